@@ -1,0 +1,6 @@
+/** The package's entry points and their sources. `exports` in package.json names the same. */
+export const entries: Record<string, string> = {
+  index: 'runtime/host/index.ts',
+  machines: 'machines/index.ts',
+  node: 'runtime/node/index.ts',
+};

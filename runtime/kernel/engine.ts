@@ -1,0 +1,115 @@
+/** The seam between the kernel and a Lua VM. An engine knows no syscall by name. */
+import type { Pinned, Result, Value } from './values.js';
+
+/** A Lua implementation. It keeps no guest's state, so several kernels may share one. */
+export interface Engine {
+  readonly name: string;
+  createHeap(host: HeapHost): Heap;
+}
+
+/** What the kernel gives a heap. */
+export interface HeapHost {
+  /** Seeds this heap's `math.random`, and anything else in the VM that would vary between runs. */
+  readonly seed: number;
+  /** The source of a system library, such as `boot` or `class/channel`. */
+  library(name: string): string | undefined;
+  /** The number that `Caller.syscall` knows a call by. */
+  syscallNumber(name: string): number | undefined;
+  /**
+   * Books memory with the job. Engines book in batches of some kilobytes. After `false` nothing is booked and the fiber
+   * must stop as `starved`: at once if the allocation is large, and otherwise within a few instructions.
+   */
+  reserve(bytes: number): boolean;
+  /** Books memory that exists already, or with a negative number gives it back. */
+  adjust(bytes: number): void;
+}
+
+/** One Lua state: an address space. */
+export interface Heap {
+  /** A fiber that will call what the system library `boot` returns with `args`. No Lua code runs yet. */
+  createFiber(args: readonly Result[], caller: Caller): Fiber;
+  /**
+   * Does about `instructions` worth of work toward giving back what is booked for garbage; true when it is done.
+   * No fiber of this heap runs between the first call and the last, though fibers may be made, read and disposed.
+   */
+  collect(instructions: number): boolean;
+  /** Frees everything. The kernel gives back what was booked. Releasing a pin afterwards does nothing. */
+  dispose(): void;
+}
+
+/** The Lua side of a thread: its root coroutine, and any of the program's own that it has resumed. */
+export interface Fiber {
+  /** Never throws. `reply` is given exactly when the last stop was `blocked`: it is that syscall's answer. */
+  run(slice: Slice, reply?: Reply): Stop;
+  /** Instructions used by the last `run`, with the work of built-ins and what syscalls spent counted in. */
+  readonly used: number;
+  /** The guest's frames, innermost first, across its coroutines, at most `limit`. Runs no Lua code. */
+  frames(limit: number): Frame[];
+  /** Where the innermost guest frame is. Cheap, and allowed during a syscall. */
+  position(): Position | undefined;
+  /** Starts with `stack traceback:`. Leaves out system libraries, and shortens deep stacks. */
+  traceback(): string;
+  /** Sets the innermost local of that name in `frames()[frame]`; false if there is none. */
+  setLocal(frame: number, name: string, value: Result): boolean;
+  /** Never called during `run`. Coroutines that the fiber was inside become dead. */
+  dispose(): void;
+}
+
+export interface Slice {
+  readonly instructions: number;
+  /** Also stop before each new line of guest code, once some progress is made. */
+  readonly lines?: boolean;
+}
+
+export type Stop =
+  | { readonly kind: 'returned' | 'preempted' | 'blocked' }
+  /** An uncaught error. The frames are still there to read, and the fiber cannot run again. */
+  | { readonly kind: 'raised'; readonly message: string }
+  /** `reserve(bytes)` was refused. The kernel collects, then either kills the job or runs the fiber to try again. */
+  | { readonly kind: 'starved'; readonly bytes: number }
+  /** Memory was refused where the engine cannot try again. The kernel kills the job. */
+  | { readonly kind: 'exhausted' };
+
+export interface Position {
+  /** The chunk's name as error messages show it. */
+  readonly source: string;
+  readonly line: number;
+}
+
+export interface Frame extends Position {
+  /** Such as `function 'step'` or `main chunk`. */
+  readonly name: string;
+  /** In order of declaration. */
+  readonly locals: readonly Local[];
+}
+
+export interface Local {
+  readonly name: string;
+  readonly type: LuaType;
+  /** A copy; undefined if it cannot be copied within a small budget that the frames share. */
+  readonly value: Value;
+}
+
+/** The kernel's side of a fiber. */
+export interface Caller {
+  /** Never throws. `undefined` stops the fiber as `blocked`, wherever in Lua the call was made. */
+  syscall(number: number, args: Arguments): Reply | undefined;
+}
+
+/** A syscall's results, or an error to raise at the nearest guest frame; with `argument`, as "bad argument #n to". */
+export type Reply = readonly Result[] | { readonly raise: string; readonly argument?: number };
+
+export type LuaType = 'nil' | 'boolean' | 'number' | 'string' | 'table' | 'function' | 'userdata' | 'thread';
+
+/** A syscall's arguments, counted from 0. Valid until `Caller.syscall` returns. Nothing here runs a metamethod. */
+export interface Arguments {
+  readonly count: number;
+  type(index: number): LuaType;
+  /** Throws `CopyError`. All the copies of one call share the budget in `COPY_LIMITS`. */
+  copy(index: number): Value;
+  /** A string's bytes, or a number as Lua's `tostring` writes it; otherwise undefined. Outside the budget. */
+  bytes(index: number): Uint8Array | undefined;
+  pin(index: number): Pinned;
+  /** Counts kernel work against the slice, as this many instructions. */
+  spend(instructions: number): void;
+}

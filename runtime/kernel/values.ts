@@ -1,0 +1,42 @@
+/** Lua values as the kernel sees them. They are always copies: nothing here points into a heap, except `Pinned`. */
+
+/** A float with no fractional part. Any other whole `number` that the engine's integers can hold is an integer. */
+export class WholeFloat {
+  constructor(readonly value: number) {}
+}
+
+/**
+ * A userdata that stands for something of the kernel's, such as a handle. Its metatable is what the system library
+ * `class/<kind>` returns. It carries no authority: the kernel checks `id` on every call.
+ */
+export class GuestObject {
+  constructor(
+    readonly kind: string,
+    readonly id: number,
+  ) {}
+}
+
+/** A copy of a table, without its metatable: the values at 1..n, then every other pair. */
+export class GuestTable {
+  constructor(
+    readonly list: readonly Value[],
+    readonly pairs: readonly (readonly [key: Value, value: Value])[],
+  ) {}
+}
+
+/** A value kept alive inside its heap. It can be handed back to that heap only, and must be released. */
+export abstract class Pinned {
+  abstract release(): void;
+}
+
+/**
+ * What comes out of a heap. `undefined` is nil, strings are bytes that nobody may change, and a `bigint` is an integer
+ * that a `number` cannot hold exactly.
+ */
+export type Value = undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
+
+/** What can go into a heap. A `string` becomes its UTF-8 bytes; arrays and plain objects become tables. */
+export type Result = Value | Pinned | string | readonly Result[] | { readonly [key: string]: Result };
+
+/** Why a value cannot be copied: it holds a function, a coroutine or a cycle, or is too deep or too large. */
+export class CopyError extends Error {}
