@@ -25,3 +25,53 @@ export const DEFAULT_LIMITS: Limits = {
 
 /** What one call may copy between Lua and the kernel or the host. */
 export const COPY_LIMITS = { depth: 64, values: 100_000, bytes: 16 << 20 } as const;
+
+/** Fills in the defaults. Those for threads and handles grow with a raised limit on processes. */
+export function withDefaults(limits: Partial<Limits>): Limits {
+  const growth = Math.max(1, (limits.processes ?? 0) / DEFAULT_LIMITS.processes);
+  const threads = Math.ceil(DEFAULT_LIMITS.threads * growth);
+  const handles = Math.ceil(DEFAULT_LIMITS.handles * growth);
+  return { ...DEFAULT_LIMITS, threads, handles, ...limits };
+}
+
+/** Sizes that no job can change. */
+export const FIXED_LIMITS = {
+  nameBytes: 31,
+  jobDepth: 32,
+  jobDebuggers: 32,
+  messageBytes: 65_536,
+  messageHandles: 64,
+  unreadMessages: 3500,
+  userPackets: 4096,
+  packetBytes: 16_384,
+  waitItems: 64,
+  stackFrames: 200,
+  pathBytes: 4096,
+  dateFormatBytes: 4096,
+  textBytes: 65_536,
+  callArguments: 10_000,
+  scriptBytes: 16 << 20,
+  fileNameLength: 255,
+  fileBytes: 2 ** 31 - 1,
+  errorBytes: 16_384,
+  /** The most that one step moves to or from a file or a stream. */
+  transferBytes: 65_536,
+} as const;
+
+/** What kernel structures are charged to a job's memory, in bytes: about what they take in V8. */
+export const FOOTPRINT = { handle: 128, object: 768, actor: 6144, queueEntry: 320, fileNode: 1024, value: 64 } as const;
+
+export const SCHEDULING = {
+  /** How long a thread runs before it is pre-empted, and a job before the next has its turn, in instructions. */
+  slice: 10_000,
+  /** What a switch, a syscall and the making of a task count as, in instructions. */
+  switchCost: 100,
+  syscallCost: 20,
+  taskCost: 1000,
+  bytesPerInstruction: 64,
+  /** How long the kernel runs before the host's event loop has a turn. */
+  turnMilliseconds: 2,
+  /** The speed of the virtual clock under load. It moves in ticks, so that brief work takes no time. */
+  instructionsPerVirtualSecond: 10_000_000,
+  instructionsPerVirtualTick: 100_000,
+} as const;

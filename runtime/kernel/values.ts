@@ -1,9 +1,15 @@
 /** Lua values as the kernel sees them. They are always copies: nothing here points into a heap, except `Pinned`. */
 
+import { FOOTPRINT } from './limits.js';
+
 /** A float with no fractional part. Any other whole `number` that the engine's integers can hold is an integer. */
 export class WholeFloat {
   constructor(readonly value: number) {}
 }
+
+/** A number that Lua is to see as a float, whatever its value. */
+export const asFloat = (value: number): number | WholeFloat =>
+  Number.isInteger(value) ? new WholeFloat(value) : value;
 
 /**
  * A userdata that stands for something of the kernel's, such as a handle. Its metatable is what the system library
@@ -40,3 +46,13 @@ export type Result = Value | Pinned | string | readonly Result[] | { readonly [k
 
 /** Why a value cannot be copied: it holds a function, a coroutine or a cycle, or is too deep or too large. */
 export class CopyError extends Error {}
+
+/** About how many bytes a value takes while the kernel keeps it. A pinned value is charged by its heap. */
+export function footprintOf(value: Result): number {
+  if (value instanceof Uint8Array) return FOOTPRINT.queueEntry + value.length;
+  if (typeof value === 'string') return FOOTPRINT.value + 2 * value.length;
+  if (typeof value !== 'object' || value instanceof Pinned) return FOOTPRINT.value;
+  let bytes = FOOTPRINT.value;
+  for (const part of Object.values(value)) bytes += footprintOf(part);
+  return bytes;
+}

@@ -1,0 +1,136 @@
+import { Census, type Collectable } from './census.js';
+import type { Position } from './engine.js';
+import type { Limits } from './limits.js';
+import type { RunGroup } from './run-queue.js';
+import { refuse } from './status.js';
+
+export type Countable = 'processes' | 'threads' | 'handles';
+
+/** What a job and its descendants use. Every charge goes to all the accounts above as well. */
+export class Account {
+  /** `cpu` is in seconds, and for the host's eyes only. */
+  readonly used = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
+  /** The heaps of the job and its descendants. */
+  readonly heaps = new Set<Collectable>();
+  /** The thread that ran last, which a broken limit is blamed on. */
+  lastRun: { position(): Position | undefined } | undefined;
+  /** Memory may reach this, garbage included, before it is counted properly. */
+  #ceiling: number;
+  #census: Census | undefined;
+  /** This account, then those above it. */
+  readonly #chain: readonly Account[];
+
+  constructor(
+    parent: Account | undefined,
+    readonly limits: Limits,
+    private readonly group: RunGroup,
+    private readonly onExceeded: (limit: 'memory' | 'instructions') => void,
+  ) {
+    this.#ceiling = limits.memory;
+    this.#chain = parent ? [this, ...parent.#chain] : [this];
+  }
+
+  /** Refuses with NO_RESOURCES unless so many more would fit. */
+  requireRoom(what: Countable, count = 1): void {
+    for (const account of this.#chain) {
+      if (account.used[what] + count > account.limits[what]) refuse('NO_RESOURCES');
+    }
+  }
+
+  /** As `requireRoom`, for handles that are now charged to `holders`: a move within a job needs no room. */
+  requireRoomToAdopt(holders: readonly (Account | undefined)[]): void {
+    for (const account of this.#chain) {
+      const arriving = holders.filter((holder) => (holder ? !holder.#chain.includes(account) : true)).length;
+      if (account.used.handles + arriving > account.limits.handles) refuse('NO_RESOURCES');
+    }
+  }
+
+  count(what: Countable, change: number): void {
+    for (const account of this.#chain) account.used[what] += change;
+  }
+
+  /** Books memory that exists. If that may be too much, the job stops until a census has decided. */
+  charge(bytes: number): void {
+    for (const account of this.#chain) account.used.memory += bytes;
+    if (bytes > 0) this.demand(0);
+  }
+
+  release(bytes: number): void {
+    this.charge(-bytes);
+  }
+
+  /** Books memory that does not exist yet, if there is surely room. */
+  reserve(bytes: number): boolean {
+    for (const account of this.#chain) {
+      if (account.used.memory + bytes > account.#ceiling) return false;
+    }
+    this.charge(bytes);
+    return true;
+  }
+
+  /** Starts a census wherever so many more bytes would not fit. */
+  demand(bytes: number): void {
+    for (const account of this.#chain) {
+      if (account.used.memory + bytes <= account.#ceiling) continue;
+      account.#census ??= new Census(account.group, account.heaps, (wanted) => account.#judge(wanted));
+      account.#census.wanted = Math.max(account.#census.wanted, bytes);
+    }
+  }
+
+  /** The census that must end before this job's threads run again. The innermost is first, as it may end the others. */
+  get census(): Census | undefined {
+    for (const account of this.#chain) if (account.#census) return account.#census;
+    return undefined;
+  }
+
+  /** Memory was refused for good: the job with the least room is over its limit. */
+  exhaust(): void {
+    const room = (account: Account): number => account.limits.memory - account.used.memory;
+    this.#chain.reduce((tightest, next) => (room(next) < room(tightest) ? next : tightest)).onExceeded('memory');
+  }
+
+  get instructionsLeft(): number {
+    let left = Infinity;
+    for (const account of this.#chain) left = Math.min(left, account.limits.instructions - account.used.instructions);
+    return left;
+  }
+
+  blame(thread: Account['lastRun']): void {
+    for (const account of this.#chain) account.lastRun = thread;
+  }
+
+  forget(thread: Account['lastRun']): void {
+    for (const account of this.#chain) if (account.lastRun === thread) account.lastRun = undefined;
+  }
+
+  spend(instructions: number, cpu: number): void {
+    for (const account of this.#chain) {
+      account.used.cpu += cpu;
+      account.used.instructions += instructions;
+      if (account.used.instructions >= account.limits.instructions) account.onExceeded('instructions');
+    }
+  }
+
+  addHeap(heap: Collectable): void {
+    for (const account of this.#chain) account.heaps.add(heap);
+  }
+
+  removeHeap(heap: Collectable): void {
+    for (const account of this.#chain) account.heaps.delete(heap);
+  }
+
+  /** A killed job needs no more counting: its memory is about to go. */
+  liftCeiling(): void {
+    this.#ceiling = Infinity;
+  }
+
+  #judge(wanted: number): void {
+    this.#census = undefined;
+    const { memory } = this.limits;
+    const needed = this.used.memory + wanted;
+    if (this.#ceiling === Infinity) return;
+    if (needed > memory) this.onExceeded('memory');
+    // A job close to its limit still gets room for garbage, or it would do nothing but be counted.
+    else this.#ceiling = Math.max(memory, needed + memory / 4);
+  }
+}

@@ -1,0 +1,40 @@
+const encoder = new TextEncoder();
+const lenientDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
+const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true });
+
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
+
+export const encode = (text: string): Uint8Array => encoder.encode(text);
+
+/** For showing: bytes that are not UTF-8 become U+FFFD. */
+export const decode = (bytes: Uint8Array): string => lenientDecoder.decode(bytes);
+
+/** Undefined if the bytes are not UTF-8. */
+export function decodeExactly(bytes: Uint8Array): string | undefined {
+  try {
+    return strictDecoder.decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+export const toBytes = (data: string | Uint8Array): Uint8Array =>
+  typeof data === 'string' ? encode(data) : new Uint8Array(data);
+
+export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
+  let offset = 0;
+  for (const part of parts) {
+    whole.set(part, offset);
+    offset += part.length;
+  }
+  return whole;
+}
+
+/** The longest start of `text` that fits in so many bytes of UTF-8. */
+export function cutToBytes(text: string, limit: number): string {
+  if (text.length * 3 <= limit) return text;
+  const room = new Uint8Array(limit);
+  // Decoding makes a new string; a slice would keep the whole of a long one alive.
+  return decode(room.subarray(0, encoder.encodeInto(text, room).written));
+}

@@ -1,0 +1,112 @@
+import type { Choices } from './choices.js';
+import { SCHEDULING } from './limits.js';
+import { type Timer, TimerHeap } from './timer-heap.js';
+
+export type ClockKind = 'real' | 'virtual';
+
+/** Where the virtual clock's calendar starts: 2000-01-01T00:00:00Z. */
+const VIRTUAL_EPOCH = 946_684_800;
+
+/** Seconds since the kernel was made, and the timers that run on them. */
+export class Clock {
+  readonly #timers = new TimerHeap();
+  readonly #origin = performance.now();
+  /** Timers whose deadline is at or before this are due. */
+  #time = 0;
+  #timersMade = 0;
+  #workSinceTick = 0;
+  /** Due timers with one deadline, taken out of the heap so that any of them can be chosen. */
+  #due: Timer[] = [];
+  readonly #cancelled = new Set<Timer>();
+
+  constructor(
+    readonly kind: ClockKind,
+    private readonly choices: Choices,
+  ) {}
+
+  now(): number {
+    return this.kind === 'virtual' ? this.#time : this.choices.ask('time', () => this.peek());
+  }
+
+  /** The time, for the host's eyes only: nothing a guest can see may depend on it. */
+  peek(): number {
+    return this.kind === 'virtual' ? this.#time : (performance.now() - this.#origin) / 1000;
+  }
+
+  /** Seconds since 1970. */
+  calendar(): number {
+    return this.kind === 'virtual' ? VIRTUAL_EPOCH + this.#time : this.choices.ask('date', () => Date.now() / 1000);
+  }
+
+  /** A relative timeout as a deadline. One that has run out already is -Infinity, whatever the time. */
+  deadline(timeout: number): number {
+    if (timeout === Infinity) return Infinity;
+    return timeout > 0 ? this.now() + timeout : -Infinity;
+  }
+
+  /** The CPU time of a run that began at `peek()` and took so many instructions. As `peek`, for the host only. */
+  cpuTime(began: number, instructions: number): number {
+    return this.kind === 'virtual' ? instructions / SCHEDULING.instructionsPerVirtualSecond : this.peek() - began;
+  }
+
+  get nextDeadline(): number {
+    return this.#timers.first?.deadline ?? Infinity;
+  }
+
+  get timerCount(): number {
+    return this.#timers.size + this.#due.length - this.#cancelled.size;
+  }
+
+  get hasDueTimer(): boolean {
+    return this.#due.length > 0 || this.nextDeadline <= this.#time;
+  }
+
+  setTimer(deadline: number, fire: () => void): Timer {
+    const timer = { deadline, fire, order: this.#timersMade++, index: -1 };
+    this.#timers.add(timer);
+    return timer;
+  }
+
+  cancel(timer: Timer): void {
+    if (timer.index === DUE) this.#cancelled.add(timer);
+    else this.#timers.remove(timer);
+  }
+
+  /** Makes timers due. The scheduler fires them. */
+  advanceTo(time: number): void {
+    this.#time = Math.max(this.#time, time);
+    this.#workSinceTick = 0;
+  }
+
+  /** Virtual time passes under load too; otherwise one spinner would keep every sleeper asleep. */
+  countWork(instructions: number): void {
+    if (this.kind === 'real') return;
+    this.#workSinceTick += instructions;
+    if (this.#workSinceTick < SCHEDULING.instructionsPerVirtualTick) return;
+    this.advanceTo(this.#time + SCHEDULING.instructionsPerVirtualTick / SCHEDULING.instructionsPerVirtualSecond);
+  }
+
+  /** Fires one due timer. */
+  fireNext(): void {
+    if (this.#due.length === 0) this.#takeDue();
+    const count = this.#due.length;
+    const [timer] = this.#due.splice(count - 1 - (count > 1 ? this.choices.timer(count) : 0), 1);
+    if (!timer) return;
+    timer.index = -1;
+    if (!this.#cancelled.delete(timer)) timer.fire();
+  }
+
+  #takeDue(): void {
+    const deadline = this.nextDeadline;
+    for (let timer = this.#timers.first; timer?.deadline === deadline; timer = this.#timers.first) {
+      this.#timers.remove(timer);
+      timer.index = DUE;
+      this.#due.push(timer);
+    }
+    // The usual choice, the oldest, is then the cheapest to take.
+    this.#due.reverse();
+  }
+}
+
+/** Stands in a timer's `index` while it waits in `#due`. */
+const DUE = -2;

@@ -1,0 +1,72 @@
+import type { AnyActorRef, InspectionEvent, Observer } from 'xstate';
+import type { Choices } from './choices.js';
+import { Clock, type ClockKind } from './clock.js';
+import { EventStream } from './events.js';
+import type { KernelObject } from './object.js';
+import { Queue } from './queue.js';
+import { Scheduler } from './scheduler.js';
+
+export type Inspector = Observer<InspectionEvent> | ((event: InspectionEvent) => void);
+
+const FIRST_KOID = 1024;
+
+/** What all the objects of one kernel share. Two kernels share nothing. */
+export class Core {
+  readonly clock: Clock;
+  readonly scheduler: Scheduler;
+  readonly events: EventStream;
+  /** Every object that has not been destroyed, by KoID. */
+  readonly objects = new Map<number, KernelObject>();
+  /** Counted so that tests can show that nothing leaks. */
+  readonly open = { handles: 0, waits: 0 };
+  /** The actor whose effects are running, which is the source of any event sent meanwhile. */
+  acting: AnyActorRef | undefined;
+
+  #nextKoid = FIRST_KOID;
+  #nextPid = 1;
+  #nextHandle = 3;
+  readonly #cascade = new Queue<() => void>();
+  #cascading = false;
+
+  constructor(
+    readonly choices: Choices,
+    clock: ClockKind,
+    readonly inspect?: Inspector,
+  ) {
+    this.clock = new Clock(clock, choices);
+    this.scheduler = new Scheduler(this.clock, choices, (error) => this.panic(error));
+    this.events = new EventStream(this.scheduler, this.clock);
+  }
+
+  newKoid(): number {
+    return this.#nextKoid++;
+  }
+
+  newPid(): number {
+    return this.#nextPid++;
+  }
+
+  /** Never reused, so a handle that is closed, or is another process's, is always a bad one. 0 to 2 are stdio. */
+  newHandleValue(): number {
+    return this.#nextHandle++;
+  }
+
+  /** Runs `action` before the outermost such call returns. Closing can set off a chain too long for the stack. */
+  cascade(action: () => void): void {
+    this.#cascade.push(action);
+    if (this.#cascading) return;
+    this.#cascading = true;
+    try {
+      for (let next = this.#cascade.shift(); next; next = this.#cascade.shift()) next();
+    } finally {
+      this.#cascading = false;
+    }
+  }
+
+  /** Reports a kernel bug, and returns its description. */
+  panic(error: unknown): string {
+    const message = `internal error in the kernel: ${error instanceof Error ? error.stack : JSON.stringify(error)}`;
+    this.events.emit({ type: 'panic', message });
+    return message;
+  }
+}

@@ -1,0 +1,83 @@
+import { type Observable, Subject } from 'rxjs';
+import type { Ending } from '../../machines/ending.js';
+import type { Clock } from './clock.js';
+import type { Scheduler } from './scheduler.js';
+
+/** A kernel object, as events name it. */
+export interface ObjectName {
+  readonly koid: number;
+  readonly type: string;
+  readonly name: string;
+}
+
+/** An exception, when it is raised and before any handler sees it. */
+export interface Fault {
+  readonly type: 'fault';
+  readonly exception: string;
+  readonly pid: number;
+  readonly thread: ObjectName;
+  readonly message: string;
+  readonly traceback: string;
+  readonly address?: number;
+}
+
+export type Happening =
+  /** An actor entered a top-level state. */
+  | { readonly type: 'state'; readonly object: ObjectName; readonly state: string }
+  | { readonly type: 'signals'; readonly object: ObjectName; readonly signals: readonly string[] }
+  /** Something was put into a queue: a channel's, a socket's, a port's or a process's. */
+  | { readonly type: 'message'; readonly to: ObjectName; readonly bytes: number; readonly handles: number }
+  /** A thread took something out of a queue. */
+  | { readonly type: 'receipt'; readonly from: ObjectName }
+  | { readonly type: 'exit'; readonly object: ObjectName; readonly pid: number; readonly ending: Ending }
+  | Fault
+  /** Pinned memory was leaked. The totals are those of the BTI's quarantine. */
+  | {
+      readonly type: 'warning';
+      readonly reason: 'BtiOrphanedWithQuarantinedPmts' | 'PmtQuarantinedWhenBtiOrphaned' | 'PmtQuarantined';
+      readonly object: ObjectName;
+      readonly pages: number;
+      readonly vmos: number;
+      readonly message: string;
+    }
+  /** A bug in the kernel. */
+  | { readonly type: 'panic'; readonly message: string };
+
+export interface Stamp {
+  /** Seconds on the kernel's clock. */
+  readonly time: number;
+  /** The KoID of the thread that was running, if one was. */
+  readonly by: number | undefined;
+}
+
+/** Later releases may add types of event, and fields. */
+export type KernelEvent = Happening & Stamp;
+
+/** The trace stream. Check `active` before building an event, so that it costs nothing while nobody listens. */
+export class EventStream {
+  readonly #events = new Subject<KernelEvent>();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly clock: Clock,
+  ) {}
+
+  get events$(): Observable<KernelEvent> {
+    return this.#events.asObservable();
+  }
+
+  get active(): boolean {
+    return this.#events.observed;
+  }
+
+  /** Listeners hear of it after the step, when the kernel is in a state that they may act on. */
+  emit(happening: Happening): void {
+    if (!this.active) return;
+    const event = { ...happening, time: this.clock.peek(), by: this.scheduler.current?.koid };
+    this.scheduler.exclusively(() => this.#events.next(event));
+  }
+
+  complete(): void {
+    this.#events.complete();
+  }
+}

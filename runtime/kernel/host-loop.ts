@@ -1,0 +1,50 @@
+/** Gets the kernel called again from the host's event loop. Once cancelled, it keeps nothing alive. */
+export class HostLoop {
+  #cancel: (() => void) | undefined;
+  #isSoon = false;
+  #channel: MessageChannel | undefined;
+
+  /** Calls back after the host's pending I/O and timers have had a turn. Replaces any later call. */
+  soon(callback: () => void): void {
+    if (this.#isSoon) return;
+    this.cancel();
+    this.#isSoon = true;
+    const run = (): void => {
+      this.#isSoon = false;
+      this.#cancel = undefined;
+      callback();
+    };
+    if (typeof setImmediate === 'function') {
+      const immediate = setImmediate(run);
+      this.#cancel = () => clearImmediate(immediate);
+      return;
+    }
+    // Browsers hold nested timeouts back by 4 ms; messages are not held.
+    this.#channel ??= new MessageChannel();
+    const { port1, port2 } = this.#channel;
+    port1.onmessage = run;
+    port2.postMessage(null);
+    this.#cancel = () => {
+      port1.onmessage = null;
+    };
+  }
+
+  /** Calls back after a time, unless a call is already coming sooner. */
+  after(seconds: number, callback: () => void): void {
+    if (this.#isSoon) return;
+    this.cancel();
+    const timeout = setTimeout(callback, Math.min(Math.ceil(seconds * 1000), 2 ** 31 - 1));
+    this.#cancel = () => clearTimeout(timeout);
+  }
+
+  cancel(): void {
+    this.#cancel?.();
+    this.#cancel = undefined;
+    this.#isSoon = false;
+  }
+
+  dispose(): void {
+    this.cancel();
+    this.#channel?.port1.close();
+  }
+}

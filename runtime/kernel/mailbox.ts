@@ -1,0 +1,66 @@
+import { Subject } from 'rxjs';
+import type { Account } from './account.js';
+import { FOOTPRINT } from './limits.js';
+import { Queue } from './queue.js';
+import { type Blocking, type Wait, waitFor } from './wait.js';
+
+interface Entry<T> {
+  readonly item: T;
+  readonly payer: Account | undefined;
+  readonly bytes: number;
+}
+
+/** A queue that threads can wait on. Each item is charged to somebody for as long as it lies there. */
+export class Mailbox<T> implements Iterable<T> {
+  readonly #entries = new Queue<Entry<T>>();
+  readonly #arrivals = new Subject<true>();
+
+  get length(): number {
+    return this.#entries.length;
+  }
+
+  post(item: T, payer: Account | undefined, size: number): void {
+    const bytes = size + FOOTPRINT.queueEntry;
+    payer?.charge(bytes);
+    this.#entries.push({ item, payer, bytes });
+    this.nudge();
+  }
+
+  /** Makes those in `ready` look again, because `isOver` may have changed. */
+  nudge(): void {
+    this.#arrivals.next(true);
+  }
+
+  peek(): T | undefined {
+    return this.#entries.peek()?.item;
+  }
+
+  shift(): T | undefined {
+    const entry = this.#entries.shift();
+    entry?.payer?.release(entry.bytes);
+    return entry?.item;
+  }
+
+  /** Takes out the items that match: all of them by default. */
+  extract(matches: (item: T) => boolean = () => true): T[] {
+    return this.#entries
+      .extract(({ item }) => matches(item))
+      .map(({ item, payer, bytes }) => {
+        payer?.release(bytes);
+        return item;
+      });
+  }
+
+  /** Waits until there is an item or `isOver`; false at the deadline. Another thread may get to an item first. */
+  *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
+    while (this.length === 0 && !isOver?.()) {
+      const { kind, describe, deadline, host, through } = wait;
+      if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, through }))) return false;
+    }
+    return true;
+  }
+
+  *[Symbol.iterator](): Iterator<T> {
+    for (const { item } of this.#entries) yield item;
+  }
+}

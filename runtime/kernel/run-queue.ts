@@ -1,0 +1,130 @@
+/** Who is ready to run: a tree of round-robin queues that mirrors the tree of jobs. */
+import type { Slice } from './engine.js';
+import { SCHEDULING } from './limits.js';
+
+/** How long a thread may run. */
+export interface Allowance extends Slice {
+  /** Also stop after the first syscall. */
+  readonly oneCall?: boolean;
+}
+
+/** A thread, or kernel work that takes turns like one. */
+export interface Runnable {
+  /** Undefined for kernel work. */
+  readonly koid?: number;
+  /** Runs once, and returns how many instructions that took. */
+  step(allowance: Allowance): number;
+}
+
+/** A place in a group's ring. The links are inline so that joining and leaving take constant time. */
+abstract class Member {
+  next: Member = this;
+  previous: Member = this;
+  queued = false;
+
+  constructor(readonly group: RunGroup | undefined) {}
+
+  abstract pick(): Ticket | undefined;
+  abstract tickets(): Iterable<Ticket>;
+  /** Called when the member's turn comes; false passes the turn on. */
+  abstract claimTurn(): boolean;
+
+  enqueue(): void {
+    if (this.queued) return;
+    this.queued = true;
+    this.group?.link(this);
+  }
+
+  dequeue(): void {
+    if (!this.queued) return;
+    this.queued = false;
+    this.group?.unlink(this);
+  }
+}
+
+/** A runnable's place. */
+export class Ticket extends Member {
+  constructor(
+    group: RunGroup,
+    readonly runnable: Runnable,
+  ) {
+    super(group);
+  }
+
+  pick(): Ticket {
+    return this;
+  }
+
+  tickets(): Iterable<Ticket> {
+    return [this];
+  }
+
+  claimTurn(): boolean {
+    return true;
+  }
+
+  /** Goes to the back of its group, and bills every group above. */
+  charge(instructions: number): void {
+    this.group?.passTurn(this);
+    for (let group = this.group; group; group = group.group) group.credit -= instructions;
+  }
+}
+
+/** Groups take turns by deficit round robin: each gets the same number of instructions, however it spreads them. */
+export class RunGroup extends Member {
+  credit: number = SCHEDULING.slice;
+  /** Called when nothing in the group is ready any more. */
+  onEmpty: (() => void) | undefined;
+  #first: Member | undefined;
+
+  pick(): Ticket | undefined {
+    while (this.#first && !this.#first.claimTurn()) this.#first = this.#first.next;
+    return this.#first?.pick();
+  }
+
+  /** Everything ready, in the order of the rings. */
+  *tickets(): Iterable<Ticket> {
+    let member = this.#first;
+    while (member) {
+      yield* member.tickets();
+      member = member.next === this.#first ? undefined : member.next;
+    }
+  }
+
+  claimTurn(): boolean {
+    if (this.credit > 0) return true;
+    this.credit += SCHEDULING.slice;
+    return false;
+  }
+
+  passTurn(member: Member): void {
+    if (this.#first === member) this.#first = member.next;
+  }
+
+  link(member: Member): void {
+    const first = this.#first;
+    if (!first) {
+      this.#first = member;
+      this.enqueue();
+      return;
+    }
+    member.next = first;
+    member.previous = first.previous;
+    first.previous.next = member;
+    first.previous = member;
+  }
+
+  unlink(member: Member): void {
+    if (member.next === member) {
+      this.#first = undefined;
+      this.dequeue();
+      this.onEmpty?.();
+      return;
+    }
+    this.passTurn(member);
+    member.previous.next = member.next;
+    member.next.previous = member.previous;
+    member.next = member;
+    member.previous = member;
+  }
+}
