@@ -1,0 +1,58 @@
+import { Subject } from 'rxjs';
+import type { Inlet, Scheduler } from '../kernel/scheduler.js';
+import { refuse } from '../kernel/status.js';
+import { type Blocking, waitFor } from '../kernel/wait.js';
+import type { Stream } from './stream.js';
+
+/** `congested` makes writers wait until `flowing`; after `broken` they get EPIPE. */
+export type Flow = 'flowing' | 'congested' | 'broken';
+
+/** Where standard output or error goes. */
+export interface OutputSink {
+  readonly isTerminal?: boolean;
+  /** Called between steps, in the order of all the kernel's writes. */
+  write(bytes: Uint8Array): void;
+  close?(): void;
+}
+
+/** Bytes to the host, which may slow the writers down. */
+export class OutputStream implements Stream {
+  readonly isTerminal: boolean;
+  readonly #changes = new Subject<Flow>();
+  readonly #inlet: Inlet<Flow>;
+  readonly #sink: OutputSink;
+  #flow: Flow = 'flowing';
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    connect: (setFlow: (flow: Flow) => void) => OutputSink,
+  ) {
+    this.#inlet = scheduler.openInlet((flow) => this.#setFlow(flow));
+    this.#sink = connect(this.#inlet.push);
+    this.isTerminal = this.#sink.isTerminal ?? false;
+  }
+
+  write(bytes: Uint8Array): void {
+    if (this.#flow === 'broken') refuse('EPIPE');
+    this.scheduler.exclusively(() => this.#sink.write(bytes));
+  }
+
+  congestion(): Blocking<void> | undefined {
+    return this.#flow === 'congested' ? this.#awaitChange() : undefined;
+  }
+
+  close(): void {
+    this.#inlet.close();
+    this.#setFlow('broken');
+    this.scheduler.exclusively(() => this.#sink.close?.());
+  }
+
+  *#awaitChange(): Blocking<void> {
+    yield* waitFor({ kind: 'STREAM', describe: () => 'for its output to drain', source: this.#changes, host: 'will' });
+  }
+
+  #setFlow(flow: Flow): void {
+    if (this.#flow !== 'broken') this.#flow = flow;
+    this.#changes.next(flow);
+  }
+}

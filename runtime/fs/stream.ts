@@ -1,0 +1,15 @@
+import type { Blocking } from '../kernel/wait.js';
+
+/** What an open file reads from and writes to. It can do only what it has methods for. */
+export interface Stream {
+  readonly isTerminal?: boolean;
+  /** Some bytes, at most `FIXED_LIMITS.transferBytes`; none at the end. */
+  read?(): Uint8Array | Blocking<Uint8Array>;
+  /** Never waits. `bytes` may be part of a larger buffer, so copy what you keep. */
+  write?(bytes: Uint8Array): void;
+  /** Back-pressure: undefined if a write is welcome now, and otherwise a wait until it may be. */
+  congestion?(): Blocking<void> | undefined;
+  /** Returns the new position. */
+  seek?(whence: 'set' | 'cur' | 'end', offset: number): number;
+  close(): void;
+}
