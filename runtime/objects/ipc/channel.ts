@@ -1,0 +1,152 @@
+import type { Account } from '../../kernel/account.js';
+import type { Core } from '../../kernel/core.js';
+import { closeAll, type Handle } from '../../kernel/handle.js';
+import type { HandleTable } from '../../kernel/handle-table.js';
+import { Mailbox } from '../../kernel/mailbox.js';
+import { rights } from '../../kernel/rights.js';
+import { SIGNALS, type SignalName } from '../../kernel/signals.js';
+import { refuse } from '../../kernel/status.js';
+import type { GuestObject } from '../../kernel/values.js';
+import type { Blocking } from '../../kernel/wait.js';
+import { Peered } from './peered.js';
+
+export interface Message {
+  readonly bytes: Uint8Array;
+  readonly handles: readonly Handle[];
+}
+
+export type Received = [bytes: Uint8Array, handles: GuestObject[]];
+
+/** The bytes at the start of a `call` that the kernel overwrites, and that the reply must start with. */
+export const TRANSACTION_BYTES = 4;
+
+const DEFAULT_RIGHTS = rights('TRANSFER', 'WAIT', 'INSPECT', 'IO', 'SIGNAL', 'SIGNAL_PEER');
+
+const wordsOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** One end of a two-way queue of messages, which carry bytes and handles. Unread ones are charged to their writer. */
+export class Channel extends Peered {
+  readonly type = 'channel';
+  readonly defaultRights = DEFAULT_RIGHTS;
+  readonly #inbox = new Mailbox<Message>();
+  /** Where the reply to each pending call goes, by transaction id. */
+  #calls: Map<number, Mailbox<Message>> | undefined;
+  #callsMade = 0;
+
+  static pair(core: Core, payer: Account): [Channel, Channel] {
+    const ends = Peered.join(new Channel(core, payer), new Channel(core, payer));
+    for (const end of ends) end.updateSignals(0, SIGNALS.WRITABLE);
+    return ends;
+  }
+
+  override get ownSignals(): readonly SignalName[] {
+    return ['READABLE', 'WRITABLE', 'PEER_CLOSED'];
+  }
+
+  get unread(): number {
+    return this.#inbox.length;
+  }
+
+  /** Never waits. If it refuses, the handles are still the caller's to close. */
+  write(message: Message, payer: Account): void {
+    if (message.handles.some(({ object }) => object === this)) refuse('NOT_SUPPORTED');
+    this.requirePeer().#deliver(message, payer);
+  }
+
+  /** Never waits. A message whose handles do not fit into `table` stays in the queue. */
+  read(table: HandleTable): Received {
+    if (this.#inbox.length === 0) refuse(this.peer ? 'SHOULD_WAIT' : 'PEER_CLOSED');
+    const received = this.#take(this.#inbox, table);
+    if (this.#inbox.length === 0) this.updateSignals(SIGNALS.READABLE, 0);
+    return received;
+  }
+
+  /** A message that is not `expected` is refused, and stays in the queue. */
+  *receive(
+    through: Handle,
+    table: HandleTable,
+    deadline: number,
+    expected?: (message: Message) => boolean,
+  ): Blocking<Received> {
+    if (this.#inbox.length === 0) yield* this.#await(this.#inbox, 'a message', through, deadline);
+    const next = this.#inbox.peek();
+    if (next && expected?.(next) === false) refuse('WRONG_TYPE');
+    return this.read(table);
+  }
+
+  /** Writes a request through `send`, and waits for the message that starts with the same transaction id. */
+  *call(
+    request: Uint8Array,
+    send: (bytes: Uint8Array) => void,
+    through: Handle,
+    table: HandleTable,
+    deadline: number,
+  ): Blocking<Received> {
+    this.#calls ??= new Map();
+    const id = this.#newTransaction(this.#calls);
+    const bytes = request.slice();
+    wordsOf(bytes).setInt32(0, id, true);
+    const replies = new Mailbox<Message>();
+    this.#calls.set(id, replies);
+    try {
+      send(bytes);
+      yield* this.#await(replies, 'a reply', through, deadline);
+      return this.#take(replies, table);
+    } finally {
+      this.#calls.delete(id);
+      discard(replies);
+    }
+  }
+
+  override dropCargo(): void {
+    discard(this.#inbox);
+  }
+
+  override onZeroHandles(): void {
+    super.onZeroHandles();
+    this.dropCargo();
+  }
+
+  protected override onPeerClosed(): void {
+    super.onPeerClosed();
+    for (const mailbox of [this.#inbox, ...(this.#calls?.values() ?? [])]) mailbox.nudge();
+  }
+
+  #newTransaction(pending: ReadonlyMap<number, unknown>): number {
+    let id: number;
+    do id = ++this.#callsMade | (1 << 31);
+    while (pending.has(id));
+    return id;
+  }
+
+  #deliver(message: Message, payer: Account): void {
+    const { bytes, handles } = message;
+    const mayBeReply = this.#calls?.size && bytes.length >= TRANSACTION_BYTES;
+    const replies = mayBeReply ? this.#calls?.get(wordsOf(bytes).getInt32(0, true)) : undefined;
+    const mailbox = replies?.length === 0 ? replies : this.#inbox;
+    const { events } = this.core;
+    if (events.active) events.emit({ type: 'message', to: this.label, bytes: bytes.length, handles: handles.length });
+    mailbox.post(message, payer, bytes.length);
+    if (mailbox === this.#inbox) this.updateSignals(0, SIGNALS.READABLE);
+    for (const handle of handles) handle.board(this);
+  }
+
+  *#await(mailbox: Mailbox<Message>, what: string, through: Handle, deadline: number): Blocking<void> {
+    const describe = (): string => `for ${what} on ${this}`;
+    if (!(yield* mailbox.ready({ kind: 'CHANNEL', describe, deadline, through }, () => !this.peer)))
+      refuse('TIMED_OUT');
+  }
+
+  #take(mailbox: Mailbox<Message>, table: HandleTable): Received {
+    const { bytes, handles } = mailbox.peek() ?? refuse('PEER_CLOSED');
+    const adopted = table.adopt(handles);
+    mailbox.shift();
+    const { events } = this.core;
+    if (events.active) events.emit({ type: 'receipt', from: this.label });
+    return [bytes, adopted];
+  }
+}
+
+function discard(mailbox: Mailbox<Message>): void {
+  for (const { handles } of mailbox.extract()) closeAll(handles);
+}

@@ -1,0 +1,42 @@
+import { KernelObject } from '../../kernel/object.js';
+import { SIGNALS } from '../../kernel/signals.js';
+import { refuse } from '../../kernel/status.js';
+
+/** One of two ends, each of which learns when the other has closed. */
+export abstract class Peered extends KernelObject {
+  #peer: this | null = null;
+  #peerKoid = 0;
+
+  protected static join<T extends Peered>(a: T, b: T): [T, T] {
+    a.#peer = b;
+    a.#peerKoid = b.koid;
+    b.#peer = a;
+    b.#peerKoid = a.koid;
+    return [a, b];
+  }
+
+  override get peer(): this | null {
+    return this.#peer;
+  }
+
+  override get relatedKoid(): number {
+    return this.#peerKoid;
+  }
+
+  requirePeer(): this {
+    return this.#peer ?? refuse('PEER_CLOSED');
+  }
+
+  override onZeroHandles(): void {
+    const peer = this.#peer;
+    this.#peer = null;
+    this.destroy();
+    if (!peer) return;
+    peer.#peer = null;
+    peer.onPeerClosed();
+  }
+
+  protected onPeerClosed(): void {
+    this.updateSignals(SIGNALS.WRITABLE, SIGNALS.PEER_CLOSED);
+  }
+}

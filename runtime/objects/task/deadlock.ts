@@ -1,0 +1,51 @@
+import { RETCODE } from '../../kernel/status.js';
+import type { Job } from './job.js';
+import type { Thread } from './thread.js';
+
+const THREADS_LISTED = 20;
+
+/** Notices when nothing in a top-level job can ever run again, and ends its processes with a report. */
+export class DeadlockWatch {
+  #prospects = 0;
+
+  constructor(private readonly job: Job) {
+    job.group.onEmpty = () => this.#checkSoon();
+  }
+
+  /** Notes something that may yet make a thread run: a timer or the host. Call the result, once, when it is over. */
+  expect(): () => void {
+    this.#prospects++;
+    return this.#withdraw;
+  }
+
+  readonly #withdraw = (): void => {
+    this.#prospects--;
+    this.#checkSoon();
+  };
+
+  get #isStuck(): boolean {
+    return this.#prospects === 0 && !this.job.group.queued && this.job.account.used.threads > 0;
+  }
+
+  #checkSoon(): void {
+    if (this.#isStuck) this.job.core.scheduler.exclusively(() => this.#check());
+  }
+
+  #check(): void {
+    if (!this.#isStuck) return;
+    const processes = [...this.job.allProcesses()];
+    const threads = processes.flatMap((process) => process.liveThreads);
+    if (threads.length === 0) return;
+    const lines = threads.slice(0, THREADS_LISTED).map(describe);
+    if (threads.length > THREADS_LISTED) lines.push(`  and ${threads.length - THREADS_LISTED} more threads`);
+    const message = ['deadlock: no thread can ever run again', ...lines].join('\n');
+    for (const process of processes) process.end({ code: RETCODE.SYSCALL_KILL, reason: 'deadlock', message });
+  }
+}
+
+function describe(thread: Thread): string {
+  const { process } = thread;
+  const position = thread.position();
+  const place = position ? ` at ${position.source}:${position.line}` : '';
+  return `  ${thread} of "${process.name}" (pid ${process.pid})${place} ${thread.obstacle}`;
+}

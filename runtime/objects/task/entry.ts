@@ -1,0 +1,27 @@
+import { Pinned, type Result } from '../../kernel/values.js';
+import type { Process } from './process.js';
+
+/** Where a thread begins. */
+export interface Entry {
+  /** For the `boot` library: a pinned function and its arguments, or a program. Whoever takes the entry releases pins. */
+  readonly args: readonly Result[];
+  /** What it means to return: a fault, the end of the thread, or going back to the context that was interrupted. */
+  readonly onReturn: 'fault' | 'exit' | 'restore';
+  /** Whose heap the pinned values are in. */
+  readonly owner?: Process;
+}
+
+export interface Program {
+  readonly source: Uint8Array;
+  /** As errors show it, and as `arg[0]`. */
+  readonly name: string;
+}
+
+/** Runs a program as a main chunk. */
+export function programEntry({ source, name }: Program, args: readonly Result[]): Entry {
+  return { args: [source, name, ...args], onReturn: 'exit' };
+}
+
+export function releasePins(values: readonly Result[]): void {
+  for (const value of values) if (value instanceof Pinned) value.release();
+}

@@ -1,0 +1,144 @@
+import type { Arguments, Caller, Fiber, Reply, Stop } from '../../kernel/engine.js';
+import { SCHEDULING } from '../../kernel/limits.js';
+import type { Allowance } from '../../kernel/run-queue.js';
+import { footprintOf } from '../../kernel/values.js';
+import { type Blocking, PAUSE, type Wait } from '../../kernel/wait.js';
+import { type Entry, releasePins } from './entry.js';
+import { replyToFailure } from './failure.js';
+import { PendingWait } from './pending-wait.js';
+import type { Outcome, Results } from './platform.js';
+import type { Thread } from './thread.js';
+
+const SUCCESS: Reply = [true];
+const BLOCKED: Stop = { kind: 'blocked' };
+/** A piece of long kernel work counts as this much, so that a thread cannot do such work for free. */
+const PAUSE_COST = SCHEDULING.slice / 10;
+
+const isBlocking = (outcome: Outcome): outcome is Blocking<Results> => outcome !== undefined && !Array.isArray(outcome);
+
+/** A thread's saved context: a fiber, and the syscall that it is in the middle of. */
+export class Execution implements Caller {
+  readonly onReturn: Entry['onReturn'];
+  fiber: Fiber | undefined;
+  /** Instructions used by the last `run`. */
+  used = 0;
+
+  #entry: { readonly args: Entry['args']; readonly bytes: number } | undefined;
+  #work: Blocking<Results> | undefined;
+  #wait: PendingWait | undefined;
+  #reply: Reply | undefined;
+  /** How the fiber ended, if it has. */
+  #lastWord: Stop | undefined;
+  #oneCall = false;
+
+  constructor(
+    private readonly thread: Thread,
+    { args, onReturn }: Entry,
+  ) {
+    this.onReturn = onReturn;
+    this.#entry = { args, bytes: footprintOf(args) };
+    thread.process.job.account.charge(this.#entry.bytes);
+  }
+
+  /** What the context waits for, if anything. */
+  get wait(): Wait | undefined {
+    return this.#wait?.isOver === false ? this.#wait.wait : undefined;
+  }
+
+  /** `blocked` only says that the fiber is inside a syscall: see `wait` for whether it can go on. */
+  run(allowance: Allowance): Stop {
+    this.used = 0;
+    this.#oneCall = allowance.oneCall === true;
+    if (this.#lastWord) return this.#lastWord;
+    if (this.#work) {
+      this.#advance();
+      if (!this.#mayGoOn) return BLOCKED;
+    }
+    const fiber = this.fiber ?? this.#createFiber();
+    const stop = fiber.run(allowance, this.#takeReply());
+    this.used += fiber.used;
+    if (stop.kind === 'returned' || stop.kind === 'raised') this.#lastWord = stop;
+    return stop;
+  }
+
+  syscall(number: number, args: Arguments): Reply | undefined {
+    const { thread } = this;
+    args.spend(SCHEDULING.syscallCost);
+    try {
+      const outcome = thread.process.job.platform.syscall(thread, number, args);
+      if (isBlocking(outcome)) this.#work = outcome;
+      else this.#reply = outcome ?? SUCCESS;
+    } catch (error) {
+      this.#reply = replyToFailure(thread, error);
+    }
+    this.#advance();
+    return this.#mayGoOn ? this.#takeReply() : undefined;
+  }
+
+  abandonWait(): void {
+    this.#wait?.dispose();
+    this.#wait = undefined;
+  }
+
+  /** Never called while the context is running. */
+  dispose(): void {
+    this.abandonWait();
+    this.#work?.return(undefined);
+    this.#work = undefined;
+    this.#dropEntry();
+    this.fiber?.dispose();
+    this.fiber = undefined;
+    this.thread.process.space.mayHoldGarbage = true;
+  }
+
+  /** Whether the last call is over, and left the thread free to run Lua. */
+  get #mayGoOn(): boolean {
+    const { thread } = this;
+    return !this.#work && !this.#oneCall && thread.isRunnable && !thread.process.job.account.census;
+  }
+
+  /** Runs the syscall's generator until it is done, pauses, or has to wait. */
+  #advance(): void {
+    const { thread } = this;
+    while (this.#work && !this.wait) {
+      const outcome = this.#wait?.outcome;
+      this.abandonWait();
+      try {
+        const { done, value } = this.#work.next(outcome);
+        if (done) this.#finish(value ?? SUCCESS);
+        else if (value === PAUSE) {
+          this.used += PAUSE_COST;
+          return;
+        } else if (thread.isDying) return;
+        else this.#wait = new PendingWait(value, thread.process.job, () => thread.wake(this));
+      } catch (error) {
+        this.#finish(replyToFailure(thread, error));
+      }
+    }
+  }
+
+  #finish(reply: Reply): void {
+    this.#work = undefined;
+    this.#reply = reply;
+  }
+
+  #takeReply(): Reply | undefined {
+    const reply = this.#reply;
+    this.#reply = undefined;
+    return reply;
+  }
+
+  #createFiber(): Fiber {
+    this.fiber = this.thread.process.space.heap.createFiber(this.#entry?.args ?? [], this);
+    this.used += SCHEDULING.taskCost;
+    this.#dropEntry();
+    return this.fiber;
+  }
+
+  #dropEntry(): void {
+    if (!this.#entry) return;
+    releasePins(this.#entry.args);
+    this.thread.process.job.account.release(this.#entry.bytes);
+    this.#entry = undefined;
+  }
+}

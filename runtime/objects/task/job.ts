@@ -1,0 +1,228 @@
+import type { AnyActorRef } from 'xstate';
+import type { Ending } from '../../../machines/ending.js';
+import { jobMachine } from '../../../machines/job.js';
+import type { FileSystem } from '../../fs/file-system.js';
+import { Account } from '../../kernel/account.js';
+import type { Core } from '../../kernel/core.js';
+import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { FIXED_LIMITS, type Limits } from '../../kernel/limits.js';
+import type { Info } from '../../kernel/object.js';
+import { rights } from '../../kernel/rights.js';
+import { RunGroup } from '../../kernel/run-queue.js';
+import { SIGNALS, type SignalName } from '../../kernel/signals.js';
+import { refuse } from '../../kernel/status.js';
+import { DeadlockWatch } from './deadlock.js';
+import { overLimit } from './endings.js';
+import type { HostModule, Platform } from './platform.js';
+import { mergePolicy, type Policy } from './policy.js';
+import type { Process } from './process.js';
+import { Task } from './task.js';
+
+/** What a job's programs can reach beyond their own handles. */
+export interface Surroundings {
+  /** Called at most once, when the job first needs a file. The job disposes of the result. */
+  createFiles(account: Account): FileSystem;
+  readonly modules: ReadonlyMap<string, HostModule>;
+  /** Whether programs may use their script's line to the host. */
+  readonly reachesHost: boolean;
+  /** Whether an embedding program may still send messages and events, so that waiting for them is no deadlock. */
+  readonly attended: boolean;
+}
+
+const DEFAULT_RIGHTS =
+  rights('BASIC', 'IO', 'PROP', 'POLICY', 'ENUMERATE', 'DESTROY', 'SIGNAL') |
+  rights('MANAGE_JOB', 'MANAGE_PROCESS', 'MANAGE_THREAD');
+const { NO_JOBS, NO_PROCESSES, NO_CHILDREN, TERMINATED } = SIGNALS;
+
+/** A group of processes and jobs with common limits, policy, files and host modules: the trust boundary. */
+export class Job extends Task {
+  readonly type = 'job';
+  readonly defaultRights = DEFAULT_RIGHTS;
+  readonly jobs = new Set<Job>();
+  readonly processes = new Set<Process>();
+  readonly account: Account;
+  /** Takes turns with the job's siblings. Inside it, the job's own threads together take turns with each child job. */
+  readonly group: RunGroup;
+  readonly threadGroup: RunGroup;
+  /** The job that the host made: this one, or an ancestor. */
+  readonly top: Job;
+  readonly deadlock: DeadlockWatch;
+  readonly depth: number;
+  policy: Policy;
+  /** Marks the job as the one to go when an ancestor runs out of memory. */
+  killOnOom = false;
+
+  readonly #life: Lifecycle<typeof jobMachine, Job>;
+  #files: FileSystem | undefined;
+  #stopTimeLimit: (() => void) | undefined;
+
+  static readonly #behaviour = provideEffects(jobMachine, {
+    signalChildren: (job: Job) => job.#signalChildren(),
+    killChildren: (job: Job) => job.#killChildren(),
+    releaseResources: (job: Job) => job.#releaseResources(),
+    signalTerminated: (job: Job) => job.updateSignals(0, TERMINATED),
+    leaveParent: (job: Job) => job.parent?.release(job),
+  });
+
+  /** Refuses if `parent` can take no child. Only the kernel's root has none. */
+  static create(parent: Job, limits: Limits, surroundings: Surroundings): Job {
+    if (parent.depth >= FIXED_LIMITS.jobDepth) refuse('OUT_OF_RANGE');
+    parent.requireRoomForChild();
+    return new Job(parent.core, parent.platform, parent, limits, surroundings);
+  }
+
+  constructor(
+    core: Core,
+    readonly platform: Platform,
+    readonly parent: Job | undefined,
+    limits: Limits,
+    readonly surroundings: Surroundings,
+  ) {
+    super(core, parent?.account);
+    this.depth = parent ? parent.depth + 1 : 0;
+    this.top = parent && this.depth > 1 ? parent.top : this;
+    this.policy = parent?.policy ?? {};
+    this.group = new RunGroup(parent?.group ?? core.scheduler.ready);
+    this.threadGroup = new RunGroup(this.group);
+    this.account = new Account(parent?.account, limits, this.group, (limit) => this.#exceed(limit));
+    this.deadlock = this.top === this ? new DeadlockWatch(this) : this.top.deadlock;
+    // Each top-level job is watched by itself, and the root has no thread of its own.
+    if (!parent) this.group.onEmpty = undefined;
+    this.#life = new Lifecycle(this, Job.#behaviour, parent?.actor);
+    this.#life.start();
+    parent?.adopt(this);
+  }
+
+  override get actor(): AnyActorRef {
+    return this.#life.actor;
+  }
+
+  override get relatedKoid(): number {
+    return this.parent?.koid ?? 0;
+  }
+
+  override get ownSignals(): readonly SignalName[] {
+    return ['TERMINATED', 'NO_JOBS', 'NO_PROCESSES', 'NO_CHILDREN'];
+  }
+
+  get ending(): Ending | null {
+    return this.#life.snapshot.context.ending;
+  }
+
+  get files(): FileSystem {
+    if (!this.#files) {
+      this.#files = this.surroundings.createFiles(this.account);
+      this.platform.furnish(this);
+    }
+    return this.#files;
+  }
+
+  /** Whether `job` is this one or a descendant. */
+  contains(job: Job | undefined): boolean {
+    return job !== undefined && (job === this || this.contains(job.parent));
+  }
+
+  /** The processes of this job and its descendants. */
+  *allProcesses(): Iterable<Process> {
+    yield* this.processes;
+    for (const job of this.jobs) yield* job.allProcesses();
+  }
+
+  override info(): Info {
+    const { ending } = this;
+    return {
+      exited: ending !== null,
+      return_code: ending?.code ?? 0,
+      reason: ending?.reason,
+      message: ending?.message,
+      kill_on_oom: this.killOnOom,
+      debugger_attached: this.exceptionChannels?.hasDebugger ?? false,
+      limits: { ...this.account.limits },
+      used: { ...this.account.used, cpu: undefined },
+    };
+  }
+
+  kill(ending: Ending): void {
+    this.#life.send({ type: 'kill', ending });
+  }
+
+  setPolicy(changes: Policy, absolute: boolean): void {
+    this.#life.demand({ type: 'setPolicy' });
+    this.policy = mergePolicy(this.policy, changes, absolute);
+  }
+
+  requireRoomForChild(): void {
+    this.#life.require({ type: 'addChild' });
+  }
+
+  adopt(child: Job | Process): void {
+    if (child instanceof Job) this.jobs.add(child);
+    else this.processes.add(child);
+    this.#life.send({ type: 'addChild' });
+  }
+
+  release(child: Job | Process): void {
+    if (child instanceof Job) this.jobs.delete(child);
+    else this.processes.delete(child);
+    this.#life.send({ type: 'removeChild' });
+    if (this.handles.size === 0) this.onZeroHandles();
+  }
+
+  /** Starts the time limit, here and above, unless it is running already. */
+  startClock(): void {
+    this.parent?.startClock();
+    const { seconds } = this.account.limits;
+    if (this.#stopTimeLimit || seconds === Infinity) return;
+    const { clock } = this.core;
+    const timer = clock.setTimer(clock.now() + seconds, () => this.#exceed('seconds'));
+    // The end of a child job can wake those who wait for it; the end of the whole cannot.
+    const withdraw = this.top === this ? undefined : this.deadlock.expect();
+    this.#stopTimeLimit = () => {
+      clock.cancel(timer);
+      withdraw?.();
+    };
+  }
+
+  override onZeroHandles(): void {
+    this.#life.send({ type: 'abandon' });
+  }
+
+  #exceed(limit: 'memory' | 'instructions' | 'seconds'): void {
+    const excess = this.account.used.memory - this.account.limits.memory;
+    const victim = (limit === 'memory' && this.#deepestMarked(excess)) || this;
+    const [process] = victim.allProcesses();
+    const position = victim.account.lastRun?.position() ?? process?.liveThreads[0]?.position();
+    victim.kill(overLimit(limit, this.account.limits, position));
+  }
+
+  /** Only a job whose end would free `excess` bytes will do; otherwise small ones could be fed in without end. */
+  #deepestMarked(excess: number): Job | undefined {
+    let deepest: Job | undefined;
+    for (const child of this.jobs) {
+      const marked =
+        child.#deepestMarked(excess) ?? (child.killOnOom && child.account.used.memory >= excess ? child : undefined);
+      if (marked && (!deepest || marked.depth > deepest.depth)) deepest = marked;
+    }
+    return deepest;
+  }
+
+  #signalChildren(): void {
+    const empty = (this.jobs.size === 0 ? NO_JOBS : 0) | (this.processes.size === 0 ? NO_PROCESSES : 0);
+    this.updateSignals(
+      NO_JOBS | NO_PROCESSES | NO_CHILDREN,
+      empty === (NO_JOBS | NO_PROCESSES) ? empty | NO_CHILDREN : empty,
+    );
+  }
+
+  #killChildren(): void {
+    const { ending } = this;
+    this.account.liftCeiling();
+    if (ending) for (const child of [...this.jobs, ...this.processes]) child.kill(ending);
+  }
+
+  #releaseResources(): void {
+    this.#stopTimeLimit?.();
+    this.#files?.dispose();
+    this.destroy();
+  }
+}

@@ -1,0 +1,274 @@
+import type { AnyActorRef } from 'xstate';
+import type { Ending } from '../../../machines/ending.js';
+import { processMachine } from '../../../machines/process.js';
+import { File } from '../../fs/file.js';
+import { encode } from '../../kernel/bytes.js';
+import { Handle } from '../../kernel/handle.js';
+import { HandleTable } from '../../kernel/handle-table.js';
+import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import type { Info } from '../../kernel/object.js';
+import { rights } from '../../kernel/rights.js';
+import { SIGNALS, type SignalName } from '../../kernel/signals.js';
+import { RETCODE, refuse } from '../../kernel/status.js';
+import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
+import { AddressSpace } from './address-space.js';
+import { killed } from './endings.js';
+import type { Job } from './job.js';
+import type { HostLink } from './platform.js';
+import { Task } from './task.js';
+import type { Thread } from './thread.js';
+
+const DEFAULT_RIGHTS = rights(
+  'BASIC',
+  'IO',
+  'PROP',
+  'ENUMERATE',
+  'DESTROY',
+  'SIGNAL',
+  'MANAGE_PROCESS',
+  'MANAGE_THREAD',
+);
+
+/** The handle values of the standard streams. */
+export const STDIO = { stdin: 0, stdout: 1, stderr: 2 } as const;
+
+export type Environment = ReadonlyMap<string, string>;
+
+/** A running program: threads, handles, standard streams, an environment and a Lua heap. */
+export class Process extends Task {
+  readonly type = 'process';
+  readonly defaultRights = DEFAULT_RIGHTS;
+  readonly pid: number;
+  /** The creator's PID, or 0 if the host made the process. */
+  readonly parentPid: number;
+  readonly table: HandleTable;
+  /** Those that have not terminated, started or not. */
+  readonly threads = new Set<Thread>();
+  startupHandles: readonly GuestObject[] = [];
+  directory: string;
+  hostLink: HostLink | undefined;
+  /** The table in which the system libraries keep what belongs to this process rather than to its heap. */
+  locals: Pinned | undefined;
+  debugAddress = 0;
+  /** While it is not 0, `require` stops at a breakpoint before it loads a file. */
+  breakOnLoad = 0;
+  startTime = 0;
+  /** Totals over all its threads, past ones too. */
+  readonly used = { cpu: 0, instructions: 0 };
+
+  readonly #life: Lifecycle<typeof processMachine, Process>;
+  #space: AddressSpace | undefined;
+  #environment: Environment = new Map();
+  #environmentBytes = 0;
+  #critical: { readonly job: Job; readonly onlyNonzero: boolean } | undefined;
+
+  static readonly #behaviour = provideEffects(processMachine, {
+    suspendThreads: (process: Process) => {
+      for (const thread of process.liveThreads) thread.suspend();
+    },
+    resumeThreads: (process: Process) => {
+      for (const thread of process.liveThreads) thread.resume();
+    },
+    killThreads: (process: Process) => process.#killThreads(),
+    releaseResources: (process: Process) => process.#releaseResources(),
+    signalTerminated: (process: Process) => process.updateSignals(0, SIGNALS.TERMINATED),
+    leaveJob: (process: Process) => process.#leaveJob(),
+  });
+
+  /** A process inherits its creator's streams, environment, directory and line to the host. */
+  static create(job: Job, name: string, creator?: Process): Process {
+    job.requireRoomForChild();
+    job.account.requireRoom('processes');
+    return new Process(job, name, creator);
+  }
+
+  private constructor(
+    readonly job: Job,
+    name: string,
+    creator: Process | undefined,
+  ) {
+    super(job.core, job.account);
+    this.name = name;
+    this.pid = job.core.newPid();
+    this.parentPid = creator?.pid ?? 0;
+    this.table = new HandleTable(job.core, job.account);
+    this.directory = creator?.directory ?? '/';
+    if (creator) this.#inherit(creator);
+    job.account.count('processes', 1);
+    this.#life = new Lifecycle(this, Process.#behaviour, job.actor);
+    this.#life.start();
+    job.adopt(this);
+  }
+
+  override get actor(): AnyActorRef {
+    return this.#life.actor;
+  }
+
+  override get relatedKoid(): number {
+    return this.job.koid;
+  }
+
+  override get ownSignals(): readonly SignalName[] {
+    return ['TERMINATED'];
+  }
+
+  get state(): string {
+    return this.#life.state;
+  }
+
+  get ending(): Ending | null {
+    return this.#life.snapshot.context.ending;
+  }
+
+  get isSuspended(): boolean {
+    return this.#life.snapshot.context.suspensions > 0;
+  }
+
+  /** Those that have started and not terminated. */
+  get liveThreads(): Thread[] {
+    return [...this.threads].filter((thread) => thread.state !== 'new');
+  }
+
+  get environment(): Environment {
+    return this.#environment;
+  }
+
+  set environment(environment: Environment) {
+    const bytes = environment.size > 0 ? footprintOf([...environment]) : 0;
+    this.job.account.charge(bytes - this.#environmentBytes);
+    this.#environmentBytes = bytes;
+    this.#environment = environment;
+  }
+
+  /** The process's heap: its own, unless `shareSpaceOf` came first. */
+  get space(): AddressSpace {
+    this.#space ??= new AddressSpace(this.job).enter();
+    return this.#space;
+  }
+
+  get heapBytes(): number {
+    return this.#space?.bytes ?? 0;
+  }
+
+  /** Refuses unless functions of `owner` can run here: the heap is theirs already, or can still become so. */
+  shareSpaceOf(owner: Process): void {
+    if (this.#space === owner.space) return;
+    this.requireRoomForThread();
+    if (this.#space || this.job !== owner.job) refuse('ACCESS_DENIED');
+    this.#space = owner.space.enter();
+  }
+
+  override info(): Info {
+    const { ending } = this;
+    return {
+      pid: this.pid,
+      state: this.state,
+      started: this.state !== 'new',
+      exited: ending !== null,
+      return_code: ending?.code ?? 0,
+      reason: ending?.reason,
+      message: ending?.message,
+      start_time: this.startTime,
+      debugger_attached: this.exceptionChannels?.hasDebugger ?? false,
+    };
+  }
+
+  /** An exit or a kill. The first ending is the one that counts. */
+  end(ending: Ending): void {
+    this.#life.send({ type: 'end', ending });
+  }
+
+  kill(ending: Ending): void {
+    this.end(ending);
+  }
+
+  /** Ends the process over an error. If only a program is its parent, the user learns of it on standard error. */
+  crash(ending: Ending): void {
+    const stderr = this.table.peek(STDIO.stderr)?.object;
+    if (this.parentPid !== 0 && !this.ending && stderr instanceof File) {
+      stderr.post(encode(`${this.name} (pid ${this.pid}): ${ending.message}\n`));
+    }
+    this.end(ending);
+  }
+
+  requireSuspendable(): void {
+    this.#life.require({ type: 'suspend' });
+  }
+
+  suspend(): void {
+    this.#life.send({ type: 'suspend' });
+  }
+
+  resume(): void {
+    this.#life.send({ type: 'resume' });
+  }
+
+  makeCritical(job: Job, onlyNonzero: boolean): void {
+    if (this.#critical) refuse('ALREADY_BOUND');
+    if (!job.contains(this.job)) refuse('INVALID_ARGS');
+    this.#critical = { job, onlyNonzero };
+  }
+
+  /** With `asFirst`, refuses also if the process has started. */
+  requireRoomForThread(asFirst = false): void {
+    this.#life.require({ type: asFirst ? 'start' : 'addThread' });
+  }
+
+  /** Counts a thread that is starting. With `asFirst`, refuses unless it starts the process. */
+  admitThread(asFirst: boolean): void {
+    const starting = this.state === 'new';
+    this.#life.demand({ type: asFirst ? 'start' : 'addThread' });
+    if (!starting) return;
+    this.startTime = this.core.clock.now();
+    this.job.startClock();
+  }
+
+  releaseThread(thread: Thread, hadStarted: boolean): void {
+    this.threads.delete(thread);
+    if (hadStarted) this.#life.send({ type: 'removeThread' });
+    else if (this.handles.size === 0) this.onZeroHandles();
+  }
+
+  /** A process that nobody can start any more is of no use. */
+  override onZeroHandles(): void {
+    if (this.state === 'new' && this.threads.size === 0) this.end(killed('closed before it was started'));
+  }
+
+  #inherit(creator: Process): void {
+    this.environment = creator.environment;
+    if (this.job.surroundings.reachesHost) this.hostLink = creator.hostLink;
+    for (const value of Object.values(STDIO)) {
+      const stream = creator.table.peek(value);
+      if (stream) this.table.setStandardStream(value, new Handle(stream.object, stream.rights));
+    }
+  }
+
+  #killThreads(): void {
+    for (const thread of [...this.threads]) thread.kill();
+  }
+
+  #releaseResources(): void {
+    this.#killThreads();
+    this.exceptionChannels?.closeAll();
+    this.locals?.release();
+    this.locals = undefined;
+    this.table.closeAll();
+    this.destroy();
+    this.#space?.leave();
+    this.#space = undefined;
+    this.environment = new Map();
+    this.job.account.count('processes', -1);
+  }
+
+  #leaveJob(): void {
+    const { ending, pid } = this;
+    if (ending) this.core.events.emit({ type: 'exit', object: this.label, pid, ending });
+    const critical = this.#critical;
+    // The kill comes first, or a job left empty and unheld would vanish without the critical code.
+    if (critical && !(critical.onlyNonzero && ending?.code === 0)) {
+      const message = `critical process "${this.name}" (pid ${pid}) ended`;
+      critical.job.kill({ code: RETCODE.CRITICAL_PROCESS_KILL, reason: 'killed', message });
+    }
+    this.job.release(this);
+  }
+}

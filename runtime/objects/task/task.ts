@@ -1,0 +1,62 @@
+import { first, type Observable } from 'rxjs';
+import type { Ending } from '../../../machines/ending.js';
+import type { Account } from '../../kernel/account.js';
+import type { Core } from '../../kernel/core.js';
+import { FOOTPRINT } from '../../kernel/limits.js';
+import { type Extension, KernelObject } from '../../kernel/object.js';
+import { SIGNALS } from '../../kernel/signals.js';
+import { footprintOf, type Value } from '../../kernel/values.js';
+import { ExceptionChannels } from './exception-channels.js';
+
+/** A job, a process or a thread. */
+export abstract class Task extends KernelObject {
+  #exceptionChannels: ExceptionChannels | undefined;
+
+  constructor(core: Core, payer: Account | undefined) {
+    super(core, payer, FOOTPRINT.actor);
+  }
+
+  abstract kill(ending: Ending): void;
+
+  get isTerminated(): boolean {
+    return (this.signals & SIGNALS.TERMINATED) !== 0;
+  }
+
+  /** Fires once, when the task terminates. */
+  get terminated$(): Observable<unknown> {
+    return this.signals$.pipe(first((signals) => (signals & SIGNALS.TERMINATED) !== 0));
+  }
+
+  /** Undefined until somebody has asked for one. */
+  get exceptionChannels(): ExceptionChannels | undefined {
+    return this.#exceptionChannels;
+  }
+
+  openExceptionChannels(): ExceptionChannels {
+    this.#exceptionChannels ??= new ExceptionChannels();
+    return this.#exceptionChannels;
+  }
+
+  /** What the task's creator stored with it. It goes when the task terminates. */
+  get extensionData(): Value {
+    return this.isTerminated ? undefined : this.extension(EXTENSION_DATA).value;
+  }
+
+  withExtensionData(value: Value): this {
+    if (value === undefined) return this;
+    const data = this.extension(EXTENSION_DATA);
+    data.value = value;
+    data.payer?.charge(footprintOf(value));
+    return this;
+  }
+
+  protected override destroy(): void {
+    this.#exceptionChannels?.closeAll();
+    super.destroy();
+  }
+}
+
+const EXTENSION_DATA: Extension<Task, { value: Value; readonly payer: Account | undefined }> = {
+  create: ({ payer }) => ({ value: undefined, payer }),
+  dispose: ({ value, payer }) => value !== undefined && payer?.release(footprintOf(value)),
+};

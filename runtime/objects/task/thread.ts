@@ -1,0 +1,299 @@
+import type { AnyActorRef } from 'xstate';
+import { threadMachine } from '../../../machines/thread.js';
+import type { Fiber, Position, Stop } from '../../kernel/engine.js';
+import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import type { Info } from '../../kernel/object.js';
+import { rights } from '../../kernel/rights.js';
+import { type Allowance, type Runnable, Ticket } from '../../kernel/run-queue.js';
+import { SIGNALS, type SignalName } from '../../kernel/signals.js';
+import { RETCODE, refuse } from '../../kernel/status.js';
+import type { Wait } from '../../kernel/wait.js';
+import { failed, located } from './endings.js';
+import { type Entry, releasePins } from './entry.js';
+import type { Cause } from './exception.js';
+import { Execution } from './execution.js';
+import { POLICY_CONDITIONS, type PolicyCondition } from './policy.js';
+import type { Process } from './process.js';
+import { Task } from './task.js';
+import { ThreadExceptions } from './thread-exceptions.js';
+
+const DEFAULT_RIGHTS = rights('BASIC', 'IO', 'PROP', 'DESTROY', 'SIGNAL', 'MANAGE_THREAD');
+const { RUNNING, SUSPENDED, TERMINATED } = SIGNALS;
+
+/** What the scheduler runs. Its machine decides when; its contexts hold the Lua. */
+export class Thread extends Task implements Runnable {
+  readonly type = 'thread';
+  readonly defaultRights = DEFAULT_RIGHTS;
+  readonly exceptions = new ThreadExceptions(this, () => this.#life.send({ type: 'settle' }));
+  /** Whether this thread started its process. */
+  isFirst = false;
+  /** Bits for the program's own use. */
+  flags = 0;
+  /** CPU seconds. A guest may learn it only through `Choices.ask`. */
+  runtime = 0;
+
+  readonly #life: Lifecycle<typeof threadMachine, Thread>;
+  readonly #ticket: Ticket;
+  /** The last is the one that runs; those before it were interrupted by a handler. Empty before the start. */
+  readonly #contexts: Execution[] = [];
+  #began = 0;
+
+  static readonly #behaviour = provideEffects(threadMachine, {
+    enqueue: (thread: Thread) => thread.#ticket.enqueue(),
+    dequeue: (thread: Thread) => thread.#ticket.dequeue(),
+    signalRunning: (thread: Thread) => thread.updateSignals(SUSPENDED, RUNNING),
+    signalSuspended: (thread: Thread) => thread.updateSignals(RUNNING, SUSPENDED),
+    signalTerminated: (thread: Thread) => thread.updateSignals(RUNNING | SUSPENDED, TERMINATED),
+    sendException: (thread: Thread) => thread.exceptions.sendNext(),
+    abandonWaits: (thread: Thread) => {
+      thread.exceptions.abandon();
+      for (const context of thread.#contexts) context.abandonWait();
+    },
+    announceExit: (thread: Thread) => thread.exceptions.announceExit(true),
+    announceKill: (thread: Thread) => thread.exceptions.announceExit(false),
+    leaveProcess: (thread: Thread) => thread.#leaveProcess(),
+  });
+
+  static create(process: Process, name: string): Thread {
+    process.requireRoomForThread();
+    process.job.account.requireRoom('threads');
+    return new Thread(process, name);
+  }
+
+  private constructor(
+    readonly process: Process,
+    name: string,
+  ) {
+    super(process.core, process.job.account);
+    this.name = name;
+    this.#ticket = new Ticket(process.job.threadGroup, this);
+    process.job.account.count('threads', 1);
+    process.threads.add(this);
+    this.#life = new Lifecycle(this, Thread.#behaviour, process.actor);
+    this.#life.start();
+  }
+
+  override get actor(): AnyActorRef {
+    return this.#life.actor;
+  }
+
+  override get relatedKoid(): number {
+    return this.process.koid;
+  }
+
+  override get ownSignals(): readonly SignalName[] {
+    return ['TERMINATED', 'RUNNING', 'SUSPENDED'];
+  }
+
+  get state(): string {
+    return this.#life.state;
+  }
+
+  get isRunnable(): boolean {
+    return this.#life.snapshot.hasTag('runnable');
+  }
+
+  get isDying(): boolean {
+    return this.state === 'dying';
+  }
+
+  /** Whether its Lua state may be read and written. */
+  get isStopped(): boolean {
+    return this.#life.snapshot.hasTag('stopped');
+  }
+
+  /** For the running thread: the CPU seconds of this run, which `runtime` does not hold yet. */
+  get currentRuntime(): number {
+    return this.core.clock.cpuTime(this.#began, 0);
+  }
+
+  /** Undefined until the thread has run. */
+  get fiber(): Fiber | undefined {
+    return this.#contexts.at(-1)?.fiber;
+  }
+
+  get wait(): Wait | undefined {
+    return this.#contexts.at(-1)?.wait;
+  }
+
+  /** Why the thread is not running, if there is a reason, as the end of a sentence about it. */
+  get obstacle(): string | undefined {
+    const exception = this.exceptions.current;
+    if (exception) return `waits for a handler of its ${exception.report.type} exception`;
+    if (this.state === 'suspended') return 'is suspended';
+    return this.wait && `waits ${this.wait.describe()}`;
+  }
+
+  position(): Position | undefined {
+    return this.fiber?.position();
+  }
+
+  override info(): Info {
+    return {
+      state: this.#zirconState,
+      runtime: this.core.choices.ask('runtime', () => this.runtime),
+      first: this.isFirst,
+      wait_exception_channel_type: this.exceptions.current?.handler ?? 'NONE',
+    };
+  }
+
+  requireStartable(): void {
+    this.#life.require({ type: 'start' });
+  }
+
+  /** Takes the entry over, even if it refuses. With `asFirst`, refuses unless this starts the process. */
+  start(entry: Entry, asFirst = false): void {
+    const { process } = this;
+    const isFirst = process.state === 'new';
+    try {
+      this.requireStartable();
+      if (entry.owner) process.shareSpaceOf(entry.owner);
+      process.admitThread(asFirst);
+    } catch (error) {
+      releasePins(entry.args);
+      throw error;
+    }
+    this.isFirst = isFirst;
+    this.#contexts.push(new Execution(this, entry));
+    if (process.isSuspended) this.suspend();
+    this.#life.send({ type: 'start', announced: this.exceptions.queueStartNotices() });
+  }
+
+  /** Gives a stopped thread a new entry, in place of its context or, if the entry restores, on top of it. */
+  redirect(entry: Entry): void {
+    if (entry.onReturn !== 'restore') for (const context of this.#contexts.splice(0)) context.dispose();
+    this.#contexts.push(new Execution(this, entry));
+    this.#life.send({ type: 'wake' });
+  }
+
+  exit(): void {
+    this.#life.send({ type: 'exit' });
+  }
+
+  kill(): void {
+    this.#life.send({ type: 'kill' });
+  }
+
+  requireSuspendable(): void {
+    this.#life.require({ type: 'suspend' });
+  }
+
+  suspend(): void {
+    this.#life.send({ type: 'suspend' });
+  }
+
+  resume(): void {
+    this.#life.send({ type: 'resume' });
+  }
+
+  /** Called when a context's wait is over. */
+  wake(context: Execution): void {
+    if (context === this.#contexts.at(-1)) this.#life.send({ type: 'wake' });
+  }
+
+  /** Stops the running thread with an exception. A syscall goes on to its end or its next `yield`, and no further. */
+  fault(report: Cause): void {
+    this.exceptions.queue(report);
+    this.#life.send({ type: 'fault' });
+  }
+
+  /** Carries out the job's policy on something that this thread does; false if it is denied. */
+  consultPolicy(condition: PolicyCondition): boolean {
+    const action = this.process.job.policy[condition]?.action ?? 'ALLOW';
+    if (action === 'ALLOW' || action === 'DENY') return action === 'ALLOW';
+    const message = `the job's policy on ${condition} is ${action}`;
+    if (action !== 'KILL') this.policyError(message, POLICY_CONDITIONS.indexOf(condition));
+    else
+      this.process.crash({ code: RETCODE.POLICY_KILL, reason: 'policy', message: located(this.position(), message) });
+    return action === 'ALLOW_EXCEPTION';
+  }
+
+  policyError(message: string, code: number): void {
+    this.fault({ type: 'POLICY_ERROR', message: located(this.position(), message), code });
+  }
+
+  requirePolicy(condition: PolicyCondition): void {
+    if (!this.consultPolicy(condition)) refuse('ACCESS_DENIED');
+  }
+
+  /** A thread that nobody can start any more is of no use. */
+  override onZeroHandles(): void {
+    if (this.state === 'new') this.kill();
+  }
+
+  step(allowance: Allowance): number {
+    const context = this.#contexts.at(-1);
+    const { census } = this.process.job.account;
+    if (!context || !this.isRunnable) this.#reap();
+    else if (census) return census.step();
+    else if (this.exceptions.hasQueued) this.#life.send({ type: 'fault' });
+    else return this.#run(context, allowance);
+    return 0;
+  }
+
+  #run(context: Execution, allowance: Allowance): number {
+    const { process } = this;
+    const { account } = process.job;
+    const { clock } = this.core;
+    const left = account.instructionsLeft;
+    this.#began = clock.peek();
+    account.blame(this);
+    process.space.mayHoldGarbage = true;
+    try {
+      this.#act(context.run(left < allowance.instructions ? { ...allowance, instructions: left } : allowance), context);
+    } catch (error) {
+      process.crash(failed(this.core.panic(error)));
+    }
+    const { used } = context;
+    const seconds = clock.cpuTime(this.#began, used);
+    this.runtime += seconds;
+    process.used.cpu += seconds;
+    process.used.instructions += used;
+    account.spend(used, seconds);
+    return used;
+  }
+
+  #act(stop: Stop, context: Execution): void {
+    const { account } = this.process.job;
+    switch (stop.kind) {
+      case 'blocked':
+        if (context.wait) this.#life.send({ type: 'block' });
+        return;
+      case 'starved':
+        return account.demand(stop.bytes);
+      case 'exhausted':
+        return account.exhaust();
+      case 'raised':
+        return this.fault({ type: 'GENERAL', message: stop.message });
+      case 'returned':
+        if (context.onReturn === 'exit') return this.exit();
+        if (context.onReturn === 'restore') return this.#contexts.pop()?.dispose();
+        return this.fault({
+          type: 'GENERAL',
+          message: `${this} returned from its entry; end it with zx.thread.exit()`,
+        });
+    }
+  }
+
+  get #zirconState(): string {
+    const { state, wait } = this;
+    if (state === 'terminated') return 'DEAD';
+    if (state !== 'running') return state.toUpperCase();
+    if (this.isRunnable) return 'RUNNING';
+    return `BLOCKED_${this.isStopped ? 'EXCEPTION' : wait?.kind}`;
+  }
+
+  #reap(): void {
+    for (const context of this.#contexts) context.dispose();
+    this.#life.send({ type: 'reap' });
+  }
+
+  #leaveProcess(): void {
+    const { account } = this.process.job;
+    const hadStarted = this.#contexts.splice(0).length > 0;
+    account.forget(this);
+    account.count('threads', -1);
+    this.destroy();
+    this.process.releaseThread(this, hadStarted);
+  }
+}
