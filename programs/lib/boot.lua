@@ -1,0 +1,27 @@
+-- Completes the guest's globals, and returns the function that every thread begins in.
+local vm = ...
+local sys, globals = vm.sys, vm.globals
+
+vm.library("system/io")
+vm.library("system/os")
+vm.library("system/package")
+
+local function exit_code(result)
+  if type(result) == "number" then return math.tointeger(result) end
+end
+
+local function load_program(source, name, ...)
+  local main, problem = load(source, "@" .. name, "t", globals)
+  if not main then error(problem, 0) end
+  if rawget(globals, "arg") == nil then rawset(globals, "arg", { [0] = name, ... }) end
+  return main
+end
+
+return function(entry, ...)
+  if type(entry) == "function" then
+    entry(...)
+  else
+    local main = load_program(entry, ...)
+    sys.program_return(exit_code((main(select(2, ...)))))
+  end
+end

@@ -1,0 +1,3 @@
+local vm = ...
+
+return vm.library("system/handle-class")("eventpair", {})

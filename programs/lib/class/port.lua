@@ -1,0 +1,8 @@
+local vm = ...
+local sys = vm.sys
+
+return vm.library("system/handle-class")("port", {
+  queue = sys.port_queue,
+  wait = sys.port_wait,
+  cancel = sys.port_cancel,
+})

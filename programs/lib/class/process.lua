@@ -1,0 +1,13 @@
+local vm = ...
+local sys = vm.sys
+
+return vm.library("system/handle-class")("process", {
+  create_thread = sys.process_create_thread,
+  start = sys.process_start,
+  await = sys.process_await,
+  threads = sys.process_threads,
+  debug_address = sys.process_debug_address,
+  set_debug_address = sys.process_set_debug_address,
+  break_on_load = sys.process_break_on_load,
+  set_break_on_load = sys.process_set_break_on_load,
+})

@@ -1,0 +1,212 @@
+/** What Lua's `io`, `os` and `require` stand on. Failures come back as they do from C: nil, a message, an errno. */
+import { File } from '../fs/file.js';
+import { readNumeral } from '../fs/numeral.js';
+import { type Path, resolvePath } from '../fs/path.js';
+import { decodeScript, readScript } from '../fs/script.js';
+import { type OpenMode, OVERWRITE } from '../fs/volume.js';
+import { concatBytes } from '../kernel/bytes.js';
+import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
+import { RIGHTS } from '../kernel/rights.js';
+import { GuestError, Refusal } from '../kernel/status.js';
+import type { GuestObject } from '../kernel/values.js';
+import { type Blocking, PAUSE } from '../kernel/wait.js';
+import { located } from '../objects/task/endings.js';
+import type { Results } from '../objects/task/platform.js';
+import type { Process } from '../objects/task/process.js';
+import {
+  bytes,
+  type Field,
+  field,
+  handleValue,
+  integer,
+  mismatch,
+  oneOf,
+  optional,
+  type Parameter,
+  path,
+  refine,
+  rest,
+  text,
+  typeAt,
+} from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+import { either } from './table-parameters.js';
+
+const NEWLINE = 0x0a;
+/** A visit to the file system, which may be the host's. */
+const FILE_COST = SCHEDULING.taskCost / 4;
+
+function explain(error: unknown, name?: string): Results {
+  if (!(error instanceof Refusal)) throw error;
+  const { text, number } = error.status === 'NO_RESOURCES' ? new Refusal('EMFILE') : error;
+  return [undefined, name === undefined ? text : `${name.replace(/\0$/, '')}: ${text}`, number];
+}
+
+/** Runs `action` on a path of the process's, and reports a refusal as C does. */
+export function onPath(process: Process, name: string, action: (path: Path) => Results): Results {
+  try {
+    return action(resolvePath(process.directory, name));
+  } catch (error) {
+    return explain(error, name);
+  }
+}
+
+function* onStream(work: Blocking<Results>): Blocking<Results> {
+  try {
+    return yield* work;
+  } catch (error) {
+    return explain(error);
+  }
+}
+
+/** A file, and the guest's own value for it. As in Lua, the use of a closed one raises. */
+function file(rights = 0): Field<{ readonly value: GuestObject; readonly file: File }> {
+  const convert = (value: GuestObject, { process }: { process: Process }): { value: GuestObject; file: File } => {
+    if (value.kind !== 'file') mismatch('FILE*', value.kind);
+    if (!process.table.peek(value.id)) throw new GuestError('attempt to use a closed file', null);
+    return { value, file: process.table.get(value.id, File, rights).object };
+  };
+  return field({ handle: File.name }, 'userdata', convert, 'FILE*');
+}
+
+const openMode = refine(
+  optional(text, 'r'),
+  (mode): OpenMode => {
+    const [, letter, plus] = /^([rwa])(\+?)b*$/.exec(mode) ?? [];
+    if (!letter) throw new GuestError('invalid mode');
+    const update = plus === '+';
+    return {
+      read: letter === 'r' || update,
+      write: letter !== 'r' || update,
+      create: letter !== 'r',
+      truncate: letter === 'w',
+      append: letter === 'a',
+    };
+  },
+  { oneOf: ['r', 'w', 'a', 'r+', 'w+', 'a+'] },
+);
+
+const printable: Parameter<Uint8Array> = {
+  shape: 'string',
+  read: (args, index) => args.bytes(index) ?? mismatch('string', typeAt(args, index)),
+};
+
+function* read({ job }: Process, source: File, format: number | 'n' | 'l' | 'L' | 'a'): Blocking<Results> {
+  if (format === 'n') return [yield* readNumeral(source)];
+  if (format === 'a') return [yield* source.read(job.account, Infinity)];
+  if (format === 0) return [(yield* source.peek()).length > 0 ? '' : undefined];
+  const isCount = typeof format === 'number';
+  const data = yield* isCount
+    ? source.read(job.account, format < 0 ? Infinity : format)
+    : source.read(job.account, Infinity, NEWLINE);
+  if (data.length === 0) return [undefined];
+  return [format === 'l' && data.at(-1) === NEWLINE ? data.subarray(0, -1) : data];
+}
+
+function* write(target: File, parts: Uint8Array[], result: GuestObject): Blocking<Results> {
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  // One piece, so that the lines of different threads do not mix.
+  if (length <= FIXED_LIMITS.transferBytes) yield* target.write(concatBytes(parts));
+  else {
+    for (const part of parts) {
+      yield* target.write(part);
+      yield PAUSE;
+    }
+  }
+  return [result];
+}
+
+export const fileSyscalls: Family = {
+  file_open: syscall(
+    [path, openMode],
+    ({ process }, name, mode) => {
+      const { table, core, job } = process;
+      return onPath(process, name, (at) => [
+        table.create(() => new File(core, job.account, job.files.open(at, mode, job.account))),
+      ]);
+    },
+    FILE_COST,
+  ),
+
+  file_close: syscall([file()], ({ process }, { value }) => process.table.remove(value.id).close()),
+
+  file_is_open: syscall([handleValue], ({ process }, value) => [process.table.peek(value) !== undefined]),
+
+  file_is_terminal: syscall([file()], (_, { file }) => [file.stream.isTerminal === true]),
+
+  // For "n" it gives the text of the numeral, which Lua converts.
+  file_read: syscall(
+    [file(RIGHTS.READ), either('number', integer, oneOf(['n', 'l', 'L', 'a']))],
+    ({ process }, { file }, format) => onStream(read(process, file, format)),
+  ),
+
+  file_write: syscall(
+    [file(RIGHTS.WRITE), rest(printable)],
+    (_, { file, value }, parts) => onStream(write(file, parts, value)),
+    FILE_COST / 4,
+  ),
+
+  file_seek: syscall([file(), oneOf(['set', 'cur', 'end']), optional(integer, 0)], (_, { file }, whence, offset) => {
+    try {
+      return [file.seek(whence, offset)];
+    } catch (error) {
+      return explain(error);
+    }
+  }),
+
+  file_exists: syscall(
+    [path],
+    ({ process }, name) => onPath(process, name, (at) => [process.job.files.stat(at).type !== 'directory']),
+    FILE_COST,
+  ),
+
+  // A new KoID makes the name unique without a search.
+  file_create_temporary: syscall(
+    [],
+    ({ process }) => {
+      const { core, job } = process;
+      const name = `/tmp/lua_${core.newKoid()}`;
+      return onPath(process, name, (at) => {
+        job.files.open(at, { ...OVERWRITE, truncate: false }, job.account).close();
+        return [name];
+      });
+    },
+    FILE_COST,
+  ),
+
+  file_remove: syscall(
+    [path],
+    ({ process }, name) => onPath(process, name, (at) => process.job.files.remove(at)),
+    FILE_COST,
+  ),
+
+  file_rename: syscall(
+    [path, path],
+    ({ process: { job, directory } }, from, to) => {
+      try {
+        return job.files.rename(resolvePath(directory, from), resolvePath(directory, to));
+      } catch (error) {
+        return explain(error);
+      }
+    },
+    FILE_COST,
+  ),
+
+  script_read: syscall(
+    [path],
+    ({ process }, name) => onPath(process, name, (at) => [readScript(process.job.files, at, process.job.account)]),
+    FILE_COST,
+  ),
+
+  script_decode: syscall([bytes], (_, saved) => {
+    if (saved.length > FIXED_LIMITS.scriptBytes) throw new GuestError('the script is too large');
+    return [decodeScript(saved)];
+  }),
+
+  // The dynamic loader's debug trap.
+  module_loading: syscall([text], (thread, name) => {
+    const address = thread.process.breakOnLoad;
+    if (address !== 0)
+      thread.fault({ type: 'SW_BREAKPOINT', message: located(thread.position(), `loading ${name}`), address });
+  }),
+};

@@ -1,0 +1,84 @@
+/** Calls on any handle. */
+import { Handle } from '../kernel/handle.js';
+import { KernelObject } from '../kernel/object.js';
+import { includesAll, RIGHT_GROUPS, RIGHTS } from '../kernel/rights.js';
+import { SIGNALS } from '../kernel/signals.js';
+import { RETCODE, refuse } from '../kernel/status.js';
+import { Job } from '../objects/task/job.js';
+import { Process } from '../objects/task/process.js';
+import { Thread } from '../objects/task/thread.js';
+import { bits, handle, handleValue, integer, object, oneOf, optional, text } from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+
+const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
+
+const wantedRights = optional(bits, RIGHTS.SAME_RIGHTS);
+
+function signal(target: KernelObject, clear: number, set: number): void {
+  if (!includesAll(target.allowedSignals, clear | set)) refuse('INVALID_ARGS');
+  target.updateSignals(clear, set);
+}
+
+function findChild(parent: KernelObject, koid: number): KernelObject {
+  if (!(parent instanceof Job || parent instanceof Process)) refuse('WRONG_TYPE');
+  const child = parent.core.objects.get(koid);
+  const isTask = child instanceof Job || child instanceof Process || child instanceof Thread;
+  return isTask && child.relatedKoid === parent.koid ? child : refuse('NOT_FOUND');
+}
+
+export const handleSyscalls: Family = {
+  constants: syscall([oneOf(['rights', 'signals', 'retcode'])], (_, group) => [CONSTANTS[group]]),
+
+  handle_close: syscall([handleValue], ({ process }, value) => process.table.remove(value).close()),
+
+  handle_duplicate: syscall([handle(KernelObject, RIGHTS.DUPLICATE), wantedRights], ({ process }, source, rights) => [
+    process.table.create(() => source.object, source.narrowed(rights)),
+  ]),
+
+  // The source is consumed even if the rights are refused.
+  handle_replace: syscall([handleValue, bits], ({ process: { table } }, value, rights) => {
+    const source = table.remove(value);
+    try {
+      return [table.add(new Handle(source.object, source.narrowed(rights, 'INVALID_ARGS')))];
+    } finally {
+      source.close();
+    }
+  }),
+
+  // What identifies a handle needs no right; the fields of its kind need INSPECT.
+  handle_info: syscall([handle(KernelObject)], (_, { object, rights }) => [
+    {
+      ...(rights & RIGHTS.INSPECT ? object.info() : undefined),
+      koid: object.koid,
+      type: object.type,
+      rights,
+      related_koid: object.relatedKoid,
+    },
+  ]),
+
+  object_name: syscall([object(KernelObject, RIGHTS.GET_PROPERTY)], (_, target) =>
+    target instanceof Thread && target.isTerminated ? refuse('BAD_STATE') : [target.name],
+  ),
+
+  object_set_name: syscall([object(KernelObject, RIGHTS.SET_PROPERTY), text], (_, target, name) => {
+    if (target instanceof Thread && target.isTerminated) refuse('BAD_STATE');
+    target.name = name;
+  }),
+
+  object_signal: syscall([object(KernelObject, RIGHTS.SIGNAL), bits, bits], (_, target, clear, set) =>
+    signal(target, clear, set),
+  ),
+
+  object_signal_peer: syscall([object(KernelObject, RIGHTS.SIGNAL_PEER), bits, bits], (_, { peer }, clear, set) =>
+    signal(peer ?? refuse(peer === null ? 'PEER_CLOSED' : 'NOT_SUPPORTED'), clear, set),
+  ),
+
+  object_get_child: syscall(
+    [handle(KernelObject, RIGHTS.ENUMERATE), integer, wantedRights],
+    ({ process }, parent, koid, wanted) => {
+      const rights = parent.narrowed(wanted);
+      const child = findChild(parent.object, koid);
+      return [process.table.create(() => child, rights)];
+    },
+  ),
+};

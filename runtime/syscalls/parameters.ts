@@ -1,0 +1,182 @@
+/** Parameters check and convert a syscall's arguments. The wrong Lua type raises; a wrong value is refused. */
+import { decode, decodeExactly } from '../kernel/bytes.js';
+import type { Arguments, LuaType } from '../kernel/engine.js';
+import type { Handle, ObjectClass } from '../kernel/handle.js';
+import { FIXED_LIMITS } from '../kernel/limits.js';
+import type { KernelObject } from '../kernel/object.js';
+import { GuestError, refuse } from '../kernel/status.js';
+import { GuestObject, GuestTable, type Value, WholeFloat } from '../kernel/values.js';
+import type { Thread } from '../objects/task/thread.js';
+
+/** What a parameter takes, as data, so that tests can make up arguments for any call. */
+export type Shape =
+  | 'boolean'
+  | 'integer'
+  | 'bits'
+  | 'seconds'
+  | 'string'
+  | 'path'
+  | 'function'
+  | 'any'
+  | { readonly handle: string }
+  | { readonly oneOf: readonly string[] }
+  | { readonly optional: Shape }
+  | { readonly list: Shape }
+  | { readonly tuple: readonly Shape[] }
+  | { readonly record: Readonly<Record<string, Shape>> }
+  | { readonly map: readonly [key: Shape, value: Shape] }
+  | { readonly either: readonly Shape[] }
+  | { readonly rest: Shape };
+
+/** Reads an argument straight from the caller's stack. */
+export interface Parameter<T> {
+  readonly shape: Shape;
+  read(args: Arguments, index: number, thread: Thread): T;
+}
+
+/** A parameter that can also stand inside a table. */
+export interface Field<T> extends Parameter<T> {
+  parse(value: Value, thread: Thread): T;
+}
+
+export function luaTypeOf(value: Value): LuaType {
+  if (value === undefined) return 'nil';
+  if (value instanceof Uint8Array) return 'string';
+  if (value instanceof GuestTable) return 'table';
+  if (value instanceof GuestObject) return 'userdata';
+  return typeof value === 'boolean' ? 'boolean' : 'number';
+}
+
+export function mismatch(expected: string, got: string): never {
+  throw new GuestError(`${expected} expected, got ${got}`);
+}
+
+export const typeAt = (args: Arguments, index: number): string => (index < args.count ? args.type(index) : 'no value');
+
+/** A field that takes values of one Lua type. */
+export function field<V extends Value, T>(
+  shape: Shape,
+  type: LuaType,
+  convert: (value: V, thread: Thread) => T,
+  expected: string = type,
+): Field<T> {
+  return {
+    shape,
+    parse: (value, thread) =>
+      luaTypeOf(value) === type ? convert(value as V, thread) : mismatch(expected, luaTypeOf(value)),
+    read(args, index, thread) {
+      if (typeAt(args, index) !== type) mismatch(expected, typeAt(args, index));
+      return convert((type === 'string' ? args.bytes(index) : args.copy(index)) as V, thread);
+    },
+  };
+}
+
+/** The same field, with its result passed through `convert`. */
+export function refine<T, U>(base: Field<T>, convert: (value: T, thread: Thread) => U, shape = base.shape): Field<U> {
+  return {
+    shape,
+    parse: (value, thread) => convert(base.parse(value, thread), thread),
+    read: (args, index, thread) => convert(base.read(args, index, thread), thread),
+  };
+}
+
+export function optional<T>(base: Field<T>): Field<T | undefined>;
+export function optional<T>(base: Field<T>, fallback: T): Field<T>;
+export function optional<T>(base: Field<T>, fallback?: T): Field<T | undefined> {
+  return {
+    shape: { optional: base.shape },
+    parse: (value, thread) => (value === undefined ? fallback : base.parse(value, thread)),
+    read: (args, index, thread) =>
+      index >= args.count || args.type(index) === 'nil' ? fallback : base.read(args, index, thread),
+  };
+}
+
+/** All the remaining arguments. */
+export function rest<T>(each: Parameter<T>): Parameter<T[]> {
+  return {
+    shape: { rest: each.shape },
+    read(args, first, thread) {
+      if (args.count - first > FIXED_LIMITS.callArguments) throw new GuestError('too many arguments');
+      const values: T[] = [];
+      for (let index = first; index < args.count; index++) values.push(readArgument(each, args, index, thread));
+      return values;
+    },
+  };
+}
+
+/** Reads one argument, and says which it was if it is wrong. */
+export function readArgument<T>(parameter: Parameter<T>, args: Arguments, index: number, thread: Thread): T {
+  try {
+    return parameter.read(args, index, thread);
+  } catch (error) {
+    throw error instanceof GuestError && error.argument === undefined ? new GuestError(error.message, index) : error;
+  }
+}
+
+export const boolean = field('boolean', 'boolean', (value: boolean) => value);
+
+export const number = field('seconds', 'number', (value: number | bigint | WholeFloat) =>
+  value instanceof WholeFloat ? value.value : Number(value),
+);
+
+export const integer = refine(
+  number,
+  (value) => {
+    if (!Number.isInteger(value)) throw new GuestError('number has no integer representation');
+    return value;
+  },
+  'integer',
+);
+
+/** A count, a size or an offset. */
+export const natural = refine(integer, (value) => (value < 0 ? refuse('INVALID_ARGS') : value));
+
+/** A 32-bit mask, signed or not. */
+export const bits = refine(
+  integer,
+  (value) => (value < -(2 ** 31) || value >= 2 ** 32 ? refuse('INVALID_ARGS') : value | 0),
+  'bits',
+);
+
+export const seconds = refine(number, (value) => (Number.isNaN(value) ? refuse('INVALID_ARGS') : value));
+
+/** A timeout in seconds, nil for ever, as a deadline on the kernel's clock. */
+export const timeout = refine(optional(seconds, Infinity), (value, thread) => thread.core.clock.deadline(value));
+
+export const bytes = field('string', 'string', (value: Uint8Array) => value);
+
+/** Text for people, such as a name. Only its start is looked at, so that a huge one costs nothing. */
+export const text = refine(bytes, (value) => decode(value.subarray(0, FIXED_LIMITS.textBytes)));
+
+/** A path as the guest wrote it. One that no file can have comes out as one that every file call refuses. */
+export const path = refine(
+  bytes,
+  (value) => decodeExactly(value.subarray(0, FIXED_LIMITS.textBytes)) ?? `${decode(value.subarray(0, 256))}\0`,
+  'path',
+);
+
+export function oneOf<const Name extends string>(names: readonly Name[]): Field<Name> {
+  return refine(text, (name) => (names.includes(name as Name) ? (name as Name) : refuse('INVALID_ARGS')), {
+    oneOf: names,
+  });
+}
+
+/** A copy of any value that can be copied. */
+export const anything: Field<Value> = {
+  shape: 'any',
+  parse: (value) => value,
+  read: (args, index) => (index < args.count ? args.copy(index) : undefined),
+};
+
+/** A handle's value, not yet looked up. */
+export const handleValue = field({ handle: 'KernelObject' }, 'userdata', (object: GuestObject) => object.id, 'handle');
+
+/** A handle that has passed the rights gate. */
+export function handle<T extends KernelObject>(kind: ObjectClass<T>, rights = 0): Field<Handle<T>> {
+  return refine(handleValue, (value, thread) => thread.process.table.get(value, kind, rights), { handle: kind.name });
+}
+
+/** The object behind a handle that has passed the rights gate. */
+export function object<T extends KernelObject>(kind: ObjectClass<T>, rights = 0): Field<T> {
+  return refine(handle(kind, rights), (found) => found.object);
+}

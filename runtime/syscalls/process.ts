@@ -1,0 +1,107 @@
+import { SCHEDULING } from '../kernel/limits.js';
+import { RIGHTS } from '../kernel/rights.js';
+import { SIGNALS } from '../kernel/signals.js';
+import { refuse } from '../kernel/status.js';
+import type { Pinned } from '../kernel/values.js';
+import { waitForSignals } from '../kernel/wait.js';
+import { programEntry } from '../objects/task/entry.js';
+import { Process } from '../objects/task/process.js';
+import { Thread } from '../objects/task/thread.js';
+import { loadProgram } from './entries.js';
+import { ownHandle } from './own-handles.js';
+import {
+  anything,
+  handle,
+  handleValue,
+  integer,
+  mismatch,
+  natural,
+  object,
+  optional,
+  type Parameter,
+  path,
+  text,
+  timeout,
+  typeAt,
+} from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+
+/** A table that stays where it is: call the result to pin it. */
+const tableInPlace: Parameter<() => Pinned> = {
+  shape: { record: {} },
+  read: (args, index) =>
+    typeAt(args, index) === 'table' ? () => args.pin(index) : mismatch('table', typeAt(args, index)),
+};
+
+const exitCode = optional(integer, 0);
+
+export const processSyscalls: Family = {
+  process_self: syscall([], ({ process }) => [ownHandle(process, process)]),
+
+  process_handles: syscall([], ({ process }) => [process.startupHandles]),
+
+  process_exit: syscall([exitCode], ({ process }, code) => process.end({ code, reason: 'exited' })),
+
+  // A main chunk has returned. Only the first thread's takes the process with it.
+  program_return: syscall([exitCode], (thread, code) =>
+    thread.isFirst ? thread.process.end({ code, reason: 'exited' }) : thread.exit(),
+  ),
+
+  process_create_thread: syscall(
+    [object(Process, RIGHTS.MANAGE_THREAD), text, anything],
+    (caller, process, name, extension) => [
+      caller.process.table.create(() => Thread.create(process, name).withExtensionData(extension)),
+    ],
+    SCHEDULING.taskCost,
+  ),
+
+  // The handle leaves the caller whatever happens.
+  process_start: syscall(
+    [handleValue, handleValue, path, optional(handleValue), anything],
+    ({ process: caller }, processValue, threadValue, file, given, argument) => {
+      const [processHandle, threadHandle] = [processValue, threadValue].map((value) => caller.table.peek(value));
+      caller.table.transfer(given === undefined ? [] : [given], (handles) => {
+        const process = (processHandle ?? refuse('BAD_HANDLE')).check(Process, RIGHTS.WRITE).object;
+        const thread = (threadHandle ?? refuse('BAD_HANDLE')).check(Thread, RIGHTS.WRITE).object;
+        if (thread.process !== process) refuse('ACCESS_DENIED');
+        process.requireRoomForThread(true);
+        thread.requireStartable();
+        const program = loadProgram(caller, file);
+        process.startupHandles = process.table.adopt(handles);
+        thread.start(programEntry(program, [process.startupHandles[0], argument]), true);
+      });
+    },
+    SCHEDULING.taskCost,
+  ),
+
+  process_await: syscall([handle(Process, RIGHTS.WAIT), timeout], function* (_, handle, deadline) {
+    yield* waitForSignals([{ handle, signals: SIGNALS.TERMINATED }], deadline);
+    return [handle.object.ending?.code];
+  }),
+
+  process_threads: syscall([object(Process, RIGHTS.ENUMERATE)], (_, process) => [
+    process.liveThreads.map(({ koid }) => koid),
+  ]),
+
+  process_debug_address: syscall([object(Process, RIGHTS.GET_PROPERTY)], (_, process) => [process.debugAddress]),
+
+  process_set_debug_address: syscall([object(Process, RIGHTS.SET_PROPERTY), natural], (_, process, address) => {
+    process.debugAddress = address;
+  }),
+
+  process_break_on_load: syscall([object(Process, RIGHTS.GET_PROPERTY)], (_, process) => [process.breakOnLoad]),
+
+  process_set_break_on_load: syscall([object(Process, RIGHTS.SET_PROPERTY), natural], (_, process, address) => {
+    process.breakOnLoad = address;
+  }),
+
+  process_getenv: syscall([text], ({ process }, name) => [process.environment.get(name)]),
+
+  process_locals: syscall([], ({ process }) => [process.locals]),
+
+  // The first table that is offered stays, so two threads that race get the same one.
+  process_offer_locals: syscall([tableInPlace], ({ process }, pin) => {
+    process.locals ??= pin();
+    return [process.locals];
+  }),
+};

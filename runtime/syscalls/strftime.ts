@@ -1,0 +1,75 @@
+/** C99's `strftime`, in UTC and the C locale. */
+import { GuestError } from '../kernel/status.js';
+
+const DAYS = ['Sunday', 'Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday'];
+const MONTHS = 'January February March April May June July August September October November December'.split(' ');
+const DAY = 86_400_000;
+
+const pad = (value: number, width = 2, filler = '0'): string => String(value).padStart(width, filler);
+const modulo = (value: number, divisor: number): number => ((value % divisor) + divisor) % divisor;
+const daysFromMonday = (date: Date): number => (date.getUTCDay() + 6) % 7;
+
+export function dayOfYear(date: Date): number {
+  return Math.floor((date.getTime() - new Date(0).setUTCFullYear(date.getUTCFullYear(), 0, 1)) / DAY) + 1;
+}
+
+/** An ISO 8601 week belongs to the year of its Thursday. */
+const thursdayOf = (date: Date): Date => new Date(date.getTime() + (3 - daysFromMonday(date)) * DAY);
+
+/** A string stands for that format. */
+const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | number | undefined)>> = {
+  a: (date) => DAYS[date.getUTCDay()]?.slice(0, 3),
+  A: (date) => DAYS[date.getUTCDay()],
+  b: (date) => MONTHS[date.getUTCMonth()]?.slice(0, 3),
+  B: (date) => MONTHS[date.getUTCMonth()],
+  c: '%a %b %e %T %Y',
+  C: (date) => Math.floor(date.getUTCFullYear() / 100),
+  d: (date) => pad(date.getUTCDate()),
+  D: '%m/%d/%y',
+  e: (date) => pad(date.getUTCDate(), 2, ' '),
+  F: '%Y-%m-%d',
+  g: (date) => pad(modulo(thursdayOf(date).getUTCFullYear(), 100)),
+  G: (date) => thursdayOf(date).getUTCFullYear(),
+  h: '%b',
+  H: (date) => pad(date.getUTCHours()),
+  I: (date) => pad(date.getUTCHours() % 12 || 12),
+  j: (date) => pad(dayOfYear(date), 3),
+  m: (date) => pad(date.getUTCMonth() + 1),
+  M: (date) => pad(date.getUTCMinutes()),
+  n: '\n',
+  p: (date) => (date.getUTCHours() < 12 ? 'AM' : 'PM'),
+  r: '%I:%M:%S %p',
+  R: '%H:%M',
+  S: (date) => pad(date.getUTCSeconds()),
+  t: '\t',
+  T: '%H:%M:%S',
+  u: (date) => daysFromMonday(date) + 1,
+  U: (date) => pad(Math.floor((dayOfYear(date) + 6 - date.getUTCDay()) / 7)),
+  V: (date) => pad(Math.ceil(dayOfYear(thursdayOf(date)) / 7)),
+  w: (date) => date.getUTCDay(),
+  W: (date) => pad(Math.floor((dayOfYear(date) + 6 - daysFromMonday(date)) / 7)),
+  x: '%D',
+  X: '%T',
+  y: (date) => pad(modulo(date.getUTCFullYear(), 100)),
+  Y: (date) => date.getUTCFullYear(),
+  z: '+0000',
+  Z: 'UTC',
+  '%': () => '%',
+};
+
+function expand(format: string, date: Date): string {
+  // In the C locale, the modifiers E and O change nothing.
+  return format.replace(
+    /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs,
+    (_match, afterE, afterO, plain, offset: number) => {
+      const conversion = CONVERSIONS[afterE ?? afterO ?? plain];
+      if (conversion === undefined) throw new GuestError(`invalid conversion specifier '${format.slice(offset)}'`, 0);
+      return typeof conversion === 'string' ? expand(conversion, date) : String(conversion(date));
+    },
+  );
+}
+
+/** Works byte by byte, so that the rest of the format may be in any encoding. */
+export function formatDate(format: Uint8Array, date: Date): Uint8Array {
+  return Uint8Array.from(expand(String.fromCharCode(...format), date), (character) => character.charCodeAt(0));
+}

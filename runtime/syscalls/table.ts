@@ -1,0 +1,49 @@
+/** The one syscall table. Lua reaches a call as `vm.sys.<name>`. */
+import type { Arguments } from '../kernel/engine.js';
+import { invariant } from '../kernel/status.js';
+import type { Outcome } from '../objects/task/platform.js';
+import type { Thread } from '../objects/task/thread.js';
+import { calendarSyscalls } from './calendar.js';
+import { channelSyscalls } from './channel.js';
+import { debugSyscalls } from './debug.js';
+import { eventSyscalls } from './events.js';
+import { exceptionSyscalls } from './exception.js';
+import { fileSyscalls } from './file.js';
+import { handleSyscalls } from './handle.js';
+import { hostSyscalls } from './host.js';
+import { jobSyscalls } from './job.js';
+import { readArgument } from './parameters.js';
+import { portSyscalls } from './port.js';
+import { processSyscalls } from './process.js';
+import type { Family } from './syscall.js';
+import { threadSyscalls } from './thread.js';
+import { waitingSyscalls } from './waiting.js';
+
+export const SYSCALLS: Family = {
+  ...handleSyscalls,
+  ...waitingSyscalls,
+  ...channelSyscalls,
+  ...portSyscalls,
+  ...jobSyscalls,
+  ...processSyscalls,
+  ...threadSyscalls,
+  ...debugSyscalls,
+  ...exceptionSyscalls,
+  ...fileSyscalls,
+  ...calendarSyscalls,
+  ...hostSyscalls,
+  ...eventSyscalls,
+};
+
+const BY_NUMBER = Object.values(SYSCALLS);
+const NUMBERS = new Map(Object.keys(SYSCALLS).map((name, number) => [name, number]));
+
+export const syscallNumber = (name: string): number | undefined => NUMBERS.get(name);
+
+export function dispatch(thread: Thread, number: number, args: Arguments): Outcome {
+  const call = BY_NUMBER[number];
+  invariant(call, 'engines call only numbers that they were given');
+  if (call.cost > 0) args.spend(call.cost);
+  const values = call.parameters.map((parameter, index) => readArgument(parameter, args, index, thread));
+  return call.run(thread, ...(values as never[]));
+}
