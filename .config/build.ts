@@ -1,0 +1,46 @@
+/** Bundles the library and the command into dist/. */
+import { chmodSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { type BuildOptions, build } from 'esbuild';
+import { entries } from './entries.js';
+import { esbuildVirtualModules, root } from './virtual-modules.js';
+
+const common = {
+  absWorkingDir: root,
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  target: 'es2022',
+  chunkNames: 'chunks/[name]-[hash]',
+  plugins: [esbuildVirtualModules],
+  logLevel: 'warning',
+} satisfies BuildOptions;
+
+rmSync(join(root, 'dist'), { recursive: true, force: true });
+
+await Promise.all([
+  // The host's own xstate and rxjs are used, so that actors and Observables are the ones it knows.
+  build({
+    ...common,
+    entryPoints: entries,
+    outdir: 'dist',
+    platform: 'neutral',
+    mainFields: ['module', 'main'],
+    external: ['xstate', 'rxjs', 'ws', 'wasmoon', 'node:*'],
+  }),
+  // The command has them bundled in: loading their hundreds of files would take longer than all the rest.
+  build({
+    ...common,
+    entryPoints: { orrery: 'runtime/node/cli/main.ts' },
+    outdir: 'dist/cli',
+    platform: 'node',
+    conditions: ['es2015', 'module'],
+    alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
+    external: ['ws', 'wasmoon'],
+    banner: {
+      js: "#!/usr/bin/env node\nimport { createRequire as makeRequire } from 'node:module';\nconst require = makeRequire(import.meta.url);",
+    },
+  }),
+]);
+
+chmodSync(join(root, 'dist/cli/orrery.js'), 0o755);

@@ -1,0 +1,135 @@
+import { EMPTY } from 'rxjs';
+import { File } from '../fs/file.js';
+import { formatPath, resolvePath } from '../fs/path.js';
+import { decodeScript, readScript } from '../fs/script.js';
+import { NO_BYTES, toBytes } from '../kernel/bytes.js';
+import { Handle } from '../kernel/handle.js';
+import { withDefaults } from '../kernel/limits.js';
+import type { Inlet } from '../kernel/scheduler.js';
+import { Refusal } from '../kernel/status.js';
+import { failed, killed } from '../objects/task/endings.js';
+import { type Program, programEntry } from '../objects/task/entry.js';
+import { Job } from '../objects/task/job.js';
+import { type Process, STDIO } from '../objects/task/process.js';
+import { spawnProcess } from '../objects/task/spawn.js';
+import { MessageLink } from './link.js';
+import type { JobOptions, ProcessOptions } from './options.js';
+import { createScript, type Script, type Stats, whenTerminated } from './script.js';
+import { type StandardStreams, streamInput, TextOutput } from './stdio.js';
+import { createSurroundings, onHostPath } from './surroundings.js';
+import { importValue } from './values.js';
+
+/** How a process is started, beyond the public options. */
+export interface Launch {
+  /** Whether the job ends with the process. */
+  readonly ownsJob: boolean;
+  /** In place of the Observables. */
+  readonly streams?: (job: Job) => StandardStreams;
+}
+
+const withoutUndefined = <T extends object>(options: T): { [Key in keyof T]?: NonNullable<T[Key]> } =>
+  Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as never;
+
+/** A top-level job, as the host holds it. Its options have been checked. */
+export class HostedJob {
+  readonly job: Job;
+  readonly #kill: Inlet<null>;
+
+  constructor(root: Job, options: JobOptions, attended: boolean) {
+    const { core } = root;
+    const limits = withDefaults(withoutUndefined(options.limits ?? {}));
+    const job = Job.create(root, limits, createSurroundings(core, options, attended));
+    const held = new Handle(job);
+    this.job = job;
+    this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')));
+    whenTerminated(job, () => {
+      this.#kill.close();
+      held.close();
+    });
+    try {
+      const rules = Object.entries(withoutUndefined(options.policy ?? {}));
+      if (rules.length > 0)
+        job.setPolicy(Object.fromEntries(rules.map(([name, action]) => [name, { action, locked: true }])), true);
+      // Now rather than on first use, so that a bad path is thrown to the caller and later changes to the options are not seen.
+      if (options.files || options.mounts) void job.files;
+    } catch (error) {
+      job.kill(failed('could not be made'));
+      throw error;
+    }
+  }
+
+  kill(): void {
+    this.#kill.push(null);
+  }
+
+  stats(): Stats {
+    return { ...this.job.account.used };
+  }
+
+  spawn(options: ProcessOptions, { ownsJob, streams }: Launch): Script {
+    const { job } = this;
+    const { core, account } = job;
+    if (job.ending) throw new Error(`cannot spawn: the job has ended (${job.ending.message})`);
+    const args = (options.args ?? []).map((value, index) => importValue(value, `options.args[${index}]`));
+    const directory = onHostPath('cwd', options.cwd ?? '/', formatPath);
+    const { program, problem } = this.#load(options, directory);
+    const name = options.name ?? program.name.slice(program.name.lastIndexOf('/') + 1);
+    const process = this.#start(name, () => programEntry(program, args));
+
+    const link = new MessageLink(core, account);
+    const stdio = streams?.(job) ?? {
+      stdin: streamInput(core, account, options.stdin),
+      stdout: new TextOutput(core, account),
+      stderr: new TextOutput(core, account),
+    };
+    for (const slot of ['stdin', 'stdout', 'stderr'] as const) {
+      process.table.setStandardStream(STDIO[slot], new Handle(new File(core, account, stdio[slot])));
+    }
+    process.hostLink = link;
+    process.directory = directory;
+    process.environment = new Map(Object.entries(options.env ?? {}));
+    if (ownsJob) process.makeCritical(job, false);
+    if (problem) process.end(failed(problem));
+    return createScript({
+      process,
+      extent: ownsJob ? job : process,
+      link,
+      stdout$: stdio.stdout instanceof TextOutput ? stdio.stdout.text$ : EMPTY,
+      stderr$: stdio.stderr instanceof TextOutput ? stdio.stderr.text$ : EMPTY,
+      stats: () => (ownsJob ? this.stats() : statsOf(process)),
+    });
+  }
+
+  #start(name: string, entry: Parameters<typeof spawnProcess>[3]): Process {
+    try {
+      return spawnProcess(this.job, name, undefined, entry);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      const { processes, threads } = this.job.account.limits;
+      throw new RangeError(`cannot spawn: the job is at its limit of ${processes} processes or of ${threads} threads`);
+    }
+  }
+
+  /** A file that cannot be read is the script's failure rather than the caller's: the path may come from a user. */
+  #load({ source, path, name }: ProcessOptions, directory: string): { program: Program; problem?: string } {
+    if (path === undefined) return { program: { source: decodeScript(toBytes(source ?? '')), name: name ?? 'script' } };
+    try {
+      return {
+        program: { source: readScript(this.job.files, resolvePath(directory, path), this.job.account), name: path },
+      };
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return { program: { source: NO_BYTES, name: path }, problem: `cannot open ${path}: ${error.text}` };
+    }
+  }
+}
+
+export function statsOf(process: Process): Stats {
+  return {
+    ...process.used,
+    memory: process.heapBytes,
+    processes: process.isTerminated ? 0 : 1,
+    threads: process.threads.size,
+    handles: process.table.counted,
+  };
+}

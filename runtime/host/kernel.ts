@@ -1,0 +1,128 @@
+import { filter, type Observable } from 'rxjs';
+import type { ActorRefFrom } from 'xstate';
+import type { jobMachine } from '../../machines/job.js';
+import type { Fault, KernelEvent, Stamp } from '../kernel/events.js';
+import { type HostedJob, statsOf } from './hosted-job.js';
+import {
+  checkProgram,
+  fields,
+  JOB_CHECKS,
+  type JobOptions,
+  KERNEL_CHECKS,
+  type KernelOptions,
+  PROCESS_CHECKS,
+  type ProcessOptions,
+  type SpawnOptions,
+} from './options.js';
+import { Runtime } from './runtime.js';
+import type { ProcessState, Script, Stats } from './script.js';
+
+/** Processes that share limits, files and modules, and can see each other. It lasts until it is killed. */
+export interface Job {
+  readonly actor: ActorRefFrom<typeof jobMachine>;
+  spawn(options: ProcessOptions): Script;
+  kill(): void;
+  stats(): Stats;
+}
+
+export interface ProcessInfo extends Stats {
+  readonly pid: number;
+  readonly koid: number;
+  readonly name: string;
+  readonly state: ProcessState;
+  /** The PID of the process that made it, or 0 if the host did. */
+  readonly parent: number;
+  /** The KoID of its job. */
+  readonly job: number;
+}
+
+/** The figures of all jobs together, and what else the kernel holds. With no job left, only the totals are not 0. */
+export interface KernelStats extends Stats {
+  /** Kernel objects of every kind. */
+  readonly objects: number;
+  /** Subscriptions of waiting threads and of ports. */
+  readonly waits: number;
+  readonly timers: number;
+}
+
+export interface Kernel {
+  /** Starts a program in a job of its own, which ends when the program does. */
+  spawn(options: SpawnOptions): Script;
+  createJob(options?: JobOptions): Job;
+  readonly events$: Observable<KernelEvent>;
+  /** Every exception but the notices for debuggers, whether or not a handler then deals with it. */
+  readonly faults$: Observable<Fault & Stamp>;
+  /** Those that have not terminated, by PID. */
+  processes(): ProcessInfo[];
+  stats(): KernelStats;
+  /** Kills every job. After it, nothing of the kernel keeps the host alive. */
+  dispose(): void;
+}
+
+const checkKernelOptions = fields(KERNEL_CHECKS);
+const checkJobOptions = fields(JOB_CHECKS);
+const checkProcessOptions = fields(PROCESS_CHECKS);
+const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
+
+function presentJob(runtime: Runtime, hosted: HostedJob): Job {
+  return {
+    actor: hosted.job.actor as Job['actor'],
+    spawn(options) {
+      checkProcessOptions(options, 'options');
+      checkProgram(options);
+      return runtime.spawnIn(hosted, options, { ownsJob: false });
+    },
+    kill: () => hosted.kill(),
+    stats: () => hosted.stats(),
+  };
+}
+
+const RUNTIMES = new WeakMap<Kernel, Runtime>();
+
+/** The insides of a kernel, for the inspector and the recorder. */
+export function runtimeOf(kernel: Kernel): Runtime {
+  const runtime = RUNTIMES.get(kernel);
+  if (!runtime) throw new TypeError('expected a kernel made by createKernel');
+  return runtime;
+}
+
+export function presentKernel(runtime: Runtime): Kernel {
+  const { core, root } = runtime;
+  const kernel: Kernel = {
+    spawn(options) {
+      checkSpawnOptions(options, 'options');
+      checkProgram(options);
+      return runtime.spawn(options);
+    },
+    createJob(options = {}) {
+      checkJobOptions(options, 'options');
+      return presentJob(runtime, runtime.createJob(options));
+    },
+    events$: core.events.events$,
+    faults$: core.events.events$.pipe(filter((event) => event.type === 'fault')),
+    processes: () =>
+      [...root.allProcesses()]
+        .sort((a, b) => a.pid - b.pid)
+        .map((each) => {
+          const { pid, koid, name, parentPid: parent } = each;
+          return { pid, koid, name, state: each.state as ProcessState, parent, job: each.job.koid, ...statsOf(each) };
+        }),
+    stats: () => ({
+      ...root.account.used,
+      // The root job, and the kernel's handle to it, are not counted.
+      objects: core.objects.size - (root.isTerminated ? 0 : 1),
+      handles: core.open.handles - 1,
+      waits: core.open.waits,
+      timers: core.clock.timerCount,
+    }),
+    dispose: () => runtime.dispose(),
+  };
+  RUNTIMES.set(kernel, runtime);
+  return kernel;
+}
+
+/** Makes a kernel. It shares nothing with any other, and does nothing until it is given a program. */
+export function createKernel(options: KernelOptions = {}): Kernel {
+  checkKernelOptions(options, 'options');
+  return presentKernel(new Runtime(options));
+}

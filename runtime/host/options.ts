@@ -1,0 +1,132 @@
+/** What the host may ask for, and the checks on it: a mistake is a `TypeError` that names the option. */
+import type { Mount } from '../fs/host-volume.js';
+import type { ClockKind } from '../kernel/clock.js';
+import type { Inspector } from '../kernel/core.js';
+import type { Engine } from '../kernel/engine.js';
+import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
+import type { ModuleDefinition } from './modules.js';
+import type { Input } from './stdio.js';
+
+export interface KernelOptions {
+  /** Seeds every `math.random`. Without one, each kernel gets its own. */
+  readonly seed?: number | undefined;
+  /** The virtual clock skips the time in which nothing runs. The default is `real`. */
+  readonly clock?: ClockKind | undefined;
+  /** The default is fengari. */
+  readonly engine?: Engine | undefined;
+  /** As for XState's `createActor`. It hears of every actor in the kernel. */
+  readonly inspect?: Inspector | undefined;
+}
+
+export interface JobOptions {
+  readonly limits?: { readonly [Name in keyof Limits]?: number | undefined } | undefined;
+  /** Files in memory, by path. The job gets its own copy. */
+  readonly files?: Readonly<Record<string, string | Uint8Array>> | undefined;
+  /** Host directories, by the path at which the job sees them. */
+  readonly mounts?: Readonly<Record<string, Mount>> | undefined;
+  /** What `require` finds, by name. */
+  readonly modules?: Readonly<Record<string, ModuleDefinition>> | undefined;
+  /** Rules that the job's programs cannot change. */
+  readonly policy?: { readonly [Condition in PolicyCondition]?: PolicyAction } | undefined;
+}
+
+export interface ProcessOptions {
+  /** Lua source. Give this or `path`. */
+  readonly source?: string | Uint8Array | undefined;
+  /** A program among the job's files. */
+  readonly path?: string | undefined;
+  /** The process's name; with `source`, also the name that errors show. */
+  readonly name?: string | undefined;
+  /** They arrive as `...` and in `arg`. */
+  readonly args?: readonly unknown[] | undefined;
+  readonly env?: Readonly<Record<string, string>> | undefined;
+  /** The working directory. The default is `/`. */
+  readonly cwd?: string | undefined;
+  readonly stdin?: Input | undefined;
+}
+
+export interface SpawnOptions extends JobOptions, ProcessOptions {}
+
+/** Throws unless the value will do. `name` is the option's full name. */
+export type Check = (value: unknown, name: string) => void;
+
+function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.slice(0, 40));
+  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'an array' : 'an object';
+  return typeof value === 'function' ? 'a function' : String(value);
+}
+
+export const must =
+  (expected: string, test: (value: unknown) => boolean): Check =>
+  (value, name) => {
+    if (!test(value)) throw new TypeError(`${name} must be ${expected}, not ${show(value)}`);
+  };
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+const hasMethod =
+  (method: string) =>
+  (value: unknown): boolean =>
+    isObject(value) && typeof value[method] === 'function';
+const isData = (value: unknown): boolean => typeof value === 'string' || ArrayBuffer.isView(value);
+
+export const mustBeOneOf = (names: readonly string[]): Check =>
+  must(`one of ${names.join(', ')}`, (value) => names.includes(value as string));
+
+const object = must('an object', isObject);
+const string = must('a string', (value) => typeof value === 'string');
+const data = must('a string or a Uint8Array', isData);
+const limit = must('a positive number', (value) => typeof value === 'number' && value > 0);
+
+const eachValue =
+  (check: Check): Check =>
+  (value, name) => {
+    object(value, name);
+    for (const [key, item] of Object.entries(value as object)) check(item, `${name}[${JSON.stringify(key)}]`);
+  };
+
+/** An object with these optional fields, and no others. */
+export const fields =
+  (checks: Readonly<Record<string, Check>>): Check =>
+  (value, name) => {
+    object(value, name);
+    for (const [key, item] of Object.entries(value as object)) {
+      const check = Object.hasOwn(checks, key) ? checks[key] : undefined;
+      if (!check) throw new TypeError(`${name} has no "${key}"; it takes ${Object.keys(checks).join(', ')}`);
+      if (item !== undefined) check(item, `${name}.${key}`);
+    }
+  };
+
+const sameFor = (names: readonly string[], check: Check): Check =>
+  fields(Object.fromEntries(names.map((name) => [name, check])));
+
+export const KERNEL_CHECKS = {
+  seed: must('an integer', Number.isSafeInteger),
+  clock: mustBeOneOf(['real', 'virtual']),
+  engine: must('an engine, such as `await wasmEngine()`', hasMethod('createHeap')),
+  inspect: must('a function or an observer', (value) => typeof value === 'function' || isObject(value)),
+} satisfies Record<keyof KernelOptions, Check>;
+
+export const JOB_CHECKS = {
+  limits: sameFor(Object.keys(DEFAULT_LIMITS), limit),
+  files: eachValue(data),
+  mounts: eachValue(must('a mount, such as `hostDirectory(path)`', hasMethod('stat'))),
+  modules: eachValue(object),
+  policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
+} satisfies Record<keyof JobOptions, Check>;
+
+export const PROCESS_CHECKS = {
+  source: data,
+  path: string,
+  name: string,
+  args: must('an array', Array.isArray),
+  env: eachValue(string),
+  cwd: string,
+  stdin: must('a string, a Uint8Array or an Observable', (value) => isData(value) || hasMethod('subscribe')(value)),
+} satisfies Record<keyof ProcessOptions, Check>;
+
+export function checkProgram({ source, path }: ProcessOptions): void {
+  if ((source === undefined) === (path === undefined))
+    throw new TypeError('options must have exactly one of source and path');
+}

@@ -1,0 +1,61 @@
+import { Observable, Subject } from 'rxjs';
+import type { Account } from '../kernel/account.js';
+import type { Core } from '../kernel/core.js';
+import { Mailbox } from '../kernel/mailbox.js';
+import type { Inlet } from '../kernel/scheduler.js';
+
+/** Things on their way to the host. While nobody listens they are kept for the next listener, at the job's expense. */
+export class Outbox<T> {
+  readonly items$: Observable<T>;
+  readonly #live = new Subject<T>();
+  readonly #backlog = new Mailbox<T>();
+  readonly #listenerCame: Inlet<null>;
+  /** What was still unread at the close. The job is gone by then, and the host holds it. */
+  #leftovers: T[] | undefined;
+  #isClosing = false;
+
+  constructor(
+    private readonly core: Core,
+    private readonly payer: Account,
+  ) {
+    this.#listenerCame = core.scheduler.openInlet(() => this.#flush());
+    this.items$ = new Observable((subscriber) => {
+      const leftovers = this.#leftovers ?? [];
+      let taken = 0;
+      while (taken < leftovers.length && !subscriber.closed) subscriber.next(leftovers[taken++] as T);
+      leftovers.splice(0, taken);
+      subscriber.add(this.#live.subscribe(subscriber));
+      if (this.#backlog.length > 0) this.#listenerCame.push(null);
+    });
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosing;
+  }
+
+  post(item: T, bytes: number): void {
+    this.#backlog.post(item, this.payer, bytes);
+    this.core.scheduler.exclusively(() => this.#deliverOne());
+  }
+
+  close(): void {
+    this.#isClosing = true;
+    this.core.scheduler.exclusively(() => {
+      this.#flush();
+      this.#listenerCame.close();
+      this.#leftovers ??= this.#backlog.extract();
+      this.#live.complete();
+    });
+  }
+
+  #flush(): void {
+    while (this.#deliverOne());
+  }
+
+  /** Whether anybody listens decides what the job is charged, so a replay has to be told. */
+  #deliverOne(): boolean {
+    if (this.#backlog.length === 0 || !this.core.choices.ask('listening', () => this.#live.observed)) return false;
+    this.#live.next(this.#backlog.shift() as T);
+    return true;
+  }
+}

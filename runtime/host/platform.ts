@@ -1,0 +1,15 @@
+import programs from 'virtual:programs';
+import type { Engine } from '../kernel/engine.js';
+import type { Platform } from '../objects/task/platform.js';
+import { dispatch, syscallNumber } from '../syscalls/table.js';
+
+/** Joins the engine, the syscall table and the system's Lua. */
+export function createPlatform(engine: Engine): Platform {
+  return {
+    engine,
+    library: (name) => programs[`lib/${name}`],
+    syscallNumber,
+    syscall: dispatch,
+    furnish: () => {},
+  };
+}

@@ -1,0 +1,75 @@
+import { fengariEngine } from '../engines/fengari/index.js';
+import { FileSystem } from '../fs/file-system.js';
+import { type Choices, createDefaultChoices } from '../kernel/choices.js';
+import { Core } from '../kernel/core.js';
+import { Driver } from '../kernel/driver.js';
+import { Handle } from '../kernel/handle.js';
+import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import { failed, killed } from '../objects/task/endings.js';
+import { Job } from '../objects/task/job.js';
+import { HostedJob, type Launch } from './hosted-job.js';
+import type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';
+import { createPlatform } from './platform.js';
+import type { Script } from './script.js';
+
+const NO_LIMITS = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, Infinity])) as unknown as Limits;
+
+/** What the command line, the checker and replay may set, and embedders may not. */
+export interface Internals {
+  readonly choices?: Choices;
+  /** False if no embedding program will send messages or events, so that waiting for them is a deadlock. */
+  readonly attended?: boolean;
+}
+
+/** A whole kernel, with its insides open. Options that reach it have been checked. */
+export class Runtime {
+  readonly core: Core;
+  readonly driver: Driver;
+  /** The parent of the host's jobs. No program has a handle to it. */
+  readonly root: Job;
+  readonly #attended: boolean;
+
+  constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
+    const seed = options.seed ?? Math.floor(Math.random() * 2 ** 32);
+    this.core = new Core(choices ?? createDefaultChoices(seed), options.clock ?? 'real', options.inspect);
+    this.driver = new Driver(this.core.scheduler, this.core.clock);
+    this.#attended = attended;
+    const nothing = { createFiles: () => new FileSystem(), modules: new Map(), reachesHost: false, attended };
+    this.root = new Job(this.core, createPlatform(options.engine ?? fengariEngine()), undefined, NO_LIMITS, nothing);
+    this.root.name = 'root';
+    new Handle(this.root);
+  }
+
+  createJob(options: JobOptions): HostedJob {
+    if (this.root.ending) throw new Error('the kernel has been disposed');
+    return this.core.scheduler.immediately(() => new HostedJob(this.root, options, this.#attended));
+  }
+
+  spawnIn(job: HostedJob, options: ProcessOptions, launch: Launch): Script {
+    return this.core.scheduler.immediately(() => job.spawn(options, launch));
+  }
+
+  /** A job of its own, holding one process. */
+  spawn(options: SpawnOptions, streams?: Launch['streams']): Script {
+    const hosted = this.createJob(options);
+    try {
+      return this.spawnIn(hosted, options, { ownsJob: true, ...(streams && { streams }) });
+    } catch (error) {
+      this.core.scheduler.exclusively(() => hosted.job.kill(failed('could not be started')));
+      throw error;
+    }
+  }
+
+  /** Kills everything, and frees it before returning; or, if called from inside the kernel, straight after. */
+  dispose(): void {
+    const { scheduler, events } = this.core;
+    this.driver.dispose();
+    scheduler.immediately(() => this.root.kill(killed('the kernel was disposed')));
+    const finish = (): void => {
+      while (!this.root.isTerminated && scheduler.step());
+      events.complete();
+    };
+    if (scheduler.busy) queueMicrotask(finish);
+    else finish();
+  }
+}

@@ -1,0 +1,130 @@
+import { distinctUntilChanged, Observable } from 'rxjs';
+import type { ActorRefFrom } from 'xstate';
+import type { Ending } from '../../machines/ending.js';
+import type { processMachine } from '../../machines/process.js';
+import { topState } from '../kernel/lifecycle.js';
+import type { Value } from '../kernel/values.js';
+import { killed } from '../objects/task/endings.js';
+import type { Process } from '../objects/task/process.js';
+import type { Task } from '../objects/task/task.js';
+import type { MessageLink } from './link.js';
+import { importValue, type LuaValue } from './values.js';
+
+export type ProcessState = 'new' | 'running' | 'suspended' | 'dying' | 'terminated';
+
+export interface Stats {
+  /** Bytes. Garbage is included until the next count. */
+  readonly memory: number;
+  readonly instructions: number;
+  /** CPU seconds. */
+  readonly cpu: number;
+  readonly processes: number;
+  readonly threads: number;
+  readonly handles: number;
+}
+
+/** A running program. Its members may be taken apart: none of them needs `this`. */
+export interface Script {
+  readonly pid: number;
+  /** Output that nobody has subscribed to waits for the next subscriber, and counts as the job's memory. */
+  readonly stdout$: Observable<string>;
+  readonly stderr$: Observable<string>;
+  /** What the program passes to `host.send`. It waits for a subscriber, as output does. */
+  readonly messages$: Observable<LuaValue>;
+  /** The present state, then each new one. It completes after `terminated`. */
+  readonly state$: Observable<ProcessState>;
+  /** To be watched. To act on the process, use the methods here. */
+  readonly actor: ActorRefFrom<typeof processMachine>;
+  /** Never rejects. */
+  readonly exited: Promise<Ending>;
+  /** For `host.receive`. Throws if the value cannot be copied; does nothing once the script has ended. */
+  send(value: unknown): void;
+  /** Suspends the process until every token is closed. */
+  suspend(): { close(): void };
+  kill(): void;
+  /** For a script with a job of its own, the whole job's figures; otherwise the process's. */
+  stats(): Stats;
+}
+
+export interface ScriptParts {
+  readonly process: Process;
+  /** The job, if the script has one of its own; otherwise the process. */
+  readonly extent: Task;
+  readonly link: MessageLink;
+  readonly stdout$: Observable<string>;
+  readonly stderr$: Observable<string>;
+  stats(): Stats;
+}
+
+type Command = { readonly type: 'send'; readonly value: Value } | { readonly type: 'suspend' | 'resume' | 'kill' };
+
+export function whenTerminated(task: Task, action: () => void): void {
+  const later = (): void => task.core.scheduler.exclusively(action);
+  if (task.isTerminated) later();
+  else task.terminated$.subscribe(later);
+}
+
+function watchState({ actor, core }: Process): Observable<ProcessState> {
+  return new Observable<ProcessState>((subscriber) => {
+    const report = (): void => {
+      const state = topState(actor.getSnapshot()) as ProcessState;
+      // After the step, so that the subscriber may call the kernel.
+      core.scheduler.exclusively(() => {
+        subscriber.next(state);
+        if (state === 'terminated') subscriber.complete();
+      });
+    };
+    const subscription = actor.subscribe(report);
+    report();
+    return () => subscription.unsubscribe();
+  }).pipe(distinctUntilChanged());
+}
+
+export function createScript({ process, extent, link, stdout$, stderr$, stats }: ScriptParts): Script {
+  /** One for each open token: while the host may yet resume the process, it is not deadlocked. */
+  const withdrawals: (() => void)[] = [];
+  const commands = process.core.scheduler.openInlet((command: Command) => {
+    switch (command.type) {
+      case 'send':
+        return link.deliver(command.value);
+      case 'suspend':
+        withdrawals.push(process.job.deadlock.expect());
+        return process.suspend();
+      case 'resume':
+        process.resume();
+        return withdrawals.pop()?.();
+      case 'kill':
+        return extent.kill(killed('killed by the host'));
+    }
+  });
+  const exited = new Promise<Ending>((resolve) =>
+    whenTerminated(extent, () => {
+      commands.close();
+      link.close();
+      for (const withdraw of withdrawals.splice(0)) withdraw();
+      resolve({ ...(process.ending as Ending) });
+    }),
+  );
+  return {
+    pid: process.pid,
+    stdout$,
+    stderr$,
+    messages$: link.outbox.items$,
+    state$: watchState(process),
+    actor: process.actor as Script['actor'],
+    exited,
+    send: (value) => commands.push({ type: 'send', value: importValue(value, 'send') }),
+    suspend() {
+      let isOpen = true;
+      commands.push({ type: 'suspend' });
+      return {
+        close() {
+          if (isOpen) commands.push({ type: 'resume' });
+          isOpen = false;
+        },
+      };
+    },
+    kill: () => commands.push({ type: 'kill' }),
+    stats,
+  };
+}

@@ -1,0 +1,83 @@
+/** The options that `run`, `sh` and `check` have in common. */
+import { type Command, InvalidArgumentError } from 'commander';
+import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
+import { hostDirectory } from '../host-directory.js';
+
+type Mounts = NonNullable<JobOptions['mounts']>;
+
+export interface Flags {
+  readonly mount?: Mounts;
+  readonly env?: Record<string, string>;
+  readonly memory?: number;
+  readonly instructions?: number;
+  readonly timeout?: number;
+  readonly processes?: number;
+  readonly threads?: number;
+  readonly handles?: number;
+  readonly seed?: number;
+  readonly virtualTime?: boolean;
+}
+
+function invalid(expected: string): never {
+  throw new InvalidArgumentError(`Expected ${expected}.`);
+}
+
+export function positive(text: string): number {
+  return Number(text) > 0 ? Number(text) : invalid('a positive number');
+}
+
+export function whole(text: string): number {
+  return text.trim() !== '' && Number.isSafeInteger(Number(text)) ? Number(text) : invalid('a whole number');
+}
+
+export const count = (text: string): number => (whole(text) > 0 ? whole(text) : invalid('a positive number'));
+
+function size(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([KMG])i?)?B?$/i.exec(text) ?? [];
+  const bytes = Math.floor(Number(amount) * 1024 ** (unit ? 'KMG'.indexOf(unit.toUpperCase()) + 1 : 0));
+  return bytes > 0 ? bytes : invalid('a size such as 512K, 64M or 1G');
+}
+
+function addMount(text: string, mounts: Mounts = {}): Mounts {
+  const [, host, guest, mode] = /^(.+):(\/[^:]*)(?::(rw|ro))?$/.exec(text) ?? [];
+  if (!host || !guest) invalid('HOST:GUEST or HOST:GUEST:rw, where GUEST starts with /');
+  try {
+    return { ...mounts, [guest]: hostDirectory(host, { writable: mode === 'rw' }) };
+  } catch (error) {
+    throw new InvalidArgumentError((error as Error).message);
+  }
+}
+
+function addVariable(text: string, env: Record<string, string> = {}): Record<string, string> {
+  const equals = text.indexOf('=');
+  return equals > 0 ? { ...env, [text.slice(0, equals)]: text.slice(equals + 1) } : invalid('NAME=VALUE');
+}
+
+export function addFlags(command: Command): Command {
+  return command
+    .option('--mount <HOST:GUEST[:rw]>', 'mount a host directory, read-only unless :rw (repeatable)', addMount)
+    .option('--env <K=V>', 'set an environment variable (repeatable)', addVariable)
+    .option('--memory <SIZE>', 'limit live memory, such as 64M', size)
+    .option('--instructions <N>', 'limit Lua instructions', count)
+    .option('--timeout <SECONDS>', 'limit time', positive)
+    .option('--processes <N>', 'limit processes', count)
+    .option('--threads <N>', 'limit threads', count)
+    .option('--handles <N>', 'limit open handles and files', count)
+    .option('--seed <N>', 'seed random numbers', whole)
+    .option('--virtual-time', 'skip the time in which nothing runs');
+}
+
+export async function kernelOptions(flags: Flags): Promise<KernelOptions> {
+  return { seed: flags.seed, clock: flags.virtualTime ? 'virtual' : 'real' };
+}
+
+/** The flags' mounts lie over those in `base`. */
+export function spawnOptions(flags: Flags, base: JobOptions & ProcessOptions): JobOptions & ProcessOptions {
+  const { memory, instructions, timeout: seconds, processes, threads, handles } = flags;
+  return {
+    ...base,
+    limits: { memory, instructions, seconds, processes, threads, handles },
+    mounts: { ...base.mounts, ...flags.mount },
+    env: { ...base.env, ...flags.env },
+  };
+}

@@ -1,0 +1,28 @@
+import version from 'virtual:version';
+import { Command, CommanderError } from 'commander';
+import { addFlags, type Flags } from './flags.js';
+import { programFile } from './program-file.js';
+import { runProgram } from './run-program.js';
+import { EXIT, report, UsageError } from './usage.js';
+
+const orrery = new Command('orrery')
+  .description('Runs Lua programs as processes of a small kernel.')
+  .version(version)
+  .enablePositionalOptions()
+  .showHelpAfterError("(see 'orrery --help')")
+  .exitOverride();
+
+addFlags(orrery.command('run'))
+  .description('run a program')
+  .argument('<FILE>', 'the Lua program; its folder is mounted read-only at /app')
+  .argument('[ARGS...]', 'its arguments')
+  .passThroughOptions()
+  .action(async (file: string, args: string[], flags: Flags) => {
+    process.exitCode = await runProgram(flags, programFile(file, args));
+  });
+
+orrery.parseAsync().catch((error: unknown) => {
+  if (error instanceof UsageError) report(error.message);
+  else if (!(error instanceof CommanderError)) throw error;
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT.usage;
+});

@@ -1,0 +1,25 @@
+import fs from 'node:fs';
+import { basename, dirname } from 'node:path';
+import type { SpawnOptions } from '../../host/options.js';
+import { FIXED_LIMITS } from '../../kernel/limits.js';
+import { ERRNO, isErrno } from '../../kernel/status.js';
+import { hostDirectory } from '../host-directory.js';
+import { UsageError } from './usage.js';
+
+/** Reads a file that the user named. Not being able to is a usage error. */
+export function readUserFile(file: string): Uint8Array {
+  try {
+    return fs.readFileSync(file === '-' ? 0 : file);
+  } catch (error) {
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    throw new UsageError(`cannot read ${file}: ${isErrno(code) ? ERRNO[code][1] : message}`);
+  }
+}
+
+/** FILE as a program: its folder is /app, which is the working directory. `-` is standard input, and has no folder. */
+export function programFile(file: string, args: readonly string[]): SpawnOptions {
+  const source = readUserFile(file);
+  if (source.length > FIXED_LIMITS.scriptBytes) throw new UsageError(`cannot read ${file}: ${ERRNO.EFBIG[1]}`);
+  if (file === '-' || !fs.statSync(file).isFile()) return { source, name: 'stdin', args };
+  return { source, name: basename(file), args, cwd: '/app', mounts: { '/app': hostDirectory(dirname(file)) } };
+}

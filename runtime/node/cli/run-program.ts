@@ -1,0 +1,33 @@
+import type { Ending } from '../../../machines/ending.js';
+import type { SpawnOptions } from '../../host/options.js';
+import { Runtime } from '../../host/runtime.js';
+import { type Flags, kernelOptions, spawnOptions } from './flags.js';
+import { ProcessOutput, processStreams } from './process-streams.js';
+import { EXIT, report } from './usage.js';
+
+/** Explains an ending that was not the program's own, and gives the exit status for it. */
+export function conclude({ reason, code, message }: Ending): number {
+  if (reason === 'exited') return code & 0xff;
+  report(message ?? reason);
+  return EXIT.failure;
+}
+
+/** Runs one program on this process's streams until it ends, and gives the exit status. */
+export async function runProgram(flags: Flags, program: SpawnOptions): Promise<number> {
+  const runtime = new Runtime(await kernelOptions(flags), { attended: false });
+  let imposed: number | undefined;
+  const stopWith = (status: number): void => {
+    imposed ??= status;
+    runtime.dispose();
+  };
+  const output = new ProcessOutput(() => stopWith(EXIT.brokenPipe));
+  const interrupt = (): void => stopWith(EXIT.interrupted);
+  process.once('SIGINT', interrupt);
+  const ending = await runtime.spawn(spawnOptions(flags, program), (job) => processStreams(job, output)).exited;
+  process.off('SIGINT', interrupt);
+  runtime.dispose();
+  output.flush();
+  // Output that a stalled reader has not taken would keep Node alive.
+  if (imposed !== undefined) process.exit(imposed);
+  return conclude(ending);
+}

@@ -1,0 +1,1 @@
+export { type HostDirectoryOptions, hostDirectory } from './host-directory.js';
