@@ -12,6 +12,7 @@ export default defineConfig({
     })),
   },
   test: {
+    globalSetup: 'test/support/install-packages.js',
     include: ['test/**/*.test.{js,ts}'],
     // Not a speed check: only long enough that a slow machine never trips it.
     testTimeout: 180_000,

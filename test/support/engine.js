@@ -1,0 +1,5 @@
+/** The engine that this run of the tests is for. `vitest.config.ts` has a project for each. */
+export const engineName = process.env.ORRERY_TEST_ENGINE ?? 'fengari';
+
+/** For `createKernel`; undefined is the default, fengari. */
+export const engine = undefined;
