@@ -1,0 +1,33 @@
+import type { Proto } from 'virtual:fengari';
+import type { Engine, Heap, HeapHost } from '../../kernel/engine.js';
+import { FengariFiber } from './fiber.js';
+import { SystemLibraries } from './system-libraries.js';
+import { Census } from './vm/census.js';
+import { compileShared } from './vm/compile.js';
+import { MAX_FUEL, Machine } from './vm/machine.js';
+
+/** The default engine: Lua 5.3 in JavaScript. It compiles each system library once, for all its heaps. */
+export function fengariEngine(): Engine {
+  const prototypes = new Map<string, Proto>();
+  function compiled(name: string, source: string): Proto {
+    const prototype = prototypes.get(source) ?? compileShared(name, source);
+    prototypes.set(source, prototype);
+    return prototype;
+  }
+
+  function createHeap(host: HeapHost): Heap {
+    const machine = new Machine(host);
+    machine.libraries = new SystemLibraries(machine, compiled);
+    return {
+      createFiber: (args, caller) => new FengariFiber(machine, args, caller),
+      collect(instructions) {
+        machine.fuel = Math.min(instructions, MAX_FUEL) | 0;
+        machine.census ??= new Census(machine);
+        return machine.census.advance();
+      },
+      dispose: () => machine.roots.clear(),
+    };
+  }
+
+  return { name: 'fengari', createHeap };
+}

@@ -1,0 +1,29 @@
+/** The generator behind `math.random`: sfc32, so that a seed gives the same numbers on every engine and host. */
+export class Random {
+  private a = 0;
+  private b: number;
+  private c: number;
+  private counter = 1;
+
+  constructor(seed: number) {
+    const bits = new DataView(new ArrayBuffer(8));
+    bits.setFloat64(0, Number.isNaN(seed) ? 0 : seed + 0);
+    this.b = bits.getInt32(0);
+    this.c = bits.getInt32(4);
+    for (let round = 0; round < 15; round++) this.word();
+  }
+
+  /** At least 0 and less than 1, with 53 random bits. */
+  float(): number {
+    return ((this.word() >>> 5) * 2 ** 26 + (this.word() >>> 6)) / 2 ** 53;
+  }
+
+  private word(): number {
+    const result = (this.a + this.b + this.counter) | 0;
+    this.counter = (this.counter + 1) | 0;
+    this.a = this.b ^ (this.b >>> 9);
+    this.b = (this.c + (this.c << 3)) | 0;
+    this.c = (((this.c << 21) | (this.c >>> 11)) + result) | 0;
+    return result;
+  }
+}
