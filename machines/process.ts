@@ -13,6 +13,8 @@ export type ProcessEvent =
   /** Both add a thread, but `start` is legal once only. */
   | { type: 'start' | 'addThread' }
   | { type: 'removeThread' | 'suspend' | 'resume' }
+  /** Threads that never started are gone, and the others are dying. */
+  | { type: 'killedThreads' }
   /** An exit or a kill. The first one wins. */
   | { type: 'end'; ending: Ending };
 
@@ -24,7 +26,7 @@ const firstThread = [
 const whileStarted = {
   addThread: { actions: 'addThread' },
   removeThread: [
-    { guard: 'isLastThread', target: 'terminated', actions: ['removeThread', 'recordEnding'] },
+    { guard: 'isLastThread', target: 'dying', actions: ['removeThread', 'recordEnding'] },
     { actions: 'removeThread' },
   ],
   end: { target: 'dying', actions: 'recordEnding' },
@@ -36,6 +38,7 @@ export const processMachine = setup({
   guards: {
     isSuspended: ({ context }) => context.suspensions > 0,
     isLastResume: ({ context }) => context.suspensions === 1,
+    hasNoThreads: ({ context }) => context.threads === 0,
     isLastThread: ({ context }) => context.threads === 1,
   },
   actions: {
@@ -64,7 +67,7 @@ export const processMachine = setup({
         addThread: firstThread,
         suspend: { actions: 'countUp' },
         resume: { guard: 'isSuspended', actions: 'countDown' },
-        end: { target: 'terminated', actions: 'recordEnding' },
+        end: { target: 'dying', actions: 'recordEnding' },
       },
     },
     running: {
@@ -83,6 +86,7 @@ export const processMachine = setup({
     dying: {
       entry: 'killThreads',
       on: {
+        killedThreads: { guard: 'hasNoThreads', target: 'terminated' },
         removeThread: [
           { guard: 'isLastThread', target: 'terminated', actions: 'removeThread' },
           { actions: 'removeThread' },

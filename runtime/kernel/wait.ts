@@ -24,12 +24,14 @@ export interface Wait<T = unknown> {
   readonly through?: Handle | undefined;
 }
 
-/** Yielded to let others run first. Long kernel work does this between pieces. */
+/** Yielded between the pieces of long kernel work. Others run first, and the piece counts as instructions. */
 export const PAUSE = Symbol('pause');
+/** Yielded to let others run first, and nothing more. */
+export const YIELD = Symbol('yield');
 export const CANCELLED = Symbol('cancelled');
 
 /** If the thread is killed meanwhile, the generator's `finally` blocks run. */
-export type Blocking<T> = Generator<Wait | typeof PAUSE, T, unknown>;
+export type Blocking<T> = Generator<Wait | typeof PAUSE | typeof YIELD, T, unknown>;
 
 /** The source's first value, or undefined at the deadline. Refuses with CANCELED if the handle is closed. */
 export function* waitFor<T>(wait: Wait<T>): Blocking<T | undefined> {
@@ -39,7 +41,7 @@ export function* waitFor<T>(wait: Wait<T>): Blocking<T | undefined> {
 
 export function* sleepUntil(deadline: number, host?: Wait['host']): Blocking<void> {
   const describe = (): string => (deadline === Infinity ? 'in an endless sleep' : 'in a sleep');
-  yield deadline === -Infinity ? PAUSE : { kind: 'SLEEPING', describe, source: NEVER, deadline, host };
+  yield deadline === -Infinity ? YIELD : { kind: 'SLEEPING', describe, source: NEVER, deadline, host };
 }
 
 export interface SignalWatch {

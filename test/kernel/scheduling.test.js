@@ -1,3 +1,4 @@
+import { filter, firstValueFrom, map } from 'rxjs';
 import { expect, test, vi } from 'vitest';
 import { finish, printed, run, testKernel } from '../support/kernel.js';
 
@@ -12,8 +13,11 @@ test.each([
   const kernel = testKernel();
   const greedy = kernel.spawn({ source: `local zx = require "zx" ${greed} ${SPIN}` });
   const modest = kernel.spawn({ source: SPIN, limits: { instructions: 2_000_000 } });
-  await modest.exited;
-  expect(greedy.stats().instructions / modest.stats().instructions).toBeLessThan(1.1);
+  const shares = modest.state$.pipe(
+    filter((state) => state === 'dying'),
+    map(() => greedy.stats().instructions / modest.stats().instructions),
+  );
+  expect(await firstValueFrom(shares)).toBeLessThan(1.05);
 });
 
 test('virtual time passes beside a spinner', async () => {

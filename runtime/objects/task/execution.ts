@@ -2,7 +2,7 @@ import type { Arguments, Caller, Fiber, Reply, Stop } from '../../kernel/engine.
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance } from '../../kernel/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
-import { type Blocking, PAUSE, type Wait } from '../../kernel/wait.js';
+import { type Blocking, PAUSE, type Wait, YIELD } from '../../kernel/wait.js';
 import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
@@ -106,11 +106,10 @@ export class Execution implements Caller {
       try {
         const { done, value } = this.#work.next(outcome);
         if (done) this.#finish(value ?? SUCCESS);
-        else if (value === PAUSE) {
-          this.used += PAUSE_COST;
+        else if (value === PAUSE || value === YIELD || thread.isDying) {
+          if (value === PAUSE) this.used += PAUSE_COST;
           return;
-        } else if (thread.isDying) return;
-        else this.#wait = new PendingWait(value, thread.process.job, () => thread.wake(this));
+        } else this.#wait = new PendingWait(value, thread.process.job, () => thread.wake(this));
       } catch (error) {
         this.#finish(replyToFailure(thread, error));
       }

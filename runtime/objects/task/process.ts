@@ -9,7 +9,7 @@ import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
-import { RETCODE, refuse } from '../../kernel/status.js';
+import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
 import { AddressSpace } from './address-space.js';
 import { killed } from './endings.js';
@@ -140,9 +140,9 @@ export class Process extends Task {
     this.#environment = environment;
   }
 
-  /** The process's heap: its own, unless `shareSpaceOf` came first. */
+  /** The heap of a process that has started and not terminated. */
   get space(): AddressSpace {
-    this.#space ??= new AddressSpace(this.job).enter();
+    invariant(this.#space, 'a live process has a heap');
     return this.#space;
   }
 
@@ -219,6 +219,7 @@ export class Process extends Task {
     const starting = this.state === 'new';
     this.#life.demand({ type: asFirst ? 'start' : 'addThread' });
     if (!starting) return;
+    this.#space ??= new AddressSpace(this.job).enter();
     this.startTime = this.core.clock.now();
     this.job.startClock();
   }
@@ -245,10 +246,10 @@ export class Process extends Task {
 
   #killThreads(): void {
     for (const thread of [...this.threads]) thread.kill();
+    if (this.threads.size === 0) this.#life.send({ type: 'killedThreads' });
   }
 
   #releaseResources(): void {
-    this.#killThreads();
     this.exceptionChannels?.closeAll();
     this.locals?.release();
     this.locals = undefined;
