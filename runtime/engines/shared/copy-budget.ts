@@ -1,0 +1,39 @@
+import { COPY_LIMITS } from '../../kernel/limits.js';
+import { CopyError } from '../../kernel/values.js';
+
+export type CopyLimits = Readonly<Record<keyof typeof COPY_LIMITS, number>>;
+
+/** What the values of all the locals in one call of `Fiber.frames` may take. */
+export const LOCALS_LIMITS: CopyLimits = { depth: 8, values: 2000, bytes: 1 << 16 };
+
+/** Counts what is copied out of a heap, and throws `CopyError` when that is too much. */
+export class CopyBudget {
+  values = 0;
+  private bytes = 0;
+  private readonly path: unknown[] = [];
+
+  constructor(private readonly limits: CopyLimits = COPY_LIMITS) {}
+
+  /** A fraction stands for work that copies nothing, such as passing a cleared entry. */
+  addValues(count: number): void {
+    this.values += count;
+    if (this.values > this.limits.values) throw new CopyError(`more than ${this.limits.values} values`);
+  }
+
+  addBytes(count: number): void {
+    this.bytes += count;
+    if (this.bytes > this.limits.bytes) throw new CopyError(`more than ${this.limits.bytes} bytes`);
+  }
+
+  inside<Copy>(table: unknown, copy: () => Copy): Copy {
+    const { path } = this;
+    if (path.includes(table)) throw new CopyError('a table that contains itself (a cycle) cannot be copied');
+    if (path.length >= this.limits.depth) throw new CopyError(`tables nested more than ${this.limits.depth} deep`);
+    path.push(table);
+    try {
+      return copy();
+    } finally {
+      path.pop();
+    }
+  }
+}

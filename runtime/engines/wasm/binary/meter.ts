@@ -1,0 +1,77 @@
+/**
+ * Adds a fuel meter to Lua's binary. Lua's own count hook doubles the time of every instruction and sees nothing of
+ * what C does, such as comparing long strings or collecting garbage. So every loop in the binary, the interpreter's
+ * among them, takes one unit a turn, and the hook is set only when the fuel runs out.
+ */
+import { FIRST_FREE_SLOT, Low, Runtime, VOID_TYPE } from '../layout.js';
+import {
+  constant,
+  HEADER,
+  loadWord,
+  NO_RESULT,
+  Op,
+  Reader,
+  Section,
+  section,
+  storeWord,
+  unsigned,
+} from './encoding.js';
+
+export const PAGE = 1 << 16;
+const INITIAL_PAGES = Math.ceil(Runtime.HEAP / PAGE) + 4;
+const MAXIMUM_PAGES = 32767;
+
+/** The function in the first free slot is called when the fuel is below zero. */
+const TICK = Uint8Array.from([
+  ...storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...constant(1), Op.I32_SUB]),
+  ...[...loadWord(Low.FUEL), ...constant(0), Op.I32_LT_S],
+  ...[Op.IF, NO_RESULT, ...constant(FIRST_FREE_SLOT), Op.CALL_INDIRECT, VOID_TYPE, 0, Op.END],
+]);
+
+type Parts = ArrayLike<number>[];
+
+/** Also lets the memory start small, and keeps every address below 2^31. */
+export function addMeter(binary: Uint8Array): Uint8Array<ArrayBuffer> {
+  const parts: Parts = [HEADER];
+  for (const reader = new Reader(binary, HEADER.length); reader.at < binary.length; ) {
+    const start = reader.at;
+    const id = reader.byte();
+    const end = reader.number() + reader.at;
+    if (id === Section.CODE) parts.push([id], withSize(meterFunctions(reader)));
+    else if (id === Section.MEMORY) parts.push(section(id, [[1, INITIAL_PAGES, ...unsigned(MAXIMUM_PAGES)]]));
+    else parts.push(binary.subarray(start, end));
+    reader.at = end;
+  }
+  return join(parts);
+}
+
+function meterFunctions(reader: Reader): Parts {
+  const count = reader.number();
+  return [unsigned(count), ...Array.from({ length: count }, () => withSize(meterFunction(reader)))];
+}
+
+function meterFunction(reader: Reader): Parts {
+  const end = reader.number() + reader.at;
+  const parts: Parts = [];
+  let copied = reader.at;
+  for (let locals = 2 * reader.number(); locals > 0; locals--) reader.number();
+  while (reader.at < end) {
+    if (reader.instruction() !== Op.LOOP) continue;
+    parts.push(reader.bytes.subarray(copied, reader.at), TICK);
+    copied = reader.at;
+  }
+  return [...parts, reader.bytes.subarray(copied, end)];
+}
+
+const lengthOf = (parts: Parts): number => parts.reduce((sum, part) => sum + part.length, 0);
+const withSize = (parts: Parts): Uint8Array => join([unsigned(lengthOf(parts)), ...parts]);
+
+function join(parts: Parts): Uint8Array<ArrayBuffer> {
+  const whole = new Uint8Array(lengthOf(parts));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}

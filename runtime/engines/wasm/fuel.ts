@@ -1,0 +1,57 @@
+import type { Thread } from './api.js';
+import { Call, CallStatus, Hook, Low, State } from './layout.js';
+import { Fatal, FULL_TANK, type Machine } from './machine.js';
+
+/** Once a slice is used up, the meter interrupts this often until the fiber has stopped. */
+const REFILL = 256;
+/** A JavaScript exception takes about as long as this many instructions. */
+const THROW_COST = 500;
+/** One step may overrun its slice by this much, and by one more for each byte of its heap. */
+const MOST_OVERRUN = 25_000_000;
+/** The hook is called before the second instruction, so that even the shortest slice makes progress. */
+const HOOK_COUNT = 2;
+
+const OVERRUN = new Fatal({ kind: 'raised', message: 'a step that cannot be pre-empted took too long' });
+
+/** Counts a fiber's instructions, and sets Lua's hook when it should stop. */
+export class Meter {
+  private slice = 0;
+  private granted = 0;
+
+  start(m: Machine, instructions: number): void {
+    this.slice = this.granted = Math.floor(Math.min(instructions, FULL_TANK));
+    m.setWord(Low.FUEL, this.granted);
+  }
+
+  used(m: Machine): number {
+    return this.granted - m.word(Low.FUEL);
+  }
+
+  isSpent(m: Machine): boolean {
+    return this.used(m) >= this.slice;
+  }
+
+  refill(m: Machine): void {
+    this.granted = this.used(m) + REFILL;
+    m.setWord(Low.FUEL, REFILL);
+    if (this.granted - this.slice > MOST_OVERRUN + m.heap.ledger.booked) throw OVERRUN;
+  }
+
+  chargeThrow(m: Machine): void {
+    m.setWord(Low.FUEL, m.word(Low.FUEL) - THROW_COST);
+  }
+
+  /** Does what `lua_sethook` does, but only for the innermost Lua frame: a stack may be very deep. */
+  arm(m: Machine, L: Thread): void {
+    const mask = m.word(L + State.HOOK_MASK);
+    if (!(mask & Hook.COUNT)) {
+      m.setWord(L + State.HOOK, m.template.hook);
+      m.setWord(L + State.BASE_HOOK_COUNT, HOOK_COUNT);
+      m.setWord(L + State.HOOK_COUNT, HOOK_COUNT);
+      m.setWord(L + State.HOOK_MASK, mask | Hook.COUNT);
+    }
+    let call = m.call(L);
+    while (call !== 0 && m.callStatus(call) & CallStatus.C) call = m.word(call + Call.PREVIOUS);
+    if (call !== 0) m.setWord(call + Call.TRAP, 1);
+  }
+}

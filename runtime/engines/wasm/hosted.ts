@@ -1,0 +1,48 @@
+/** Every function of ours that Lua's C code can call, in the order of their slots in the function table. */
+import { Debug } from './layout.js';
+import { baseLibrary } from './library/base.js';
+import type { Library } from './library/builtin.js';
+import { coroutineLibrary } from './library/coroutine.js';
+import { debugLibrary } from './library/debug.js';
+import { loadLibrary, readSource } from './library/load.js';
+import { mathLibrary } from './library/math.js';
+import { searchLibrary } from './library/search.js';
+import { stringLibrary } from './library/string.js';
+import { substituteLibrary } from './library/substitute.js';
+import { tableLibrary } from './library/table.js';
+import { vmLibrary } from './library/vm.js';
+import type { Hosted } from './machine.js';
+
+const LINE_EVENT = 2;
+
+const BUILTINS: Library = {
+  ...baseLibrary,
+  ...coroutineLibrary,
+  ...debugLibrary,
+  ...loadLibrary,
+  ...mathLibrary,
+  ...searchLibrary,
+  ...stringLibrary,
+  ...substituteLibrary,
+  ...tableLibrary,
+  ...vmLibrary,
+};
+
+/** The meter needs its interrupt first. */
+export const HOSTED: readonly Hosted[] = [
+  { name: 'interrupt', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
+  {
+    name: 'hook',
+    signature: 'hook',
+    bind: (m) => (L, debug) => m.heap.fiber?.hook(m, L, m.word(debug + Debug.EVENT) === LINE_EVENT),
+  },
+  {
+    name: 'continuation',
+    signature: 'continuation',
+    bind: (m) => (L, _status, context) => m.template.continuationOf(context)(m, L),
+  },
+  { name: 'reader', signature: 'continuation', bind: (m) => (_L, _data, size) => readSource(m, size) },
+  ...Object.entries(BUILTINS).map(
+    ([name, builtin]): Hosted => ({ name, signature: 'builtin', bind: (m) => (L) => builtin(m, L) }),
+  ),
+];

@@ -1,0 +1,53 @@
+import { Low, Runtime } from './layout.js';
+import type { Machine } from './machine.js';
+
+/** dlmalloc's blocks: a size with flags at `HEAD`, and in a free block its links. */
+const Block = { HEAD: 4, IN_USE: 2, FLAGS: 7, LINKS_END: 32 } as const;
+/** A smaller hole holds no whole page. */
+const SMALLEST_HOLE = 8192;
+
+/**
+ * A copy of a heap that is in no machine. Nothing of a heap is on the C stack between two calls, and every heap has the
+ * same addresses to itself, so it can go on in any machine.
+ */
+export class Image {
+  /** Where each saved range starts and ends. */
+  private readonly edges = [Low.CREDIT, Low.RESULT, Runtime.VARIABLES, Runtime.VARIABLES_END, Runtime.HEAP] as number[];
+  readonly bytes: Uint8Array;
+
+  /** @param sparse Leave out large free blocks, which takes a walk over all blocks. */
+  constructor(m: Machine, sparse: boolean) {
+    const end = m.word(Runtime.BREAK);
+    if (sparse) this.findHoles(m, end);
+    this.edges.push(end);
+    let size = 0;
+    this.eachRange((from, to) => {
+      size += to - from;
+    });
+    this.bytes = new Uint8Array(size);
+    this.eachRange((from, to, offset) => this.bytes.set(m.bytes.subarray(from, to), offset));
+  }
+
+  restore(m: Machine): void {
+    m.grow(this.edges.at(-1) as number);
+    this.eachRange((from, to, offset) => m.bytes.set(this.bytes.subarray(offset, offset + to - from), from));
+  }
+
+  private findHoles(m: Machine, end: number): void {
+    for (let block = Runtime.HEAP, size = 1; block + 2 * Block.HEAD < end && size > 0; block += size) {
+      const head = m.word(block + Block.HEAD);
+      size = head & ~Block.FLAGS;
+      if (!(head & Block.IN_USE) && size >= SMALLEST_HOLE) this.edges.push(block + Block.LINKS_END, block + size);
+    }
+  }
+
+  private eachRange(visit: (from: number, to: number, offset: number) => void): void {
+    const { edges } = this;
+    for (let index = 0, offset = 0; index < edges.length; index += 2) {
+      const from = edges[index] as number;
+      const to = edges[index + 1] as number;
+      visit(from, to, offset);
+      offset += to - from;
+    }
+  }
+}

@@ -1,0 +1,87 @@
+/** What the kernel sees of a fiber's threads. Reading allocates nothing in Lua. */
+import type { Frame, Local, Position } from '../../kernel/engine.js';
+import { CopyError, type Result } from '../../kernel/values.js';
+import { CopyBudget, LOCALS_LIMITS } from '../shared/copy-budget.js';
+import type { Thread } from './api.js';
+import { describeFunction, guestLevels, isSystem, type Level, levels, placeOf, traceback } from './frames.js';
+import { Debug, Low } from './layout.js';
+import type { Machine } from './machine.js';
+import { copyOut, pushResults, typeName } from './transfer.js';
+
+/** From a character for each byte of UTF-8. */
+function decode(text: string): string {
+  return /[\x80-\xff]/.test(text)
+    ? new TextDecoder().decode(Uint8Array.from(text, (byte) => byte.charCodeAt(0)))
+    : text;
+}
+
+function positionAt(m: Machine, level: Level): Position {
+  const { source, line } = placeOf(m, level);
+  return { source: decode(source), line };
+}
+
+/** Visits the locals that the program declared, in order, each while its value is on top of its thread. */
+function eachLocal(m: Machine, [L, call]: Level, visit: (name: string, number: number) => void): void {
+  m.setWord(Low.DEBUG + Debug.CALL, call);
+  for (let number = 1; ; number++) {
+    const address = m.api.lua_getlocal(L, Low.DEBUG, number);
+    if (address === 0) return;
+    const name = m.readText(address);
+    if (!name.startsWith('(')) visit(name, number);
+    m.pop(L, 1);
+    if (name === '(temporary)') return;
+  }
+}
+
+export function framesOf(m: Machine, threads: readonly Thread[], limit: number): Frame[] {
+  const frames: Frame[] = [];
+  const budget = new CopyBudget(LOCALS_LIMITS);
+  for (const level of guestLevels(m, threads)) {
+    if (frames.length >= limit) break;
+    const locals: Local[] = [];
+    eachLocal(m, level, (name) => {
+      const slot = m.at(level[0], -1);
+      try {
+        locals.push({ name, type: typeName(m, slot), value: copyOut(m, slot, budget) });
+      } catch (error) {
+        if (!(error instanceof CopyError)) throw error;
+        locals.push({ name, type: typeName(m, slot), value: undefined });
+      }
+    });
+    frames.push({ ...positionAt(m, level), name: decode(describeFunction(m, level)), locals });
+  }
+  return frames;
+}
+
+export function positionIn(m: Machine, threads: readonly Thread[]): Position | undefined {
+  const [level] = guestLevels(m, threads);
+  return level && positionAt(m, level);
+}
+
+export function tracebackOf(m: Machine, threads: readonly Thread[]): string {
+  const all = threads.toReversed().flatMap((L) => Array.from(levels(m, m.call(L)), (call): Level => [L, call]));
+  const shown = all.filter(([, call]) => !isSystem(m, call));
+  return decode(traceback(m, shown));
+}
+
+export function setLocalIn(
+  m: Machine,
+  threads: readonly Thread[],
+  frame: number,
+  name: string,
+  value: Result,
+): boolean {
+  const level = [...guestLevels(m, threads)][frame];
+  let innermost = 0;
+  if (!level) return false;
+  eachLocal(m, level, (declared, number) => {
+    if (declared === name) innermost = number;
+  });
+  if (innermost === 0) return false;
+  const [L, call] = level;
+  pushResults(m, m.template.main, [value]);
+  m.api.lua_xmove(m.template.main, L, 1);
+  m.setWord(Low.DEBUG + Debug.CALL, call);
+  m.api.lua_setlocal(L, Low.DEBUG, innermost);
+  return true;
+}

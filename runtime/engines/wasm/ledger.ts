@@ -1,0 +1,148 @@
+import type { HeapHost, Stop } from '../../kernel/engine.js';
+import { BLOCK_OVERHEAD } from './binary/bridge.js';
+import { Low, Runtime } from './layout.js';
+import { Fatal, type Machine } from './machine.js';
+
+const SMALLEST_BATCH = 4 << 10;
+const LARGEST_BATCH = 64 << 10;
+/** What any heap may take beyond a refusal, and hold of freed memory without being charged. */
+const SLACK = 256 << 10;
+/** Copying or clearing this many bytes takes as long as an instruction. */
+const BYTES_PER_INSTRUCTION = 16;
+const LARGEST_BLOCK = 2 ** 31 - (16 << 20);
+
+export const EXHAUSTED = new Fatal({ kind: 'exhausted' });
+
+/**
+ * Books a heap's memory with its job. The allocator draws on a credit, and asks here when that is short. Lua never
+ * sees an allocation fail, as a `pcall` could then swallow it: the job is overdrawn a little and the fiber stops.
+ */
+export class Ledger {
+  /** What is allocated, and the credit. */
+  booked = 0;
+  /** Set from a refusal until a fiber has stopped for it. */
+  starved: Stop | undefined = undefined;
+  /** A block was too large to overdraw for. Lua collects and asks again, or else raises. */
+  refusing = false;
+  private lenient = false;
+  /** An estimate of the pages that the heap has touched. WebAssembly never gives any back. */
+  private touched = 0;
+  private lastBreak: number = Runtime.HEAP;
+  private overdraft = 0;
+
+  constructor(private readonly host: HeapHost) {}
+
+  allocated(m: Machine): number {
+    return this.booked - m.word(Low.CREDIT);
+  }
+
+  /** Books what a new heap starts with. */
+  open(bytes: number): void {
+    this.booked = bytes;
+    this.host.adjust(bytes);
+  }
+
+  /** The allocator's question: may a block of `oldSize` become one of `size`? */
+  ask(m: Machine, size: number, oldSize: number): boolean {
+    if (size > LARGEST_BLOCK) throw EXHAUSTED;
+    const short = size - oldSize - m.word(Low.CREDIT);
+    this.noteGrowth(m);
+    const wanted = Math.max(short, this.floor - this.booked);
+    if (wanted > 0 && !this.reserve(m, wanted) && !this.overdraw(m, wanted)) {
+      if (this.refusing) throw EXHAUSTED;
+      this.refusing = true;
+      return false;
+    }
+    this.refusing = false;
+    m.setWord(Low.FUEL, m.word(Low.FUEL) - Math.floor(Math.max(size - oldSize, wanted, 0) / BYTES_PER_INSTRUCTION));
+    return true;
+  }
+
+  /** Books ahead for a large string, where the caller can stop and try again. */
+  prepare(m: Machine, size: number): boolean {
+    const short = size + 4 * BLOCK_OVERHEAD - m.word(Low.CREDIT);
+    if (short <= 0 || this.reserve(m, short)) return true;
+    this.starved = { kind: 'starved', bytes: size + LARGEST_BATCH + SMALLEST_BATCH };
+    return false;
+  }
+
+  /** What the kernel puts into a heap is always let in. */
+  leniently<Answer>(allocate: () => Answer): Answer {
+    const { lenient } = this;
+    this.lenient = true;
+    try {
+      return allocate();
+    } finally {
+      this.lenient = lenient;
+    }
+  }
+
+  /** Takes the stop that a refusal calls for. */
+  takeStarved(): Stop | undefined {
+    const { starved } = this;
+    this.starved = undefined;
+    this.overdraft = 0;
+    return starved;
+  }
+
+  /** Gives back the credit beyond `kept`. */
+  settle(m: Machine, kept = 2 * LARGEST_BATCH): void {
+    const credit = m.word(Low.CREDIT);
+    if (credit <= kept) return;
+    this.noteGrowth(m);
+    const spare = Math.min(credit - kept / 2, this.booked - this.floor);
+    if (spare <= 0) return;
+    this.add(m, -spare);
+    this.host.adjust(-spare);
+  }
+
+  /** Whether the job is charged for freed pages, which only moving the heap to another machine gives back. */
+  holdsFreedPages(m: Machine): boolean {
+    this.noteGrowth(m);
+    return this.floor > this.allocated(m);
+  }
+
+  /** The heap has been moved, and has touched only this much since. */
+  compacted(bytes: number): void {
+    this.touched = bytes;
+  }
+
+  /** The least that stays booked, so that a job never really holds much over twice its limit. */
+  private get floor(): number {
+    return Math.floor(this.touched / 2) - SLACK;
+  }
+
+  private noteGrowth(m: Machine): void {
+    const end = m.word(Runtime.BREAK);
+    this.touched = Math.max(this.touched + end - this.lastBreak, this.allocated(m));
+    this.lastBreak = end;
+  }
+
+  private get batch(): number {
+    return Math.min(Math.max(this.booked >> 4, SMALLEST_BATCH), LARGEST_BATCH);
+  }
+
+  private reserve(m: Machine, bytes: number): boolean {
+    const total = bytes + this.batch;
+    if (!this.host.reserve(total)) return false;
+    this.add(m, total);
+    return true;
+  }
+
+  private overdraw(m: Machine, bytes: number): boolean {
+    const total = bytes + SMALLEST_BATCH;
+    const allowed = Math.max(SLACK, (this.booked - this.overdraft) / 2);
+    if (this.overdraft + total > allowed && !this.lenient) return false;
+    this.overdraft += total;
+    this.host.adjust(total);
+    this.add(m, total);
+    this.starved ??= { kind: 'starved', bytes: this.batch + SMALLEST_BATCH };
+    m.heap.arm();
+    return true;
+  }
+
+  private add(m: Machine, bytes: number): void {
+    this.booked += bytes;
+    m.setWord(Low.CREDIT, m.word(Low.CREDIT) + bytes);
+  }
+}

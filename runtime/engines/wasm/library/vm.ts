@@ -1,0 +1,136 @@
+/** The `vm` table of system libraries, and the built-ins that make syscalls. One that need not block is a plain call. */
+import type { Arguments, LuaType, Reply, Stop } from '../../../kernel/engine.js';
+import type { Pinned, Value } from '../../../kernel/values.js';
+import { CopyBudget } from '../../shared/copy-budget.js';
+import type { Thread } from '../api.js';
+import { errorMessage, guestPrefix, raise, raiseTop } from '../errors.js';
+import { inspect } from '../frames.js';
+import { Debug, Low, REGISTRY, Tag, Type } from '../layout.js';
+import { Fatal, type Machine } from '../machine.js';
+import { bytesOf, copyOut, objectOf, Pin, pushObject, pushResults, pushString, typeName } from '../transfer.js';
+import {
+  type Builtin,
+  checkInteger,
+  checkString,
+  type Library,
+  mustStop,
+  pushClosure,
+  runningFiber,
+  yieldThen,
+} from './builtin.js';
+
+const BLOCKED: Stop = { kind: 'blocked' };
+/** What any syscall counts as, beyond what the kernel spends. */
+const COST = 50;
+const COST_OF_VALUE = 16;
+
+class StackArguments implements Arguments {
+  readonly count: number;
+  private budget: CopyBudget | undefined = undefined;
+  /** Charged when the call is over: the kernel must never be interrupted. */
+  spent = COST;
+
+  constructor(
+    private readonly m: Machine,
+    private readonly L: Thread,
+  ) {
+    this.count = m.count(L);
+  }
+
+  get cost(): number {
+    return Math.min(Math.ceil(this.spent + COST_OF_VALUE * (this.budget?.values ?? 0)), 1 << 24);
+  }
+
+  type(index: number): LuaType {
+    return typeName(this.m, this.m.at(this.L, index + 1));
+  }
+
+  copy(index: number): Value {
+    this.budget ??= new CopyBudget();
+    const value = copyOut(this.m, this.m.at(this.L, index + 1), this.budget);
+    if (value instanceof Uint8Array) this.spent += value.length >> 4;
+    return value;
+  }
+
+  bytes(index: number): Uint8Array | undefined {
+    const { m } = this;
+    const slot = m.at(this.L, index + 1);
+    if (m.type(slot) === Type.NUMBER) return new TextEncoder().encode(errorMessage(m, slot));
+    if (m.type(slot) !== Type.STRING) return undefined;
+    this.spent += m.textLength(slot) >> 4;
+    return bytesOf(m, slot);
+  }
+
+  pin(index: number): Pinned {
+    const { m, L } = this;
+    const reference = m.heap.change(() => {
+      m.pushSlot(L, m.at(L, index + 1));
+      return m.heap.ledger.leniently(() => m.api.luaL_ref(L, REGISTRY));
+    });
+    return new Pin(m.heap, reference);
+  }
+
+  spend(instructions: number): void {
+    this.spent += instructions;
+  }
+}
+
+/** As Lua's own, which leaves out `self` in the call of a method. */
+function argumentMessage(m: Machine, L: Thread, argument: number, problem: string): string {
+  inspect(m, [L, m.call(L)], 'n');
+  const name = m.readText(m.word(Low.DEBUG + Debug.NAME)) || '?';
+  const position = m.readText(m.word(Low.DEBUG + Debug.NAME_WHAT)) === 'method' ? argument - 1 : argument;
+  return position === 0 ? `calling '${name}' on bad self` : `bad argument #${position} to '${name}' (${problem})`;
+}
+
+function answer(m: Machine, L: Thread, reply: Reply): number {
+  if (!('raise' in reply)) return pushResults(m, L, reply);
+  pushString(m, L, reply.argument === undefined ? reply.raise : argumentMessage(m, L, reply.argument + 1, reply.raise));
+  return raiseTop(m, L, guestPrefix(m));
+}
+
+const syscall: Builtin = (m, L) => {
+  const { heap } = m;
+  if (heap.ledger.starved && mustStop(m, L)) return yieldThen(m, L, syscall);
+  const fiber = runningFiber(m, L);
+  const args = new StackArguments(m, L);
+  const reply = fiber.caller.syscall(m.word(m.upvalue(L, 0)), args);
+  if (heap.failure) throw new Fatal(heap.failure);
+  m.spend(args.cost);
+  if (reply) return answer(m, L, reply);
+  if (!heap.libraries.loading) fiber.stop = BLOCKED;
+  return yieldThen(m, L, receive);
+};
+
+const receive: Builtin = (m, L) => {
+  const fiber = runningFiber(m, L);
+  const { reply } = fiber;
+  fiber.reply = undefined;
+  return reply ? answer(m, L, reply) : raise(m, L, 'a blocked syscall was resumed without a reply');
+};
+
+const nameAt = (m: Machine, L: Thread, argument: number): string =>
+  m.readText(m.textStart(checkString(m, L, argument)));
+
+function findSyscall(m: Machine, L: Thread): number {
+  const number = m.heap.host.syscallNumber(nameAt(m, L, 1));
+  return number === undefined ? 0 : pushClosure(m, L, 'syscall', m.pushInteger(L, number));
+}
+
+function identify(m: Machine, L: Thread): number {
+  if (m.tag(m.at(L, 1)) !== Tag.USERDATA) return m.pushTag(L, Tag.NIL);
+  const { kind, id } = objectOf(m, m.at(L, 1));
+  return pushResults(m, L, [kind, id]);
+}
+
+export const vmLibrary: Library = {
+  'vm.identify': identify,
+  'vm.library': (m, L) => m.pushConstant(L, m.heap.libraries.load(m, L, nameAt(m, L, 1))),
+  'vm.object': (m, L) => pushObject(m, L, nameAt(m, L, 1), checkInteger(m, L, 2)),
+  'vm.raise': (m, L) => {
+    m.api.lua_settop(L, 1);
+    return raiseTop(m, L, guestPrefix(m));
+  },
+  'helper.findSyscall': findSyscall,
+  'closure.syscall': syscall,
+};

@@ -1,0 +1,180 @@
+/** Values on their way between a heap and the kernel. */
+import type { LuaType } from '../../kernel/engine.js';
+import {
+  CopyError,
+  GuestObject,
+  GuestTable,
+  Pinned,
+  type Result,
+  type Value,
+  WholeFloat,
+} from '../../kernel/values.js';
+import type { CopyBudget } from '../shared/copy-budget.js';
+import type { Thread } from './api.js';
+import type { WasmHeap } from './heap.js';
+import { REGISTRY, Slot, Table, TableNode, Tag, Type, Userdata } from './layout.js';
+import type { Machine } from './machine.js';
+import type { SlotAddress } from './memory.js';
+
+const TYPE_NAMES = 'nil boolean userdata number string table function userdata thread'.split(' ') as LuaType[];
+/** A kernel object's userdata: its id as a double, then its kind's number. */
+const KernelObject = { ID: Userdata.BYTES, KIND: Userdata.BYTES + 8, SIZE: 12 } as const;
+/** Passing an empty entry of a table counts as this much of a value. */
+const EMPTY_ENTRY = 1 / 64;
+
+export function typeName(m: Machine, slot: SlotAddress): LuaType {
+  return TYPE_NAMES[m.type(slot)] as LuaType;
+}
+
+export class Pin extends Pinned {
+  /** @param reference Undefined once released. */
+  constructor(
+    readonly heap: WasmHeap,
+    public reference: number | undefined,
+  ) {
+    super();
+  }
+
+  release(): void {
+    if (this.reference !== undefined) this.heap.release(this.reference);
+    this.reference = undefined;
+  }
+}
+
+export function exactInteger(m: Machine, slot: SlotAddress): number | bigint {
+  const value = m.integer(slot);
+  return Number.isSafeInteger(value) ? value : (BigInt(m.word(slot + 4)) << 32n) | BigInt(m.word(slot) >>> 0);
+}
+
+export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8Array {
+  const start = m.textStart(slot);
+  return m.bytes.slice(start, start + m.textLength(slot, tag));
+}
+
+export function objectOf(m: Machine, slot: SlotAddress): GuestObject {
+  const userdata = m.word(slot);
+  const kind = m.heap.libraries.kinds[m.word(userdata + KernelObject.KIND)] as string;
+  return new GuestObject(kind, m.float(userdata + KernelObject.ID));
+}
+
+/** A table's key has its tag apart from its value. */
+export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag = m.tag(slot)): Value {
+  budget.addValues(1);
+  switch (tag & 15) {
+    case Type.NIL:
+      return undefined;
+    case Type.BOOLEAN:
+      return tag === Tag.TRUE;
+    case Type.NUMBER:
+      if (tag === Tag.INTEGER) return exactInteger(m, slot);
+      return Number.isInteger(m.float(slot)) ? new WholeFloat(m.float(slot)) : m.float(slot);
+    case Type.STRING:
+      budget.addBytes(m.textLength(slot, tag));
+      return bytesOf(m, slot, tag);
+    case Type.USERDATA:
+      return objectOf(m, slot);
+    case Type.TABLE:
+      return budget.inside(m.word(slot), () => copyTable(m, m.word(slot), budget));
+    default:
+      throw new CopyError(`a ${tag === Tag.THREAD ? 'coroutine' : TYPE_NAMES[tag & 15]} cannot be copied`);
+  }
+}
+
+function copyTable(m: Machine, table: number, budget: CopyBudget): GuestTable {
+  const list: Value[] = [];
+  const pairs: [Value, Value][] = [];
+  /** Items that may yet turn out to continue the list. */
+  const numbered = new Map<number, Value>();
+  const size = m.arraySize(table);
+  budget.addValues((size + m.nodeCount(table) - 1) * EMPTY_ENTRY);
+  for (let key = 1, slot = m.word(table + Table.ARRAY); key <= size; key++, slot += Slot.SIZE) {
+    if (m.type(slot) === Type.NIL) continue;
+    budget.addValues(-EMPTY_ENTRY);
+    if (key === list.length + 1) list.push(copyOut(m, slot, budget));
+    else numbered.set(key, copyOut(m, slot, budget));
+  }
+  for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {
+    if (m.type(node) === Type.NIL) continue;
+    const key = copyOut(m, node + TableNode.KEY, budget, m.byte(node + TableNode.KEY_TAG));
+    if (typeof key === 'number') numbered.set(key, copyOut(m, node, budget));
+    else pairs.push([key, copyOut(m, node, budget)]);
+  }
+  while (numbered.has(list.length + 1)) {
+    list.push(numbered.get(list.length + 1));
+    numbered.delete(list.length);
+  }
+  return new GuestTable(list, numbered.size > 0 ? [...numbered, ...pairs] : pairs);
+}
+
+export function pushObject(m: Machine, L: Thread, kind: string, id: number): 1 {
+  const { libraries } = m.heap;
+  const metatable = libraries.load(m, L, `class/${kind}`);
+  const userdata = m.api.lua_newuserdatauv(L, KernelObject.SIZE, 0) - Userdata.BYTES;
+  m.floats[(userdata + KernelObject.ID) >> 3] = id;
+  m.setWord(userdata + KernelObject.KIND, libraries.kindNumber(kind));
+  if (metatable.tag !== Tag.TABLE) return 1;
+  m.pushConstant(L, metatable);
+  m.api.lua_setmetatable(L, -2);
+  return 1;
+}
+
+const encoder = new TextEncoder();
+
+export function pushString(m: Machine, L: Thread, text: string): 1 {
+  return text.length < 64 && !/[\u0080-\uffff]/.test(text) ? m.pushText(L, text) : m.pushBytes(L, encoder.encode(text));
+}
+
+/** Returns how many there are. Runs no guest code. */
+export function pushResults(m: Machine, L: Thread, results: readonly Result[]): number {
+  m.heap.ledger.leniently(() => {
+    m.api.luaL_checkstack(L, results.length + 2, 0);
+    for (const result of results) push(m, L, result);
+  });
+  return results.length;
+}
+
+function push(m: Machine, L: Thread, value: Result): unknown {
+  switch (typeof value) {
+    case 'undefined':
+      return m.pushTag(L, Tag.NIL);
+    case 'boolean':
+      return m.pushBoolean(L, value);
+    case 'number': {
+      const whole = Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63 && !Object.is(value, -0);
+      return whole ? m.pushInteger(L, value) : m.pushFloat(L, value);
+    }
+    case 'bigint':
+      return value === BigInt.asIntN(64, value) ? m.api.lua_pushinteger(L, value) : m.pushFloat(L, Number(value));
+    case 'string':
+      return pushString(m, L, value);
+  }
+  if (value instanceof Uint8Array) return m.pushBytes(L, value);
+  if (value instanceof GuestObject) return pushObject(m, L, value.kind, value.id);
+  if (value instanceof WholeFloat) return m.pushFloat(L, value.value);
+  if (value instanceof Pinned) {
+    const reference = value instanceof Pin && value.heap === m.heap ? value.reference : undefined;
+    return reference === undefined ? m.pushTag(L, Tag.NIL) : m.api.lua_rawgeti(L, REGISTRY, BigInt(reference));
+  }
+  if (value instanceof GuestTable) return pushTable(m, L, value.list, value.pairs);
+  return Array.isArray(value) ? pushTable(m, L, value, []) : pushTable(m, L, [], Object.entries(value));
+}
+
+function pushTable(
+  m: Machine,
+  L: Thread,
+  list: readonly Result[],
+  pairs: readonly (readonly [Result, Result])[],
+): void {
+  m.api.luaL_checkstack(L, 5, 0);
+  m.api.lua_createtable(L, list.length, pairs.length);
+  const set = (key: Result, value: Result): void => {
+    push(m, L, key);
+    push(m, L, value);
+    const slot = m.at(L, -2);
+    if (m.tag(slot) === Tag.NIL || (m.tag(slot) === Tag.FLOAT && Number.isNaN(m.float(slot)))) m.pop(L, 2);
+    else m.api.lua_rawset(L, -3);
+  };
+  for (let index = 0; index < list.length; index++) set(index + 1, list[index]);
+  for (const [key, value] of pairs) set(key, value);
+  m.spend(16 * (list.length + pairs.length));
+}
