@@ -2,6 +2,7 @@ import type { Caller, Fiber, Frame, Position, Reply, Slice, Stop } from '../../k
 import type { Result } from '../../kernel/values.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
+import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
 import { errorMessage } from './errors.js';
 import { isGuest } from './frames.js';
 import { Meter } from './fuel.js';
@@ -68,7 +69,7 @@ export class WasmFiber implements Fiber {
       try {
         return this.drive(m);
       } finally {
-        this.used = this.meter.used(m);
+        this.used = Math.ceil(this.meter.used(m) / TICKS_PER_INSTRUCTION);
         heap.thread = 0;
         heap.ledger.settle(m);
       }

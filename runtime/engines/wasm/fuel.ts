@@ -1,10 +1,11 @@
 import type { Thread } from './api.js';
+import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
 import { Call, CallStatus, Hook, Low, State } from './layout.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
 
 /** Once a slice is used up, the meter interrupts this often until the fiber has stopped. */
 const REFILL = 256;
-/** A JavaScript exception takes about as long as this many instructions. */
+/** A JavaScript exception counts as this many ticks. */
 const THROW_COST = 500;
 /** One step may overrun its slice by this much, and by one more for each byte of its heap. */
 const MOST_OVERRUN = 25_000_000;
@@ -13,13 +14,15 @@ const HOOK_COUNT = 2;
 
 const OVERRUN = new Fatal({ kind: 'raised', message: 'a step that cannot be pre-empted took too long' });
 
-/** Counts a fiber's instructions, and sets Lua's hook when it should stop. */
+/** Counts a fiber's ticks, and sets Lua's hook when it should stop. */
 export class Meter {
   private slice = 0;
   private granted = 0;
+  private excused = 0;
 
   start(m: Machine, instructions: number): void {
-    this.slice = this.granted = Math.floor(Math.min(instructions, FULL_TANK));
+    this.slice = this.granted = Math.floor(Math.min(instructions * TICKS_PER_INSTRUCTION, FULL_TANK));
+    this.excused = 0;
     m.setWord(Low.FUEL, this.granted);
   }
 
@@ -34,7 +37,13 @@ export class Meter {
   refill(m: Machine): void {
     this.granted = this.used(m) + REFILL;
     m.setWord(Low.FUEL, REFILL);
-    if (this.granted - this.slice > MOST_OVERRUN + m.heap.ledger.booked) throw OVERRUN;
+    if (this.granted - this.slice - this.excused > MOST_OVERRUN + m.heap.ledger.booked) throw OVERRUN;
+  }
+
+  /** The kernel bounds its own steps, so what it spends is no overrun. */
+  chargeKernel(m: Machine, ticks: number): void {
+    this.excused += ticks;
+    m.spend(ticks);
   }
 
   chargeThrow(m: Machine): void {

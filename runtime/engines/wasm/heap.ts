@@ -2,6 +2,7 @@ import type { Caller, Fiber, Heap, HeapHost, Stop } from '../../kernel/engine.js
 import type { Result } from '../../kernel/values.js';
 import type { Random } from '../shared/random.js';
 import type { Thread } from './api.js';
+import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
 import { locateError } from './errors.js';
 import { WasmFiber } from './fiber.js';
 import { Finalizers } from './finalizers.js';
@@ -67,7 +68,7 @@ export class WasmHeap implements Heap {
         m.api.lua_callk(L, 0, 1, 0, 0);
         if (m.isTrue(m.at(L, -1))) this.cycles--;
         m.pop(L, 1);
-      } while (this.cycles > 0 && FULL_TANK - m.word(Low.FUEL) < instructions);
+      } while (this.cycles > 0 && FULL_TANK - m.word(Low.FUEL) < instructions * TICKS_PER_INSTRUCTION);
       return this.cycles === 0;
     });
     if (done) this.giveBack();

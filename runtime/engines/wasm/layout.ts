@@ -5,13 +5,13 @@
 
 /** The first kilobyte, which the compiler leaves unused, is ours. */
 export const Low = {
-  /** Counts down at every turn of every loop. */
+  /** The ticks that are left of the slice. */
   FUEL: 16,
   /** Bytes that are booked with the job and not yet allocated. */
   CREDIT: 20,
   /** For a C function's result by pointer. */
   RESULT: 24,
-  /** While `load` compiles: where its text goes on, where it ends, and the instructions used before. */
+  /** While `load` compiles: where its text goes on, where it ends, and the ticks used before. */
   SOURCE_AT: 32,
   SOURCE_END: 36,
   SOURCE_USED: 40,
@@ -33,6 +33,9 @@ export const Runtime = {
 /** The function table's first free slot, and the index of the type `() => void`. */
 export const FIRST_FREE_SLOT = 198;
 export const VOID_TYPE = 12;
+
+/** Where in the binary the interpreter's loop starts, which takes one turn for each Lua instruction. */
+export const INTERPRETER_LOOP = 179687;
 
 /** `lua_State`. `OWNER` is the extra space that Lua leaves before it. */
 export const State = {

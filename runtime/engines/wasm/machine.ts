@@ -62,8 +62,8 @@ export class Machine extends Memory {
   }
 
   /** Charges for work done in JavaScript. */
-  spend(instructions: number): void {
-    const fuel = this.word(Low.FUEL) - instructions;
+  spend(ticks: number): void {
+    const fuel = this.word(Low.FUEL) - ticks;
     this.setWord(Low.FUEL, fuel);
     if (fuel < 0) this.heap.interrupt();
   }

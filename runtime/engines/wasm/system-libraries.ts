@@ -69,7 +69,8 @@ export class SystemLibraries {
     this.loading = true;
     heap.thread = thread;
     m.setWord(thread + State.OWNER, Owner.ROOT);
-    loadChunk(m, thread, bytecode, '?');
+    // Free of charge, as on the default engine, whose heaps share their libraries' code.
+    heap.change(() => heap.ledger.leniently(() => loadChunk(m, thread, bytecode, '?')));
     m.pushConstant(thread, template.prelude('vm'));
     m.api.lua_checkstack(template.main, 2);
     m.pushTag(template.main, guestStrings === 0 ? Tag.NIL : Tag.TABLE, guestStrings);

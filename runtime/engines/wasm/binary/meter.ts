@@ -1,9 +1,9 @@
 /**
  * Adds a fuel meter to Lua's binary. Lua's own count hook doubles the time of every instruction and sees nothing of
- * what C does, such as comparing long strings or collecting garbage. So every loop in the binary, the interpreter's
- * among them, takes one unit a turn, and the hook is set only when the fuel runs out.
+ * what C does, such as comparing long strings or collecting garbage. So every turn of every loop in the binary takes
+ * fuel, counted in ticks, and the hook is set only when the fuel runs out.
  */
-import { FIRST_FREE_SLOT, Low, Runtime, VOID_TYPE } from '../layout.js';
+import { FIRST_FREE_SLOT, INTERPRETER_LOOP, Low, Runtime, VOID_TYPE } from '../layout.js';
 import {
   constant,
   HEADER,
@@ -17,16 +17,19 @@ import {
   unsigned,
 } from './encoding.js';
 
+/** A turn of the interpreter's loop takes so many ticks, and a turn of any other loop one. */
+export const TICKS_PER_INSTRUCTION = 8;
 export const PAGE = 1 << 16;
 const INITIAL_PAGES = Math.ceil(Runtime.HEAP / PAGE) + 4;
 const MAXIMUM_PAGES = 32767;
 
 /** The function in the first free slot is called when the fuel is below zero. */
-const TICK = Uint8Array.from([
-  ...storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...constant(1), Op.I32_SUB]),
+const takeFuel = (ticks: number): number[] => [
+  ...storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...constant(ticks), Op.I32_SUB]),
   ...[...loadWord(Low.FUEL), ...constant(0), Op.I32_LT_S],
   ...[Op.IF, NO_RESULT, ...constant(FIRST_FREE_SLOT), Op.CALL_INDIRECT, VOID_TYPE, 0, Op.END],
-]);
+];
+const ONE_TICK = takeFuel(1);
 
 type Parts = ArrayLike<number>[];
 
@@ -56,8 +59,9 @@ function meterFunction(reader: Reader): Parts {
   let copied = reader.at;
   for (let locals = 2 * reader.number(); locals > 0; locals--) reader.number();
   while (reader.at < end) {
+    const interprets = reader.at === INTERPRETER_LOOP;
     if (reader.instruction() !== Op.LOOP) continue;
-    parts.push(reader.bytes.subarray(copied, reader.at), TICK);
+    parts.push(reader.bytes.subarray(copied, reader.at), interprets ? takeFuel(TICKS_PER_INSTRUCTION) : ONE_TICK);
     copied = reader.at;
   }
   return [...parts, reader.bytes.subarray(copied, end)];

@@ -7,14 +7,14 @@ import { checkString, delegate, isAbsent, type Library } from './builtin.js';
 /** The first byte of a binary chunk. */
 const ESCAPE = 27;
 const PIECE = 1024;
-const MOST_INSTRUCTIONS = 20_000_000;
+const MOST_TICKS = 20_000_000;
 
 const used = (m: Machine): number => m.heap.fiber?.meter.used(m) ?? 0;
 
 /** A `lua_Reader`. It ends the text early when the compiler has worked too long. */
 export function readSource(m: Machine, sizeAddress: number): number {
   const at = m.word(Low.SOURCE_AT);
-  const tired = used(m) - m.word(Low.SOURCE_USED) > MOST_INSTRUCTIONS;
+  const tired = used(m) - m.word(Low.SOURCE_USED) > MOST_TICKS;
   const size = tired ? 0 : Math.min(PIECE, m.word(Low.SOURCE_END) - at);
   m.setWord(Low.SOURCE_AT, at + size);
   m.setWord(sizeAddress, size);
@@ -43,7 +43,7 @@ function load(m: Machine, L: Thread): number {
   const status = api.lua_load(L, template.reader, 0, name || start, mode);
   heap.verbatim = false;
   m.setWord(L + State.HANDLER, handler);
-  if (m.word(Low.SOURCE_AT) < end && used(m) - m.word(Low.SOURCE_USED) > MOST_INSTRUCTIONS) {
+  if (m.word(Low.SOURCE_AT) < end && used(m) - m.word(Low.SOURCE_USED) > MOST_TICKS) {
     return refuse(m, L, 'chunk is too large for the wasm engine to compile in one step');
   }
   if (status !== Status.OK) return m.pushTag(L, Tag.NIL) + m.pushSlot(L, m.at(L, -2));

@@ -18,8 +18,8 @@ import {
 } from './builtin.js';
 
 const STEPS = 2048;
-const INSTRUCTIONS_PER_STEP = 2;
-const INSTRUCTIONS_PER_SEARCH = 16;
+const TICKS_PER_STEP = 4;
+const TICKS_PER_SEARCH = 16;
 
 export function createMatcher(m: Machine, subject: SlotAddress, pattern: SlotAddress, syntax: Syntax): Matcher {
   const from = m.textStart(subject);
@@ -59,7 +59,7 @@ export function search(m: Machine, L: Thread, matcher: Matcher): boolean | undef
   try {
     do {
       const outcome = matcher.run(STEPS);
-      m.spend(INSTRUCTIONS_PER_SEARCH + INSTRUCTIONS_PER_STEP * (STEPS - matcher.steps));
+      m.spend(TICKS_PER_SEARCH + TICKS_PER_STEP * (STEPS - matcher.steps));
       if (outcome !== 'paused') return outcome === 'found';
     } while (!mustStop(m, L));
   } catch (thrown) {

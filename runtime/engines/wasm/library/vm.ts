@@ -3,10 +3,11 @@ import type { Arguments, LuaType, Reply, Stop } from '../../../kernel/engine.js'
 import type { Pinned, Value } from '../../../kernel/values.js';
 import { CopyBudget } from '../../shared/copy-budget.js';
 import type { Thread } from '../api.js';
+import { TICKS_PER_INSTRUCTION } from '../binary/meter.js';
 import { errorMessage, guestPrefix, raise, raiseTop } from '../errors.js';
 import { inspect } from '../frames.js';
 import { Debug, Low, REGISTRY, Tag, Type } from '../layout.js';
-import { Fatal, type Machine } from '../machine.js';
+import { Fatal, FULL_TANK, type Machine } from '../machine.js';
 import { bytesOf, copyOut, objectOf, Pin, pushObject, pushResults, pushString, typeName } from '../transfer.js';
 import {
   type Builtin,
@@ -20,8 +21,8 @@ import {
 } from './builtin.js';
 
 const BLOCKED: Stop = { kind: 'blocked' };
-/** What any syscall counts as, beyond what the kernel spends. */
-const COST = 50;
+/** The ticks of any syscall, beyond what the kernel spends. */
+const COST = 80;
 const COST_OF_VALUE = 16;
 
 class StackArguments implements Arguments {
@@ -38,7 +39,7 @@ class StackArguments implements Arguments {
   }
 
   get cost(): number {
-    return Math.min(Math.ceil(this.spent + COST_OF_VALUE * (this.budget?.values ?? 0)), 1 << 24);
+    return Math.min(Math.ceil(this.spent + COST_OF_VALUE * (this.budget?.values ?? 0)), FULL_TANK / 2);
   }
 
   type(index: number): LuaType {
@@ -71,7 +72,7 @@ class StackArguments implements Arguments {
   }
 
   spend(instructions: number): void {
-    this.spent += instructions;
+    this.spent += instructions * TICKS_PER_INSTRUCTION;
   }
 }
 
@@ -96,7 +97,7 @@ const syscall: Builtin = (m, L) => {
   const args = new StackArguments(m, L);
   const reply = fiber.caller.syscall(m.word(m.upvalue(L, 0)), args);
   if (heap.failure) throw new Fatal(heap.failure);
-  m.spend(args.cost);
+  fiber.meter.chargeKernel(m, args.cost);
   if (reply) return answer(m, L, reply);
   if (!heap.libraries.loading) fiber.stop = BLOCKED;
   return yieldThen(m, L, receive);
