@@ -1,6 +1,11 @@
 import { Subject } from 'rxjs';
-import type { InspectionEvent } from 'xstate';
+import type { AnyActorRef, InspectionEvent } from 'xstate';
 import type { Core, Inspector } from './core.js';
+
+/** The actor whose effects are running, or else the running thread. The host and the clock are no actors. */
+function sender({ acting, scheduler, objects }: Core): AnyActorRef | undefined {
+  return acting ?? objects.get(scheduler.current?.koid ?? 0)?.actor;
+}
 
 /**
  * Adapts an inspector to the kernel. Actors are sent their events by kernel code, so XState knows of no sender: it is
@@ -10,10 +15,7 @@ export function relayTo(inspector: Inspector, core: Core): (event: InspectionEve
   const relay = new Subject<InspectionEvent>();
   relay.subscribe(typeof inspector === 'function' ? inspector : (event) => inspector.next?.(event));
   return (event) => {
-    const needsSender = event.type === '@xstate.event' && !event.sourceRef;
-    const running = needsSender ? core.scheduler.current : undefined;
-    const sourceRef = core.acting ?? (running && core.objects.get(running.koid)?.actor);
-    const complete = needsSender ? { ...event, sourceRef } : event;
+    const complete = event.type === '@xstate.event' && !event.sourceRef ? { ...event, sourceRef: sender(core) } : event;
     core.scheduler.exclusively(() => relay.next(complete));
   };
 }
