@@ -14,11 +14,13 @@ const spinning = {
   'loop in a comparator': 'table.sort({ 2, 3, 1 }, function() while true do end end)',
   'loop in __lt under sort':
     'local item = setmetatable({}, { __lt = function() while true do end end }) table.sort({ item, item })',
-  'loop in __index under ipairs': 'for _ in ipairs(setmetatable({}, { __index = function() while true do end end })) do end',
+  'loop in __index under ipairs':
+    'for _ in ipairs(setmetatable({}, { __index = function() while true do end end })) do end',
   'loop in __pairs': 'pairs(setmetatable({}, { __pairs = function() while true do end end }))',
   'loop in __concat': 'local _ = "a" .. setmetatable({}, { __concat = function() while true do end end })',
   'loop in __tostring': 'print(setmetatable({}, { __tostring = function() while true do end end }))',
-  'loop in the __tostring of an uncaught error': 'error(setmetatable({}, { __tostring = function() while true do end end }))',
+  'loop in the __tostring of an uncaught error':
+    'error(setmetatable({}, { __tostring = function() while true do end end }))',
   'loop in a reader': 'load(function() while true do end end)',
   'endless ipairs': 'for _ in ipairs(setmetatable({}, { __index = rawequal })) do end',
   'endless errors': 'while true do pcall(error, "again") end',
@@ -67,17 +69,18 @@ const allocating = {
   'medium strings': 'local t, text = {}, ("x"):rep(200) for i = 1, math.huge do t[text .. i] = true end',
   'long strings': 'local t, text = {}, ("x"):rep(100000) for i = 1, math.huge do t[text .. i] = true end',
   closures: 'local chain while true do local link = chain chain = function() return link end end',
-  coroutines:
-    'local t = {} for i = 1, math.huge do t[i] = coroutine.wrap(function() coroutine.yield() end) t[i]() end',
+  coroutines: 'local t = {} for i = 1, math.huge do t[i] = coroutine.wrap(function() coroutine.yield() end) t[i]() end',
   'deep coroutines':
     'local function dive(n) if n > 0 then dive(n - 1) else coroutine.yield() end end local t = {} for i = 1, math.huge do t[i] = coroutine.wrap(dive) t[i](5000) end',
   'paused sorts':
     'local t = {} for i = 1, math.huge do t[i] = coroutine.wrap(table.sort) t[i]({ 1, 2, 3 }, coroutine.yield) t[i + 0.5] = {} end',
-  'compiled functions': 'local t = {} for i = 1, math.huge do t[i] = load("return function(a) return a + " .. i .. " end") end',
+  'compiled functions':
+    'local t = {} for i = 1, math.huge do t[i] = load("return function(a) return a + " .. i .. " end") end',
   'one huge chunk': 'load(("local function f() return x end "):rep(100):gsub(".+", "do %0 end "):rep(5000), "=chunk")',
   'endless source': 'load(function() return (" "):rep(65536) end)',
   'endless source in crumbs': 'local crumb = (" "):rep(50) load(function() return crumb end)',
-  'huge concat': 'local text = ("x"):rep(1000000) table.concat(setmetatable({}, { __index = function() return text end }), "", 1, 10000)',
+  'huge concat':
+    'local text = ("x"):rep(1000000) table.concat(setmetatable({}, { __index = function() return text end }), "", 1, 10000)',
   'filling move': 'table.move(setmetatable({}, { __index = rawequal }), 1, 2000000000, 1, {})',
   'allocation in pcall': 'local list while true do pcall(function() while true do list = { list } end end) end',
   'allocation in a message handler': 'local list xpcall(error, function() while true do list = { list } end end)',
@@ -85,4 +88,7 @@ const allocating = {
 
 const endedBy = (reason, programs) => Object.entries(programs).map(([name, source]) => [name, { source, reason }]);
 
-export const runawayPrograms = Object.fromEntries([...endedBy('instructions', spinning), ...endedBy('memory', allocating)]);
+export const runawayPrograms = Object.fromEntries([
+  ...endedBy('instructions', spinning),
+  ...endedBy('memory', allocating),
+]);

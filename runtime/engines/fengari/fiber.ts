@@ -25,7 +25,7 @@ import { sharedNative } from './vm/native.js';
 import { type Slot, typeName } from './vm/slot.js';
 import { fromLatin1 } from './vm/strings.js';
 import type { Thread } from './vm/thread.js';
-import { describeFunction, type Level, traceback } from './vm/traceback.js';
+import { describeFunction, type Level, Traceback } from './vm/traceback.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
 /** What the values of all the locals in one call of `frames` may take. */
@@ -122,8 +122,11 @@ export class FengariFiber implements Fiber {
 
   traceback(): string {
     return this.unmetered(() => {
-      const all = this.threads().flatMap((thread) => Array.from(levels(thread), (frame): Level => [thread, frame]));
-      return decode(traceback(all.filter(([, frame]) => !isSystem(frame))));
+      const trace = new Traceback();
+      for (const thread of this.threads()) {
+        for (const frame of levels(thread)) if (!isSystem(frame)) trace.add(thread, frame);
+      }
+      return decode(trace.toString());
     });
   }
 

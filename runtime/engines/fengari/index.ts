@@ -18,12 +18,16 @@ export function fengariEngine(): Engine {
   function createHeap(host: HeapHost): Heap {
     const machine = new Machine(host);
     machine.libraries = new SystemLibraries(machine, compiled);
+    let requested: Census | undefined;
     return {
       createFiber: (args, caller) => new FengariFiber(machine, args, caller),
       collect(instructions) {
         machine.fuel = Math.min(instructions, MAX_FUEL) | 0;
-        machine.census ??= new Census(machine);
-        return machine.census.advance();
+        // One that the heap began by itself would miss what has become garbage since.
+        if (!requested || machine.census !== requested) requested = machine.census = new Census(machine);
+        const done = requested.advance();
+        if (done) requested = undefined;
+        return done;
       },
       dispose: () => machine.roots.clear(),
     };

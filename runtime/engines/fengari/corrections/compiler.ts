@@ -6,12 +6,12 @@ const FUNCTION = /^const (\w+) ?= function(\(.*\{\n[\s\S]*?)^\};/gm;
 function spreadGenerators(...imported: string[]): Edit {
   return (source) => {
     const generators = new Set(imported);
-    const calls = (): RegExp => new RegExp(`(?<![\\w.])(${[...generators, 'yield'].join('|')})\\(`, 'g');
+    const calls = (): RegExp => new RegExp(`(?<![\\w.])(${[...generators].join('|')})\\(`, 'g');
     const code = source.replace(/\/\*[\s\S]*?\*\//g, '');
     for (let known = -1; known < generators.size; ) {
       known = generators.size;
       for (const [, name = '', body = ''] of code.matchAll(FUNCTION)) {
-        if (body.includes('yield;') || calls().test(body)) generators.add(name);
+        if (/\byield\b/.test(body) || (generators.size > 0 && calls().test(body))) generators.add(name);
       }
     }
     return code.replace(FUNCTION, (whole, name: string, body: string) =>
@@ -41,7 +41,6 @@ function pauseInLoops(name: string, state = 'ls'): Edit {
     replaceAll(/\b(while \(|for \([^;]*;)(\s*;)?/g, (_, head, endless) =>
       endless ? `${head} ${paused}true);` : `${head} ${paused}0), `,
     ),
-    (source) => `${source} if (false) yield;`,
   );
 }
 
@@ -52,12 +51,12 @@ export const compiler: Correction[] = [
     edits: {
       'lcode.js': [replace('f.code[fs.pc] = i;', '$& fs.ls.L.l_G.bookInstruction();')],
       'llex.js': [
-        redefine('luaX_newstring', 'ls, str', 'return ls.L.l_G.newConstant(ls.strings, str);'),
+        redefine('luaX_newstring', 'ls, str', 'return ls.L.l_G.newConstant(ls.L, ls.strings, str);'),
         replace('this.h = null;', '$& this.strings = new Map();'),
         replace('let newsize = b.buffer.length*2;', '$& ls.L.hold(newsize >> 1);'),
       ],
       'lparser.js': [
-        replace('new Labeldesc();', '$& ls.L.hold(64);'),
+        replace('new Labeldesc();', '$& ls.L.hold(384);'),
         replace('new lobject.LocVar();', '$& ls.L.l_G.bookInstruction();'),
         replace('let f = fs.f;\n    checklimit(fs, fs.nups', 'fs.ls.L.l_G.bookInstruction(); $&'),
       ],

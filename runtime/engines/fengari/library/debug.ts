@@ -20,7 +20,7 @@ import { basicType, isFunction, NIL, type Slot, Tag, TRUE } from '../vm/slot.js'
 import { fromLatin1, type LuaString, sharedText } from '../vm/strings.js';
 import type { Table } from '../vm/table.js';
 import type { Thread } from '../vm/thread.js';
-import { type Level, traceback } from '../vm/traceback.js';
+import { Traceback } from '../vm/traceback.js';
 import {
   argumentError,
   checkAny,
@@ -162,8 +162,9 @@ export const debugLibrary = library('debug', {
     const message = toBytes(L, L.at(position));
     if (!message && !isAbsent(L, position)) return L.push(L.at(position));
     const first = frameAtLevel(thread, optInteger(L, position + 1, thread === L ? 1 : 0));
-    const frames = first ? Array.from(levels(thread, first), (frame): Level => [thread, frame]) : [];
-    const text = traceback(frames);
+    const trace = new Traceback();
+    for (const frame of levels(thread, first ?? null)) trace.add(thread, frame);
+    const text = trace.toString();
     return message ? L.pushBytes(yield* join(L, [message, fromLatin1(`\n${text}`)])) : L.pushText(text);
   },
 

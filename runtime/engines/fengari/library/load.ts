@@ -1,5 +1,5 @@
 import { compile } from '../vm/compile.js';
-import { protectedCall } from '../vm/errors.js';
+import { hiddenProtectedCall } from '../vm/errors.js';
 import { FrameFlag } from '../vm/frames.js';
 import { Rope } from '../vm/long-strings.js';
 import { type Builtin, sharedNative, type Work } from '../vm/native.js';
@@ -39,11 +39,6 @@ const readAndCompile = sharedNative('load', function* (L): Work {
   return 1;
 });
 
-const tryCall = sharedNative('', (L) => {
-  L.ci.callstatus |= FrameFlag.HIDDEN;
-  return protectedCall(L);
-});
-
 const finishLoad: Builtin = (L) => {
   if (!L.at(-2).l_isfalse()) return 1;
   L.at(-2).setnilvalue();
@@ -58,7 +53,7 @@ export function load(L: Thread): Builtin {
     L.setCount(3);
     L.push(L.l_G.libraries.globals);
   }
-  L.push(tryCall);
+  L.push(hiddenProtectedCall);
   L.push(readAndCompile);
   for (let position = 1; position <= 4; position++) L.push(L.at(position));
   L.call(5, 2);

@@ -10,8 +10,11 @@ import type { Thread } from './thread.js';
 /** Runs `machine.thread`, and those it passes control to, until the fuel is spent or `machine.stop` is set. */
 export function drive(machine: Machine, byLines: boolean): void {
   let progressed = false;
+  // Raising an error may itself throw, so it happens inside the `try`.
+  let failure: { thrown: unknown } | undefined;
   for (;;) {
     try {
+      if (failure) raise(machine.thread, failure.thrown);
       while (mayRun(machine)) {
         const L = machine.thread;
         machine.floor = 0;
@@ -25,7 +28,7 @@ export function drive(machine: Machine, byLines: boolean): void {
       return;
     } catch (thrown) {
       progressed = true;
-      raise(machine.thread, thrown);
+      failure = { thrown };
     }
   }
 }

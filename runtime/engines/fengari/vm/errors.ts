@@ -93,7 +93,7 @@ function stopRaised(L: Thread, error: Slot, text: Slot): void {
 /** Called with an uncaught error and its `__tostring`, on top of the frames that failed. */
 const describeUncaught: Slot = sharedNative('', function* (L): Work {
   L.ci.callstatus |= FrameFlag.HIDDEN;
-  L.push(protectedToString);
+  L.push(hiddenProtectedCall);
   L.push(L.at(2));
   L.push(L.at(1));
   yield L.call(2, 2);
@@ -101,7 +101,8 @@ const describeUncaught: Slot = sharedNative('', function* (L): Work {
   for (;;) yield;
 });
 
-const protectedToString = sharedNative('', (L) => {
+/** A `pcall` that no traceback shows. */
+export const hiddenProtectedCall = sharedNative('', (L) => {
   L.ci.callstatus |= FrameFlag.HIDDEN;
   return protectedCall(L);
 });
@@ -140,6 +141,7 @@ function raiseUncaught(L: Thread, error: Slot): void {
     return;
   }
   const plain = error.type === Tag.STRING || isNumber(error) || L.handling;
+  L.handling = true;
   const method = plain ? undefined : L.metafield(error, '__tostring');
   if (!method || method.type === Tag.NIL || !callOnTop(L, describeUncaught, error, method)) stopRaised(L, error, error);
 }

@@ -67,7 +67,7 @@ export function* levels(thread: Thread, innermost: CallInfo | null = thread.ci):
     for (; frame !== end; frame = frame.previous as CallInfo) {
       if (!(frame.callstatus & FrameFlag.HIDDEN)) yield frame;
     }
-    thread.spend(1);
+    thread.spend(2);
     if (end.previous) yield end;
     frame = end.previous;
   }

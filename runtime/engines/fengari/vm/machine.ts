@@ -3,11 +3,12 @@ import type { Caller, HeapHost, Stop } from '../../../kernel/engine.js';
 import { floatToString } from '../../shared/numbers.js';
 import type { Random } from '../../shared/random.js';
 import type { Census, Traceable } from './census.js';
+import { newConstant } from './constants.js';
 import { longStrings } from './long-strings.js';
 import { Closure } from './objects.js';
 import { costOfBytes, SHARED, SIZE } from './sizes.js';
 import { type Slot, Tag } from './slot.js';
-import { fromLatin1, internalized, LuaString, latin1, MAX_SHORT_STRING, sharedString, stringSize } from './strings.js';
+import { fromLatin1, LuaString, sharedString, stringSize } from './strings.js';
 import { Table } from './table.js';
 import type { Thread } from './thread.js';
 
@@ -67,6 +68,7 @@ export class Machine {
   // For fengari.
   readonly tmname = METAMETHODS;
   readonly strings = longStrings;
+  readonly newConstant = newConstant;
 
   constructor(readonly host: HeapHost) {}
 
@@ -90,7 +92,8 @@ export class Machine {
 
   /** Counts memory that has been allocated. If the host refuses it, the fiber stops before its next instruction. */
   book(bytes: number): void {
-    this.fuel -= costOfBytes(bytes);
+    // Small objects cost the collector far more than their size tells.
+    this.fuel -= (Math.min(bytes, 256) >> 4) + costOfBytes(bytes);
     this.credit -= bytes;
     if (this.credit < 0) this.refill();
   }
@@ -100,9 +103,13 @@ export class Machine {
     if (!this.refused && this.caller) this.refused = !this.obtain(this.shortfall);
   }
 
-  /** What to ask the host for: the debt, and a batch that grows with the heap. */
+  /** How much is booked ahead of need. It grows with the heap. */
+  private get batch(): number {
+    return Math.min(2048 + (this.booked >>> 5), 65536);
+  }
+
   private get shortfall(): number {
-    return Math.min(2048 + (this.booked >>> 5), 65536) - this.credit;
+    return this.batch - this.credit;
   }
 
   /** Books any debt with the host; false if the fiber must stop as starved. */
@@ -128,10 +135,13 @@ export class Machine {
 
   /** Gives back memory that is known to be garbage. */
   release(bytes: number): void {
-    const surplus = Math.max(0, Math.min(bytes, this.credit + bytes - 4096));
-    this.credit += bytes - surplus;
+    this.credit += bytes;
+    const { batch } = this;
+    if (this.credit <= 2 * batch) return;
+    const surplus = this.credit - batch;
+    this.credit = batch;
     this.booked -= surplus;
-    if (surplus > 0) this.host.adjust(-surplus);
+    this.host.adjust(-surplus);
   }
 
   /** Corrects the account by what a census found. */
@@ -175,20 +185,6 @@ export class Machine {
     if (type === Tag.INTEGER) return this.newText(String(value));
     this.fuel -= 16;
     return this.newText(floatToString(value as number));
-  }
-
-  /** A name or a literal of a chunk that is being compiled. Equal short ones are one object. */
-  newConstant(known: Map<string, LuaString>, bytes: Uint8Array): LuaString {
-    if (bytes.length > MAX_SHORT_STRING) return this.newString(bytes.slice());
-    const text = latin1(bytes);
-    let string = known.get(text);
-    if (!string) {
-      string = this.newText(text);
-      string.hash = internalized(text);
-      known.set(text, string);
-      this.fuel -= 8;
-    }
-    return string;
   }
 
   bookPrototype(): void {

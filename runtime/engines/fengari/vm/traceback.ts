@@ -10,6 +10,8 @@ export type Level = readonly [Thread, CallInfo];
 /** How many levels a long traceback shows at each end. */
 const FIRST = 10;
 const LAST = 11;
+/** A single level is not worth leaving out. */
+const RING = LAST + 1;
 /** How many globals are searched for a function's name. */
 const SEARCHED_GLOBALS = 256;
 
@@ -40,11 +42,29 @@ function describeLevel([thread, frame]: Level): string {
   return `\n\t${place}: in ${describeFunction(thread, frame)}${tail}`;
 }
 
-/** Lua's traceback, with a character for each byte. */
-export function traceback(levels: readonly Level[]): string {
-  const lines =
-    levels.length > FIRST + LAST + 1
-      ? [...levels.slice(0, FIRST).map(describeLevel), '\n\t...', ...levels.slice(-LAST).map(describeLevel)]
-      : levels.map(describeLevel);
-  return `stack traceback:${lines.join('')}`;
+/** Lua's traceback, with a character for each byte. It keeps no more of a deep stack than it shows. */
+export class Traceback {
+  private readonly first: Level[] = [];
+  /** A ring. */
+  private readonly lastThreads: Thread[] = [];
+  private readonly lastFrames: CallInfo[] = [];
+  private later = 0;
+
+  add(thread: Thread, frame: CallInfo): void {
+    if (this.first.length < FIRST) this.first.push([thread, frame]);
+    else {
+      this.lastThreads[this.later % RING] = thread;
+      this.lastFrames[this.later++ % RING] = frame;
+    }
+  }
+
+  toString(): string {
+    const shown = this.later > RING ? LAST : this.later;
+    const last = Array.from({ length: shown }, (_, offset): Level => {
+      const at = (this.later - shown + offset) % RING;
+      return [this.lastThreads[at] as Thread, this.lastFrames[at] as CallInfo];
+    });
+    const gap = shown < this.later ? '\n\t...' : '';
+    return `stack traceback:${this.first.map(describeLevel).join('')}${gap}${last.map(describeLevel).join('')}`;
+  }
 }
