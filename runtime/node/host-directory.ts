@@ -60,13 +60,15 @@ export function hostDirectory(directory: string | URL, options: HostDirectoryOpt
     }
   }
 
+  function stat(path: Path): Stat {
+    const stats = fs.lstatSync(resolve(path));
+    const type = stats.isFile() ? 'file' : stats.isDirectory() ? 'directory' : 'other';
+    return { type, size: type === 'file' ? stats.size : 0, modified: Math.floor(stats.mtimeMs / 1000) };
+  }
+
   return {
     writable: options.writable ?? false,
-    stat(path): Stat {
-      const stats = fs.lstatSync(resolve(path));
-      const type = stats.isFile() ? 'file' : stats.isDirectory() ? 'directory' : 'other';
-      return { type, size: type === 'file' ? stats.size : 0, modified: Math.floor(stats.mtimeMs / 1000) };
-    },
+    stat,
     list: (path) => fs.readdirSync(resolve(path)),
     read: (path, offset, length) =>
       withFile(resolve(path), O_RDONLY, (descriptor) => {
@@ -80,6 +82,8 @@ export function hostDirectory(directory: string | URL, options: HostDirectoryOpt
       }),
     create(path, truncate) {
       const exists = fs.lstatSync(place(path), { throwIfNoEntry: false });
+      // Even opening a device or a pipe can have effects.
+      if (exists && stat(path).type === 'other') fail('EACCES');
       withFile(exists ? resolve(path) : place(path), O_WRONLY | O_CREAT | (truncate ? O_TRUNC : 0), () => {});
     },
     makeDirectory: (path) => void fs.mkdirSync(place(path)),

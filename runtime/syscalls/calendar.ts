@@ -6,6 +6,8 @@ import { bytes, integer } from './parameters.js';
 import { dayOfYear, formatDate } from './strftime.js';
 import { type Family, syscall } from './syscall.js';
 
+const EXCLAMATION_MARK = 0x21;
+
 function dateAt(milliseconds: number): Date {
   const date = new Date(milliseconds);
   if (Number.isNaN(date.getTime())) throw new GuestError('time result cannot be represented in this installation');
@@ -43,7 +45,8 @@ export const calendarSyscalls: Family = {
 
   calendar_format: syscall([bytes, integer], (_, format, time) => {
     if (format.length > FIXED_LIMITS.dateFormatBytes) throw new GuestError('format too long', 0);
-    return [formatDate(format, dateAt(time * 1000))];
+    const isUniversal = format[0] === EXCLAMATION_MARK;
+    return [formatDate(format.subarray(isUniversal ? 1 : 0), dateAt(time * 1000), isUniversal ? 'GMT' : 'UTC')];
   }),
 
   process_cpu_time: syscall([], (thread) => {

@@ -4,7 +4,7 @@ import { readNumeral } from '../fs/numeral.js';
 import { type Path, resolvePath } from '../fs/path.js';
 import { decodeScript, readScript } from '../fs/script.js';
 import { type OpenMode, OVERWRITE } from '../fs/volume.js';
-import { concatBytes } from '../kernel/bytes.js';
+import { concatBytes, decode } from '../kernel/bytes.js';
 import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { GuestError, Refusal } from '../kernel/status.js';
@@ -88,7 +88,11 @@ const openMode = refine(
 
 const printable: Parameter<Uint8Array> = {
   shape: 'string',
-  read: (args, index) => args.bytes(index) ?? mismatch('string', typeAt(args, index)),
+  read(args, index) {
+    const written = args.bytes(index) ?? mismatch('string', typeAt(args, index));
+    // Unlike `tostring`, `write` does not mark a whole float with ".0".
+    return args.type(index) === 'number' && decode(written).endsWith('.0') ? written.subarray(0, -2) : written;
+  },
 };
 
 function* read({ job }: Process, source: File, format: number | 'n' | 'l' | 'L' | 'a'): Blocking<Results> {

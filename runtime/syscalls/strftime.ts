@@ -53,23 +53,22 @@ const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | nu
   y: (date) => pad(modulo(date.getUTCFullYear(), 100)),
   Y: (date) => date.getUTCFullYear(),
   z: '+0000',
-  Z: 'UTC',
   '%': () => '%',
 };
 
-function expand(format: string, date: Date): string {
+function expand(format: string, date: Date, zone: string): string {
   // In the C locale, the modifiers E and O change nothing.
   return format.replace(
     /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs,
     (_match, afterE, afterO, plain, offset: number) => {
-      const conversion = CONVERSIONS[afterE ?? afterO ?? plain];
+      const conversion = plain === 'Z' ? zone : CONVERSIONS[afterE ?? afterO ?? plain];
       if (conversion === undefined) throw new GuestError(`invalid conversion specifier '${format.slice(offset)}'`, 0);
-      return typeof conversion === 'string' ? expand(conversion, date) : String(conversion(date));
+      return typeof conversion === 'string' ? expand(conversion, date, zone) : String(conversion(date));
     },
   );
 }
 
 /** Works byte by byte, so that the rest of the format may be in any encoding. */
-export function formatDate(format: Uint8Array, date: Date): Uint8Array {
-  return Uint8Array.from(expand(String.fromCharCode(...format), date), (character) => character.charCodeAt(0));
+export function formatDate(format: Uint8Array, date: Date, zone: string): Uint8Array {
+  return Uint8Array.from(expand(String.fromCharCode(...format), date, zone), (character) => character.charCodeAt(0));
 }

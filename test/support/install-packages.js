@@ -1,8 +1,11 @@
-/** Runs once before the tests: installs the missing Debian packages where it can, and names what is skipped. */
 import { spawnSync } from 'node:child_process';
-import { PACKAGES, which } from './packages.js';
+import { which } from './packages.js';
 
-const missing = () => Object.keys(PACKAGES).filter((command) => !which(command));
+const FOR_TESTS = [
+  { command: 'lua5.3', debian: 'lua5.3', purpose: 'the comparisons with PUC Lua' },
+  { command: 'chromium', debian: 'chromium', purpose: 'the browser tests' },
+  { command: 'python3', debian: 'python3', purpose: 'the comparisons with Linux sockets, and the terminal tests' },
+];
 
 function aptGet(...args) {
   const prefix = process.getuid?.() === 0 ? [] : ['sudo', '--non-interactive'];
@@ -10,13 +13,19 @@ function aptGet(...args) {
   return spawnSync(command, rest, { stdio: ['ignore', 'ignore', 'inherit'] }).status === 0;
 }
 
-export default function installPackages() {
-  if (missing().length > 0 && which('apt-get')) {
-    console.log(`Installing with apt-get, for the tests: ${missing().join(', ')}`);
-    if (aptGet('update')) for (const name of missing()) aptGet('install', '-y', '--no-install-recommends', name);
+/** Installs the missing Debian packages where it can, and names what is skipped without them. In CI a skip fails. */
+export function ensureInstalled(packages) {
+  const missing = () => packages.filter(({ command }) => !which(command));
+  const wanted = missing().map(({ debian }) => debian);
+  if (wanted.length > 0 && which('apt-get')) {
+    console.log(`Installing with apt-get: ${wanted.join(', ')}`);
+    if (aptGet('update')) for (const name of wanted) aptGet('install', '-y', '--no-install-recommends', name);
   }
-  for (const name of missing()) {
-    if (process.env.CI) throw new Error(`${name} is missing, and in CI no test may be skipped`);
-    console.log(`Skipping ${PACKAGES[name]}: ${name} is not installed`);
+  for (const { command, purpose } of missing()) {
+    if (process.env.CI) throw new Error(`${command} is missing, and in CI nothing may be skipped`);
+    console.log(`Skipping ${purpose}: ${command} is not installed`);
   }
 }
+
+/** Vitest runs this once, before the tests. */
+export default () => ensureInstalled(FOR_TESTS);

@@ -1,12 +1,6 @@
-/** The Debian packages that some tests need, by the command that each provides. */
+/** Finding the outside programs that some tests need. */
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join } from 'node:path';
-
-export const PACKAGES = {
-  'lua5.3': 'the comparisons with PUC Lua',
-  chromium: 'the browser tests',
-  python3: 'the comparisons with Linux sockets, and the terminal tests',
-};
 
 /** The command's full path, or undefined. */
 export function which(command) {

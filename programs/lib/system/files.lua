@@ -111,9 +111,7 @@ end
 
 function files.lines(path, ...)
   if path == nil then return files.lines_of(files.input(), ...) end
-  local file, problem = sys.file_open(check.string(1, "lines", path), "r")
-  if not file then vm.raise(problem) end
-  return lines(file, true, ...)
+  return lines(open_or_raise(check.string(1, "lines", path), "r"), true, ...)
 end
 
 function files.popen() vm.raise("'popen' not supported") end

@@ -5,9 +5,9 @@ local check = vm.library("system/check")
 local os = {}
 
 function os.date(format, time)
-  format = string.gsub(check.string(1, "date", format, "%c"), "^!", "")
+  format = check.string(1, "date", format, "%c")
   time = time == nil and sys.calendar_now() or check.integer(2, "date", time)
-  if format == "*t" then return sys.calendar_fields(time) end
+  if format == "*t" or format == "!*t" then return sys.calendar_fields(time) end
   local date = sys.calendar_format
   return (date(format, time))
 end

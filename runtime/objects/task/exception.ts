@@ -178,7 +178,8 @@ export class Exception extends KernelObject {
     this.thread.process.crash({
       code: RETCODE.EXCEPTION_KILL,
       reason: type === 'POLICY_ERROR' ? 'policy' : 'error',
-      message: traceback ? `${message}\n${traceback}` : message,
+      // A syntax error has no frames, and its traceback only a heading.
+      message: traceback.includes('\n') ? `${message}\n${traceback}` : message,
     });
   }
 
