@@ -34,7 +34,10 @@ export class TextOutput implements Stream {
   readonly #outbox: Outbox<string>;
   #decoder: TextDecoder | undefined;
 
-  constructor(core: Core, payer: Account) {
+  constructor(
+    private readonly core: Core,
+    payer: Account,
+  ) {
     this.#outbox = new Outbox(core, payer);
   }
 
@@ -43,6 +46,7 @@ export class TextOutput implements Stream {
   }
 
   write(bytes: Uint8Array): void {
+    this.core.output.next(bytes);
     this.#decoder ??= new TextDecoder('utf-8', { ignoreBOM: true });
     this.#post(this.#decoder.decode(bytes, { stream: true }));
   }

@@ -1,3 +1,4 @@
+import { Subject } from 'rxjs';
 import type { AnyActorRef, InspectionEvent, Observer } from 'xstate';
 import type { Choices } from './choices.js';
 import { Clock, type ClockKind } from './clock.js';
@@ -19,6 +20,8 @@ export class Core {
   readonly objects = new Map<number, KernelObject>();
   /** Counted so that tests can show that nothing leaks. */
   readonly open = { handles: 0, waits: 0 };
+  /** A copy of what reaches the host's standard output and error, for inspectors. Listening changes nothing. */
+  readonly output = new Subject<Uint8Array>();
   /** The actor whose effects are running, which is the source of any event sent meanwhile. */
   acting: AnyActorRef | undefined;
 

@@ -8,6 +8,7 @@ import {
   type InputFrom,
   type SnapshotFrom,
 } from 'xstate';
+import { relayTo } from './inspection.js';
 import type { KernelObject } from './object.js';
 import { refuse, type Status } from './status.js';
 
@@ -56,7 +57,8 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     parent: AnyActorRef | undefined,
     input?: InputFrom<Machine>,
   ) {
-    const { inspect } = owner.core;
+    const { core } = owner;
+    const inspect = !parent && core.inspect ? relayTo(core.inspect, core) : undefined;
     const options = { id: `${owner.type}-${owner.koid}`, input, ...(parent ? { parent } : { inspect }) };
     this.#actor = Object.assign(createActor(behaviour.machine as AnyStateMachine, options), { [LIFECYCLE]: this });
     this.actor = this.#actor as ActorRefFrom<Machine>;
