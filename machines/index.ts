@@ -1,4 +1,6 @@
+export { btiMachine } from './bti.js';
 export { exceptionMachine } from './exception.js';
 export { jobMachine } from './job.js';
+export { pmtMachine } from './pmt.js';
 export { processMachine } from './process.js';
 export { threadMachine } from './thread.js';

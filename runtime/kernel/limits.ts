@@ -58,8 +58,31 @@ export const FIXED_LIMITS = {
   transferBytes: 65_536,
 } as const;
 
+/** Sizes of memory objects and of devices' address spaces. No job can change them. */
+export const MEMORY_LIMITS = {
+  pageBytes: 4096,
+  /** The end of a VMO or of a process's addresses. It is an integer on every engine. */
+  addressEnd: 2 ** 31 - 4096,
+  /** The most that one call reads or writes. */
+  accessBytes: 64 << 20,
+  regionChildren: 32_768,
+  regionDepth: 32,
+  pinsPerPage: 31,
+  pinAddresses: 32_768,
+  deviceSpaceBytes: 256 << 20,
+} as const;
+
 /** What kernel structures are charged to a job's memory, in bytes: about what they take in V8. */
-export const FOOTPRINT = { handle: 128, object: 768, actor: 6144, queueEntry: 320, fileNode: 1024, value: 64 } as const;
+export const FOOTPRINT = {
+  handle: 128,
+  object: 768,
+  actor: 6144,
+  queueEntry: 320,
+  fileNode: 1024,
+  value: 64,
+  page: 4096 + 320,
+  mapping: 160,
+} as const;
 
 export const SCHEDULING = {
   /** How long a thread runs before it is pre-empted, and a job before the next has its turn, in instructions. */

@@ -1,19 +1,18 @@
-import type { Extension } from '../kernel/object.js';
+import type { Extension, KernelObject } from '../kernel/object.js';
 import { GuestObject } from '../kernel/values.js';
 import type { Process } from '../objects/task/process.js';
-import type { Task } from '../objects/task/task.js';
 
-/** The values of the handles that `self()` gave out, by KoID. */
+/** The values of the handles that `self()` and `vmar()` gave out, by KoID. */
 const GIVEN: Extension<Process, Map<number, number>> = { create: () => new Map() };
 
 /** The same handle each time, until it is closed or sent away: nothing collects handles, so a new one would leak. */
-export function ownHandle(process: Process, task: Task): GuestObject {
+export function ownHandle(process: Process, object: KernelObject): GuestObject {
   const given = process.extension(GIVEN);
-  const value = given.get(task.koid);
-  if (value !== undefined && process.table.peek(value)) return new GuestObject(task.type, value);
+  const value = given.get(object.koid);
+  if (value !== undefined && process.table.peek(value)) return new GuestObject(object.type, value);
   // Threads that have ended have no more use for theirs, but the program may: only the notes go.
   for (const [koid, old] of given) if (!process.core.objects.has(koid) || !process.table.peek(old)) given.delete(koid);
-  const handle = process.table.create(() => task);
-  given.set(task.koid, handle.id);
+  const handle = process.table.create(() => object);
+  given.set(object.koid, handle.id);
   return handle;
 }

@@ -30,6 +30,8 @@ export interface Cause {
   readonly type: ExceptionType;
   readonly message: string;
   readonly address?: number;
+  /** What the thread tried to do at `address`. */
+  readonly access?: 'read' | 'write';
   /** Zircon's `synth_code`: the policy condition, the status behind a page fault, or the program's own code. */
   readonly code?: number;
   readonly data?: number;
