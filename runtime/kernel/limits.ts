@@ -72,6 +72,18 @@ export const MEMORY_LIMITS = {
   deviceSpaceBytes: 256 << 20,
 } as const;
 
+export const SOCKET_LIMITS = {
+  nameBytes: 108,
+  backlog: 4096,
+  messageHandles: 253,
+  unreadMessages: 16_384,
+  pollItems: 8192,
+  defaultBuffer: 212_992,
+  leastSendBuffer: 4608,
+  leastReceiveBuffer: 2304,
+  largestBuffer: 4 << 20,
+} as const;
+
 /** What kernel structures are charged to a job's memory, in bytes: about what they take in V8. */
 export const FOOTPRINT = {
   handle: 128,
