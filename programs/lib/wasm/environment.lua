@@ -32,7 +32,7 @@ for name in pairs(debug) do
   debug[name] = nil
 end
 
-local homes = { [""] = _G, closure = {}, helper = helper, strings = strings, vm = vm }
+local homes = { [""] = _G, inner = {}, helper = helper, strings = strings, vm = vm }
 for path, builtin in pairs(hosted) do
   local library, name = native["string.match"](path, "^(.-)%.?([^.]*)$")
   local home = homes[library] or _G[library]

@@ -2,7 +2,7 @@ import type { Caller, Fiber, Frame, Position, Reply, Slice, Stop } from '../../k
 import type { Result } from '../../kernel/values.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
-import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
+import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { errorMessage } from './errors.js';
 import { isGuest } from './frames.js';
 import { Meter } from './fuel.js';

@@ -1,5 +1,5 @@
 import type { Thread } from './api.js';
-import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
+import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { Call, CallStatus, Hook, Low, State } from './layout.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
 

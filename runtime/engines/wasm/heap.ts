@@ -2,7 +2,7 @@ import type { Caller, Fiber, Heap, HeapHost, Stop } from '../../kernel/engine.js
 import type { Result } from '../../kernel/values.js';
 import type { Random } from '../shared/random.js';
 import type { Thread } from './api.js';
-import { TICKS_PER_INSTRUCTION } from './binary/meter.js';
+import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { locateError } from './errors.js';
 import { WasmFiber } from './fiber.js';
 import { Finalizers } from './finalizers.js';

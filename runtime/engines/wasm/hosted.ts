@@ -10,7 +10,7 @@ import { searchLibrary } from './library/search.js';
 import { stringLibrary } from './library/string.js';
 import { substituteLibrary } from './library/substitute.js';
 import { tableLibrary } from './library/table.js';
-import { vmLibrary } from './library/vm.js';
+import { vmLibrary, wrapCallee } from './library/vm.js';
 import type { Hosted } from './machine.js';
 
 const LINE_EVENT = 2;
@@ -28,9 +28,10 @@ const BUILTINS: Library = {
   ...vmLibrary,
 };
 
-/** The meter needs its interrupt first. */
+/** binary/rewrite.ts counts on the first two. */
 export const HOSTED: readonly Hosted[] = [
   { name: 'interrupt', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
+  { name: 'tail call', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
   {
     name: 'hook',
     signature: 'hook',

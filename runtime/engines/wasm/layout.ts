@@ -30,12 +30,16 @@ export const Runtime = {
   HEAP: 1083712,
 } as const;
 
-/** The function table's first free slot, and the index of the type `() => void`. */
+/** The function table's first free slot, and the indexes of the types `() => void` and `(i32) => void`. */
 export const FIRST_FREE_SLOT = 198;
 export const VOID_TYPE = 12;
+export const POINTER_TYPE = 6;
 
 /** Where in the binary the interpreter's loop starts, which takes one turn for each Lua instruction. */
 export const INTERPRETER_LOOP = 179687;
+
+/** Where the interpreter is about to make a tail call, and its locals for the callee's slot and the caller's frame. */
+export const TailCall = { AT: 195071, CALLEE: 5, CALLER: 7 } as const;
 
 /** `lua_State`. `OWNER` is the extra space that Lua leaves before it. */
 export const State = {

@@ -2,7 +2,7 @@
 import type { Stop } from '../../kernel/engine.js';
 import type { Api, CFunction, Thread } from './api.js';
 import type { Signature } from './binary/bridge.js';
-import { PAGE } from './binary/meter.js';
+import { PAGE } from './binary/rewrite.js';
 import type { WasmHeap } from './heap.js';
 import { FIRST_FREE_SLOT, Low } from './layout.js';
 import { Memory } from './memory.js';

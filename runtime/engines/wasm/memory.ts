@@ -116,12 +116,16 @@ export class Memory {
     this.setWord(L + State.TOP, this.word(L + State.TOP) - count * Slot.SIZE);
   }
 
-  /** Pushes need room on the stack. A C function starts with room for 20. Each returns 1, a count of results. */
-  pushTag(L: Thread, tag: number, word = 0, high = 0): 1 {
-    const slot = this.word(L + State.TOP);
+  setSlot(slot: SlotAddress, tag: number, word = 0, high = 0): void {
     this.setWord(slot, word);
     this.setWord(slot + 4, high);
     this.bytes[slot + Slot.TAG] = tag;
+  }
+
+  /** Pushes need room on the stack. A C function starts with room for 20. Each returns 1, a count of results. */
+  pushTag(L: Thread, tag: number, word = 0, high = 0): 1 {
+    const slot = this.word(L + State.TOP);
+    this.setSlot(slot, tag, word, high);
     this.setWord(L + State.TOP, slot + Slot.SIZE);
     return 1;
   }

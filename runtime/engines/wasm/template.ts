@@ -124,7 +124,7 @@ export class Template {
     for (const { name } of hosted.filter(({ signature }) => signature === 'builtin')) {
       m.pushTag(L, Tag.C_FUNCTION, this.pointer(name));
       api.lua_setfield(L, -2, m.cString(name));
-      if (!name.startsWith('helper.')) this.names.set(this.pointer(name), name);
+      if (!/^(helper|inner)\./.test(name)) this.names.set(this.pointer(name), name);
     }
     for (const chunk of chunks) this.runPrelude(m, chunk);
     for (const [key, value] of m.fields(m.word(m.at(L, 1)))) {

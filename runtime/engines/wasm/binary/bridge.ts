@@ -26,7 +26,7 @@ const ALWAYS_ASK_ABOVE = 0xffff;
 /** The C types of functions: how many parameters, and whether there is a result. All are 32-bit integers. */
 const SIGNATURES = {
   interrupt: [0, false],
-  free: [1, false],
+  notice: [1, false],
   hook: [2, false],
   builtin: [1, true],
   realloc: [2, true],
@@ -40,7 +40,7 @@ const FUNCTION_KIND = 0;
 const MEMORY_KIND = 2;
 
 /** The allocator's imports, in order. `ask(size, oldSize)` raises the credit to cover the difference, or returns 0. */
-const OWN_IMPORTS = { free: 'free', realloc: 'realloc', ask: 'realloc' } as const;
+const OWN_IMPORTS = { free: 'notice', realloc: 'realloc', ask: 'realloc' } as const;
 const [FREE, REALLOC, ASK] = [0, 1, 2];
 const [BLOCK, OLD_SIZE, SIZE] = [1, 2, 3];
 const get = (local: number): number[] => [Op.LOCAL_GET, local];

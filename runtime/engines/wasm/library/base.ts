@@ -94,7 +94,7 @@ export const baseLibrary: Library = {
   ipairs,
   xpcall,
   ...guarded('tostring', (m, L) => m.count(L) === 0 || !hasMetamethod(m, L, 1, '__tostring')),
-  'closure.handle': handle,
+  'inner.handle': handle,
   'helper.badArgument': badArgument,
   'helper.fail': (m, L) => raise(m, L, textAt(m, L, 1)),
   'helper.nextFinalizer': (m, L) => m.heap.finalizers.take(m, L),

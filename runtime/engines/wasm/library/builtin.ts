@@ -9,7 +9,7 @@ import type { SlotAddress } from '../memory.js';
 /** Returns its number of results. One that goes on after a yield is a built-in too, and finds its state on the stack. */
 export type Builtin = (m: Machine, L: Thread) => number;
 
-/** By the name they have in Lua. The prelude gets those under `helper.`, and those under `closure.` need upvalues. */
+/** By the name they have in Lua. The prelude gets those under `helper.`, and only the engine itself pushes those under `inner.`. */
 export type Library = Readonly<Record<string, Builtin>>;
 
 /** As many values, and as many bytes, as one of Lua's own functions may handle in one step. */
@@ -104,6 +104,6 @@ export function hasMetamethod(m: Machine, L: Thread, index: number, name: string
 }
 
 export function pushClosure(m: Machine, L: Thread, name: string, upvalues: number): 1 {
-  m.api.lua_pushcclosure(L, m.template.pointer(`closure.${name}`), upvalues);
+  m.api.lua_pushcclosure(L, m.template.pointer(`inner.${name}`), upvalues);
   return 1;
 }

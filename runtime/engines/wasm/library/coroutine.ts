@@ -136,5 +136,5 @@ export const coroutineLibrary: Library = {
   'coroutine.status': (m, L) => m.pushText(L, statusOf(m, L, checkCoroutine(m, L))),
   'coroutine.wrap': (m, L) => pushClosure(m, L, 'wrapped', m.native('coroutine.create')(L)),
   'coroutine.yield': yieldValues,
-  'closure.wrapped': callWrapped,
+  'inner.wrapped': callWrapped,
 };

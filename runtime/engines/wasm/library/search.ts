@@ -150,5 +150,5 @@ export const searchLibrary: Library = {
   'string.find': find,
   'string.gmatch': gmatch,
   'string.match': match,
-  'closure.gmatch': nextMatch,
+  'inner.gmatch': nextMatch,
 };

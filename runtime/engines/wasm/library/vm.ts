@@ -3,16 +3,19 @@ import type { Arguments, LuaType, Reply, Stop } from '../../../kernel/engine.js'
 import type { Pinned, Value } from '../../../kernel/values.js';
 import { CopyBudget } from '../../shared/copy-budget.js';
 import type { Thread } from '../api.js';
-import { TICKS_PER_INSTRUCTION } from '../binary/meter.js';
+import { TICKS_PER_INSTRUCTION } from '../binary/rewrite.js';
 import { errorMessage, guestPrefix, raise, raiseTop } from '../errors.js';
 import { inspect } from '../frames.js';
-import { Debug, Low, REGISTRY, Tag, Type } from '../layout.js';
+import { Debug, Low, REGISTRY, State, Tag, Type } from '../layout.js';
 import { Fatal, FULL_TANK, type Machine } from '../machine.js';
+import type { SlotAddress } from '../memory.js';
 import { bytesOf, copyOut, objectOf, Pin, pushObject, pushResults, pushString, typeName } from '../transfer.js';
 import {
   type Builtin,
+  callWithAll,
   checkInteger,
   checkString,
+  hide,
   type Library,
   mustStop,
   pushClosure,
@@ -124,6 +127,22 @@ function identify(m: Machine, L: Thread): number {
   return pushResults(m, L, [kind, id]);
 }
 
+/** The lowest slot of the main thread, which the collector marks and nothing else uses. */
+const spareSlot = (m: Machine): SlotAddress => m.word(m.template.main + State.STACK);
+
+/** Puts a built-in in the place of a system function that is about to be tail-called, and the function aside. */
+export function wrapCallee(m: Machine, callee: SlotAddress): void {
+  m.setSlot(spareSlot(m), Tag.LUA_FUNCTION, m.word(callee));
+  m.setSlot(callee, Tag.C_FUNCTION, m.template.pointer('inner.callSetAside'));
+}
+
+function callSetAside(m: Machine, L: Thread): number {
+  hide(m, L);
+  m.pushSlot(L, spareSlot(m));
+  m.setSlot(spareSlot(m), Tag.NIL);
+  return callWithAll(m, L);
+}
+
 export const vmLibrary: Library = {
   'vm.identify': identify,
   'vm.library': (m, L) => m.pushConstant(L, m.heap.libraries.load(m, L, nameAt(m, L, 1))),
@@ -133,5 +152,6 @@ export const vmLibrary: Library = {
     return raiseTop(m, L, guestPrefix(m));
   },
   'helper.findSyscall': findSyscall,
-  'closure.syscall': syscall,
+  'inner.callSetAside': callSetAside,
+  'inner.syscall': syscall,
 };
