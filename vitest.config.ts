@@ -3,6 +3,10 @@ import { defineConfig } from 'vitest/config';
 import { entries } from './.config/entries.js';
 import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
+const include = ['test/**/*.test.{js,ts}'];
+/** Tests that do not take their engine from test/support/engine.js run once. */
+const ENGINE_BLIND = ['test/docs.test.js', 'test/{browser,cli,model,package}/**'];
+
 export default defineConfig({
   plugins: [viteVirtualModules],
   resolve: {
@@ -13,7 +17,10 @@ export default defineConfig({
   },
   test: {
     globalSetup: 'test/support/install-packages.js',
-    include: ['test/**/*.test.{js,ts}'],
+    projects: [
+      { extends: true, test: { name: 'fengari', include, exclude: ['test/wasm/**'] } },
+      { extends: true, test: { name: 'wasm', include, exclude: ENGINE_BLIND, env: { ORRERY_TEST_ENGINE: 'wasm' } } },
+    ],
     // Not a speed check: only long enough that a slow machine never trips it.
     testTimeout: 180_000,
     hookTimeout: 180_000,

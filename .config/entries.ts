@@ -3,4 +3,5 @@ export const entries: Record<string, string> = {
   index: 'runtime/host/index.ts',
   machines: 'machines/index.ts',
   node: 'runtime/node/index.ts',
+  wasm: 'runtime/engines/wasm/index.ts',
 };

@@ -2,4 +2,4 @@
 export const engineName = process.env.ORRERY_TEST_ENGINE ?? 'fengari';
 
 /** For `createKernel`; undefined is the default, fengari. */
-export const engine = undefined;
+export const engine = engineName === 'wasm' ? await (await import('orrery-kernel/wasm')).wasmEngine() : undefined;

@@ -1,9 +1,12 @@
 /** The options that `run`, `sh` and `check` have in common. */
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
 import { hostDirectory } from '../host-directory.js';
+import { UsageError } from './usage.js';
 
 type Mounts = NonNullable<JobOptions['mounts']>;
+
+const ENGINES = ['fengari', 'wasm'];
 
 export interface Flags {
   readonly mount?: Mounts;
@@ -16,6 +19,7 @@ export interface Flags {
   readonly handles?: number;
   readonly seed?: number;
   readonly virtualTime?: boolean;
+  readonly engine?: string;
 }
 
 function invalid(expected: string): never {
@@ -63,12 +67,20 @@ export function addFlags(command: Command): Command {
     .option('--processes <N>', 'limit processes', count)
     .option('--threads <N>', 'limit threads', count)
     .option('--handles <N>', 'limit open handles and files', count)
+    .addOption(new Option('--engine <NAME>', 'the Lua engine; wasm needs the package wasmoon').choices(ENGINES))
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
 }
 
+/** Undefined is the default engine. The other is loaded only when it is asked for. */
+export async function engineNamed(name: string | undefined): Promise<KernelOptions['engine']> {
+  if (name !== 'wasm') return undefined;
+  const { wasmEngine } = await import('../../engines/wasm/index.js');
+  return wasmEngine().catch((error: Error) => Promise.reject(new UsageError(error.message)));
+}
+
 export async function kernelOptions(flags: Flags): Promise<KernelOptions> {
-  return { seed: flags.seed, clock: flags.virtualTime ? 'virtual' : 'real' };
+  return { seed: flags.seed, clock: flags.virtualTime ? 'virtual' : 'real', engine: await engineNamed(flags.engine) };
 }
 
 /** The flags' mounts lie over those in `base`. */
