@@ -4,7 +4,7 @@ import { GuestError } from '../kernel/status.js';
 import { asFloat } from '../kernel/values.js';
 import { bytes, integer } from './parameters.js';
 import { dayOfYear, formatDate } from './strftime.js';
-import { type Family, syscall } from './syscall.js';
+import { type Family, lookup, syscall } from './syscall.js';
 
 const EXCLAMATION_MARK = 0x21;
 
@@ -17,7 +17,7 @@ function dateAt(milliseconds: number): Date {
 export const calendarSyscalls: Family = {
   calendar_now: syscall([], ({ core }) => [Math.floor(core.clock.calendar())]),
 
-  calendar_fields: syscall([integer], (_, time) => {
+  calendar_fields: lookup([integer], (_, time) => {
     const date = dateAt(time * 1000);
     return [
       {
@@ -34,7 +34,7 @@ export const calendarSyscalls: Family = {
     ];
   }),
 
-  calendar_time: syscall(
+  calendar_time: lookup(
     [integer, integer, integer, integer, integer, integer],
     (_, year, month, day, hour, min, sec) => {
       // Date.UTC would take the years 0 to 99 for 1900 to 1999.

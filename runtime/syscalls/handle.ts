@@ -8,7 +8,7 @@ import { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
 import { bits, handle, handleValue, integer, object, oneOf, optional, text } from './parameters.js';
-import { type Family, syscall } from './syscall.js';
+import { type Family, lookup, syscall } from './syscall.js';
 
 const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
 
@@ -27,7 +27,7 @@ function findChild(parent: KernelObject, koid: number): KernelObject {
 }
 
 export const handleSyscalls: Family = {
-  constants: syscall([oneOf(['rights', 'signals', 'retcode'])], (_, group) => [CONSTANTS[group]]),
+  constants: lookup([oneOf(['rights', 'signals', 'retcode'])], (_, group) => [CONSTANTS[group]]),
 
   handle_close: syscall([handleValue], ({ process }, value) => process.table.remove(value).close()),
 

@@ -4,7 +4,7 @@ import { refuse } from '../kernel/status.js';
 import type { HostLink } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
 import { anything, integer, rest, text, timeout } from './parameters.js';
-import { type Family, syscall } from './syscall.js';
+import { type Family, lookup, syscall } from './syscall.js';
 
 /** The host's own work is unknown; this keeps a loop of calls from making hundreds in one slice. */
 const HOST_COST = SCHEDULING.taskCost / 4;
@@ -16,7 +16,7 @@ export const hostSyscalls: Family = {
 
   host_receive: syscall([timeout], (thread, deadline) => linkOf(thread).receive(deadline)),
 
-  module_members: syscall([text], ({ process }, name) => [process.job.surroundings.modules.get(name)?.members]),
+  module_members: lookup([text], ({ process }, name) => [process.job.surroundings.modules.get(name)?.members]),
 
   module_call: syscall(
     [text, integer, rest(anything)],

@@ -24,7 +24,7 @@ import {
   timeout,
   typeAt,
 } from './parameters.js';
-import { type Family, syscall } from './syscall.js';
+import { type Family, lookup, syscall } from './syscall.js';
 
 /** A table that stays where it is: call the result to pin it. */
 const tableInPlace: Parameter<() => Pinned> = {
@@ -97,10 +97,10 @@ export const processSyscalls: Family = {
 
   process_getenv: syscall([text], ({ process }, name) => [process.environment.get(name)]),
 
-  process_locals: syscall([], ({ process }) => [process.locals]),
+  process_locals: lookup([], ({ process }) => [process.locals]),
 
   // The first table that is offered stays, so two threads that race get the same one.
-  process_offer_locals: syscall([tableInPlace], ({ process }, pin) => {
+  process_offer_locals: lookup([tableInPlace], ({ process }, pin) => {
     process.locals ??= pin();
     return [process.locals];
   }),

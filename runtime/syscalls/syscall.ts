@@ -1,4 +1,5 @@
-import type { Outcome } from '../objects/task/platform.js';
+import type { Result } from '../kernel/values.js';
+import { LookedUp, type Outcome } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
 import type { Parameter } from './parameters.js';
 
@@ -20,4 +21,12 @@ export function syscall<const Parameters extends readonly Parameter<unknown>[]>(
   cost = 0,
 ): Syscall {
   return { parameters, run: run as unknown as Syscall['run'], cost };
+}
+
+/** Defines a call that no other thread can notice. Only these may be made while a system library is loading. */
+export function lookup<const Parameters extends readonly Parameter<unknown>[]>(
+  parameters: Parameters,
+  run: (thread: Thread, ...values: Values<Parameters>) => readonly Result[],
+): Syscall {
+  return syscall(parameters, (thread, ...values) => new LookedUp(run(thread, ...values)));
 }

@@ -6,7 +6,7 @@ import { type Blocking, PAUSE, type Wait, YIELD } from '../../kernel/wait.js';
 import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
-import type { Outcome, Results } from './platform.js';
+import { LookedUp, type Results } from './platform.js';
 import type { Thread } from './thread.js';
 
 const SUCCESS: Reply = [true];
@@ -14,7 +14,8 @@ const BLOCKED: Stop = { kind: 'blocked' };
 /** A piece of long kernel work counts as this much, so that a thread cannot do such work for free. */
 const PAUSE_COST = SCHEDULING.slice / 10;
 
-const isBlocking = (outcome: Outcome): outcome is Blocking<Results> => outcome !== undefined && !Array.isArray(outcome);
+const isBlocking = (outcome: Results | Blocking<Results>): outcome is Blocking<Results> =>
+  outcome !== undefined && !Array.isArray(outcome);
 
 /** A thread's saved context: a fiber, and the syscall that it is in the middle of. */
 export class Execution implements Caller {
@@ -66,6 +67,7 @@ export class Execution implements Caller {
     args.spend(SCHEDULING.syscallCost);
     try {
       const outcome = thread.process.job.platform.syscall(thread, number, args);
+      if (outcome instanceof LookedUp) return outcome.results;
       if (isBlocking(outcome)) this.#work = outcome;
       else this.#reply = outcome ?? SUCCESS;
     } catch (error) {

@@ -8,7 +8,13 @@ import type { Thread } from './thread.js';
 /** A syscall's results; none stands for `true`. */
 // biome-ignore lint/suspicious/noConfusingVoidType: handlers with nothing to return are `void` functions.
 export type Results = readonly Result[] | void;
-export type Outcome = Results | Blocking<Results>;
+
+/** The results of a lookup: a call that no other thread can notice, so that the caller never has to stop for it. */
+export class LookedUp {
+  constructor(readonly results: readonly Result[]) {}
+}
+
+export type Outcome = Results | Blocking<Results> | LookedUp;
 
 export interface Platform {
   readonly engine: Engine;
