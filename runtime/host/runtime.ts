@@ -5,14 +5,18 @@ import { Core } from '../kernel/core.js';
 import { Driver } from '../kernel/driver.js';
 import { Handle } from '../kernel/handle.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
-import { failed, killed } from '../objects/task/endings.js';
+import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
 import { HostedJob, type Launch } from './hosted-job.js';
 import type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';
 import { createPlatform } from './platform.js';
 import type { Script } from './script.js';
+import { TaskControl } from './task-control.js';
 
 const NO_LIMITS = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, Infinity])) as unknown as Limits;
+
+/** An engine keeps no guest's state, only the compiled system libraries, so all kernels share it. */
+export const DEFAULT_ENGINE = fengariEngine();
 
 /** What the command line, the checker and replay may set, and embedders may not. */
 export interface Internals {
@@ -27,15 +31,18 @@ export class Runtime {
   readonly driver: Driver;
   /** The parent of the host's jobs. No program has a handle to it. */
   readonly root: Job;
+  readonly control: TaskControl;
   readonly #attended: boolean;
 
   constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
     const seed = options.seed ?? Math.floor(Math.random() * 2 ** 32);
     this.core = new Core(choices ?? createDefaultChoices(seed), options.clock ?? 'real', options.inspect);
     this.driver = new Driver(this.core.scheduler, this.core.clock);
+    if (this.core.choices.isManual) this.driver.pause();
+    this.control = new TaskControl(this.core);
     this.#attended = attended;
     const nothing = { createFiles: () => new FileSystem(), modules: new Map(), reachesHost: false, attended };
-    this.root = new Job(this.core, createPlatform(options.engine ?? fengariEngine()), undefined, NO_LIMITS, nothing);
+    this.root = new Job(this.core, createPlatform(options.engine ?? DEFAULT_ENGINE), undefined, NO_LIMITS, nothing);
     this.root.name = 'root';
     new Handle(this.root);
   }
@@ -55,7 +62,7 @@ export class Runtime {
     try {
       return this.spawnIn(hosted, options, { ownsJob: true, ...(streams && { streams }) });
     } catch (error) {
-      this.core.scheduler.exclusively(() => hosted.job.kill(failed('could not be started')));
+      hosted.kill();
       throw error;
     }
   }
@@ -64,6 +71,7 @@ export class Runtime {
   dispose(): void {
     const { scheduler, events } = this.core;
     this.driver.dispose();
+    this.control.close();
     scheduler.immediately(() => this.root.kill(killed('the kernel was disposed')));
     const finish = (): void => {
       while (!this.root.isTerminated && scheduler.step());

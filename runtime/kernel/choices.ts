@@ -1,36 +1,60 @@
 /** The one source of nondeterminism. The default scheduler, the checker and replay each implement it. */
+import type { Ending } from '../../machines/ending.js';
 import { SCHEDULING } from './limits.js';
 import { createRandom } from './random.js';
 import type { Allowance, RunGroup, Ticket } from './run-queue.js';
 
 export interface Choices {
+  /** True if the owner of these choices takes every step and moves the clock, which then never moves by itself. */
+  readonly isManual: boolean;
   /** Who runs next; undefined if nobody does. */
   next(ready: RunGroup): Ticket | undefined;
   /** For how long. */
   allowance(ticket: Ticket): Allowance;
-  /** Which of several timers with the same deadline fires first, as an index into them, oldest first. */
+  /** Runs it, and returns how many instructions that took. */
+  run(ticket: Ticket, allowance: Allowance): number;
+  /** Which of the timers with the earliest deadline fires now, as an index into them, oldest first. */
   timer(count: number): number;
   /** An unsigned 32-bit integer. */
   random(): number;
   /**
    * Asks the world outside the kernel: for the time, a host file or a host function's result. `answer` does not throw,
-   * and gives plain data or Lua values.
+   * and gives plain data or Lua values. A question that has an effect on the host starts with `call `.
    */
   ask<T>(question: string, answer: () => T): T;
   /** Whether to deliver what the host pushed into an inlet. Called between steps, in order of delivery. */
-  admit(inlet: number, value: unknown): boolean;
+  admit(inlet: InletName, value: unknown): boolean;
+  /** Whether to kill a job over a limit. Where that happens depends on estimates, so a replay has to be told. */
+  enforce(breach: Breach): boolean;
 }
 
-const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
+/** Inlets of one kind are numbered in order of opening, which is the same in every repeat of a run. */
+export interface InletName {
+  readonly kind: string;
+  readonly number: number;
+}
+
+export interface Breach {
+  /** The KoID of the job that is to be killed. */
+  readonly job: number;
+  readonly ending: Ending;
+  /** For memory, the bytes that are needed over the bytes that are allowed. */
+  readonly ratio: number;
+}
+
+export const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
 
 /** Fair turns, full slices, timers in order of creation, and the real outside world. */
 export function createDefaultChoices(seed: number): Choices {
   return {
+    isManual: false,
     next: (ready) => ready.pick(),
     allowance: () => FULL_SLICE,
+    run: (ticket, allowance) => ticket.runnable.step(allowance),
     timer: () => 0,
     random: createRandom(seed),
     ask: (_question, answer) => answer(),
     admit: () => true,
+    enforce: () => true,
   };
 }

@@ -30,7 +30,12 @@ export class Clock {
 
   /** The time, for the host's eyes only: nothing a guest can see may depend on it. */
   peek(): number {
-    return this.kind === 'virtual' ? this.#time : (performance.now() - this.#origin) / 1000;
+    return this.kind === 'virtual' || this.choices.isManual ? this.#time : (performance.now() - this.#origin) / 1000;
+  }
+
+  /** The time up to which timers are due. */
+  get reached(): number {
+    return this.#time;
   }
 
   /** Seconds since 1970. */
@@ -80,31 +85,44 @@ export class Clock {
 
   /** Virtual time passes under load too; otherwise one spinner would keep every sleeper asleep. */
   countWork(instructions: number): void {
-    if (this.kind === 'real') return;
+    if (this.kind === 'real' || this.choices.isManual) return;
     this.#workSinceTick += instructions;
     if (this.#workSinceTick < SCHEDULING.instructionsPerVirtualTick) return;
     this.advanceTo(this.#time + SCHEDULING.instructionsPerVirtualTick / SCHEDULING.instructionsPerVirtualSecond);
+  }
+
+  /** How many timers there are to choose from when the next one fires. */
+  countNext(): number {
+    if (this.#due.length > 0) return this.#due.length;
+    const next = this.#takeEarliest();
+    for (const timer of next) this.#timers.add(timer);
+    return next.length;
   }
 
   /** Fires one due timer. */
   fireNext(): void {
     if (this.#due.length === 0) this.#takeDue();
     const count = this.#due.length;
-    const [timer] = this.#due.splice(count - 1 - (count > 1 ? this.choices.timer(count) : 0), 1);
+    const [timer] = this.#due.splice(count - 1 - this.choices.timer(count), 1);
     if (!timer) return;
     timer.index = -1;
     if (!this.#cancelled.delete(timer)) timer.fire();
   }
 
   #takeDue(): void {
+    // The usual choice, the oldest, is then the cheapest to take.
+    this.#due = this.#takeEarliest().reverse();
+    for (const timer of this.#due) timer.index = DUE;
+  }
+
+  #takeEarliest(): Timer[] {
+    const taken: Timer[] = [];
     const deadline = this.nextDeadline;
     for (let timer = this.#timers.first; timer?.deadline === deadline; timer = this.#timers.first) {
       this.#timers.remove(timer);
-      timer.index = DUE;
-      this.#due.push(timer);
+      taken.push(timer);
     }
-    // The usual choice, the oldest, is then the cheapest to take.
-    this.#due.reverse();
+    return taken;
   }
 }
 

@@ -14,7 +14,7 @@ export class Driver {
     private readonly scheduler: Scheduler,
     private readonly clock: Clock,
   ) {
-    this.#time = scheduler.openInlet((time) => clock.advanceTo(time));
+    this.#time = scheduler.openInlet((time) => clock.advanceTo(time), 'time');
     scheduler.onWork = () => this.#plan();
   }
 

@@ -1,14 +1,16 @@
-import type { Choices } from './choices.js';
+import type { Choices, InletName } from './choices.js';
 import type { Clock } from './clock.js';
 import { SCHEDULING } from './limits.js';
 import { Queue } from './queue.js';
-import { RunGroup, type Runnable } from './run-queue.js';
+import { type Allowance, RunGroup, type Runnable, type Ticket } from './run-queue.js';
 
 /** A way into the kernel for the host. Whatever is pushed arrives between two steps, and can be recorded. */
 export interface Inlet<T> {
   push(value: T): void;
   close(): void;
 }
+
+const keyOf = ({ kind, number }: InletName): string => `${kind} ${number}`;
 
 /** Runs the kernel one step at a time. It knows nothing of wall time: a driver decides when steps are taken. */
 export class Scheduler {
@@ -22,8 +24,10 @@ export class Scheduler {
   onWork: () => void = () => {};
 
   readonly #deferred = new Queue<() => void>();
-  readonly #inlets = new Map<number, (value: never) => void>();
-  #inletsMade = 0;
+  /** What the host has pushed. It waits behind the kernel's own work, so that it always finds the kernel at rest. */
+  readonly #arrivals = new Queue<() => void>();
+  readonly #inlets = new Map<string, (value: never) => void>();
+  readonly #inletsMade = new Map<string, number>();
   #busy = false;
 
   constructor(
@@ -48,19 +52,28 @@ export class Scheduler {
   /** Fires a due timer, or else runs somebody. False if there was nothing to do. */
   step(): boolean {
     if (this.clock.hasDueTimer) {
-      this.steps++;
-      this.exclusively(() => this.clock.fireNext());
+      this.fireTimer();
       return true;
     }
     const ticket = this.choices.next(this.ready);
-    if (!ticket) return false;
-    const allowance = this.choices.allowance(ticket);
+    if (ticket) this.run(ticket, this.choices.allowance(ticket));
+    return ticket !== undefined;
+  }
+
+  /** One step: a timer that is due. */
+  fireTimer(): void {
+    this.steps++;
+    this.exclusively(() => this.clock.fireNext());
+  }
+
+  /** One step: somebody who is ready. */
+  run(ticket: Ticket, allowance: Allowance): void {
     this.steps++;
     this.#busy = true;
     this.current = ticket.runnable;
     let used = SCHEDULING.switchCost;
     try {
-      used += ticket.runnable.step(allowance);
+      used += this.choices.run(ticket, allowance);
     } catch (error) {
       // It would only throw again.
       ticket.dequeue();
@@ -70,16 +83,12 @@ export class Scheduler {
     ticket.charge(used);
     this.clock.countWork(used);
     this.#runDeferred();
-    return true;
   }
 
   /** Runs `action` now if the kernel is at rest, and otherwise as soon as it is. */
   exclusively(action: () => void): void {
     this.#deferred.push(action);
-    if (this.#busy) return;
-    this.#busy = true;
-    this.#runDeferred();
-    this.onWork();
+    this.#catchUp();
   }
 
   /** Runs `action` now, even inside a step. Only for the host's calls that make new objects and must return them. */
@@ -94,21 +103,41 @@ export class Scheduler {
     }
   }
 
-  /** Inlets are numbered in order of opening, which is the same in every repeat of a run. */
-  openInlet<T>(deliver: (value: T) => void): Inlet<T> {
-    const number = this.#inletsMade++;
-    this.#inlets.set(number, deliver);
+  /** `kind` stands in recorded runs, so it never changes. */
+  openInlet<T>(deliver: (value: T) => void, kind = 'other'): Inlet<T> {
+    const name = { kind, number: this.#inletsMade.get(kind) ?? 0 };
+    const key = keyOf(name);
+    this.#inletsMade.set(kind, name.number + 1);
+    this.#inlets.set(key, deliver);
     return {
-      push: (value) =>
-        this.exclusively(() => {
-          if (this.#inlets.has(number) && this.choices.admit(number, value)) deliver(value);
-        }),
-      close: () => this.#inlets.delete(number),
+      push: (value) => {
+        this.#arrivals.push(() => {
+          if (this.#inlets.has(key) && this.choices.admit(name, value)) deliver(value);
+        });
+        this.#catchUp();
+      },
+      close: () => this.#inlets.delete(key),
     };
   }
 
+  /** Delivers a recorded value in the host's place. False if there is no such inlet. */
+  inject(name: InletName, value: unknown): boolean {
+    const deliver = this.#inlets.get(keyOf(name));
+    if (deliver) this.exclusively(() => deliver(value as never));
+    return deliver !== undefined;
+  }
+
+  #catchUp(): void {
+    if (this.#busy) return;
+    this.#busy = true;
+    this.#runDeferred();
+    this.onWork();
+  }
+
   #runDeferred(): void {
-    for (let action = this.#deferred.shift(); action; action = this.#deferred.shift()) {
+    for (;;) {
+      const action = this.#deferred.shift() ?? this.#arrivals.shift();
+      if (!action) break;
       try {
         action();
       } catch (error) {
