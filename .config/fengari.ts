@@ -20,7 +20,7 @@ const EXPORTS = {
 };
 
 /** The files of fengari that the bundle holds, corrected. Throws if a correction no longer matches. */
-export function correctedSources(): Map<string, string> {
+function correctedSources(): Map<string, string> {
   const names = new Set(['lcode.js', 'ljstype.js', 'lopcodes.js', ...corrections.flatMap(filesOf)]);
   const files = new Map([...names].map((name) => [name, readFileSync(join(sources, name), 'utf8')]));
   return applyCorrections(files, corrections);

@@ -68,6 +68,7 @@ const awaitReply: Builtin = (L) => {
 
 /** Gives a blocked thread its reply at once, since the kernel may release a pin in it as soon as `run` returns. */
 export function deliver(L: Thread, reply: Reply): void {
+  if (L.ci.c_k !== awaitReply || L.deferred >= 0) return;
   try {
     const count = answer(L, reply);
     L.ci.c_k = () => count;

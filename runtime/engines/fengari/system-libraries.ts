@@ -105,7 +105,9 @@ export class SystemLibraries implements Libraries {
     thread.call(1, 1);
     if (driveToEnd(thread)?.kind !== 'returned') {
       this.results.delete(name);
-      throw thread.failure ? new LuaError(thread.failure) : thread.errorAt('', `system library '${name}' blocked`);
+      throw thread.failure
+        ? new LuaError(thread.failure)
+        : thread.errorAt('', `system library '${name}' could not finish loading`);
     }
     const result = copyOf(thread.at(1));
     this.results.set(name, result);

@@ -59,7 +59,8 @@ export class Copier {
   ) {}
 
   copy(slot: Slot): Value {
-    if (++this.values > this.limits.values) throw new CopyError(`more than ${this.limits.values} values`);
+    if (++this.values > this.limits.values)
+      throw new CopyError(`cannot copy a value that is too large (over ${this.limits.values} parts)`);
     this.machine.fuel--;
     switch (slot.type) {
       case Tag.NIL:
@@ -71,21 +72,23 @@ export class Copier {
         return Number.isInteger(slot.value) ? new WholeFloat(slot.value as number) : (slot.value as number);
       case Tag.STRING:
         this.bytes += bytesOf(slot).length;
-        if (this.bytes > this.limits.bytes) throw new CopyError(`more than ${this.limits.bytes} bytes`);
+        if (this.bytes > this.limits.bytes)
+          throw new CopyError(`cannot copy a value that is too large (over ${this.limits.bytes} bytes)`);
         return bytesOf(slot);
       case Tag.USERDATA:
         return new GuestObject((slot.value as Userdata).kind, (slot.value as Userdata).id);
       case Tag.TABLE:
         return this.copyTable(slot.value as Table);
       default:
-        throw new CopyError(`a ${slot.type === Tag.THREAD ? 'coroutine' : typeName(slot)} cannot be copied`);
+        throw new CopyError(`cannot copy a ${slot.type === Tag.THREAD ? 'coroutine' : typeName(slot)}`);
     }
   }
 
   private copyTable(table: Table): GuestTable {
     const { path } = this;
-    if (path.includes(table)) throw new CopyError('a table that contains itself (a cycle) cannot be copied');
-    if (path.length >= this.limits.depth) throw new CopyError(`tables nested more than ${this.limits.depth} deep`);
+    if (path.includes(table)) throw new CopyError('cannot copy a value with a cycle');
+    if (path.length >= this.limits.depth)
+      throw new CopyError(`cannot copy a value that is too deep (over ${this.limits.depth} levels)`);
     path.push(table);
     try {
       table.open();

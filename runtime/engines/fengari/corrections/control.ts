@@ -20,6 +20,7 @@ export const control: Correction[] = [
                 let ci = L.ci;
                 if (!(ci.callstatus & lstate.CIST_LUA)) return;
                 const cl = ci.func.value, k = cl.p.k, base = ci.l_base, code = ci.l_code;
+                if (g.loading && !cl.p.system) throw L.errorAt('', 'a system library cannot call this function while it loads');
                 for (;;) {
                   if (g.fuel <= g.floor) return;
                   g.fuel--;

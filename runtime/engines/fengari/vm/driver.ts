@@ -3,7 +3,7 @@ import { luaD_poscall, luaD_precall, luaV_execute, luaV_finishOp } from 'virtual
 import { Census } from './census.js';
 import { raise } from './errors.js';
 import { FrameFlag, isGuest, prototypeOf } from './frames.js';
-import { MAX_FUEL, type Machine } from './machine.js';
+import type { Machine } from './machine.js';
 import type { Continuation } from './native.js';
 import type { Thread } from './thread.js';
 
@@ -86,14 +86,19 @@ function executeOne(L: Thread): void {
   luaV_execute(L);
 }
 
+/** The most instructions that a system library's top level may take. */
+const MAX_UNINTERRUPTED = 1_000_000;
+
 /** Runs a thread to its end, in the middle of whatever is running. The work is counted, but nothing pre-empts it. */
 export function driveToEnd(thread: Thread): Machine['stop'] {
   const machine = thread.l_G;
   const { fuel, stop, loading, thread: interrupted } = machine;
-  Object.assign(machine, { fuel: MAX_FUEL, stop: undefined, loading: true, thread });
+  Object.assign(machine, { fuel: MAX_UNINTERRUPTED, stop: undefined, loading: true, thread });
   drive(machine, false);
   const outcome = machine.stop;
-  Object.assign(machine, { fuel: fuel - (MAX_FUEL - machine.fuel), stop, loading, thread: interrupted });
+  Object.assign(machine, { fuel: fuel - (MAX_UNINTERRUPTED - machine.fuel), loading, thread: interrupted });
+  // The kernel takes the fiber to be blocked, so it must stop, although the reply will be of no use.
+  if (outcome?.kind !== 'blocked') machine.stop = stop;
   machine.interrupt();
   return outcome;
 }

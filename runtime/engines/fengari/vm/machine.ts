@@ -6,7 +6,7 @@ import type { Census, Traceable } from './census.js';
 import { newConstant } from './constants.js';
 import { longStrings } from './long-strings.js';
 import { Closure } from './objects.js';
-import { costOfBytes, SHARED, SIZE } from './sizes.js';
+import { CHUNK, costOfBytes, SHARED, SIZE } from './sizes.js';
 import { type Slot, Tag } from './slot.js';
 import { fromLatin1, LuaString, sharedString, stringSize } from './strings.js';
 import { Table } from './table.js';
@@ -125,7 +125,7 @@ export class Machine {
   /** Counts memory before it is allocated; false if the fiber must stop as starved. */
   reserve(bytes: number): boolean {
     const missing = bytes - this.credit;
-    if (missing > 0 && !this.obtain(missing) && !this.loading) {
+    if (missing > 0 && !this.obtain(missing) && !(this.loading && bytes <= CHUNK)) {
       this.halt({ kind: 'starved', bytes: missing });
       return false;
     }

@@ -185,7 +185,7 @@ export class Table {
     const node = this.find(hashOf(L.l_G, key));
     if (node) return this.list.length + node.position + 1;
     // The list's cleared end may have been trimmed during the traversal.
-    if (item > 0) return this.list.length;
+    if (item > 0 && this.list !== NOTHING) return this.list.length;
     throw L.runtimeError("invalid key to 'next'");
   }
 
