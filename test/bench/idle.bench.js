@@ -1,0 +1,49 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createKernel } from 'orrery-kernel';
+import { firstValueFrom } from 'rxjs';
+import { engines, figure, liveBytes, ROOMY, report } from './measure.js';
+
+const COUNT = 10_000;
+
+for (const [name, engine] of Object.entries(await engines())) {
+  const before = liveBytes();
+  const kernel = createKernel({ engine });
+  const script = kernel.spawn({
+    limits: ROOMY,
+    source: `local zx, host = require "zx", require "host"
+      for _ = 1, ${COUNT} do
+        local ours, theirs = zx.channel.create()
+        zx.job.self():spawn { handles = { theirs }, source = [[
+          local channel = require("zx").process.handles()[1]
+          channel:write "up"
+          channel:receive() ]] }
+        ours:receive()
+      end
+      host.send "idle"
+      host.receive()`,
+  });
+  await firstValueFrom(script.messages$);
+  const each = (liveBytes() - before) / COUNT / 1000;
+  report(
+    `10,000 idle processes, ${name}`,
+    each,
+    'KB each',
+    { atMost: 80 },
+    `${figure(script.stats().memory / COUNT / 1000)} KB each is charged`,
+  );
+
+  // The collector's own threads need a moment to finish.
+  await sleep(1000);
+  const { instructions } = script.stats();
+  const start = performance.eventLoopUtilization();
+  await sleep(2000);
+  const busy = 100 * performance.eventLoopUtilization(start).utilization;
+  report(
+    `CPU while they idle, ${name}`,
+    busy,
+    '% of the event loop',
+    { atMost: 0.1 },
+    `${script.stats().instructions - instructions} instructions in 2 s`,
+  );
+  kernel.dispose();
+}

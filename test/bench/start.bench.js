@@ -1,0 +1,33 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { figure, milliseconds, ROUNDS, report, sideBySide } from './measure.js';
+
+const cli = fileURLToPath(new URL('../../dist/cli/orrery.js', import.meta.url));
+const folder = mkdtempSync(join(tmpdir(), 'orrery-bench-'));
+const file = join(folder, 'one.lua');
+writeFileSync(file, 'print "hello"');
+
+// Reading extra certificates slows every start of Node down, which would flatter the ratio.
+const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
+const node =
+  (...args) =>
+  () =>
+    milliseconds(() => execFileSync(process.execPath, args, { env }));
+
+const { bare, ...ours } = await sideBySide(
+  { bare: node('-e', '0'), fengari: node(cli, 'run', file), wasm: node(cli, 'run', '--engine', 'wasm', file) },
+  3 * ROUNDS,
+);
+rmSync(folder, { recursive: true });
+for (const [name, time] of Object.entries(ours)) {
+  report(
+    `\`orrery run\` of one line, ${name}`,
+    time / bare,
+    '× `node -e 0`',
+    { atMost: 4 },
+    `${figure(time)} against ${figure(bare)} ms`,
+  );
+}
