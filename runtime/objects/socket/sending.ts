@@ -1,0 +1,120 @@
+/** Writing. Checks come in the order that Linux makes them. */
+import type { Handle } from '../../kernel/handle.js';
+import { refuse } from '../../kernel/status.js';
+import type { Blocking } from '../../kernel/wait.js';
+import { type Caller, Patience } from './call.js';
+import { requireWelcome } from './connections.js';
+import { autobindForCredentials, checkName, findSocket } from './names.js';
+import type { Socket } from './socket.js';
+
+export interface SendOptions {
+  readonly to?: Uint8Array | undefined;
+  readonly dontwait?: boolean | undefined;
+  /** Whether the writer's credentials go along even if neither end has asked for them. */
+  readonly signed?: boolean;
+  /** Gives the handles that go with the first byte. Called at most once, when nothing else can fail. */
+  readonly takeHandles?: (() => readonly Handle[]) | undefined;
+}
+
+const NO_HANDLES: readonly Handle[] = [];
+
+/** Gives the number of bytes sent. */
+export function send(
+  caller: Caller,
+  through: Handle<Socket>,
+  bytes: Uint8Array,
+  options: SendOptions,
+): Blocking<number> {
+  return (through.object.kind === 'stream' ? sendToStream : sendMessage)(caller, through, bytes, options);
+}
+
+/** A seqpacket socket reports these faults before it looks at the message, or at what comes with it. */
+export function checkPacketConnection(socket: Socket): void {
+  if (socket.kind !== 'seqpacket') return;
+  socket.reportReset();
+  if (!socket.target) refuse('ENOTCONN');
+}
+
+function post(
+  caller: Caller,
+  sender: Socket,
+  receiver: Socket,
+  bytes: Uint8Array,
+  { signed, takeHandles }: SendOptions,
+): void {
+  // Whoever accepts a connection may ask for credentials only then.
+  const isAsked = sender.settings.passCredentials || receiver.settings.passCredentials || !receiver.isAccepted;
+  receiver.deliver({
+    bytes,
+    handles: takeHandles?.() ?? NO_HANDLES,
+    from: sender.address,
+    pid: signed || isAsked ? caller.pid : undefined,
+    payer: caller.job.account,
+  });
+  sender.wantRoom(1);
+}
+
+function* sendToStream(
+  caller: Caller,
+  through: Handle<Socket>,
+  bytes: Uint8Array,
+  options: SendOptions,
+): Blocking<number> {
+  const socket = through.object;
+  if (options.to?.length) refuse(socket.target ? 'EISCONN' : 'EOPNOTSUPP');
+  const receiver = socket.target ?? refuse('ENOTCONN');
+  socket.require('send', 'EPIPE');
+  const patience = new Patience(through, 'sendTimeout', options.dontwait);
+  let isPatient = patience.mayWait;
+  let sent = 0;
+  while (sent < bytes.length) {
+    if (!socket.can('send') || !receiver.can('incoming')) return sent || refuse('EPIPE');
+    const capacity = socket.capacityOf(receiver);
+    const count = Math.min(bytes.length - sent, receiver.queue.room(capacity));
+    // Cutting a string means copying it, so a write that would fit whole later waits for that instead.
+    const prefersWhole = isPatient && count < bytes.length && bytes.length <= capacity / 2;
+    if (count > 0 && !prefersWhole) {
+      const part = count === bytes.length ? bytes : bytes.slice(sent, sent + count);
+      post(caller, socket, receiver, part, sent === 0 ? options : { ...options, takeHandles: undefined });
+      sent += count;
+    } else if (isPatient) isPatient = yield* patience.wait('room', receiver);
+    else return sent || refuse('EAGAIN');
+  }
+  return sent;
+}
+
+function* sendMessage(
+  caller: Caller,
+  through: Handle<Socket>,
+  bytes: Uint8Array,
+  options: SendOptions,
+): Blocking<number> {
+  const socket = through.object;
+  checkPacketConnection(socket);
+  const name = socket.kind === 'dgram' && options.to?.length ? checkName(options.to) : undefined;
+  autobindForCredentials(caller, socket);
+  if (bytes.length > socket.settings.largestMessage) refuse('EMSGSIZE');
+  const patience = new Patience(through, 'sendTimeout', options.dontwait);
+  for (;;) {
+    const receiver = findReceiver(caller, socket, name);
+    if (socket.fits(bytes.length, receiver)) {
+      post(caller, socket, receiver, bytes, options);
+      return bytes.length;
+    }
+    if (receiver === socket.target) socket.wantRoom(bytes.length);
+    if (!(yield* patience.wait('room', receiver))) refuse('EAGAIN');
+  }
+}
+
+function findReceiver(caller: Caller, socket: Socket, name: Uint8Array | undefined): Socket {
+  socket.reportReset();
+  socket.require('send', 'EPIPE');
+  const receiver = name ? findSocket(caller, name, 'dgram') : (socket.target ?? refuse('ENOTCONN'));
+  requireWelcome(socket, receiver);
+  if (receiver.state === 'closed' && socket.kind === 'dgram') {
+    socket.aimAt(undefined);
+    refuse('ECONNREFUSED');
+  }
+  receiver.require('incoming', 'EPIPE');
+  return receiver;
+}

@@ -1,0 +1,218 @@
+/** Unix sockets. These calls fail with Linux's errno, and with a status only where a right or a policy forbids them. */
+import type { SocketType } from '../../machines/socket-end.js';
+import { Handle } from '../kernel/handle.js';
+import { SCHEDULING, SOCKET_LIMITS } from '../kernel/limits.js';
+import { RIGHTS } from '../kernel/rights.js';
+import { type Errno, Refusal, refuse, type Status } from '../kernel/status.js';
+import type { Blocking } from '../kernel/wait.js';
+import { accept, connect, createPair, disconnect, listen } from '../objects/socket/connections.js';
+import { bind } from '../objects/socket/names.js';
+import { getOption, ioctl, OPTIONS, setOption } from '../objects/socket/options.js';
+import { adoptHandles, offerHandles } from '../objects/socket/passing.js';
+import { eventSet, POLL_EVENTS, type PollEvent, poll } from '../objects/socket/poll.js';
+import { receive } from '../objects/socket/receiving.js';
+import { checkPacketConnection, send } from '../objects/socket/sending.js';
+import { Socket } from '../objects/socket/socket.js';
+import type { Results } from '../objects/task/platform.js';
+import type { Thread } from '../objects/task/thread.js';
+import {
+  boolean,
+  bytes,
+  type Field,
+  handleValue,
+  integer,
+  number,
+  optional,
+  refine,
+  text,
+  timeout,
+} from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+import { either, list, map, record, tuple } from './table-parameters.js';
+
+const ERRNO_FOR: Partial<Record<Status, Errno>> = {
+  BAD_HANDLE: 'EBADF',
+  WRONG_TYPE: 'ENOTSOCK',
+  NO_RESOURCES: 'EMFILE',
+};
+
+/** The handle table's refusals, in Linux's words. The job's policy sees them all the same. */
+function inLinuxTerms(thread: Thread, error: unknown): unknown {
+  if (!(error instanceof Refusal)) return error;
+  if (error.status === 'BAD_HANDLE') thread.consultPolicy('BAD_HANDLE');
+  if (error.status === 'WRONG_TYPE') thread.consultPolicy('WRONG_OBJECT');
+  return new Refusal(ERRNO_FOR[error.status] ?? error.status);
+}
+
+function translated<T>(thread: Thread, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw inLinuxTerms(thread, error);
+  }
+}
+
+function* translatedWhileWaiting(thread: Thread, call: Blocking<void>): Blocking<Results> {
+  try {
+    yield* call;
+  } catch (error) {
+    throw inLinuxTerms(thread, error);
+  }
+}
+
+const socket = (rights: number): Field<Handle<Socket>> =>
+  refine(handleValue, (value, thread) => translated(thread, () => thread.process.table.get(value, Socket, rights)), {
+    handle: Socket.name,
+  });
+
+function named<const Name extends string>(names: readonly Name[], otherwise: Errno): Field<Name> {
+  return refine(text, (name) => (names.includes(name as Name) ? (name as Name) : refuse(otherwise)), { oneOf: names });
+}
+
+/** Text that the call judges itself. */
+const usually = (names: readonly string[]): Field<string> => refine(text, (name) => name, { oneOf: names });
+
+const type = refine(
+  named(['stream', 'dgram', 'seqpacket', 'raw'], 'ESOCKTNOSUPPORT'),
+  (name): SocketType => (name === 'raw' ? 'dgram' : name),
+);
+const name = refine(bytes, (value) => value, 'path');
+const flag = optional(boolean);
+const size = refine(integer, (value) => (value < 0 ? refuse('EINVAL') : value));
+const optionName = usually(Object.keys(OPTIONS));
+const claim = record({ pid: optional(integer), uid: optional(integer), gid: optional(integer) });
+const sendOptions = record({
+  to: optional(name),
+  handles: optional(list(handleValue)),
+  credentials: optional(claim),
+  dontwait: flag,
+});
+const receiveOptions = record({ peek: flag, waitall: flag, dontwait: flag });
+const NO_OPTIONS = {};
+
+const event = refine(named(Object.keys(POLL_EVENTS) as PollEvent[], 'EINVAL'), (each) => POLL_EVENTS[each]);
+/** One event's name, or a set of them. */
+const events = either(
+  'string',
+  event,
+  refine(map(event, boolean), (set) => [...set].reduce((mask, [bit, isWanted]) => (isWanted ? mask | bit : mask), 0)),
+);
+
+function prepareToCreate(thread: Thread, count: number): void {
+  thread.requirePolicy('NEW_SOCKET');
+  translated(thread, () => thread.process.table.requireRoom(count));
+}
+
+export const socketSyscalls: Family = {
+  socket_create: syscall(
+    [type],
+    (thread, kind) => {
+      prepareToCreate(thread, 1);
+      return [thread.process.table.add(new Handle(new Socket(thread.process.job, kind)))];
+    },
+    SCHEDULING.taskCost / 2,
+  ),
+
+  socket_pair: syscall(
+    [type],
+    (thread, kind) => {
+      prepareToCreate(thread, 2);
+      return createPair(thread.process, kind).map((end) => thread.process.table.add(new Handle(end)));
+    },
+    SCHEDULING.taskCost,
+  ),
+
+  socket_close: syscall([handleValue], (thread, value) =>
+    translated(thread, () => thread.process.table.remove(value)).close(),
+  ),
+
+  socket_bind: syscall([socket(RIGHTS.SET_PROPERTY), name], ({ process }, { object }, address) =>
+    bind(process, object, address),
+  ),
+
+  socket_listen: syscall(
+    [socket(RIGHTS.SET_PROPERTY), optional(integer, SOCKET_LIMITS.backlog)],
+    ({ process }, { object }, backlog) => listen(process, object, backlog),
+  ),
+
+  socket_accept: syscall([socket(RIGHTS.READ)], (thread, listener) =>
+    accept(listener, (end) => translated(thread, () => thread.process.table.adopt([end]))),
+  ),
+
+  socket_connect: syscall(
+    [socket(RIGHTS.WRITE), name],
+    (thread, end, address) => translatedWhileWaiting(thread, connect(thread.process, end, address)),
+    SCHEDULING.taskCost / 2,
+  ),
+
+  socket_disconnect: syscall([socket(RIGHTS.WRITE)], (_, { object }) => disconnect(object)),
+
+  socket_send: syscall([socket(RIGHTS.WRITE), bytes, optional(sendOptions)], function* (thread, end, content, options) {
+    const { process } = thread;
+    if (!options) return [yield* send(process, end, content, NO_OPTIONS)];
+    const { to, dontwait, handles, credentials } = options;
+    checkPacketConnection(end.object);
+    const take = handles && translated(thread, () => offerHandles(process, handles));
+    if (credentials && ((credentials.pid ?? process.pid) !== process.pid || credentials.uid || credentials.gid))
+      refuse('EPERM');
+    const takeHandles = take && ((): Handle[] => translated(thread, take));
+    return [yield* send(process, end, content, { to, dontwait, takeHandles, signed: credentials !== undefined })];
+  }),
+
+  socket_receive: syscall(
+    [socket(RIGHTS.READ), size, optional(receiveOptions)],
+    function* (thread, end, most, options) {
+      const { process } = thread;
+      const { bytes, length, from, handles, credentials } = yield* receive(
+        process,
+        end,
+        most,
+        options ?? NO_OPTIONS,
+        (cargo, peek) => translated(thread, () => adoptHandles(process.table, cargo, peek)),
+      );
+      return [bytes, { from, handles, credentials, truncated: length > bytes.length, length }];
+    },
+  ),
+
+  socket_shutdown: syscall([socket(RIGHTS.NONE), named(['r', 'w', 'rw'], 'EINVAL')], (_, end, how) => {
+    const { object } = end.check(Socket, (how === 'w' ? 0 : RIGHTS.READ) | (how === 'r' ? 0 : RIGHTS.WRITE));
+    if (how !== 'w') object.tell('shutRead');
+    if (how !== 'r') object.tell('shutWrite');
+  }),
+
+  socket_set_blocking: syscall([socket(RIGHTS.SET_PROPERTY), boolean], (_, { object }, blocking) => {
+    object.settings.blocking = blocking;
+  }),
+
+  socket_name: syscall([socket(RIGHTS.GET_PROPERTY)], (_, { object }) => [object.address.name]),
+
+  socket_peer_name: syscall([socket(RIGHTS.GET_PROPERTY)], (_, { object }) => [
+    (object.target ?? refuse('ENOTCONN')).address.name,
+  ]),
+
+  socket_get_option: syscall([socket(RIGHTS.GET_PROPERTY), optionName], (_, { object }, option) => [
+    getOption(object, option),
+  ]),
+
+  socket_set_option: syscall(
+    [socket(RIGHTS.SET_PROPERTY), optionName, either('boolean', boolean, number)],
+    (_, { object }, option, value) => setOption(object, option, value),
+  ),
+
+  socket_ioctl: syscall([socket(RIGHTS.INSPECT), usually(['FIONREAD', 'TIOCOUTQ'])], (_, { object }, request) => [
+    ioctl(object, request),
+  ]),
+
+  socket_events: syscall([socket(RIGHTS.WAIT)], (_, { object }) => [eventSet(object.signals)]),
+
+  socket_poll: syscall([list(tuple(handleValue, events)), timeout], function* (thread, given, deadline) {
+    if (given.length > SOCKET_LIMITS.pollItems) refuse('EINVAL');
+    const { table } = thread.process;
+    const items = given.map(([value, signals]) => ({
+      handle: table.peek(value) && translated(thread, () => table.get(value, Socket, RIGHTS.WAIT)),
+      signals,
+    }));
+    const found = yield* poll(items, deadline);
+    return [found.map(eventSet), found.filter(Boolean).length];
+  }),
+};
