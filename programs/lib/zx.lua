@@ -23,13 +23,16 @@ local zx = {
   timer = { create = sys.timer_create },
 }
 
-local CONSTANTS = { rights = true, signals = true, retcode = true }
-
--- The tables of constants are large, so a process gets only those that it uses.
+-- These tables are large, so a process gets only those that it uses.
 return setmetatable(zx, {
   __index = function(_, name)
-    if not CONSTANTS[name] then return nil end
-    zx[name] = sys.constants(name)
+    if name == "rights" or name == "signals" or name == "retcode" then
+      zx[name] = sys.constants(name)
+    elseif name == "vmo" or name == "memory" or name == "futex" or name == "iommu" or name == "device" then
+      zx[name] = vm.library("system/zx-memory")[name]
+    else
+      return nil
+    end
     return zx[name]
   end,
 })

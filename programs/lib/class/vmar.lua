@@ -1,0 +1,10 @@
+local vm = ...
+local sys = vm.sys
+
+return vm.library("system/handle-class")("vmar", {
+  map = sys.vmar_map,
+  unmap = sys.vmar_unmap,
+  protect = sys.vmar_protect,
+  allocate = sys.vmar_allocate,
+  destroy = sys.vmar_destroy,
+})

@@ -1,0 +1,15 @@
+local vm = ...
+local sys = vm.sys
+
+return vm.library("system/handle-class")("vmo", {
+  read = sys.vmo_read,
+  write = sys.vmo_write,
+  size = sys.vmo_size,
+  set_size = sys.vmo_set_size,
+  content_size = sys.vmo_content_size,
+  set_content_size = sys.vmo_set_content_size,
+  commit = sys.vmo_commit,
+  decommit = sys.vmo_decommit,
+  zero = sys.vmo_zero,
+  replace_as_executable = sys.vmo_replace_as_executable,
+})

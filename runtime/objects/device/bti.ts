@@ -1,0 +1,176 @@
+import type { AnyActorRef } from 'xstate';
+import { btiMachine } from '../../../machines/bti.js';
+import type { Account } from '../../kernel/account.js';
+import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { FOOTPRINT } from '../../kernel/limits.js';
+import { type Extension, type Info, KernelObject } from '../../kernel/object.js';
+import { includesAll, rights } from '../../kernel/rights.js';
+import { refuse } from '../../kernel/status.js';
+import { type Access, RIGHT_TO } from '../memory/access.js';
+import { PAGE_BYTES, pageOf, spansOf } from '../memory/page.js';
+import type { Job } from '../task/job.js';
+import type { DeviceMemory, Grant } from './device-memory.js';
+import type { Iommu } from './iommu.js';
+import { Pmt } from './pmt.js';
+import { Quarantine } from './quarantine.js';
+
+const DEFAULT_RIGHTS = rights('DUPLICATE', 'TRANSFER', 'INSPECT', 'IO', 'PROP', 'MAP');
+/** What a read gives where no memory answers, as on a real bus. */
+const FLOATING_BUS = 0xff;
+
+export interface PinRequest extends Pick<Grant, 'vmo' | 'permissions' | 'rights'> {
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** The BTIs of a top-level job and its descendants. What an orphan has lost for good comes back when that job ends. */
+const PLUGGED: Extension<Job, Set<Bti>> = {
+  create: () => new Set(),
+  dispose(btis) {
+    for (const bti of btis) bti.unplug();
+  },
+};
+
+/** One device's access to memory, as its driver controls it. */
+export class Bti extends KernelObject {
+  readonly type = 'bti';
+  readonly defaultRights = DEFAULT_RIGHTS;
+
+  readonly #life: Lifecycle<typeof btiMachine, Bti>;
+  readonly #memory: DeviceMemory;
+  readonly #plugged: Set<Bti>;
+  readonly #pinned = new Set<Pmt>();
+  readonly #quarantine = new Quarantine(this);
+  #faults = 0;
+  #lastFault: { readonly address: number; readonly access: Access } | undefined;
+
+  static readonly #behaviour = provideEffects(btiMachine, {
+    freeQuarantine: (bti: Bti) => bti.#quarantine.release(),
+    returnPages: (bti: Bti) => {
+      bti.#quarantine.release();
+      bti.#life.send({ type: 'pagesReturned' });
+    },
+    warnOfLeak: (bti: Bti) => bti.#quarantine.warn('PmtQuarantined'),
+    warnOfLeakOnOrphan: (bti: Bti) => bti.#quarantine.warn('PmtQuarantinedWhenBtiOrphaned'),
+    warnOfOrphanedQuarantine: (bti: Bti) => bti.#quarantine.warn('BtiOrphanedWithQuarantinedPmts'),
+    leaveIommu: (bti: Bti) => bti.#leaveIommu(),
+  });
+
+  constructor(
+    job: Job,
+    readonly iommu: Iommu,
+    readonly id: number,
+  ) {
+    super(job.core, job.account, FOOTPRINT.actor);
+    this.#memory = iommu.attach(this);
+    this.#plugged = job.top.extension(PLUGGED).add(this);
+    // It may be unplugged only after its top-level job's actor has stopped, so its parent is the root.
+    this.#life = new Lifecycle(this, Bti.#behaviour, job.top.parent?.actor, { iommu: iommu.kind });
+    this.#life.start();
+  }
+
+  override get actor(): AnyActorRef {
+    return this.#life.actor;
+  }
+
+  override info(): Info {
+    const { pinned, quarantined, revoked } = this.#life.snapshot.context;
+    return {
+      bti_id: this.id,
+      minimum_contiguity: this.iommu.contiguity,
+      aspace_size: this.iommu.spaceSize,
+      pmo_count: pinned + quarantined,
+      quarantine_count: quarantined,
+      in_fault_state: this.#life.state === 'fault',
+      revoked,
+      fault_count: this.#faults,
+      fault_address: this.#lastFault?.address,
+      fault_access: this.#lastFault?.access,
+    };
+  }
+
+  requirePinnable(): void {
+    this.#life.require({ type: 'pin' });
+  }
+
+  /** If it refuses, nothing is pinned. */
+  pin({ vmo, offset, size, permissions, rights }: PinRequest, payer: Account): Pmt {
+    this.requirePinnable();
+    const grant = { vmo, first: pageOf(offset), pages: vmo.pin(offset, size), permissions, rights };
+    let pageNumbers: number[];
+    try {
+      pageNumbers = this.#memory.add(grant);
+    } catch (error) {
+      vmo.unpin(grant.pages);
+      throw error;
+    }
+    const pmt = new Pmt(this, payer, grant, pageNumbers);
+    this.#pinned.add(pmt);
+    this.#life.send({ type: 'pin' });
+    return pmt;
+  }
+
+  noteUnpin(): void {
+    this.#life.send({ type: 'unpin' });
+  }
+
+  noteLeak(pmt: Pmt): void {
+    this.#pinned.delete(pmt);
+    this.#quarantine.add(pmt);
+    this.#memory.seal(pmt.pageNumbers);
+    this.#life.send({ type: 'leak' });
+  }
+
+  /** Takes a released PMT's pages out of the device's addresses. */
+  withdraw(pmt: Pmt): void {
+    this.#pinned.delete(pmt);
+    this.#memory.remove(pmt.pageNumbers);
+  }
+
+  releaseQuarantine(): void {
+    this.#life.demand({ type: 'releaseQuarantine' });
+  }
+
+  /** The device reads into `bytes`, or writes them. If it is refused, no byte has moved. */
+  transfer(address: number, bytes: Uint8Array, access: Access): void {
+    if (this.#life.snapshot.context.revoked) refuse('ACCESS_DENIED');
+    const parts = [...spansOf(address, bytes.length)].map((span) => {
+      const target = this.#memory.lookup(span.page);
+      if (target && includesAll(target.access, RIGHT_TO[access])) return { span, page: target.page };
+      this.#reportBadAccess(span.page * PAGE_BYTES + span.offset, access);
+      return { span };
+    });
+    for (const { span, page } of parts) {
+      const part = bytes.subarray(span.from, span.to);
+      if (access === 'write') page?.write(span.offset, part);
+      else if (page) page.read(span.offset, part);
+      else part.fill(FLOATING_BUS);
+    }
+  }
+
+  /** The device is gone, so all its pages may go back. */
+  unplug(): void {
+    this.#quarantine.release();
+    for (const pmt of this.#pinned) pmt.unpin();
+    this.#life.send({ type: 'unplug' });
+  }
+
+  override onZeroHandles(): void {
+    this.#life.send({ type: 'close' });
+  }
+
+  /** Refuses the access, unless the IOMMU is of a kind that cannot notice it. */
+  #reportBadAccess(address: number, access: Access): void {
+    if (!this.#life.can({ type: 'badAccess' })) return;
+    this.#faults++;
+    this.#lastFault = { address, access };
+    this.#life.send({ type: 'badAccess' });
+    refuse('ACCESS_DENIED');
+  }
+
+  #leaveIommu(): void {
+    this.#plugged.delete(this);
+    this.iommu.detach(this);
+    this.destroy();
+  }
+}

@@ -1,0 +1,57 @@
+import { Handle } from '../kernel/handle.js';
+import { RIGHTS } from '../kernel/rights.js';
+import { Vmo } from '../objects/memory/vmo.js';
+import { bytesToWrite, lengthToRead, WALK_COST } from './memory-parameters.js';
+import { boolean, handleValue, natural, object, optional } from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+import { record } from './table-parameters.js';
+
+const writable = object(Vmo, RIGHTS.WRITE);
+
+export const vmoSyscalls: Family = {
+  vmo_create: syscall([natural, optional(record({ resizable: optional(boolean, false) }))], (thread, size, options) => {
+    const { table, job, core } = thread.process;
+    thread.requirePolicy('NEW_VMO');
+    return [table.create(() => Vmo.create(core, job.account, size, options ?? {}))];
+  }),
+
+  vmo_read: syscall([object(Vmo, RIGHTS.READ), natural, lengthToRead], function* ({ process }, vmo, offset, length) {
+    return [yield* vmo.read(offset, length, process.job.account)];
+  }),
+
+  vmo_write: syscall([writable, natural, bytesToWrite], (_, vmo, offset, content) => vmo.write(offset, content)),
+
+  vmo_size: syscall([object(Vmo)], (_, vmo) => [vmo.size]),
+
+  vmo_set_size: syscall([writable, natural], (_, vmo, size) => vmo.resize(size), WALK_COST),
+
+  vmo_content_size: syscall([object(Vmo, RIGHTS.GET_PROPERTY)], (_, vmo) => [vmo.contentSize]),
+
+  vmo_set_content_size: syscall([object(Vmo, RIGHTS.SET_PROPERTY), natural], (_, vmo, size) => {
+    vmo.requireRange(0, size);
+    vmo.contentSize = size;
+  }),
+
+  vmo_commit: syscall([writable, natural, natural], (_, vmo, offset, length) => vmo.commit(offset, length), WALK_COST),
+
+  vmo_decommit: syscall(
+    [writable, natural, natural],
+    (_, vmo, offset, length) => vmo.decommit(offset, length),
+    WALK_COST,
+  ),
+
+  vmo_zero: syscall([writable, natural, natural], (_, vmo, offset, length) => vmo.zero(offset, length), WALK_COST),
+
+  // The source is consumed even if the call is refused.
+  vmo_replace_as_executable: syscall([handleValue], (thread, value) => {
+    const { table } = thread.process;
+    const source = table.remove(value);
+    try {
+      source.check(Vmo, RIGHTS.NONE);
+      thread.requirePolicy('AMBIENT_MARK_VMO_EXEC');
+      return [table.add(new Handle(source.object, source.rights | RIGHTS.EXECUTE))];
+    } finally {
+      source.close();
+    }
+  }),
+};
