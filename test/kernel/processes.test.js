@@ -86,8 +86,8 @@ test('closing the last handle ends a process only if it never started', async ()
   const lines = await printed(`
     local job = zx.job.self()
     job:create_process("unborn"):close()
-    job:spawn({ source = "print 'ran'" }):close()
-    print(#job:processes()); zx.sleep(1)`);
+    job:spawn({ source = "require('zx').sleep(1) print 'ran'" }):close()
+    print(#job:processes()); zx.sleep(2)`);
   expect(lines).toEqual(['2', 'ran']);
 });
 

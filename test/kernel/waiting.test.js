@@ -16,7 +16,7 @@ test('signals seen during a wait are OR-ed into its result', async () => {
   const lines = await printed(`
     local S, event = zx.signals, zx.event.create()
     zx.thread.spawn(function()
-      event:signal(0, S.USER_7); event:signal(S.USER_7, S.USER_1); event:signal(S.USER_1, 0)
+      zx.sleep(1); event:signal(0, S.USER_7); event:signal(S.USER_7, S.USER_1); event:signal(S.USER_1, 0)
     end)
     print(event:wait(S.USER_1) == S.USER_1 | S.USER_7)`);
   expect(lines).toEqual(['true']);

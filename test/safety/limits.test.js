@@ -110,6 +110,7 @@ describe('memory', () => {
     ['unread output', 'while true do io.write(block) end'],
     ['unread messages to the host', 'while true do require("host").send { block } end'],
     ['extension data', 'while true do zx.process.self():create_thread("", block) end'],
+    ['dead threads that handles keep', 'for _ = 1, 2000 do zx.thread.spawn(zx.thread.exit):wait(8) end'],
     ['jobs', 'while true do zx.job.self():create_job() end'],
   ])('counts %s', async (_, hoard) => {
     const script = testKernel().spawn({ source: `${BLOCK} ${hoard}`, limits });
@@ -141,7 +142,7 @@ describe('memory', () => {
     ],
     [
       'threads that have ended',
-      'local t = zx.thread.spawn(function() zx.thread.self() end, block .. i) t:wait(8) t:close()',
+      'local t = zx.thread.spawn(function() zx.thread.self():close() end, block .. i) t:wait(8) t:close()',
     ],
   ])('does not count garbage: %s', async (_, churn) => {
     const script = testKernel().spawn({ source: `${BLOCK} for i = 1, 300 do ${churn} end`, limits });

@@ -78,7 +78,7 @@ export class Job extends Task {
     limits: Limits,
     readonly surroundings: Surroundings,
   ) {
-    super(core, parent?.account);
+    super(core, parent?.account, parent);
     this.depth = parent ? parent.depth + 1 : 0;
     this.top = parent && this.depth > 1 ? parent.top : this;
     this.policy = parent?.policy ?? {};
@@ -105,7 +105,7 @@ export class Job extends Task {
     return ['TERMINATED', 'NO_JOBS', 'NO_PROCESSES', 'NO_CHILDREN'];
   }
 
-  get ending(): Ending | null {
+  override get ending(): Ending | null {
     return this.#life.snapshot.context.ending;
   }
 
@@ -184,6 +184,7 @@ export class Job extends Task {
   }
 
   override onZeroHandles(): void {
+    super.onZeroHandles();
     this.#life.send({ type: 'abandon' });
   }
 

@@ -87,7 +87,7 @@ export class Process extends Task {
     name: string,
     creator: Process | undefined,
   ) {
-    super(job.core, job.account);
+    super(job.core, job.account, job);
     this.name = name;
     this.pid = job.core.newPid();
     this.parentPid = creator?.pid ?? 0;
@@ -116,7 +116,7 @@ export class Process extends Task {
     return this.#life.state;
   }
 
-  get ending(): Ending | null {
+  override get ending(): Ending | null {
     return this.#life.snapshot.context.ending;
   }
 
@@ -232,6 +232,7 @@ export class Process extends Task {
 
   /** A process that nobody can start any more is of no use. */
   override onZeroHandles(): void {
+    super.onZeroHandles();
     if (this.state === 'new' && this.threads.size === 0) this.end(killed('closed before it was started'));
   }
 

@@ -22,10 +22,12 @@ export class SuspendToken extends KernelObject {
     payer: Account,
   ) {
     super(task.core, payer);
+    task.refer(1);
   }
 
   override onZeroHandles(): void {
     this.task.resume();
+    this.task.refer(-1);
     this.destroy();
   }
 }

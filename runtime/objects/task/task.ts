@@ -12,8 +12,32 @@ import { ExceptionChannels } from './exception-channels.js';
 export abstract class Task extends KernelObject {
   #exceptionChannels: ExceptionChannels | undefined;
 
-  constructor(core: Core, payer: Account | undefined) {
+  /** Other objects that refer to this one: its children, even dead ones, and suspend tokens. */
+  #referrers = 0;
+  /** What is charged for the task after its end, for as long as something keeps it in memory. */
+  #remains = 0;
+
+  constructor(
+    core: Core,
+    payer: Account | undefined,
+    private readonly owner: Task | undefined,
+  ) {
     super(core, payer, FOOTPRINT.actor);
+    owner?.refer(1);
+  }
+
+  /** Only a job or a process has one. */
+  get ending(): Ending | null {
+    return null;
+  }
+
+  refer(change: 1 | -1): void {
+    this.#referrers += change;
+    this.#releaseRemains();
+  }
+
+  override onZeroHandles(): void {
+    this.#releaseRemains();
   }
 
   abstract kill(ending: Ending): void;
@@ -53,6 +77,24 @@ export abstract class Task extends KernelObject {
   protected override destroy(): void {
     this.#exceptionChannels?.closeAll();
     super.destroy();
+    this.#remains = FOOTPRINT.actor + 2 * (this.ending?.message?.length ?? 0);
+    if (this.#isHeld) this.payer?.charge(this.#remains);
+    else this.#vanish();
+  }
+
+  get #isHeld(): boolean {
+    return this.handles.size > 0 || this.#referrers > 0;
+  }
+
+  #releaseRemains(): void {
+    if (this.#remains === 0 || this.#isHeld) return;
+    this.payer?.release(this.#remains);
+    this.#vanish();
+  }
+
+  #vanish(): void {
+    this.#remains = 0;
+    this.owner?.refer(-1);
   }
 }
 

@@ -64,7 +64,7 @@ export class Thread extends Task implements Runnable {
     readonly process: Process,
     name: string,
   ) {
-    super(process.core, process.job.account);
+    super(process.core, process.job.account, process);
     this.name = name;
     this.#ticket = new Ticket(process.job.threadGroup, this);
     process.job.account.count('threads', 1);
@@ -218,6 +218,7 @@ export class Thread extends Task implements Runnable {
 
   /** A thread that nobody can start any more is of no use. */
   override onZeroHandles(): void {
+    super.onZeroHandles();
     if (this.state === 'new') this.kill();
   }
 
