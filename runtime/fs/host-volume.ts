@@ -43,20 +43,20 @@ export class HostVolume implements Volume {
   }
 
   open(path: Path, mode: OpenMode): Stream {
-    if (mode.create) this.#ask('create', path, () => this.mount.create(path, mode.truncate));
+    if (mode.create) this.#ask('call create', path, () => this.mount.create(path, mode.truncate));
     const { type } = this.stat(path);
     if (type === 'directory') return streamDirectory(mode);
     // Reading a pipe or a device could hold the host for ever.
     if (type !== 'file') refuse('EACCES');
     const read = (offset: number, length: number): Uint8Array =>
-      this.#ask('read', path, () => this.mount.read(path, offset, length));
+      this.#ask(`read ${length} at ${offset} of`, path, () => this.mount.read(path, offset, length));
     // So that a file without permission fails here, as it does in C.
     if (mode.read) read(0, 0);
     return streamContent(
       {
         size: () => this.stat(path).size,
         read,
-        write: (offset, bytes) => this.#ask('write', path, () => this.mount.write(path, offset, bytes)),
+        write: (offset, bytes) => this.#ask('call write', path, () => this.mount.write(path, offset, bytes)),
         close: () => {},
       },
       mode,
@@ -64,15 +64,15 @@ export class HostVolume implements Volume {
   }
 
   makeDirectory(path: Path): void {
-    this.#ask('makeDirectory', path, () => this.mount.makeDirectory(path));
+    this.#ask('call makeDirectory', path, () => this.mount.makeDirectory(path));
   }
 
   remove(path: Path): void {
-    this.#ask('remove', path, () => this.mount.remove(path));
+    this.#ask('call remove', path, () => this.mount.remove(path));
   }
 
   rename(from: Path, to: Path): void {
-    this.#ask('rename', from, () => this.mount.rename(from, to));
+    this.#ask('call rename', from, () => this.mount.rename(from, to));
   }
 
   #ask<T>(operation: string, path: Path, action: () => T): T {

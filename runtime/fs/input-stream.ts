@@ -27,7 +27,7 @@ export class InputStream implements Stream {
     private readonly payer: Account,
     connect: (push: (bytes: Uint8Array | null) => void) => InputSource,
   ) {
-    this.#inlet = scheduler.openInlet((bytes) => this.#accept(bytes));
+    this.#inlet = scheduler.openInlet((bytes) => this.#accept(bytes), 'input');
     this.#source = connect(this.#inlet.push);
     this.isTerminal = this.#source.isTerminal ?? false;
   }

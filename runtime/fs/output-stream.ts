@@ -18,6 +18,7 @@ export interface OutputSink {
 /** Bytes to the host, which may slow the writers down. */
 export class OutputStream implements Stream {
   readonly isTerminal: boolean;
+  readonly written$ = new Subject<Uint8Array>();
   readonly #changes = new Subject<Flow>();
   readonly #inlet: Inlet<Flow>;
   readonly #sink: OutputSink;
@@ -27,13 +28,14 @@ export class OutputStream implements Stream {
     private readonly scheduler: Scheduler,
     connect: (setFlow: (flow: Flow) => void) => OutputSink,
   ) {
-    this.#inlet = scheduler.openInlet((flow) => this.#setFlow(flow));
+    this.#inlet = scheduler.openInlet((flow) => this.#setFlow(flow), 'flow');
     this.#sink = connect(this.#inlet.push);
     this.isTerminal = this.#sink.isTerminal ?? false;
   }
 
   write(bytes: Uint8Array): void {
     if (this.#flow === 'broken') refuse('EPIPE');
+    this.written$.next(bytes);
     this.scheduler.exclusively(() => this.#sink.write(bytes));
   }
 

@@ -1,8 +1,11 @@
+import type { Observable } from 'rxjs';
 import type { Blocking } from '../kernel/wait.js';
 
 /** What an open file reads from and writes to. It can do only what it has methods for. */
 export interface Stream {
   readonly isTerminal?: boolean;
+  /** For a stream to the host: each write, as it is made. */
+  readonly written$?: Observable<Uint8Array>;
   /** Some bytes, at most `FIXED_LIMITS.transferBytes`; none at the end. */
   read?(): Uint8Array | Blocking<Uint8Array>;
   /** Never waits. `bytes` may be part of a larger buffer, so copy what you keep. */

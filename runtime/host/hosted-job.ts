@@ -25,6 +25,8 @@ export interface Launch {
   readonly ownsJob: boolean;
   /** In place of the Observables. */
   readonly streams?: (job: Job) => StandardStreams;
+  /** Called before the process has run. */
+  readonly watch?: (stdio: StandardStreams, link: MessageLink) => void;
 }
 
 const withoutUndefined = <T extends object>(options: T): { [Key in keyof T]?: NonNullable<T[Key]> } =>
@@ -41,7 +43,7 @@ export class HostedJob {
     const job = Job.create(root, limits, createSurroundings(core, options, attended));
     const held = new Handle(job);
     this.job = job;
-    this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')));
+    this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
     whenTerminated(job, () => {
       this.#kill.close();
       held.close();
@@ -66,7 +68,7 @@ export class HostedJob {
     return { ...this.job.account.used };
   }
 
-  spawn(options: ProcessOptions, { ownsJob, streams }: Launch): Script {
+  spawn(options: ProcessOptions, { ownsJob, streams, watch }: Launch): Script {
     const { job } = this;
     const { core, account } = job;
     if (job.ending) throw new Error(`cannot spawn: the job has ended (${job.ending.message})`);
@@ -85,6 +87,7 @@ export class HostedJob {
     for (const slot of ['stdin', 'stdout', 'stderr'] as const) {
       process.table.setStandardStream(STDIO[slot], new Handle(new File(core, account, stdio[slot])));
     }
+    watch?.(stdio, link);
     process.hostLink = link;
     process.directory = directory;
     process.environment = new Map(Object.entries(options.env ?? {}));

@@ -1,3 +1,4 @@
+import { Subject } from 'rxjs';
 import type { Account } from '../kernel/account.js';
 import type { Core } from '../kernel/core.js';
 import { Mailbox } from '../kernel/mailbox.js';
@@ -11,6 +12,8 @@ import { type LuaValue, toHost } from './values.js';
 /** The messages between a script and the host. Unread ones, either way, are charged to the job. */
 export class MessageLink implements HostLink {
   readonly outbox: Outbox<LuaValue>;
+  /** Each message to the host, as it is sent. */
+  readonly sent$ = new Subject<Value>();
   readonly #inbox = new Mailbox<Value>();
 
   constructor(
@@ -23,6 +26,7 @@ export class MessageLink implements HostLink {
   send(value: Value): void {
     if (this.outbox.isClosed) refuse('PEER_CLOSED');
     this.outbox.post(toHost(value), footprintOf(value));
+    this.sent$.next(value);
   }
 
   *receive(deadline: number): Blocking<Results> {

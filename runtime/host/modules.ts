@@ -47,7 +47,7 @@ export class BoundModule implements HostModule {
     const { label, invoke } = this.#functions[member] ?? refuse('NOT_FOUND');
     const hostArgs = args.map(toHost);
     const late = new Subject<Answer>();
-    const inlet = this.core.scheduler.openInlet((answer: Answer) => late.next(answer));
+    const inlet = this.core.scheduler.openInlet((answer: Answer) => late.next(answer), 'answer');
     const begin = (): Answer | undefined => {
       try {
         const result = invoke(hostArgs);
@@ -64,7 +64,8 @@ export class BoundModule implements HostModule {
     try {
       const describe = (): string => `for the host's ${label}`;
       const answer =
-        this.core.choices.ask(label, begin) ?? (yield* waitFor({ kind: 'HOST', describe, source: late, host: 'will' }));
+        this.core.choices.ask(`call ${label}`, begin) ??
+        (yield* waitFor({ kind: 'HOST', describe, source: late, host: 'will' }));
       if (answer && 'error' in answer) throw new GuestError(`${label}: ${answer.error}`);
       return [answer?.value];
     } finally {

@@ -18,7 +18,7 @@ export class Outbox<T> {
     private readonly core: Core,
     private readonly payer: Account,
   ) {
-    this.#listenerCame = core.scheduler.openInlet(() => this.#flush());
+    this.#listenerCame = core.scheduler.openInlet(() => this.#flush(), 'listener');
     this.items$ = new Observable((subscriber) => {
       const leftovers = this.#leftovers ?? [];
       let taken = 0;
@@ -52,9 +52,9 @@ export class Outbox<T> {
     while (this.#deliverOne());
   }
 
-  /** Whether anybody listens decides what the job is charged, so a replay has to be told. */
+  /** Whether anybody listens decides only what the job is charged, which a replay does not depend on. */
   #deliverOne(): boolean {
-    if (this.#backlog.length === 0 || !this.core.choices.ask('listening', () => this.#live.observed)) return false;
+    if (this.#backlog.length === 0 || !this.#live.observed) return false;
     this.#live.next(this.#backlog.shift() as T);
     return true;
   }

@@ -96,7 +96,7 @@ export function createScript({ process, extent, link, stdout$, stderr$, stats }:
       case 'kill':
         return extent.kill(killed('killed by the host'));
     }
-  });
+  }, 'script');
   const exited = new Promise<Ending>((resolve) =>
     whenTerminated(extent, () => {
       commands.close();

@@ -1,5 +1,5 @@
 /** An embedded script's standard streams, as text in and out of Observables. */
-import type { Observable, Subscribable } from 'rxjs';
+import { type Observable, Subject, type Subscribable } from 'rxjs';
 import { InputStream } from '../fs/input-stream.js';
 import type { Stream } from '../fs/stream.js';
 import type { Account } from '../kernel/account.js';
@@ -31,6 +31,7 @@ export function streamInput(core: Core, payer: Account, input: Input = ''): Stre
 
 /** Decodes as it goes, so that a character split between two writes comes out whole. */
 export class TextOutput implements Stream {
+  readonly written$ = new Subject<Uint8Array>();
   readonly #outbox: Outbox<string>;
   #decoder: TextDecoder | undefined;
 
@@ -47,6 +48,7 @@ export class TextOutput implements Stream {
 
   write(bytes: Uint8Array): void {
     this.core.output.next(bytes);
+    this.written$.next(bytes);
     this.#decoder ??= new TextDecoder('utf-8', { ignoreBOM: true });
     this.#post(this.#decoder.decode(bytes, { stream: true }));
   }

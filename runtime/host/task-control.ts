@@ -17,7 +17,7 @@ export class TaskControl {
   readonly #held = new Map<number, () => void>();
 
   constructor(private readonly core: Core) {
-    this.#inlet = core.scheduler.openInlet(({ action, koid }) => this.#carryOut(action, koid));
+    this.#inlet = core.scheduler.openInlet(({ action, koid }) => this.#carryOut(action, koid), 'inspector');
   }
 
   /** Those that would have an effect now. Only a suspension made here can be ended here. */

@@ -24,7 +24,8 @@ export class Account {
     parent: Account | undefined,
     readonly limits: Limits,
     private readonly group: RunGroup,
-    private readonly onExceeded: (limit: 'memory' | 'instructions') => void,
+    /** False if the excess is let pass. `ratio` is the memory needed over the memory allowed. */
+    private readonly onExceeded: (limit: 'memory' | 'instructions', ratio?: number) => boolean,
   ) {
     this.#ceiling = limits.memory;
     this.#chain = parent ? [this, ...parent.#chain] : [this];
@@ -129,8 +130,8 @@ export class Account {
     const { memory } = this.limits;
     const needed = this.used.memory + wanted;
     if (this.#ceiling === Infinity) return;
-    if (needed > memory) this.onExceeded('memory');
+    if (needed > memory && this.onExceeded('memory', needed / memory)) return;
     // A job close to its limit still gets room for garbage, or it would do nothing but be counted.
-    else this.#ceiling = Math.max(memory, needed + memory / 4);
+    this.#ceiling = Math.max(memory, needed + memory / 4);
   }
 }

@@ -57,12 +57,14 @@ export interface Fiber {
 
 export interface Slice {
   readonly instructions: number;
-  /** Also stop before each new line of guest code, once some progress is made. */
+  /** Also stop before each new line of guest code: exactly once for each, wherever the instructions run out. */
   readonly lines?: boolean;
 }
 
 export type Stop =
-  | { readonly kind: 'returned' | 'preempted' | 'blocked' }
+  | { readonly kind: 'returned' | 'blocked' }
+  /** With `line`, at the start of a line of guest code. */
+  | { readonly kind: 'preempted'; readonly line?: true }
   /** An uncaught error. The frames are still there to read, and the fiber cannot run again. */
   | { readonly kind: 'raised'; readonly message: string }
   /** `reserve(bytes)` was refused. The kernel collects, then either kills the job or runs the fiber to try again. */

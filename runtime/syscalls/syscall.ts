@@ -8,6 +8,7 @@ export interface Syscall {
   readonly run: (thread: Thread, ...values: never[]) => Outcome;
   /** Kernel work beyond the usual, in instructions. */
   readonly cost: number;
+  readonly isLookup?: true;
 }
 
 export type Family = Readonly<Record<string, Syscall>>;
@@ -28,5 +29,5 @@ export function lookup<const Parameters extends readonly Parameter<unknown>[]>(
   parameters: Parameters,
   run: (thread: Thread, ...values: Values<Parameters>) => readonly Result[],
 ): Syscall {
-  return syscall(parameters, (thread, ...values) => new LookedUp(run(thread, ...values)));
+  return { ...syscall(parameters, (thread, ...values) => new LookedUp(run(thread, ...values))), isLookup: true };
 }

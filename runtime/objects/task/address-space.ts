@@ -24,6 +24,11 @@ export class AddressSpace implements HeapHost, Collectable {
     return this.#heap;
   }
 
+  /** Whether several processes live here. */
+  get isShared(): boolean {
+    return this.#users > 1;
+  }
+
   enter(): this {
     this.#users++;
     return this;

@@ -41,6 +41,11 @@ export class Execution implements Caller {
     thread.process.job.account.charge(this.#entry.bytes);
   }
 
+  /** Whether a syscall has begun and not yet ended. */
+  get isInCall(): boolean {
+    return this.#work !== undefined;
+  }
+
   /** What the context waits for, if anything. */
   get wait(): Wait | undefined {
     return this.#wait?.isOver === false ? this.#wait.wait : undefined;

@@ -84,7 +84,7 @@ export class Job extends Task {
     this.policy = parent?.policy ?? {};
     this.group = new RunGroup(parent?.group ?? core.scheduler.ready);
     this.threadGroup = new RunGroup(this.group);
-    this.account = new Account(parent?.account, limits, this.group, (limit) => this.#exceed(limit));
+    this.account = new Account(parent?.account, limits, this.group, (limit, ratio) => this.#exceed(limit, ratio));
     this.deadlock = this.top === this ? new DeadlockWatch(this) : this.top.deadlock;
     // Each top-level job is watched by itself, and the root has no thread of its own.
     if (!parent) this.group.onEmpty = undefined;
@@ -138,7 +138,7 @@ export class Job extends Task {
       kill_on_oom: this.killOnOom,
       debugger_attached: this.exceptionChannels?.hasDebugger ?? false,
       limits: { ...this.account.limits },
-      used: { ...this.account.used, cpu: undefined },
+      used: this.core.choices.ask('usage', () => ({ ...this.account.used, cpu: undefined })),
     };
   }
 
@@ -188,12 +188,15 @@ export class Job extends Task {
     this.#life.send({ type: 'abandon' });
   }
 
-  #exceed(limit: 'memory' | 'instructions' | 'seconds'): void {
+  #exceed(limit: 'memory' | 'instructions' | 'seconds', ratio = Infinity): boolean {
     const excess = this.account.used.memory - this.account.limits.memory;
     const victim = (limit === 'memory' && this.#deepestMarked(excess)) || this;
     const [process] = victim.allProcesses();
     const position = victim.account.lastRun?.position() ?? process?.liveThreads[0]?.position();
-    victim.kill(overLimit(limit, this.account.limits, position));
+    const ending = overLimit(limit, this.account.limits, position);
+    if (!this.core.choices.enforce({ job: victim.koid, ending, ratio })) return false;
+    victim.kill(ending);
+    return true;
   }
 
   /** Only a job whose end would free `excess` bytes will do; otherwise small ones could be fed in without end. */

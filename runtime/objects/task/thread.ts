@@ -112,6 +112,10 @@ export class Thread extends Task implements Runnable {
     return this.#contexts.at(-1)?.fiber;
   }
 
+  get isInCall(): boolean {
+    return this.#contexts.at(-1)?.isInCall ?? false;
+  }
+
   get wait(): Wait | undefined {
     return this.#contexts.at(-1)?.wait;
   }
