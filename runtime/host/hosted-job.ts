@@ -15,6 +15,7 @@ import { spawnProcess } from '../objects/task/spawn.js';
 import { MessageLink } from './link.js';
 import type { JobOptions, ProcessOptions } from './options.js';
 import { createScript, type Script, type Stats, whenTerminated } from './script.js';
+import { openSockets, type Sockets } from './sockets/host-sockets.js';
 import { type StandardStreams, streamInput, TextOutput } from './stdio.js';
 import { createSurroundings, onHostPath } from './surroundings.js';
 import { importValue } from './values.js';
@@ -35,6 +36,7 @@ const withoutUndefined = <T extends object>(options: T): { [Key in keyof T]?: No
 /** A top-level job, as the host holds it. Its options have been checked. */
 export class HostedJob {
   readonly job: Job;
+  readonly sockets: Sockets;
   readonly #kill: Inlet<null>;
 
   constructor(root: Job, options: JobOptions, attended: boolean) {
@@ -44,6 +46,7 @@ export class HostedJob {
     const held = new Handle(job);
     this.job = job;
     this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
+    this.sockets = openSockets(job);
     whenTerminated(job, () => {
       this.#kill.close();
       held.close();
@@ -97,6 +100,7 @@ export class HostedJob {
       process,
       extent: ownsJob ? job : process,
       link,
+      sockets: this.sockets,
       stdout$: stdio.stdout instanceof TextOutput ? stdio.stdout.text$ : EMPTY,
       stderr$: stdio.stderr instanceof TextOutput ? stdio.stderr.text$ : EMPTY,
       stats: () => (ownsJob ? this.stats() : statsOf(process)),

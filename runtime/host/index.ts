@@ -6,4 +6,6 @@ export { createKernel, type Job, type Kernel, type KernelStats, type ProcessInfo
 export type { HostFunction, ModuleDefinition } from './modules.js';
 export type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';
 export type { ProcessState, Script, Stats } from './script.js';
+export type { Connection } from './sockets/connection.js';
+export type { ConnectOptions, ListenOptions } from './sockets/host-sockets.js';
 export type { LuaValue } from './values.js';

@@ -16,9 +16,10 @@ import {
 } from './options.js';
 import { Runtime } from './runtime.js';
 import type { ProcessState, Script, Stats } from './script.js';
+import type { Sockets } from './sockets/host-sockets.js';
 
 /** Processes that share limits, files and modules, and can see each other. It lasts until it is killed. */
-export interface Job {
+export interface Job extends Sockets {
   readonly actor: ActorRefFrom<typeof jobMachine>;
   spawn(options: ProcessOptions): Script;
   kill(): void;
@@ -66,6 +67,7 @@ const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
 
 function presentJob(runtime: Runtime, hosted: HostedJob): Job {
   return {
+    ...hosted.sockets,
     actor: hosted.job.actor as Job['actor'],
     spawn(options) {
       checkProcessOptions(options, 'options');

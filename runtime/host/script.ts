@@ -8,6 +8,7 @@ import { killed } from '../objects/task/endings.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
 import type { MessageLink } from './link.js';
+import type { Sockets } from './sockets/host-sockets.js';
 import { importValue, type LuaValue } from './values.js';
 
 export type ProcessState = 'new' | 'running' | 'suspended' | 'dying' | 'terminated';
@@ -24,7 +25,7 @@ export interface Stats {
 }
 
 /** A running program. Its members may be taken apart: none of them needs `this`. */
-export interface Script {
+export interface Script extends Sockets {
   readonly pid: number;
   /** Output that nobody has subscribed to waits for the next subscriber, and counts as the job's memory. */
   readonly stdout$: Observable<string>;
@@ -51,6 +52,7 @@ export interface ScriptParts {
   /** The job, if the script has one of its own; otherwise the process. */
   readonly extent: Task;
   readonly link: MessageLink;
+  readonly sockets: Sockets;
   readonly stdout$: Observable<string>;
   readonly stderr$: Observable<string>;
   stats(): Stats;
@@ -80,7 +82,7 @@ function watchState({ actor, core }: Process): Observable<ProcessState> {
   }).pipe(distinctUntilChanged());
 }
 
-export function createScript({ process, extent, link, stdout$, stderr$, stats }: ScriptParts): Script {
+export function createScript({ process, extent, link, sockets, stdout$, stderr$, stats }: ScriptParts): Script {
   /** One for each open token: while the host may yet resume the process, it is not deadlocked. */
   const withdrawals: (() => void)[] = [];
   const commands = process.core.scheduler.openInlet((command: Command) => {
@@ -106,6 +108,7 @@ export function createScript({ process, extent, link, stdout$, stderr$, stats }:
     }),
   );
   return {
+    ...sockets,
     pid: process.pid,
     stdout$,
     stderr$,

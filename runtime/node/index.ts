@@ -1,1 +1,2 @@
 export { type HostDirectoryOptions, hostDirectory } from './host-directory.js';
+export { socketStream } from './socket-stream.js';

@@ -15,6 +15,7 @@ import { jobSyscalls } from './job.js';
 import { readArgument } from './parameters.js';
 import { portSyscalls } from './port.js';
 import { processSyscalls } from './process.js';
+import { socketSyscalls } from './socket.js';
 import type { Family } from './syscall.js';
 import { threadSyscalls } from './thread.js';
 import { waitingSyscalls } from './waiting.js';
@@ -24,6 +25,7 @@ export const SYSCALLS: Family = {
   ...waitingSyscalls,
   ...channelSyscalls,
   ...portSyscalls,
+  ...socketSyscalls,
   ...jobSyscalls,
   ...processSyscalls,
   ...threadSyscalls,
