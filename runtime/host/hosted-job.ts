@@ -12,6 +12,7 @@ import { type Program, programEntry } from '../objects/task/entry.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
+import { type Devices, plugInDevices } from './devices.js';
 import { MessageLink } from './link.js';
 import type { JobOptions, ProcessOptions } from './options.js';
 import { createScript, type Script, type Stats, whenTerminated } from './script.js';
@@ -37,6 +38,7 @@ const withoutUndefined = <T extends object>(options: T): { [Key in keyof T]?: No
 export class HostedJob {
   readonly job: Job;
   readonly sockets: Sockets;
+  readonly devices: Devices;
   readonly #kill: Inlet<null>;
 
   constructor(root: Job, options: JobOptions, attended: boolean) {
@@ -47,6 +49,7 @@ export class HostedJob {
     this.job = job;
     this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
     this.sockets = openSockets(job);
+    this.devices = plugInDevices(job, options.devices);
     whenTerminated(job, () => {
       this.#kill.close();
       held.close();
@@ -101,6 +104,7 @@ export class HostedJob {
       extent: ownsJob ? job : process,
       link,
       sockets: this.sockets,
+      devices: this.devices,
       stdout$: stdio.stdout instanceof TextOutput ? stdio.stdout.text$ : EMPTY,
       stderr$: stdio.stderr instanceof TextOutput ? stdio.stderr.text$ : EMPTY,
       stats: () => (ownsJob ? this.stats() : statsOf(process)),

@@ -2,6 +2,7 @@ export type { Ending, Reason } from '../../machines/ending.js';
 export type { Mount } from '../fs/host-volume.js';
 export type { KernelEvent } from '../kernel/events.js';
 export type { Limits } from '../kernel/limits.js';
+export type { Device, DeviceOptions, DmaResult } from './devices.js';
 export { createKernel, type Job, type Kernel, type KernelStats, type ProcessInfo } from './kernel.js';
 export type { HostFunction, ModuleDefinition } from './modules.js';
 export type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';

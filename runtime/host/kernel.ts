@@ -2,6 +2,7 @@ import { filter, type Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { jobMachine } from '../../machines/job.js';
 import type { Fault, KernelEvent, Stamp } from '../kernel/events.js';
+import type { Devices } from './devices.js';
 import { type HostedJob, statsOf } from './hosted-job.js';
 import {
   checkProgram,
@@ -21,6 +22,7 @@ import type { Sockets } from './sockets/host-sockets.js';
 /** Processes that share limits, files and modules, and can see each other. It lasts until it is killed. */
 export interface Job extends Sockets {
   readonly actor: ActorRefFrom<typeof jobMachine>;
+  readonly devices: Devices;
   spawn(options: ProcessOptions): Script;
   kill(): void;
   stats(): Stats;
@@ -69,6 +71,7 @@ function presentJob(runtime: Runtime, hosted: HostedJob): Job {
   return {
     ...hosted.sockets,
     actor: hosted.job.actor as Job['actor'],
+    devices: hosted.devices,
     spawn(options) {
       checkProcessOptions(options, 'options');
       checkProgram(options);

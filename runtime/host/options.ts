@@ -4,7 +4,9 @@ import type { ClockKind } from '../kernel/clock.js';
 import type { Inspector } from '../kernel/core.js';
 import type { Engine } from '../kernel/engine.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import { IOMMU_KINDS, isSpaceSize } from '../objects/device/iommu.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
+import type { DeviceOptions } from './devices.js';
 import type { ModuleDefinition } from './modules.js';
 import type { Input } from './stdio.js';
 
@@ -27,6 +29,8 @@ export interface JobOptions {
   readonly mounts?: Readonly<Record<string, Mount>> | undefined;
   /** What `require` finds, by name. */
   readonly modules?: Readonly<Record<string, ModuleDefinition>> | undefined;
+  /** Devices that the host plays, by the name that `zx.device.open` takes. */
+  readonly devices?: Readonly<Record<string, DeviceOptions>> | undefined;
   /** Rules that the job's programs cannot change. */
   readonly policy?: { readonly [Condition in PolicyCondition]?: PolicyAction } | undefined;
 }
@@ -78,6 +82,10 @@ const object = must('an object', isObject);
 const string = must('a string', (value) => typeof value === 'string');
 const data = must('a string or a Uint8Array', isData);
 const limit = must('a positive number', (value) => typeof value === 'number' && value > 0);
+const spaceSize = must(
+  'a multiple of 4096 from 8 KiB to 256 MiB',
+  (value) => typeof value === 'number' && isSpaceSize(value),
+);
 
 const eachValue =
   (check: Check): Check =>
@@ -113,6 +121,7 @@ export const JOB_CHECKS = {
   files: eachValue(data),
   mounts: eachValue(must('a mount, such as `hostDirectory(path)`', hasMethod('stat'))),
   modules: eachValue(object),
+  devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
 } satisfies Record<keyof JobOptions, Check>;
 

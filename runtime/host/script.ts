@@ -7,6 +7,7 @@ import type { Value } from '../kernel/values.js';
 import { killed } from '../objects/task/endings.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
+import type { Devices } from './devices.js';
 import type { MessageLink } from './link.js';
 import type { Sockets } from './sockets/host-sockets.js';
 import { importValue, type LuaValue } from './values.js';
@@ -36,6 +37,8 @@ export interface Script extends Sockets {
   readonly state$: Observable<ProcessState>;
   /** To be watched. To act on the process, use the methods here. */
   readonly actor: ActorRefFrom<typeof processMachine>;
+  /** The devices of its job, by name. */
+  readonly devices: Devices;
   /** Never rejects. */
   readonly exited: Promise<Ending>;
   /** For `host.receive`. Throws if the value cannot be copied; does nothing once the script has ended. */
@@ -53,6 +56,7 @@ export interface ScriptParts {
   readonly extent: Task;
   readonly link: MessageLink;
   readonly sockets: Sockets;
+  readonly devices: Devices;
   readonly stdout$: Observable<string>;
   readonly stderr$: Observable<string>;
   stats(): Stats;
@@ -82,7 +86,16 @@ function watchState({ actor, core }: Process): Observable<ProcessState> {
   }).pipe(distinctUntilChanged());
 }
 
-export function createScript({ process, extent, link, sockets, stdout$, stderr$, stats }: ScriptParts): Script {
+export function createScript({
+  process,
+  extent,
+  link,
+  sockets,
+  devices,
+  stdout$,
+  stderr$,
+  stats,
+}: ScriptParts): Script {
   /** One for each open token: while the host may yet resume the process, it is not deadlocked. */
   const withdrawals: (() => void)[] = [];
   const commands = process.core.scheduler.openInlet((command: Command) => {
@@ -115,6 +128,7 @@ export function createScript({ process, extent, link, sockets, stdout$, stderr$,
     messages$: link.outbox.items$,
     state$: watchState(process),
     actor: process.actor as Script['actor'],
+    devices,
     exited,
     send: (value) => commands.push({ type: 'send', value: importValue(value, 'send') }),
     suspend() {

@@ -6,18 +6,23 @@ import type { Thread } from '../objects/task/thread.js';
 import { calendarSyscalls } from './calendar.js';
 import { channelSyscalls } from './channel.js';
 import { debugSyscalls } from './debug.js';
+import { deviceSyscalls } from './device.js';
 import { eventSyscalls } from './events.js';
 import { exceptionSyscalls } from './exception.js';
 import { fileSyscalls } from './file.js';
+import { futexSyscalls } from './futex.js';
 import { handleSyscalls } from './handle.js';
 import { hostSyscalls } from './host.js';
 import { jobSyscalls } from './job.js';
+import { memorySyscalls } from './memory.js';
 import { readArgument } from './parameters.js';
 import { portSyscalls } from './port.js';
 import { processSyscalls } from './process.js';
 import { socketSyscalls } from './socket.js';
 import type { Family } from './syscall.js';
 import { threadSyscalls } from './thread.js';
+import { vmarSyscalls } from './vmar.js';
+import { vmoSyscalls } from './vmo.js';
 import { waitingSyscalls } from './waiting.js';
 
 export const SYSCALLS: Family = {
@@ -29,6 +34,11 @@ export const SYSCALLS: Family = {
   ...jobSyscalls,
   ...processSyscalls,
   ...threadSyscalls,
+  ...vmoSyscalls,
+  ...vmarSyscalls,
+  ...memorySyscalls,
+  ...futexSyscalls,
+  ...deviceSyscalls,
   ...debugSyscalls,
   ...exceptionSyscalls,
   ...fileSyscalls,
