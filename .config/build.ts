@@ -1,8 +1,9 @@
 /** Bundles the library and the command into dist/. */
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { entries } from './entries.js';
+import { notices } from './pages.js';
 import { esbuildVirtualModules, root } from './virtual-modules.js';
 
 const common = {
@@ -14,11 +15,12 @@ const common = {
   chunkNames: 'chunks/[name]-[hash]',
   plugins: [esbuildVirtualModules],
   logLevel: 'warning',
+  metafile: true,
 } satisfies BuildOptions;
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 
-await Promise.all([
+const builds = await Promise.all([
   // The host's own xstate and rxjs are used, so that actors and Observables are the ones it knows.
   build({
     ...common,
@@ -43,4 +45,5 @@ await Promise.all([
   }),
 ]);
 
+writeFileSync(join(root, 'dist/THIRD-PARTY-NOTICES.txt'), notices(...builds.map(({ metafile }) => metafile)));
 chmodSync(join(root, 'dist/cli/orrery.js'), 0o755);

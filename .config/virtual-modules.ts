@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import type { Plugin as EsbuildPlugin } from 'esbuild';
 import type { Plugin as VitePlugin } from 'vite';
 import { bundleFengari } from './fengari.js';
+import { bundleText, layOutMachines } from './pages.js';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -22,16 +23,29 @@ export function luaSources(...folders: string[]): Record<string, string> {
 }
 
 const generators: Record<string, () => string | Promise<string>> = {
+  'virtual:examples': () => exportJson(luaSources('examples')),
+  'virtual:inspector-page': async () =>
+    exportJson(await bundleText('runtime/inspect/viewer/page.ts', [esbuildVirtualModules])),
+  'virtual:viewer-style': async () => exportJson(await bundleText('runtime/inspect/viewer/viewer.css')),
   'virtual:fengari': bundleFengari,
   'virtual:programs': () => exportJson(luaSources('lib', 'bin')),
+  'virtual:statecharts': async () => exportJson(await layOutMachines()),
   'virtual:version': () => exportJson(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version),
 };
+
+/** The library, the command and the served page are separate builds that need the same modules. */
+const generated = new Map<string, string | Promise<string> | undefined>();
+
+function generateOnce(name: string): string | Promise<string> | undefined {
+  if (!generated.has(name)) generated.set(name, generators[name]?.());
+  return generated.get(name);
+}
 
 export const esbuildVirtualModules: EsbuildPlugin = {
   name: 'virtual-modules',
   setup(build) {
     build.onResolve({ filter: /^virtual:/ }, ({ path }) => ({ path, namespace: 'virtual' }));
-    build.onLoad({ filter: /./, namespace: 'virtual' }, async ({ path }) => ({ contents: await generators[path]?.() }));
+    build.onLoad({ filter: /./, namespace: 'virtual' }, async ({ path }) => ({ contents: await generateOnce(path) }));
   },
 };
 

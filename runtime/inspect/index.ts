@@ -1,0 +1,2 @@
+export { shareKernel } from './viewer/link.js';
+export { mountViewer, type Viewer, type ViewerOptions } from './viewer/mount-viewer.js';

@@ -1,0 +1,55 @@
+import type { VNode } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import { ChartPanel } from './chart-panel.js';
+import { DetailsPanel } from './details-panel.js';
+import { type Area, Zoom } from './panel.js';
+import { SequencePanel } from './sequence-panel.js';
+import type { Store } from './store.js';
+import { TerminalPanel } from './terminal-panel.js';
+import { Toolbar, togglePause } from './toolbar.js';
+import { TreePanel } from './tree-panel.js';
+
+export interface Setting {
+  /** A viewer that has the page to itself shows its name, and takes keys wherever the focus is. */
+  readonly wholePage: boolean;
+  readonly terminal: boolean;
+}
+
+export function App({ store, wholePage, terminal }: Setting & { readonly store: Store }): VNode {
+  const [zoomed, setZoomed] = useState<Area | undefined>(undefined);
+  const root = useRef<HTMLDivElement>(null);
+
+  useEffect(() => {
+    const shortcuts: Readonly<Record<string, () => void>> = {
+      p: () => togglePause(store),
+      s: () => store.command({ type: 'step' }),
+      '/': () => root.current?.querySelector('input')?.focus(),
+      Escape: () => setZoomed(undefined),
+    };
+    const onKey = (event: KeyboardEvent): void => {
+      const isTyping = event.composedPath()[0] instanceof HTMLInputElement;
+      const shortcut = shortcuts[event.key];
+      if (!shortcut || isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      shortcut();
+    };
+    const target = wholePage ? document.documentElement : root.current;
+    target?.addEventListener('keydown', onKey);
+    return () => target?.removeEventListener('keydown', onKey);
+  }, [store, wholePage]);
+
+  return (
+    <div class="viewer" ref={root}>
+      <Toolbar store={store} titled={wholePage} />
+      <Zoom.Provider value={[zoomed, setZoomed]}>
+        <div class={terminal ? 'panels' : 'panels no-terminal'}>
+          <TreePanel store={store} />
+          <ChartPanel detail={store.detail} />
+          <DetailsPanel store={store} />
+          <SequencePanel store={store} />
+          {terminal && <TerminalPanel store={store} />}
+        </div>
+      </Zoom.Provider>
+    </div>
+  );
+}

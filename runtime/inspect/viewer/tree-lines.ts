@@ -1,0 +1,70 @@
+import type { Row } from '../protocol.js';
+import { headline } from './badge.js';
+
+const HEIGHT = { plain: 24, withNote: 39 };
+
+/** A row in its place in the unfolded tree. */
+export interface Line {
+  readonly row: Row;
+  readonly depth: number;
+  readonly position: number;
+  readonly siblings: number;
+  /** Undefined if it has no children. */
+  readonly isOpen: boolean | undefined;
+  /** What a thread waits on. */
+  readonly note: string | undefined;
+  readonly top: number;
+  readonly height: number;
+}
+
+export interface TreeView {
+  /** In lower case. */
+  readonly filter: string;
+  readonly showsEnded: boolean;
+  /** What the user has folded or unfolded, by KoID. */
+  readonly opened: ReadonlyMap<number, boolean>;
+}
+
+const matches = (row: Row, filter: string): boolean =>
+  `${row.type} ${row.name} ${row.pid ?? row.koid} ${row.state} ${row.note ?? ''}`.toLowerCase().includes(filter);
+
+/** Those that match, those inside them, and the way down to them. Parents come before their children in `rows`. */
+function survivors(rows: ReadonlyMap<number, Row>, { filter, showsEnded }: TreeView): Row[] {
+  const candidates = [...rows.values()].filter(({ ended }) => showsEnded || !ended);
+  if (!filter) return candidates;
+  const found = new Set<number>();
+  const kept = new Set<number>();
+  for (const row of candidates) {
+    if (!found.has(row.parent) && !matches(row, filter)) continue;
+    found.add(row.koid);
+    for (let each: Row | undefined = row; each && !kept.has(each.koid); each = rows.get(each.parent))
+      kept.add(each.koid);
+  }
+  return candidates.filter(({ koid }) => kept.has(koid));
+}
+
+export function unfold(rows: ReadonlyMap<number, Row>, view: TreeView): Line[] {
+  const shown = survivors(rows, view);
+  const koids = new Set(shown.map(({ koid }) => koid));
+  const children = new Map<number, Row[]>();
+  for (const row of shown) {
+    const parent = koids.has(row.parent) ? row.parent : 0;
+    if (!children.get(parent)?.push(row)) children.set(parent, [row]);
+  }
+  const lines: Line[] = [];
+  let top = 0;
+  const visit = (parent: number, depth: number): void => {
+    const siblings = children.get(parent) ?? [];
+    for (const [index, row] of siblings.entries()) {
+      const startsOpen = view.filter !== '' || !row.ended || row.type === 'job';
+      const isOpen = children.has(row.koid) ? (view.opened.get(row.koid) ?? startsOpen) : undefined;
+      const note = row.type === 'thread' && headline(row) !== 'suspended' ? row.note : undefined;
+      const height = note ? HEIGHT.withNote : HEIGHT.plain;
+      lines.push({ row, depth, position: index + 1, siblings: siblings.length, isOpen, note, top, height });
+      top += height;
+      if (isOpen) visit(row.koid, depth + 1);
+    }
+  };
+  visit(0, 0);
+  return lines;
+}
