@@ -8,6 +8,8 @@ export type Outcome = 'found' | 'failed' | 'paused';
 export const POSITION_CAPTURE = -2;
 const UNFINISHED_CAPTURE = -1;
 const MAX_CAPTURES = 32;
+const UNKNOWN = -1;
+const LONGEST_LEAD = 16;
 
 /** A choice is four numbers: its kind, then for a repetition the item's start, the item's end and a position. */
 const CHOICE_SIZE = 4;
@@ -55,6 +57,9 @@ export class Matcher {
 
   private readonly plain: boolean;
   private readonly firstItem: number;
+  /** The short item that every match starts with; empty if there is none. */
+  private lead = 0;
+  private leadEnd = UNKNOWN;
   private item = 0;
   private rejectedEnd = -1;
   /** How far an item that reads many bytes had come when it paused, and for `%b` how deep. */
@@ -115,18 +120,40 @@ export class Matcher {
     return length;
   }
 
-  /** Skips quickly to the pattern's first byte, when every match must start with it. */
+  /** Skips quickly to a byte that the lead accepts. */
   private nextStart(): number {
-    const { subject, pattern, firstItem } = this;
+    if (this.leadEnd === UNKNOWN) this.findLead();
+    const { subject, pattern, lead, leadEnd } = this;
     const from = this.start + 1;
-    if (firstItem === this.patternEnd) return from;
-    const first = pattern[firstItem] as number;
-    if (!this.plain && (SPECIAL[first] || first === CLOSE || this.mayBeAbsent(firstItem + 1))) return from;
-    const limit = Math.min(this.subjectEnd, from + 4 * this.steps);
+    if (leadEnd === lead) return from;
+    const limit = Math.min(this.subjectEnd, from + 2 * this.steps);
+    const first = pattern[lead] as number;
     let at = from;
-    while (at < limit && subject[at] !== first) at++;
-    this.steps -= (at - from) >> 2;
+    if (this.plain || !SPECIAL[first]) while (at < limit && subject[at] !== first) at++;
+    else while (at < limit && !itemMatches(pattern, lead, leadEnd, subject[at] as number)) at++;
+    this.steps -= (at - from) >> 1;
     return at;
+  }
+
+  /** Only after a first attempt, which has raised whatever is wrong with the pattern so far. */
+  private findLead(): void {
+    let lead = this.firstItem;
+    while (!this.plain && this.patternByte(lead) === OPEN) lead++;
+    this.lead = this.leadEnd = lead;
+    if (lead === this.patternEnd) return;
+    if (this.plain) this.leadEnd++;
+    else if (this.isSingle(lead)) {
+      const end = itemEnd(this.pattern, lead, this.patternEnd);
+      if (end - lead <= LONGEST_LEAD && !this.mayBeAbsent(end)) this.leadEnd = end;
+    }
+  }
+
+  /** Whether an item matches one byte, rather than a position or a run of them. */
+  private isSingle(item: number): boolean {
+    const first = this.pattern[item];
+    if (first !== PERCENT) return first !== OPEN && first !== CLOSE && (first !== DOLLAR || item + 1 < this.patternEnd);
+    const escaped = this.patternByte(item + 1);
+    return escaped !== BALANCE && escaped !== FRONTIER && (escaped < ZERO || escaped > NINE);
   }
 
   private patternByte(at: number): number {
@@ -142,20 +169,14 @@ export class Matcher {
   private advance(): boolean {
     const { item } = this;
     if (this.plain) return this.matchBytes(this.pattern, item, this.patternEnd - item, this.patternEnd);
+    if (this.isSingle(item)) return this.matchRepetition(item, itemEnd(this.pattern, item, this.patternEnd));
     const first = this.pattern[item];
     if (first === OPEN) return this.openCapture();
     if (first === CLOSE) return this.closeCapture();
-    if (first === DOLLAR && item + 1 === this.patternEnd) {
-      this.item++;
-      return this.at === this.subjectEnd;
-    }
-    if (first === PERCENT) {
-      const escaped = this.patternByte(item + 1);
-      if (escaped === BALANCE) return this.matchBalanced();
-      if (escaped === FRONTIER) return this.matchFrontier();
-      if (escaped >= ZERO && escaped <= NINE) return this.matchCaptureAgain(escaped - ZERO - 1);
-    }
-    return this.matchRepetition(item, itemEnd(this.pattern, item, this.patternEnd));
+    if (first === DOLLAR) return this.at === this.subjectEnd && this.moveTo(this.at, item + 1);
+    const escaped = this.patternByte(item + 1);
+    if (escaped === BALANCE) return this.matchBalanced();
+    return escaped === FRONTIER ? this.matchFrontier() : this.matchCaptureAgain(escaped - ZERO - 1);
   }
 
   private matchesAt(at: number, item: number, end: number): boolean {

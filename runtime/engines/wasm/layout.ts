@@ -1,34 +1,34 @@
 /**
  * Where things lie in the memory of wasmoon 1.16.0, which is Lua 5.4 compiled for wasm32. The offsets follow from
- * lstate.h and lobject.h. `loadGlue` accepts no other binary.
+ * lstate.h and lobject.h. `loadGlue` accepts no other binary. They are enums because the build inlines those.
  */
 
 /** The first kilobyte, which the compiler leaves unused, is ours. */
-export const Low = {
+export enum Low {
   /** The ticks that are left of the slice. */
-  FUEL: 16,
+  FUEL = 16,
   /** Bytes that are booked with the job and not yet allocated. */
-  CREDIT: 20,
+  CREDIT = 20,
   /** For a C function's result by pointer. */
-  RESULT: 24,
+  RESULT = 24,
   /** While `load` compiles: where its text goes on, where it ends, and the ticks used before. */
-  SOURCE_AT: 32,
-  SOURCE_END: 36,
-  SOURCE_USED: 40,
+  SOURCE_AT = 32,
+  SOURCE_END = 36,
+  SOURCE_USED = 40,
   /** A `lua_Debug`. */
-  DEBUG: 128,
+  DEBUG = 128,
   /** Short strings on their way in. */
-  TEXT: 256,
-  END: 1024,
-} as const;
+  TEXT = 256,
+  END = 1024,
+}
 
 /** The C runtime's variables, its stack and its heap, in that order. What lies before them never changes. */
-export const Runtime = {
-  VARIABLES: 31000,
-  BREAK: 31452,
-  VARIABLES_END: 35136,
-  HEAP: 1083712,
-} as const;
+export enum Runtime {
+  VARIABLES = 31000,
+  BREAK = 31452,
+  VARIABLES_END = 35136,
+  HEAP = 1083712,
+}
 
 /** The function table's first free slot, and the indexes of the types `() => void` and `(i32) => void`. */
 export const FIRST_FREE_SLOT = 198;
@@ -39,91 +39,155 @@ export const POINTER_TYPE = 6;
 export const INTERPRETER_LOOP = 179687;
 
 /** Where the interpreter is about to make a tail call, and its locals for the callee's slot and the caller's frame. */
-export const TailCall = { AT: 195071, CALLEE: 5, CALLER: 7 } as const;
+export enum TailCall {
+  AT = 195071,
+  CALLEE = 5,
+  CALLER = 7,
+}
 
 /** `lua_State`. `OWNER` is the extra space that Lua leaves before it. */
-export const State = {
-  OWNER: -4,
-  STATUS: 6,
-  TOP: 12,
-  GLOBAL: 16,
-  CALL: 20,
-  STACK: 28,
-  TO_CLOSE: 36,
-  BASE_CALL: 52,
-  HOOK: 88,
-  HANDLER: 92,
-  C_CALLS: 96,
-  TRACED_PC: 100,
-  BASE_HOOK_COUNT: 104,
-  HOOK_COUNT: 108,
-  HOOK_MASK: 112,
-} as const;
+export enum State {
+  OWNER = -4,
+  STATUS = 6,
+  TOP = 12,
+  GLOBAL = 16,
+  CALL = 20,
+  STACK = 28,
+  TO_CLOSE = 36,
+  BASE_CALL = 52,
+  HOOK = 88,
+  HANDLER = 92,
+  C_CALLS = 96,
+  TRACED_PC = 100,
+  BASE_HOOK_COUNT = 104,
+  HOOK_COUNT = 108,
+  HOOK_MASK = 112,
+}
 
 /** What `State.OWNER` holds. A thread is active while a fiber is inside it, even a fiber that has stopped. */
-export const Owner = { NONE: 0, ACTIVE: 1, ROOT: 2 } as const;
+export enum Owner {
+  NONE = 0,
+  ACTIVE = 1,
+  ROOT = 2,
+}
 
 /** `global_State`. */
-export const Global = { COLLECTOR_STATE: 77, COLLECTOR_STOPPED: 82, METATABLES: 272 } as const;
+export enum Global {
+  COLLECTOR_STATE = 77,
+  COLLECTOR_STOPPED = 82,
+  METATABLES = 272,
+}
 export const COLLECTOR_PAUSED = 8;
 
 /** `CallInfo`. */
-export const Call = { FUNCTION: 0, TOP: 4, PREVIOUS: 8, PC: 16, TRAP: 20, STATUS: 34 } as const;
+export enum Call {
+  FUNCTION = 0,
+  TOP = 4,
+  PREVIOUS = 8,
+  PC = 16,
+  TRAP = 20,
+  STATUS = 34,
+}
 /** Lua leaves the bit `HIDDEN` unused: we set it on frames that are no level of the guest's. */
-export const CallStatus = { C: 2, TAIL: 32, HOOK_YIELDED: 64, FINALIZING: 128, HIDDEN: 1 << 15 } as const;
+export enum CallStatus {
+  C = 2,
+  TAIL = 32,
+  HOOK_YIELDED = 64,
+  FINALIZING = 128,
+  HIDDEN = 1 << 15,
+}
 
 /** A stack slot. `DELTA` links the slots of to-be-closed variables. */
-export const Slot = { SIZE: 16, TAG: 8, DELTA: 10 } as const;
+export enum Slot {
+  SIZE = 16,
+  TAG = 8,
+  DELTA = 10,
+}
 
 /** A slot's tag. Its low four bits are the type of the C API. */
-export const Tag = {
-  NIL: 0,
-  FALSE: 1,
-  TRUE: 17,
-  INTEGER: 3,
-  FLOAT: 19,
-  SHORT_STRING: 68,
-  LONG_STRING: 84,
-  TABLE: 69,
-  LUA_FUNCTION: 70,
-  C_FUNCTION: 22,
-  C_CLOSURE: 102,
-  USERDATA: 71,
-  THREAD: 72,
-} as const;
+export enum Tag {
+  NIL = 0,
+  FALSE = 1,
+  TRUE = 17,
+  INTEGER = 3,
+  FLOAT = 19,
+  SHORT_STRING = 68,
+  LONG_STRING = 84,
+  TABLE = 69,
+  LUA_FUNCTION = 70,
+  C_FUNCTION = 22,
+  C_CLOSURE = 102,
+  USERDATA = 71,
+  THREAD = 72,
+}
 
-export const Type = {
-  NONE: -1,
-  NIL: 0,
-  BOOLEAN: 1,
-  NUMBER: 3,
-  STRING: 4,
-  TABLE: 5,
-  FUNCTION: 6,
-  USERDATA: 7,
-  THREAD: 8,
-} as const;
+export enum Type {
+  NONE = -1,
+  NIL = 0,
+  BOOLEAN = 1,
+  NUMBER = 3,
+  STRING = 4,
+  TABLE = 5,
+  FUNCTION = 6,
+  USERDATA = 7,
+  THREAD = 8,
+}
 
-export const Text = { SHORT_LENGTH: 7, HASH: 8, LONG_LENGTH: 12, BYTES: 16 } as const;
-export const Table = { FLAGS: 6, NODE_BITS: 7, LIMIT: 8, ARRAY: 12, NODES: 16, METATABLE: 24 } as const;
+export enum Text {
+  SHORT_LENGTH = 7,
+  HASH = 8,
+  LONG_LENGTH = 12,
+  BYTES = 16,
+}
+export enum Table {
+  FLAGS = 6,
+  NODE_BITS = 7,
+  LIMIT = 8,
+  ARRAY = 12,
+  NODES = 16,
+  METATABLE = 24,
+}
 /** A node starts with its value's slot. */
-export const TableNode = { SIZE: 24, KEY_TAG: 9, NEXT: 12, KEY: 16 } as const;
-export const Userdata = { LENGTH: 8, METATABLE: 12, BYTES: 16 } as const;
-export const Closure = { PROTOTYPE: 12, C_FUNCTION: 12, C_UPVALUES: 16 } as const;
-export const Prototype = { LINE_COUNT: 24, CHILD_COUNT: 28, CODE: 52, CHILDREN: 56 } as const;
+export enum TableNode {
+  SIZE = 24,
+  KEY_TAG = 9,
+  NEXT = 12,
+  KEY = 16,
+}
+export enum Userdata {
+  LENGTH = 8,
+  METATABLE = 12,
+  BYTES = 16,
+}
+export enum Closure {
+  PROTOTYPE = 12,
+  C_UPVALUES = 16,
+}
+export enum Prototype {
+  LINE_COUNT = 24,
+  CHILD_COUNT = 28,
+  CODE = 52,
+  CHILDREN = 56,
+}
 
 /** `lua_Debug`. */
-export const Debug = {
-  EVENT: 0,
-  NAME: 4,
-  NAME_WHAT: 8,
-  LINE: 24,
-  LINE_DEFINED: 28,
-  SHORT_SOURCE: 44,
-  CALL: 104,
-} as const;
+export enum Debug {
+  EVENT = 0,
+  NAME = 4,
+  NAME_WHAT = 8,
+  LINE = 24,
+  LINE_DEFINED = 28,
+  SHORT_SOURCE = 44,
+  CALL = 104,
+}
 
-export const Status = { OK: 0, YIELD: 1 } as const;
-export const Hook = { LINE: 4, COUNT: 8 } as const;
+export enum Status {
+  OK = 0,
+  YIELD = 1,
+}
+export enum Hook {
+  LINE = 4,
+  COUNT = 8,
+}
 export const REGISTRY = -1_001_000;
 export const ALL_RESULTS = -1;

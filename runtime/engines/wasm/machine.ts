@@ -37,6 +37,7 @@ export class Machine extends Memory {
   readonly api: Api;
   /** Set whenever Lua's code runs. */
   heap!: WasmHeap;
+  private readonly natives = new Map<string, CFunction>();
   private readonly functions: ((...parameters: number[]) => number)[] = [];
 
   constructor(
@@ -58,7 +59,12 @@ export class Machine extends Memory {
 
   /** Lua's own version of a library function that we replace. It runs in the caller's frame. */
   native(name: string): CFunction {
-    return this.functionAt(this.template.natives.get(name) as number);
+    let native = this.natives.get(name);
+    if (!native) {
+      native = this.functionAt(this.template.natives.get(name) as number);
+      this.natives.set(name, native);
+    }
+    return native;
   }
 
   /** Charges for work done in JavaScript. */

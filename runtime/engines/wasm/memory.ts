@@ -99,11 +99,16 @@ export class Memory {
     return (this.word(L + State.TOP) - this.word(this.call(L) + Call.FUNCTION)) / Slot.SIZE - 1;
   }
 
+  /** One that is known to be there, counted from 1. */
+  slot(L: Thread, index: number): SlotAddress {
+    return this.word(this.call(L) + Call.FUNCTION) + index * Slot.SIZE;
+  }
+
   /** Counted from 1, or from the top if negative. */
   at(L: Thread, index: number): SlotAddress {
     const top = this.word(L + State.TOP);
     if (index < 0) return top + index * Slot.SIZE;
-    const slot = this.word(this.call(L) + Call.FUNCTION) + index * Slot.SIZE;
+    const slot = this.slot(L, index);
     return slot < top ? slot : ABSENT;
   }
 

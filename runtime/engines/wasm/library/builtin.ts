@@ -71,16 +71,18 @@ export function typeError(m: Machine, L: Thread, argument: number, expected: str
 
 /** A number becomes a string in place. */
 export function checkString(m: Machine, L: Thread, argument: number): SlotAddress {
-  if (m.type(m.at(L, argument)) !== Type.STRING) m.api.luaL_checklstring(L, argument, 0);
+  const slot = m.at(L, argument);
+  if (m.type(slot) === Type.STRING) return slot;
+  m.api.luaL_checklstring(L, argument, 0);
   return m.at(L, argument);
 }
 
 /** A float or a string becomes an integer in place. The result is rounded if it needs more than 53 bits. */
 export function checkInteger(m: Machine, L: Thread, argument: number): number {
-  if (m.tag(m.at(L, argument)) !== Tag.INTEGER) {
-    m.api.lua_pushinteger(L, m.api.luaL_checkinteger(L, argument));
-    replace(m, L, argument);
-  }
+  const slot = m.at(L, argument);
+  if (m.tag(slot) === Tag.INTEGER) return m.integer(slot);
+  m.api.lua_pushinteger(L, m.api.luaL_checkinteger(L, argument));
+  replace(m, L, argument);
   return m.integer(m.at(L, argument));
 }
 
