@@ -15,6 +15,7 @@ import { discard, noteHookStop, prepareToResume } from './threads.js';
 import { pushResults } from './transfer.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
+const AT_LINE = { kind: 'preempted', line: true } as Stop;
 const RETURNED: Stop = { kind: 'returned' };
 /** Never reaches the kernel: the fiber calls the finalizers and goes on. */
 const FINALIZE: Stop = { kind: 'preempted' };
@@ -60,6 +61,7 @@ export class WasmFiber implements Fiber {
     const { heap } = this;
     this.used = 0;
     if (this.ending) return this.ending;
+    if (slice.instructions <= 0 && !reply) return heap.failure ?? PREEMPTED;
     this.lines = slice.lines === true;
     this.reply = reply;
     const stop = heap.change((m) => {
@@ -89,8 +91,12 @@ export class WasmFiber implements Fiber {
   hook(m: Machine, L: Thread, atNewLine: boolean): void {
     m.setWord(L + State.HOOK_MASK, this.lines ? Hook.LINE : 0);
     if (this.heap.libraries.loading || !m.api.lua_isyieldable(L)) return;
+    if (atNewLine && this.lines && isGuest(m, m.call(L))) {
+      // The count hook may just have asked for a stop here. Each line is reported, so that one has to wait.
+      if (this.stop?.kind === 'starved') this.heap.ledger.starved = this.stop;
+      this.stop = AT_LINE;
+    }
     this.stop ??= this.reasonToStop(m, L);
-    if (atNewLine && this.lines && isGuest(m, m.call(L))) this.stop ??= PREEMPTED;
     if (this.heap.finalizers.waiting && this.roots.length === 1) this.stop ??= FINALIZE;
     if (this.stop) m.api.lua_yieldk(L, 0, 0, 0);
   }

@@ -21,13 +21,18 @@ export class Meter {
   private excused = 0;
 
   start(m: Machine, instructions: number): void {
-    this.slice = this.granted = Math.floor(Math.min(instructions * TICKS_PER_INSTRUCTION, FULL_TANK));
+    this.slice = this.granted = Math.floor(Math.min(Math.max(instructions, 0) * TICKS_PER_INSTRUCTION, FULL_TANK));
     this.excused = 0;
     m.setWord(Low.FUEL, this.granted);
   }
 
   used(m: Machine): number {
     return this.granted - m.word(Low.FUEL);
+  }
+
+  /** An empty slice only hands over a reply. */
+  get isEmpty(): boolean {
+    return this.slice === 0;
   }
 
   isSpent(m: Machine): boolean {

@@ -50,7 +50,6 @@ export class WasmHeap implements Heap {
     this.pool = template.pool;
     this.image = template.image;
     this.ledger = new Ledger(host);
-    this.ledger.open(template.allocated);
   }
 
   createFiber(args: readonly Result[], caller: Caller): Fiber {
@@ -182,6 +181,7 @@ export class WasmHeap implements Heap {
       this.pool.takeBack(m, false);
       throw thrown;
     }
+    if (this.image === m.template.image) this.ledger.open(m.template.allocated);
     this.image = undefined;
     this.machine = m;
     return m;

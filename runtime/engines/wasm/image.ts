@@ -1,8 +1,9 @@
 import { Low, Runtime } from './layout.js';
 import type { Machine } from './machine.js';
 
-/** dlmalloc's blocks: a size with flags at `HEAD`, and in a free block its links. */
-const Block = { HEAD: 4, IN_USE: 2, FLAGS: 7, LINKS_END: 32 } as const;
+/** A block of emmalloc's starts and ends with its size. In a free one the two differ, and links follow the first. */
+const BLOCK_START = 12;
+const BLOCK_END = 4;
 /** A smaller hole holds no whole page. */
 const SMALLEST_HOLE = 8192;
 
@@ -34,10 +35,10 @@ export class Image {
   }
 
   private findHoles(m: Machine, end: number): void {
-    for (let block = Runtime.HEAP, size = 1; block + 2 * Block.HEAD < end && size > 0; block += size) {
-      const head = m.word(block + Block.HEAD);
-      size = head & ~Block.FLAGS;
-      if (!(head & Block.IN_USE) && size >= SMALLEST_HOLE) this.edges.push(block + Block.LINKS_END, block + size);
+    for (let block: number = Runtime.HEAP, size = 1; block < end && size > 0; block += size) {
+      size = m.word(block);
+      const last = block + size - BLOCK_END;
+      if (size >= SMALLEST_HOLE && m.word(last) !== size) this.edges.push(block + BLOCK_START, last);
     }
   }
 

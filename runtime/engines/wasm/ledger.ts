@@ -7,8 +7,6 @@ const SMALLEST_BATCH = 4 << 10;
 const LARGEST_BATCH = 64 << 10;
 /** What any heap may take beyond a refusal, and hold of freed memory without being charged. */
 const SLACK = 256 << 10;
-/** Copying or clearing this many bytes takes as long as a tick. */
-const BYTES_PER_TICK = 8;
 const LARGEST_BLOCK = 2 ** 31 - (16 << 20);
 
 export const EXHAUSTED = new Fatal({ kind: 'exhausted' });
@@ -54,7 +52,6 @@ export class Ledger {
       return false;
     }
     this.refusing = false;
-    m.setWord(Low.FUEL, m.word(Low.FUEL) - Math.floor(Math.max(size - oldSize, wanted, 0) / BYTES_PER_TICK));
     return true;
   }
 

@@ -98,9 +98,7 @@ export class Machine extends Memory {
   /** Where to write a string's bytes. Lua does not intern long strings, so one is pushed first and written after. */
   startString(L: Thread, length: number): number {
     if (length <= Low.END - Low.TEXT) return Low.TEXT;
-    const start = this.api.lua_pushlstring(L, 0, length);
-    this.spend(length >> 4);
-    return start;
+    return this.api.lua_pushlstring(L, 0, length);
   }
 
   finishString(L: Thread, start: number, length: number): 1 {

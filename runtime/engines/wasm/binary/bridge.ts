@@ -22,6 +22,8 @@ import {
 /** What `malloc` adds to a block, on average. */
 export const BLOCK_OVERHEAD = 8;
 const ALWAYS_ASK_ABOVE = 0xffff;
+/** A block takes a tick for each 16 bytes, since the meter sees no loop in the copying that fills it. */
+const TICK_SHIFT = 4;
 
 /** The C types of functions: how many parameters, and whether there is a result. All are 32-bit integers. */
 const SIGNATURES = {
@@ -58,6 +60,7 @@ const ALLOCATE = [
   ...[Op.I32_OR, Op.IF, NO_RESULT, ...get(SIZE), ...get(OLD_SIZE), Op.CALL, ASK, Op.I32_EQZ],
   ...[Op.IF, NO_RESULT, ...constant(0), Op.RETURN, Op.END, Op.END],
   ...addCredit([...get(OLD_SIZE), ...get(SIZE), Op.I32_SUB]),
+  ...storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...get(SIZE), ...constant(TICK_SHIFT), Op.I32_SHR_U, Op.I32_SUB]),
   ...[...get(BLOCK), ...get(SIZE), Op.CALL, REALLOC, Op.END],
 ];
 

@@ -38,6 +38,7 @@ export const Op = {
   I32_ADD: 0x6a,
   I32_SUB: 0x6b,
   I32_OR: 0x72,
+  I32_SHR_U: 0x76,
   LAST_NUMERIC: 0xc4,
   BULK: 0xfc,
 } as const;

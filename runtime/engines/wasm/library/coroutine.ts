@@ -22,7 +22,7 @@ const hasFailed = (m: Machine, thread: Thread): boolean => m.byte(thread + State
 
 function checkCoroutine(m: Machine, L: Thread): Thread {
   const slot = m.at(L, 1);
-  return m.tag(slot) === Tag.THREAD ? m.word(slot) : typeError(m, L, 1, 'coroutine');
+  return m.tag(slot) === Tag.THREAD ? m.word(slot) : typeError(m, L, 1, 'thread');
 }
 
 function statusOf(m: Machine, L: Thread, thread: Thread): 'running' | 'normal' | 'suspended' | 'dead' {

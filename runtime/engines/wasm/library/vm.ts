@@ -19,6 +19,7 @@ import {
   type Library,
   mustStop,
   pushClosure,
+  returnAll,
   runningFiber,
   yieldThen,
 } from './builtin.js';
@@ -87,10 +88,17 @@ function argumentMessage(m: Machine, L: Thread, argument: number, problem: strin
   return position === 0 ? `calling '${name}' on bad self` : `bad argument #${position} to '${name}' (${problem})`;
 }
 
-function answer(m: Machine, L: Thread, reply: Reply): number {
-  if (!('raise' in reply)) return pushResults(m, L, reply);
+const raiseAtGuest: Builtin = (m, L) => raiseTop(m, L, guestPrefix(m));
+
+/** Puts a reply in the place of the arguments, and gives what finishes the call. */
+function accept(m: Machine, L: Thread, reply: Reply): Builtin {
+  m.pop(L, m.count(L));
+  if (!('raise' in reply)) {
+    pushResults(m, L, reply);
+    return returnAll;
+  }
   pushString(m, L, reply.argument === undefined ? reply.raise : argumentMessage(m, L, reply.argument + 1, reply.raise));
-  return raiseTop(m, L, guestPrefix(m));
+  return raiseAtGuest;
 }
 
 const syscall: Builtin = (m, L) => {
@@ -101,7 +109,7 @@ const syscall: Builtin = (m, L) => {
   const reply = fiber.caller.syscall(m.word(m.upvalue(L, 0)), args);
   if (heap.failure) throw new Fatal(heap.failure);
   fiber.meter.chargeKernel(m, args.cost);
-  if (reply) return answer(m, L, reply);
+  if (reply) return accept(m, L, reply)(m, L);
   if (!heap.libraries.loading) fiber.stop = BLOCKED;
   return yieldThen(m, L, receive);
 };
@@ -110,7 +118,8 @@ const receive: Builtin = (m, L) => {
   const fiber = runningFiber(m, L);
   const { reply } = fiber;
   fiber.reply = undefined;
-  return reply ? answer(m, L, reply) : raise(m, L, 'a blocked syscall was resumed without a reply');
+  const finish = reply ? accept(m, L, reply) : raise(m, L, 'a blocked syscall was resumed without a reply');
+  return fiber.meter.isEmpty && mustStop(m, L) ? yieldThen(m, L, finish) : finish(m, L);
 };
 
 const nameAt = (m: Machine, L: Thread, argument: number): string =>
@@ -149,7 +158,7 @@ export const vmLibrary: Library = {
   'vm.object': (m, L) => pushObject(m, L, nameAt(m, L, 1), checkInteger(m, L, 2)),
   'vm.raise': (m, L) => {
     m.api.lua_settop(L, 1);
-    return raiseTop(m, L, guestPrefix(m));
+    return raiseAtGuest(m, L);
   },
   'helper.findSyscall': findSyscall,
   'inner.callSetAside': callSetAside,
