@@ -1,6 +1,7 @@
 import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
 import { addFlags, type Flags } from './flags.js';
+import { addInspectFlags } from './inspect.js';
 import { programFile } from './program-file.js';
 import { runProgram } from './run-program.js';
 import { EXIT, report, UsageError } from './usage.js';
@@ -12,7 +13,7 @@ const orrery = new Command('orrery')
   .showHelpAfterError("(see 'orrery --help')")
   .exitOverride();
 
-addFlags(orrery.command('run'))
+addInspectFlags(addFlags(orrery.command('run')))
   .description('run a program')
   .argument('<FILE>', 'the Lua program; its folder is mounted read-only at /app')
   .argument('[ARGS...]', 'its arguments')

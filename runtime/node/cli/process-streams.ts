@@ -45,7 +45,11 @@ export class ProcessOutput {
       target.on('error', (error: NodeJS.ErrnoException) =>
         error.code === 'EPIPE' ? this.onBrokenPipe() : setFlow('broken'),
       );
-      return { isTerminal: target.isTTY === true, write: (bytes) => this.write(target, bytes) };
+      const write = (bytes: Uint8Array): void => {
+        core.output.next(bytes);
+        this.write(target, bytes);
+      };
+      return { isTerminal: target.isTTY === true, write };
     });
   }
 

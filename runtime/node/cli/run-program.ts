@@ -2,6 +2,7 @@ import type { Ending } from '../../../machines/ending.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { Runtime } from '../../host/runtime.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
+import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
 import { EXIT, report } from './usage.js';
 
@@ -13,8 +14,9 @@ export function conclude({ reason, code, message }: Ending): number {
 }
 
 /** Runs one program on this process's streams until it ends, and gives the exit status. */
-export async function runProgram(flags: Flags, program: SpawnOptions): Promise<number> {
+export async function runProgram(flags: Flags & InspectFlags, program: SpawnOptions): Promise<number> {
   const runtime = new Runtime(await kernelOptions(flags), { attended: false });
+  const inspector = await startInspector(flags, runtime);
   let imposed: number | undefined;
   const stopWith = (status: number): void => {
     imposed ??= status;
@@ -29,5 +31,7 @@ export async function runProgram(flags: Flags, program: SpawnOptions): Promise<n
   output.flush();
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
-  return conclude(ending);
+  const status = conclude(ending);
+  await inspector?.linger();
+  return status;
 }
