@@ -65,7 +65,7 @@ function plugIn(job: Job, name: string, { iommu = 'translating', aspaceSize }: D
     const result = perform(device, command);
     awaited.get(command.number)?.(result);
     awaited.delete(command.number);
-  });
+  }, 'device');
   job.terminated$.subscribe(() => {
     inlet.close();
     for (const answer of awaited.values()) answer(unplugged);

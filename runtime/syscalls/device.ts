@@ -14,7 +14,7 @@ import { filled, inPieces } from '../objects/memory/transfer.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import type { Results } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
-import { bytesToWrite, lengthToRead, permissionLetters, WALK_COST } from './memory-parameters.js';
+import { bytesToWrite, lengthToRead, lengthToWalk, permissionLetters, SEARCH_COST } from './memory-parameters.js';
 import { boolean, handleValue, integer, natural, object, oneOf, optional, text } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
 import { record } from './table-parameters.js';
@@ -96,9 +96,9 @@ export const deviceSyscalls: Family = {
   ),
 
   bti_pin: syscall(
-    [object(Bti, RIGHTS.MAP), handleValue, natural, natural, optional(pinOptions, DEFAULT_PIN)],
+    [object(Bti, RIGHTS.MAP), handleValue, natural, lengthToWalk, optional(pinOptions, DEFAULT_PIN)],
     ({ process }, bti, vmoValue, offset, size, options) => pin(process, bti, vmoValue, offset, size, options),
-    WALK_COST,
+    SEARCH_COST,
   ),
 
   bti_release_quarantine: syscall([object(Bti, RIGHTS.WRITE)], (_, bti) => bti.releaseQuarantine()),
@@ -119,7 +119,7 @@ export const deviceSyscalls: Family = {
         vmo.release();
       }
     },
-    WALK_COST,
+    SEARCH_COST,
   ),
 
   // The handle is consumed even if it is of another kind.
@@ -132,8 +132,10 @@ export const deviceSyscalls: Family = {
     }
   }),
 
-  pmt_query_address: syscall([object(Pmt, RIGHTS.INSPECT), natural, optional(natural)], (_, pmt, offset, length) =>
-    pmt.query(offset, length),
+  pmt_query_address: syscall(
+    [object(Pmt, RIGHTS.INSPECT), natural, optional(natural)],
+    (_, pmt, offset, length) => pmt.query(offset, length),
+    SEARCH_COST,
   ),
 
   device_open: syscall([text], ({ process: { table, job } }, name) => {

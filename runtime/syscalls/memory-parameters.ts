@@ -3,7 +3,10 @@ import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { WORD_BYTES } from '../objects/memory/access.js';
+import { pageOf } from '../objects/memory/page.js';
 import { bytes, type Field, natural, type Parameter, refine, text } from './parameters.js';
+
+const INSTRUCTIONS_PER_PAGE = 8;
 
 const PERMISSIONS = new Map([
   ['r', RIGHTS.READ],
@@ -24,21 +27,30 @@ export const permissionLetters = refine(
 
 export const wordAddress = refine(natural, (address) => (address % WORD_BYTES ? refuse('INVALID_ARGS') : address));
 
-/** Counts the first piece of a copy against the slice. Each later piece is paid for by the pause before it. */
-function copied<T>(base: Field<T>, sizeOf: (value: T) => number): Parameter<T> {
+/** The same field, whose value also says how many instructions the call counts as. */
+function costing<T>(base: Field<T>, costOf: (value: T) => number): Parameter<T> {
   return {
     shape: base.shape,
     read(args, index, thread) {
       const value = base.read(args, index, thread);
-      args.spend(Math.floor(Math.min(sizeOf(value), FIXED_LIMITS.transferBytes) / SCHEDULING.bytesPerInstruction));
+      args.spend(Math.floor(costOf(value)));
       return value;
     },
   };
 }
 
-export const lengthToRead = copied(natural, (length) => length);
+/** Only the first piece of a copy: each later one is paid for by the pause before it. */
+const copyCost = (length: number): number =>
+  Math.min(length, FIXED_LIMITS.transferBytes) / SCHEDULING.bytesPerInstruction;
 
-export const bytesToWrite = copied(bytes, ({ length }) => length);
+export const lengthToRead = costing(natural, copyCost);
 
-/** What a call counts as that may walk all the pages of a VMO, or all the mappings of a region. */
-export const WALK_COST = SCHEDULING.taskCost;
+export const bytesToWrite = costing(bytes, ({ length }) => copyCost(length));
+
+/** The length of a range whose pages or mappings the call visits. A long one ends the slice. */
+export const lengthToWalk = costing(natural, (length) =>
+  Math.min(SCHEDULING.slice, INSTRUCTIONS_PER_PAGE * pageOf(length)),
+);
+
+/** What a call counts as whose arguments do not tell how far it must search. */
+export const SEARCH_COST = SCHEDULING.taskCost;

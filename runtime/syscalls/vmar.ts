@@ -6,7 +6,7 @@ import { ALL_PERMISSIONS, rootVmar, Vmar } from '../objects/memory/vmar.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import { permissionLetters, WALK_COST } from './memory-parameters.js';
+import { lengthToWalk, permissionLetters, SEARCH_COST } from './memory-parameters.js';
 import { ownHandle } from './own-handles.js';
 import { boolean, handle, natural, object, optional, refine } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
@@ -54,7 +54,7 @@ export const vmarSyscalls: Family = {
       const placement = { length, at: options?.at, overwrite: options?.overwrite ?? false };
       return [region.object.map({ vmo, offset, permissions, allowed }, placement)];
     },
-    WALK_COST,
+    SEARCH_COST,
   ),
 
   vmar_allocate: syscall(
@@ -66,23 +66,23 @@ export const vmarSyscalls: Family = {
       const region = parent.object.allocate(permissions, { length, at: options?.at });
       return [table.add(new Handle(region)), region.start];
     },
-    WALK_COST,
+    SEARCH_COST,
   ),
 
   vmar_unmap: syscall(
-    [handle(Vmar), natural, natural],
+    [handle(Vmar), natural, lengthToWalk],
     (_, region, address, length) => region.object.unmap(address, length, region.allows(RIGHTS.OP_CHILDREN)),
-    WALK_COST,
+    SEARCH_COST,
   ),
 
   vmar_protect: syscall(
-    [handle(Vmar), natural, natural, protection],
+    [handle(Vmar), natural, lengthToWalk, protection],
     (thread, region, address, length, permissions) => {
       requirePermissions(thread, permissions, region.rights);
       region.object.protect(address, length, permissions);
     },
-    WALK_COST,
+    SEARCH_COST,
   ),
 
-  vmar_destroy: syscall([object(Vmar, RIGHTS.OP_CHILDREN)], (_, region) => region.remove(), WALK_COST),
+  vmar_destroy: syscall([object(Vmar, RIGHTS.OP_CHILDREN)], (_, region) => region.remove(), SEARCH_COST),
 };

@@ -1,7 +1,7 @@
 import { Handle } from '../kernel/handle.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { Vmo } from '../objects/memory/vmo.js';
-import { bytesToWrite, lengthToRead, WALK_COST } from './memory-parameters.js';
+import { bytesToWrite, lengthToRead, lengthToWalk, SEARCH_COST } from './memory-parameters.js';
 import { boolean, handleValue, natural, object, optional } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
 import { record } from './table-parameters.js';
@@ -23,7 +23,7 @@ export const vmoSyscalls: Family = {
 
   vmo_size: syscall([object(Vmo)], (_, vmo) => [vmo.size]),
 
-  vmo_set_size: syscall([writable, natural], (_, vmo, size) => vmo.resize(size), WALK_COST),
+  vmo_set_size: syscall([writable, natural], (_, vmo, size) => vmo.resize(size), SEARCH_COST),
 
   vmo_content_size: syscall([object(Vmo, RIGHTS.GET_PROPERTY)], (_, vmo) => [vmo.contentSize]),
 
@@ -32,15 +32,11 @@ export const vmoSyscalls: Family = {
     vmo.contentSize = size;
   }),
 
-  vmo_commit: syscall([writable, natural, natural], (_, vmo, offset, length) => vmo.commit(offset, length), WALK_COST),
+  vmo_commit: syscall([writable, natural, lengthToWalk], (_, vmo, offset, length) => vmo.commit(offset, length)),
 
-  vmo_decommit: syscall(
-    [writable, natural, natural],
-    (_, vmo, offset, length) => vmo.decommit(offset, length),
-    WALK_COST,
-  ),
+  vmo_decommit: syscall([writable, natural, lengthToWalk], (_, vmo, offset, length) => vmo.decommit(offset, length)),
 
-  vmo_zero: syscall([writable, natural, natural], (_, vmo, offset, length) => vmo.zero(offset, length), WALK_COST),
+  vmo_zero: syscall([writable, natural, lengthToWalk], (_, vmo, offset, length) => vmo.zero(offset, length)),
 
   // The source is consumed even if the call is refused.
   vmo_replace_as_executable: syscall([handleValue], (thread, value) => {

@@ -65,14 +65,16 @@ export class Iommu extends KernelObject {
 
   /** Gives the memory that the new BTI's device sees. */
   attach(bti: Bti): DeviceMemory {
-    this.#btis.set(bti.id, [...(this.#btis.get(bti.id) ?? []), bti]);
+    const namesakes = this.#btis.get(bti.id) ?? [];
+    namesakes.push(bti);
+    this.#btis.set(bti.id, namesakes);
     return this.#physical ?? new TranslatedMemory(pagesIn(this.spaceSize), pagesIn(this.contiguity));
   }
 
   detach(bti: Bti): void {
-    const others = this.#btis.get(bti.id)?.filter((each) => each !== bti) ?? [];
-    if (others.length > 0) this.#btis.set(bti.id, others);
-    else this.#btis.delete(bti.id);
+    const namesakes = this.#btis.get(bti.id) as Bti[];
+    namesakes.splice(namesakes.indexOf(bti), 1);
+    if (namesakes.length === 0) this.#btis.delete(bti.id);
     this.onZeroHandles();
   }
 

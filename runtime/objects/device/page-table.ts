@@ -14,19 +14,19 @@ export class PageTable<Entry> {
     return this.#entries.get(number);
   }
 
+  set(number: number, entry: Entry): void {
+    this.#entries.set(number, entry);
+    this.#searchFrom = number + 1;
+  }
+
   delete(number: number): void {
     this.#entries.delete(number);
   }
 
-  /** Puts entries in a row that starts `skew` pages after a multiple of `alignment`. Undefined if there is no room. */
-  insert(entries: readonly Entry[], alignment = 1, skew = 0): number | undefined {
-    const count = entries.length;
+  /** The first of so many free pages in a row, `skew` pages after a multiple of `alignment`; undefined for none. */
+  findRoom(count: number, alignment = 1, skew = 0): number | undefined {
     if (count > this.free) return undefined;
-    const first = this.#gap(this.#searchFrom, count, alignment, skew) ?? this.#gap(1, count, alignment, skew);
-    if (first === undefined) return undefined;
-    for (const [index, entry] of entries.entries()) this.#entries.set(first + index, entry);
-    this.#searchFrom = first + count;
-    return first;
+    return this.#gap(this.#searchFrom, count, alignment, skew) ?? this.#gap(1, count, alignment, skew);
   }
 
   #gap(from: number, count: number, alignment: number, skew: number): number | undefined {

@@ -7,7 +7,7 @@ import type { DeviceMemory, Grant, Target } from './device-memory.js';
 import { PageTable } from './page-table.js';
 
 interface Frame extends Target {
-  number: number;
+  readonly number: number;
   pins: number;
   /** A contiguous VMO keeps its frames for life. */
   readonly isFixed: boolean;
@@ -63,7 +63,7 @@ export class PhysicalMemory implements DeviceMemory, PageWatcher {
   forget(page: Page): void {
     this.#table.delete((this.#frames.get(page) as Frame).number);
     this.#frames.delete(page);
-    page.watchers?.delete(this);
+    page.unwatch(this);
     this.payer.release(FRAME_FOOTPRINT);
   }
 
@@ -76,31 +76,26 @@ export class PhysicalMemory implements DeviceMemory, PageWatcher {
     const homeless = pages.filter((page) => !this.#frames.has(page));
     if (homeless.length === 0) return true;
     if (vmo.isContiguous) return this.#placeWhole(vmo);
+    if (homeless.length > this.#table.free) return false;
     // Backwards, so that a driver that takes these pages for contiguous finds out.
-    return homeless.length <= this.#table.free && homeless.reverse().every((page) => this.#insert([page]));
+    for (const page of homeless.reverse()) this.#house(page, this.#table.findRoom(1) as number, false);
+    return true;
   }
 
   #placeWhole(vmo: Vmo): boolean {
-    const length = pagesIn(vmo.size);
-    if (length > this.#table.free) return false;
-    return this.#insert(
-      Array.from({ length }, (_, index) => vmo.page(index)),
-      vmo.alignment,
-    );
+    const count = pagesIn(vmo.size);
+    const first = this.#table.findRoom(count, vmo.alignment);
+    if (first === undefined) return false;
+    for (let index = 0; index < count; index++) this.#house(vmo.page(index), first + index, true);
+    return true;
   }
 
-  #insert(pages: readonly Page[], alignment?: number): boolean {
-    const frames = pages.map((page) => ({ page, access: 0, number: 0, pins: 0, isFixed: alignment !== undefined }));
-    const first = this.#table.insert(frames, alignment);
-    if (first === undefined) return false;
-    for (const [index, frame] of frames.entries()) {
-      frame.number = first + index;
-      this.#frames.set(frame.page, frame);
-      frame.page.watchers ??= new Set();
-      frame.page.watchers.add(this);
-    }
-    this.payer.charge(frames.length * FRAME_FOOTPRINT);
-    return true;
+  #house(page: Page, number: number, isFixed: boolean): void {
+    const frame = { page, access: 0, number, pins: 0, isFixed };
+    this.#table.set(number, frame);
+    this.#frames.set(page, frame);
+    page.watch(this);
+    this.payer.charge(FRAME_FOOTPRINT);
   }
 
   /** A kernel is free to move what is not pinned, and does when it is short of room. */

@@ -1,4 +1,5 @@
 import { refuse } from '../../kernel/status.js';
+import type { Page } from '../memory/page.js';
 import type { DeviceMemory, Grant, Target } from './device-memory.js';
 import { PageTable } from './page-table.js';
 
@@ -19,13 +20,16 @@ export class TranslatedMemory implements DeviceMemory {
     const numbers = new Array<number>(pages.length);
     // The last run goes first, so that a driver that counts on more contiguity than it was promised finds out.
     for (let from = (Math.ceil(pages.length / run) - 1) * run; from >= 0; from -= run) {
-      const targets = pages.slice(from, from + run).map((page) => ({ page, access: permissions }));
-      const start = this.#table.insert(targets, vmo.alignment, first);
+      const count = Math.min(run, pages.length - from);
+      const start = this.#table.findRoom(count, vmo.alignment, first);
       if (start === undefined) {
         this.remove(numbers.slice(from + run));
         refuse('NO_RESOURCES');
       }
-      for (const index of targets.keys()) numbers[from + index] = start + index;
+      for (let index = 0; index < count; index++) {
+        this.#table.set(start + index, { page: pages[from + index] as Page, access: permissions });
+        numbers[from + index] = start + index;
+      }
     }
     return numbers;
   }

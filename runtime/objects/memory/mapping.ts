@@ -6,17 +6,17 @@ import type { Vmo } from './vmo.js';
 export interface View {
   readonly vmo: Vmo;
   readonly offset: number;
-  readonly permissions: number;
+  permissions: number;
   /** The most that the handles which made the mapping allow. */
   readonly allowed: number;
 }
 
-/** A range of addresses that shows part of a VMO. It never changes: a part of it is a new mapping. */
+/** A range of addresses that shows part of a VMO, and keeps it alive. */
 export class Mapping {
   constructor(
     private readonly payer: Account,
     readonly start: number,
-    readonly end: number,
+    public end: number,
     readonly view: View,
   ) {
     payer.charge(FOOTPRINT.mapping);
@@ -27,11 +27,11 @@ export class Mapping {
     return this.view.offset + address - this.start;
   }
 
-  /** What lies between two addresses, as a list of one mapping or of none. */
-  part(from: number, to: number, permissions = this.view.permissions): Mapping[] {
-    const [start, end] = [Math.max(from, this.start), Math.min(to, this.end)];
-    if (start >= end) return [];
-    return [new Mapping(this.payer, start, end, { ...this.view, offset: this.offsetOf(start), permissions })];
+  /** Ends the mapping at an address inside it, and gives the rest as a mapping of its own. */
+  splitOff(address: number): Mapping {
+    const rest = new Mapping(this.payer, address, this.end, { ...this.view, offset: this.offsetOf(address) });
+    this.end = address;
+    return rest;
   }
 
   dismantle(): void {

@@ -39,7 +39,7 @@ export interface PageWatcher {
 /** A committed page of a VMO. */
 export class Page {
   pins = 0;
-  watchers: Set<PageWatcher> | undefined;
+  #watchers: Set<PageWatcher> | undefined;
   /** Undefined while it is all zeros. */
   #bytes: Uint8Array | undefined;
 
@@ -59,7 +59,16 @@ export class Page {
     else this.#bytes?.fill(0, Math.max(from, 0), to);
   }
 
+  watch(watcher: PageWatcher): void {
+    this.#watchers ??= new Set();
+    this.#watchers.add(watcher);
+  }
+
+  unwatch(watcher: PageWatcher): void {
+    this.#watchers?.delete(watcher);
+  }
+
   free(): void {
-    for (const watcher of this.watchers ?? []) watcher.forget(this);
+    for (const watcher of this.#watchers ?? []) watcher.forget(this);
   }
 }

@@ -29,7 +29,7 @@ export class Vmar extends KernelObject {
   readonly type = 'vmar';
   readonly defaultRights: number;
   /** In order of address. */
-  #children: Child[] = [];
+  readonly #children: Child[] = [];
   #isDismantled = false;
   /** Addresses are not used again at once, so that a stale one faults. */
   #searchFrom: number;
@@ -63,7 +63,7 @@ export class Vmar extends KernelObject {
   map(view: View, placement: Placement): number {
     const start = this.#place(placement);
     const end = start + placement.length;
-    this.#replace(start, end, () => [new Mapping(this.account, start, end, view)]);
+    this.#replace(start, end, new Mapping(this.account, start, end, view));
     return start;
   }
 
@@ -71,7 +71,7 @@ export class Vmar extends KernelObject {
     if (this.#depth >= MEMORY_LIMITS.regionDepth) refuse('NO_RESOURCES');
     const start = this.#place(placement);
     const region = new Vmar(this.core, this.account, this, start, start + placement.length, permissions);
-    this.#replace(start, region.end, () => [region]);
+    this.#replace(start, region.end, region);
     return region;
   }
 
@@ -83,7 +83,7 @@ export class Vmar extends KernelObject {
       refuse('INVALID_ARGS');
     }
     if (covered.some((child) => child.start < start && child.end > end)) this.#requireRoom();
-    this.#replace(start, end, () => []);
+    this.#replace(start, end);
   }
 
   protect(start: number, length: number, permissions: number): void {
@@ -95,13 +95,14 @@ export class Vmar extends KernelObject {
     if (mapped < length) refuse('NOT_FOUND');
     if (!mappings.every(({ view }) => includesAll(view.allowed, permissions))) refuse('ACCESS_DENIED');
     if (mappings.some((each) => each.start < start || each.end > end)) this.#requireRoom();
-    this.#replace(start, end, () => mappings.flatMap((each) => each.part(start, end, permissions)));
+    this.#cut(start, end);
+    for (const mapping of this.#overlapping(start, end)) (mapping as Mapping).view.permissions = permissions;
   }
 
   /** Takes the region out of its parent, with everything in it. */
   remove(): void {
     if (this.#isDismantled) refuse('BAD_STATE');
-    (this.parent ?? refuse('NOT_SUPPORTED')).#replace(this.start, this.end, () => []);
+    (this.parent ?? refuse('NOT_SUPPORTED')).#replace(this.start, this.end);
   }
 
   dismantle(): void {
@@ -175,20 +176,21 @@ export class Vmar extends KernelObject {
     return undefined;
   }
 
-  /** Puts new children in place of a range. The old go last, as they may be all that keeps a VMO alive. */
-  #replace(start: number, end: number, make: () => Child[]): void {
-    const index = this.#indexAfter(start);
-    const old = this.#overlapping(start, end);
-    const [first, last] = [old[0], old.at(-1)];
-    const fresh = [
-      ...(first instanceof Mapping ? first.part(first.start, start) : []),
-      ...make(),
-      ...(last instanceof Mapping ? last.part(end, last.end) : []),
-    ];
-    // Arguments to `splice` go on the stack, which has no room for thousands.
-    if (fresh.length <= 64) this.#children.splice(index, old.length, ...fresh);
-    else this.#children = this.#children.slice(0, index).concat(fresh, this.#children.slice(index + old.length));
-    for (const child of old) child.dismantle();
+  /** Splits the mappings that straddle these addresses. */
+  #cut(...addresses: number[]): void {
+    for (const address of addresses) {
+      const index = this.#indexAfter(address);
+      const child = this.#children[index];
+      if (child instanceof Mapping && child.start < address)
+        this.#children.splice(index + 1, 0, child.splitOff(address));
+    }
+  }
+
+  /** Empties a range, and puts what is given in its place. */
+  #replace(start: number, end: number, ...fresh: [] | [Child]): void {
+    this.#cut(start, end);
+    const first = this.#indexAfter(start);
+    for (const old of this.#children.splice(first, this.#indexAfter(end) - first, ...fresh)) old.dismantle();
   }
 }
 
