@@ -25,13 +25,6 @@ export class Bridge {
     this.#caller = { job, pid: 0, directory: '/' };
   }
 
-  /** Errands settle on both sides of a command, so that it does not matter how closely the next one follows. */
-  obey(command: Command): void {
-    this.#errands.settle();
-    this.#apply(command);
-    this.#errands.settle();
-  }
-
   /** The job is ending. */
   dispose(): void {
     // A program may have connected and written in its last step.
@@ -40,7 +33,7 @@ export class Bridge {
     this.#ends.clear();
   }
 
-  #apply(command: Command): void {
+  obey(command: Command): void {
     const { id } = command;
     if (command.type === 'connect' || command.type === 'listen') {
       const end = this.#adopt(id, new Handle(new Socket(this.job, command.kind)));

@@ -1,5 +1,5 @@
 import { Subject } from 'rxjs';
-import { closeAll, type Handle } from '../../kernel/handle.js';
+import type { Handle } from '../../kernel/handle.js';
 import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import { Queue } from '../../kernel/queue.js';
 import { type Errno, isErrno, Refusal } from '../../kernel/status.js';
@@ -109,13 +109,10 @@ export class HostEnd {
     }
   }
 
-  /** False at the end of the data. The host has no use for handles, so any that come are closed. */
+  /** False at the end of the data. */
   *#readOnce(): Blocking<boolean> {
     const { caller, handle } = this;
-    const { bytes, handles, isEnd } = yield* receive(caller, handle, SOCKET_LIMITS.largestBuffer, {}, (all) => [
-      ...all,
-    ]);
-    closeAll(handles);
+    const { bytes, isEnd } = yield* receive(caller, handle, SOCKET_LIMITS.largestBuffer, {}, () => []);
     if (!isEnd) this.notify({ type: 'data', bytes });
     return !isEnd;
   }

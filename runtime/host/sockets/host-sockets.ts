@@ -51,7 +51,7 @@ class HostSockets {
       if (job.ending && (command.type === 'connect' || command.type === 'listen')) return;
       this.#bridge ??= new Bridge(job, notify);
       this.#bridge.obey(command);
-    });
+    }, 'sockets');
   }
 
   connect(name: string | Uint8Array, options: ConnectOptions = {}): Connection {

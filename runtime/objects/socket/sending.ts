@@ -1,5 +1,5 @@
 /** Writing. Checks come in the order that Linux makes them. */
-import type { Handle } from '../../kernel/handle.js';
+import { closeAll, type Handle } from '../../kernel/handle.js';
 import { refuse } from '../../kernel/status.js';
 import type { Blocking } from '../../kernel/wait.js';
 import { type Caller, Patience } from './call.js';
@@ -44,14 +44,17 @@ function post(
 ): void {
   // Whoever accepts a connection may ask for credentials only then.
   const isAsked = sender.settings.passCredentials || receiver.settings.passCredentials || !receiver.isAccepted;
+  const handles = takeHandles?.() ?? NO_HANDLES;
   receiver.deliver({
     bytes,
-    handles: takeHandles?.() ?? NO_HANDLES,
+    handles: receiver.isHosts ? NO_HANDLES : handles,
     from: sender.address,
     pid: signed || isAsked ? caller.pid : undefined,
     payer: caller.job.account,
   });
   sender.wantRoom(1);
+  // The host has no use for handles, and nobody should have to wait for it to read them.
+  if (receiver.isHosts) closeAll(handles);
 }
 
 function* sendToStream(
