@@ -126,6 +126,26 @@ describe('heaps and WebAssembly memories', () => {
   });
 });
 
+test("copies of a syscall's arguments count against the limit while the kernel may hold them", () => {
+  const held = [];
+  const hold = (args) => {
+    try {
+      held.push(args.bytes(0), args.bytes(1));
+      return undefined;
+    } catch (error) {
+      return { raise: error.message };
+    }
+  };
+  const kernel = createFakeKernel({ engine, memory: 4 << 20, syscalls: { hold } });
+  const fibers = Array.from({ length: 5 }, () => kernel.start('big = big or ("x"):rep(1e6) sys.hold(big, big)'));
+  const stops = fibers.map((fiber) => kernel.finish(fiber));
+  expect(stops.map(({ kind }) => kind)).toEqual(['blocked', 'blocked', 'blocked', 'blocked', 'raised']);
+  expect(stops[4].message).toBe('main.lua:1: cannot copy a value: not enough memory');
+  expect(new Set(held).size).toBe(4);
+  for (const fiber of fibers.slice(0, 4)) kernel.finish(fiber, { reply: [] });
+  expect(kernel.booked).toBeLessThan(1.3e6);
+});
+
 describe('nothing holds the host', () => {
   const spin = 'function() while true do end end';
 

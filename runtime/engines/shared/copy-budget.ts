@@ -9,7 +9,7 @@ export const LOCALS_LIMITS: CopyLimits = { depth: 8, values: 2000, bytes: 1 << 1
 /** Counts what is copied out of a heap, and throws `CopyError` when that is too much. */
 export class CopyBudget {
   values = 0;
-  private bytes = 0;
+  bytes = 0;
   private readonly path: unknown[] = [];
 
   constructor(private readonly limits: CopyLimits = COPY_LIMITS) {}
@@ -17,18 +17,21 @@ export class CopyBudget {
   /** A fraction stands for work that copies nothing, such as passing a cleared entry. */
   addValues(count: number): void {
     this.values += count;
-    if (this.values > this.limits.values) throw new CopyError(`more than ${this.limits.values} values`);
+    if (this.values > this.limits.values)
+      throw new CopyError(`cannot copy a value that is too large (over ${this.limits.values} parts)`);
   }
 
   addBytes(count: number): void {
     this.bytes += count;
-    if (this.bytes > this.limits.bytes) throw new CopyError(`more than ${this.limits.bytes} bytes`);
+    if (this.bytes > this.limits.bytes)
+      throw new CopyError(`cannot copy a value that is too large (over ${this.limits.bytes} bytes)`);
   }
 
   inside<Copy>(table: unknown, copy: () => Copy): Copy {
     const { path } = this;
-    if (path.includes(table)) throw new CopyError('a table that contains itself (a cycle) cannot be copied');
-    if (path.length >= this.limits.depth) throw new CopyError(`tables nested more than ${this.limits.depth} deep`);
+    if (path.includes(table)) throw new CopyError('cannot copy a value with a cycle');
+    if (path.length >= this.limits.depth)
+      throw new CopyError(`cannot copy a value that is too deep (over ${this.limits.depth} levels)`);
     path.push(table);
     try {
       return copy();

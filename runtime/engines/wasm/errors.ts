@@ -1,11 +1,10 @@
 /** Errors name the guest's line, though Lua would name system code or nothing. */
-import { floatToString } from '../shared/numbers.js';
 import type { Thread } from './api.js';
 import { callerOf, guestLevels, isPrelude, isSystem, levels, prefixOf } from './frames.js';
-import { Call, Tag, Type } from './layout.js';
+import { Call, Type } from './layout.js';
 import type { Machine } from './machine.js';
 import type { SlotAddress } from './memory.js';
-import { exactInteger, typeName } from './transfer.js';
+import { numberToText, typeName } from './transfer.js';
 
 /** How Lua starts the message of a fault in code that has no debug information. */
 const UNKNOWN_PLACE = '?:-1: ';
@@ -66,8 +65,7 @@ export function locateError(m: Machine, L: Thread, call = m.call(L)): void {
 }
 
 export function errorMessage(m: Machine, error: SlotAddress): string {
-  if (m.tag(error) === Tag.INTEGER) return String(exactInteger(m, error));
-  if (m.tag(error) === Tag.FLOAT) return floatToString(m.float(error));
+  if (m.type(error) === Type.NUMBER) return numberToText(m, error);
   if (m.type(error) !== Type.STRING) return `(error object is a ${typeName(m, error)} value)`;
   const start = m.textStart(error);
   return new TextDecoder().decode(m.bytes.subarray(start, start + Math.min(m.textLength(error), MAX_MESSAGE)));

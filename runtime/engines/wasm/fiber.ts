@@ -3,7 +3,7 @@ import type { Result } from '../../kernel/values.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
 import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
-import { errorMessage } from './errors.js';
+import { errorMessage, raiseTop } from './errors.js';
 import { isGuest } from './frames.js';
 import { Meter } from './fuel.js';
 import type { WasmHeap } from './heap.js';
@@ -15,7 +15,7 @@ import { discard, noteHookStop, prepareToResume } from './threads.js';
 import { pushResults } from './transfer.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
-const AT_LINE = { kind: 'preempted', line: true } as Stop;
+const AT_LINE: Stop = { kind: 'preempted', line: true };
 const RETURNED: Stop = { kind: 'returned' };
 /** Never reaches the kernel: the fiber calls the finalizers and goes on. */
 const FINALIZE: Stop = { kind: 'preempted' };
@@ -40,6 +40,8 @@ export class WasmFiber implements Fiber {
   reply: Reply | undefined = undefined;
   /** A search that was pre-empted. It is the first thing to go on. */
   paused: Matcher | undefined = undefined;
+  /** Bytes of arguments that the kernel may hold until it has replied. */
+  lent = 0;
   /** Every thread that the fiber is inside, outermost first. */
   readonly threads: Thread[] = [];
   private readonly roots: Root[] = [];
@@ -90,7 +92,12 @@ export class WasmFiber implements Fiber {
   /** Lua's hook. It is called between two instructions. */
   hook(m: Machine, L: Thread, atNewLine: boolean): void {
     m.setWord(L + State.HOOK_MASK, this.lines ? Hook.LINE : 0);
-    if (this.heap.libraries.loading || !m.api.lua_isyieldable(L)) return;
+    const { loading } = this.heap.libraries;
+    if (loading && isGuest(m, m.call(L))) {
+      m.pushText(L, 'a system library cannot call this function while it loads');
+      raiseTop(m, L, '');
+    }
+    if (loading || !m.api.lua_isyieldable(L)) return;
     if (atNewLine && this.lines && isGuest(m, m.call(L))) {
       // The count hook may just have asked for a stop here. Each line is reported, so that one has to wait.
       if (this.stop?.kind === 'starved') this.heap.ledger.starved = this.stop;
@@ -106,9 +113,10 @@ export class WasmFiber implements Fiber {
     const { heap } = this;
     prepareToResume(m, L, this.lines);
     heap.thread = L;
-    if (heap.ledger.starved || (heap.finalizers.waiting && this.roots.length === 1)) heap.arm();
+    if (this.needsHook(m)) heap.arm();
     const status = m.api.lua_resume(L, from, count, Low.RESULT);
     heap.thread = from;
+    if (from !== 0 && this.needsHook(m)) heap.arm();
     if (status === Status.YIELD) noteHookStop(m, L);
     return status;
   }
@@ -135,8 +143,14 @@ export class WasmFiber implements Fiber {
     this.paused = undefined;
     this.heap.later((m) => {
       for (const thread of threads) discard(m, thread);
+      this.heap.ledger.takeBack(this);
     });
     for (const { reference } of this.roots.splice(0)) this.heap.release(reference);
+  }
+
+  private needsHook(m: Machine): boolean {
+    const { ledger, finalizers } = this.heap;
+    return this.meter.isSpent(m) || ledger.starved !== undefined || (finalizers.waiting && this.roots.length === 1);
   }
 
   private drive(m: Machine): Stop {

@@ -29,6 +29,10 @@ export function isSystem(m: Machine, call: number): boolean {
   return m.isLuaCall(call) && !isGuestFunction(m, functionOf(m, call));
 }
 
+export function isHidden(m: Machine, call: number): boolean {
+  return (m.callStatus(call) & CallStatus.HIDDEN) !== 0;
+}
+
 /** Whether a frame runs the engine's own Lua, which is a part of the built-in that called it. */
 export function isPrelude(m: Machine, call: number): boolean {
   return m.isLuaCall(call) && m.template.prototypes.has(prototypeOf(m, functionOf(m, call)));
@@ -46,7 +50,7 @@ export function* levels(m: Machine, innermost: number): Generator<number, void, 
       m.spend(4);
     }
     for (; call !== end; call = callerOf(m, call)) {
-      if (!(m.callStatus(call) & CallStatus.HIDDEN) && !isPrelude(m, call)) yield call;
+      if (!isHidden(m, call) && !isPrelude(m, call)) yield call;
     }
     m.spend(8);
     call = callerOf(m, end);
@@ -73,7 +77,11 @@ export function* guestLevels(m: Machine, threads: readonly Thread[]): Generator<
 /** Fills the `lua_Debug` at `Low.DEBUG`. */
 export function inspect(m: Machine, [L, call]: Level, what: string): void {
   m.setWord(Low.DEBUG + Debug.CALL, call);
+  // A system function keeps the name it was called by, though it may since have tail-called another.
+  const status = m.callStatus(call);
+  if (isSystem(m, call)) m.setCallStatus(call, status & ~CallStatus.TAIL);
   m.api.lua_getinfo(L, m.cString(what), Low.DEBUG);
+  m.setCallStatus(call, status);
 }
 
 /** With a character for each byte. */

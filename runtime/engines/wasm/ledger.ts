@@ -1,4 +1,5 @@
 import type { HeapHost, Stop } from '../../kernel/engine.js';
+import { CopyError } from '../../kernel/values.js';
 import { BLOCK_OVERHEAD } from './binary/bridge.js';
 import { Low, Runtime } from './layout.js';
 import { Fatal, type Machine } from './machine.js';
@@ -8,6 +9,10 @@ const LARGEST_BATCH = 64 << 10;
 /** What any heap may take beyond a refusal, and hold of freed memory without being charged. */
 const SLACK = 256 << 10;
 const LARGEST_BLOCK = 2 ** 31 - (16 << 20);
+
+interface Borrower {
+  lent: number;
+}
 
 export const EXHAUSTED = new Fatal({ kind: 'exhausted' });
 
@@ -27,6 +32,8 @@ export class Ledger {
   private touched = 0;
   private lastBreak: number = Runtime.HEAP;
   private overdraft = 0;
+  private lent = 0;
+  private lentAndBooked = 0;
 
   constructor(private readonly host: HeapHost) {}
 
@@ -72,6 +79,26 @@ export class Ledger {
     } finally {
       this.lenient = lenient;
     }
+  }
+
+  /**
+   * Notes a copy of a syscall's argument, or throws `CopyError`. Copies are free while they take no more than the heap
+   * does, so that whatever string fits in it can be written out.
+   */
+  lend(borrower: Borrower, bytes: number): void {
+    const excess = this.lent + bytes - this.booked - this.lentAndBooked;
+    if (excess > 0 && !this.host.reserve(excess)) throw new CopyError('cannot copy a value: not enough memory');
+    this.lentAndBooked += Math.max(excess, 0);
+    this.lent += bytes;
+    borrower.lent += bytes;
+  }
+
+  takeBack(borrower: Borrower): void {
+    const spare = Math.min(this.lentAndBooked, borrower.lent);
+    this.lent -= borrower.lent;
+    borrower.lent = 0;
+    this.lentAndBooked -= spare;
+    if (spare > 0) this.host.adjust(-spare);
   }
 
   /** Takes the stop that a refusal calls for. */

@@ -10,6 +10,7 @@ import {
   WholeFloat,
 } from '../../kernel/values.js';
 import type { CopyBudget } from '../shared/copy-budget.js';
+import { floatToString } from '../shared/numbers.js';
 import type { Thread } from './api.js';
 import type { WasmHeap } from './heap.js';
 import { REGISTRY, Slot, Table, TableNode, Tag, Type, Userdata } from './layout.js';
@@ -41,9 +42,13 @@ export class Pin extends Pinned {
   }
 }
 
-export function exactInteger(m: Machine, slot: SlotAddress): number | bigint {
+function exactInteger(m: Machine, slot: SlotAddress): number | bigint {
   const value = m.integer(slot);
   return Number.isSafeInteger(value) ? value : (BigInt(m.word(slot + 4)) << 32n) | BigInt(m.word(slot) >>> 0);
+}
+
+export function numberToText(m: Machine, slot: SlotAddress): string {
+  return m.tag(slot) === Tag.INTEGER ? String(exactInteger(m, slot)) : floatToString(m.float(slot));
 }
 
 export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8Array {
@@ -76,7 +81,7 @@ export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag =
     case Type.TABLE:
       return budget.inside(m.word(slot), () => copyTable(m, m.word(slot), budget));
     default:
-      throw new CopyError(`a ${tag === Tag.THREAD ? 'coroutine' : TYPE_NAMES[tag & 15]} cannot be copied`);
+      throw new CopyError(`cannot copy a ${tag === Tag.THREAD ? 'coroutine' : TYPE_NAMES[tag & 15]}`);
   }
 }
 

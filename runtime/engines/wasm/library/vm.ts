@@ -1,15 +1,13 @@
 /** The `vm` table of system libraries, and the built-ins that make syscalls. One that need not block is a plain call. */
-import type { Arguments, LuaType, Reply, Stop } from '../../../kernel/engine.js';
-import type { Pinned, Value } from '../../../kernel/values.js';
-import { CopyBudget } from '../../shared/copy-budget.js';
+import type { Reply, Stop } from '../../../kernel/engine.js';
 import type { Thread } from '../api.js';
-import { TICKS_PER_INSTRUCTION } from '../binary/rewrite.js';
-import { errorMessage, guestPrefix, raise, raiseTop } from '../errors.js';
-import { inspect } from '../frames.js';
-import { Debug, Low, REGISTRY, State, Tag, Type } from '../layout.js';
-import { Fatal, FULL_TANK, type Machine } from '../machine.js';
+import { StackArguments } from '../arguments.js';
+import { guestPrefix, raise, raiseTop } from '../errors.js';
+import { callerOf, inspect, isGuest, isHidden, isSystem } from '../frames.js';
+import { Debug, Low, State, Tag } from '../layout.js';
+import { Fatal, type Machine } from '../machine.js';
 import type { SlotAddress } from '../memory.js';
-import { bytesOf, copyOut, objectOf, Pin, pushObject, pushResults, pushString, typeName } from '../transfer.js';
+import { objectOf, pushObject, pushResults, pushString } from '../transfer.js';
 import {
   type Builtin,
   callWithAll,
@@ -25,73 +23,23 @@ import {
 } from './builtin.js';
 
 const BLOCKED: Stop = { kind: 'blocked' };
-/** The ticks of any syscall, beyond what the kernel spends. */
-const COST = 80;
-const COST_OF_VALUE = 16;
 
-class StackArguments implements Arguments {
-  readonly count: number;
-  private budget: CopyBudget | undefined = undefined;
-  /** Charged when the call is over: the kernel must never be interrupted. */
-  spent = COST;
-
-  constructor(
-    private readonly m: Machine,
-    private readonly L: Thread,
-  ) {
-    this.count = m.count(L);
-  }
-
-  get cost(): number {
-    return Math.min(Math.ceil(this.spent + COST_OF_VALUE * (this.budget?.values ?? 0)), FULL_TANK / 2);
-  }
-
-  type(index: number): LuaType {
-    return typeName(this.m, this.m.at(this.L, index + 1));
-  }
-
-  copy(index: number): Value {
-    this.budget ??= new CopyBudget();
-    const value = copyOut(this.m, this.m.at(this.L, index + 1), this.budget);
-    if (value instanceof Uint8Array) this.spent += value.length >> 4;
-    return value;
-  }
-
-  bytes(index: number): Uint8Array | undefined {
-    const { m } = this;
-    const slot = m.at(this.L, index + 1);
-    if (m.type(slot) === Type.NUMBER) return new TextEncoder().encode(errorMessage(m, slot));
-    if (m.type(slot) !== Type.STRING) return undefined;
-    this.spent += m.textLength(slot) >> 4;
-    return bytesOf(m, slot);
-  }
-
-  pin(index: number): Pinned {
-    const { m, L } = this;
-    const reference = m.heap.change(() => {
-      m.pushSlot(L, m.at(L, index + 1));
-      return m.heap.ledger.leniently(() => m.api.luaL_ref(L, REGISTRY));
-    });
-    return new Pin(m.heap, reference);
-  }
-
-  spend(instructions: number): void {
-    this.spent += instructions * TICKS_PER_INSTRUCTION;
-  }
-}
-
-/** As Lua's own, which leaves out `self` in the call of a method. */
+/** As Lua's own, which leaves out `self` in the call of a method. A system function's syscall goes by that one's name. */
 function argumentMessage(m: Machine, L: Thread, argument: number, problem: string): string {
+  let outermost = m.call(L);
+  while (isSystem(m, callerOf(m, outermost)) || isHidden(m, callerOf(m, outermost))) outermost = callerOf(m, outermost);
   inspect(m, [L, m.call(L)], 'n');
-  const name = m.readText(m.word(Low.DEBUG + Debug.NAME)) || '?';
   const position = m.readText(m.word(Low.DEBUG + Debug.NAME_WHAT)) === 'method' ? argument - 1 : argument;
-  return position === 0 ? `calling '${name}' on bad self` : `bad argument #${position} to '${name}' (${problem})`;
+  if (isGuest(m, callerOf(m, outermost))) inspect(m, [L, outermost], 'n');
+  const name = m.readText(m.word(Low.DEBUG + Debug.NAME)) || '?';
+  return `${position === 0 ? `calling '${name}' on bad self` : `bad argument #${position} to '${name}'`} (${problem})`;
 }
 
 const raiseAtGuest: Builtin = (m, L) => raiseTop(m, L, guestPrefix(m));
 
 /** Puts a reply in the place of the arguments, and gives what finishes the call. */
 function accept(m: Machine, L: Thread, reply: Reply): Builtin {
+  m.heap.ledger.takeBack(runningFiber(m, L));
   m.pop(L, m.count(L));
   if (!('raise' in reply)) {
     pushResults(m, L, reply);
@@ -105,7 +53,7 @@ const syscall: Builtin = (m, L) => {
   const { heap } = m;
   if (heap.ledger.starved && mustStop(m, L)) return yieldThen(m, L, syscall);
   const fiber = runningFiber(m, L);
-  const args = new StackArguments(m, L);
+  const args = new StackArguments(m, L, fiber);
   const reply = fiber.caller.syscall(m.word(m.upvalue(L, 0)), args);
   if (heap.failure) throw new Fatal(heap.failure);
   fiber.meter.chargeKernel(m, args.cost);
