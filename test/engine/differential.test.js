@@ -182,7 +182,7 @@ describe.runIf(engineName === 'fengari' && has('lua5.3'))('the language gives wh
       ),
     );
     const steps = fc.array(step, { maxLength: 30, size: 'max' }).map((all) => all.join(' '));
-    return compare(joined('local t = {} ', steps, ' return t, (#t == 0 or t[#t] ~= nil) and t[#t + 1] == nil'), 400);
+    return compare(joined('local t = {} ', steps, ' return t, (#t == 0 or t[#t] ~= nil) and t[#t + 1] == nil'), 150);
   });
 
   test('for coroutines, protected calls and error levels, nested in any way', () => {

@@ -209,13 +209,29 @@ describe('tables', () => {
   });
 
   test('long strings are keys, and compare, by their contents', async () => {
-    const lines = await printed(`for _, size in ipairs { 255, 256, 257, 70000, 300000 } do
+    const lines = await printed(`for _, size in ipairs { 255, 256, 257, 70000, 1100000 } do
         local stem = ("x"):rep(size)
         local t = { [stem .. "a"] = 1, [stem .. "b"] = 2 }
         collectgarbage()
         print(t[stem .. "a"], t[stem .. "b"], t[stem], stem .. "a" < stem .. "b", stem <= stem .. "", stem .. "a" == stem .. "b")
       end`);
     expect(lines).toEqual(Array(5).fill('1 2 nil true true false'));
+  });
+
+  test('a traversal that assigns to each key meets each once, however the table was filled', async () => {
+    const lines = await printed(`local function visits(t)
+        local count = 0
+        for key in pairs(t) do t[key], count = 0, count + 1 end
+        return count
+      end
+      local backward, queue = {}, {}
+      for i = 10000, 1, -1 do backward[i] = i end
+      print(visits(backward))
+      for i = 1, 5000 do
+        queue[i], queue[i - 300] = i, nil
+        if i % 7 == 0 and visits(queue) ~= math.min(i, 300) then print(i) end
+      end`);
+    expect(lines).toEqual(['10000']);
   });
 
   test('a long list filled from its end has its length', async () => {

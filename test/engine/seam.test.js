@@ -32,6 +32,33 @@ describe('slices', () => {
     expect(result).toMatchObject({ kind: 'returned', output: MIXED_OUTPUT });
   });
 
+  test('of fibers that share a coroutine hand each of its values to one of them', () => {
+    const kernel = createFakeKernel();
+    kernel.finish(
+      kernel.start(`taken = {} co = coroutine.create(function() for i = 1, 300 do coroutine.yield(i, -i) end end)`),
+    );
+    const source = `while coroutine.status(co) ~= "dead" do
+      local ok, up, down = coroutine.resume(co)
+      if ok and up then assert(up == -down and not taken[up]) taken[up] = true end
+    end`;
+    const fibers = [kernel.start(source), kernel.start(source)];
+    let stops = ['preempted'];
+    for (let turn = 0; stops.includes('preempted'); turn++) {
+      stops = fibers.map((fiber, index) => fiber.run({ instructions: index ? 50 : 1 + (turn % 7) }).kind);
+    }
+    expect(stops).toEqual(['returned', 'returned']);
+    expect(kernel.finish(kernel.start('print(#taken)')).output).toBe('300\n');
+  });
+
+  test('and a census may fall anywhere in the passing of very many values', () => {
+    const kernel = createFakeKernel();
+    const fiber = kernel.start(`local t = {} for i = 1, 3000 do t[i] = i end
+      local echo = coroutine.wrap(function(...) return coroutine.yield(...) end)
+      local first, second = { 0, echo(table.unpack(t)) }, { echo(table.unpack(t)) }
+      print(#first, first[3001], table.concat(second) == table.concat(t))`);
+    expect(kernel.finish(fiber, { instructions: 500, onSlice: kernel.collect }).output).toBe('3001\t3000\ttrue\n');
+  });
+
   test('count the same in a fresh engine as in one that has run before', () => {
     const engine = fengariEngine();
     const [first, second] = [1, 2].map(() => runOnEngine(MIXED, { engine }).used);
@@ -184,6 +211,16 @@ describe('a stopped fiber', () => {
     expect(fiber.frames(1)).toHaveLength(1);
     expect([fiber.setLocal(0, 'text', 'new'), fiber.setLocal(0, 'count', 2)]).toEqual([true, false]);
     expect(kernel.finish(fiber, { reply: [] }).output).toBe('new\n');
+  });
+
+  test('counts the same whether or not it is watched', () => {
+    const [plain, watched] = [false, true].map((watch) => {
+      const kernel = createFakeKernel();
+      const fiber = kernel.start(`local unopened = math ${MIXED} print(unopened.pi)`);
+      const onSlice = () => watch && [fiber.frames(10), fiber.traceback(), fiber.position()];
+      return [kernel.finish(fiber, { instructions: 50, onSlice }), kernel.booked];
+    });
+    expect(watched).toEqual(plain);
   });
 
   test('keeps its frames after an uncaught error', () => {

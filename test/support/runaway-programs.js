@@ -40,6 +40,8 @@ const spinning = {
   'long keys': 'local text, t = ("x"):rep(4000000), {} while true do t[text .. "y"] = true end',
   'long numerals': 'local text = (" "):rep(1000000) .. "1" while true do local _ = text + tonumber(text) end',
   'long messages': 'local text = ("x"):rep(4000000) while true do pcall(function() error(text) end) end',
+  'long type names':
+    'local named = setmetatable({}, { __name = ("x"):rep(20000000) }) while true do pcall(function() return -named end) end',
   'huge varargs':
     'local function pass(...) return ... end local function spin(...) while true do pass(...) end end spin(table.unpack({}, 1, 100000))',
   'huge unpacks': 'while true do table.pack(table.unpack({}, 1, 100000)) end',

@@ -89,9 +89,10 @@ export class Copier {
     if (path.includes(table)) throw new CopyError('cannot copy a value with a cycle');
     if (path.length >= this.limits.depth)
       throw new CopyError(`cannot copy a value that is too deep (over ${this.limits.depth} levels)`);
+    // Only libraries are filled lazily. Filling one here would let an onlooker change the heap's counts.
+    if (table.fill) throw new CopyError('cannot copy a function');
     path.push(table);
     try {
-      table.open();
       return this.copyEntries(table);
     } finally {
       path.pop();

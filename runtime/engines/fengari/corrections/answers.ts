@@ -56,9 +56,11 @@ export const answers: Correction[] = [
   },
   {
     name: 'messages',
-    reason: 'Some messages speak of JS where Lua says C.',
+    reason: 'Some messages speak of JS where Lua says C, and a huge name in one would be copied many times over.',
     edits: {
       'lparser.js': [replaceAll(/JS levels/g, 'C levels')],
+      'lobject.js': [replace('s = from_userstring(s);', '$& if (s.length > 4096) s = s.subarray(0, 4096);')],
+      'ltm.js': [replace('return name.svalue();', 'return name.svalue().slice(0, 256);')],
     },
   },
 ];

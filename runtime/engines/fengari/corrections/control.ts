@@ -29,7 +29,7 @@ export const control: Correction[] = [
           ),
           (source) => `${source}}`,
         ),
-        inOpcode('VARARG', replace('b = n;', '$& g.fuel -= n >> 1;')),
+        inOpcode('VARARG', replace('b = n;', 'if (L.growsToward(n)) { ci.l_savedpc--; break; } $& g.fuel -= n >> 1;')),
         inOpcode('LOADNIL', replace('for (', 'g.fuel -= i.B >> 3; $&')),
         replaceAll(/t = tm;/g, 'L.spend(1); $&'),
       ],

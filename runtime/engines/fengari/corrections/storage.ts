@@ -26,7 +26,10 @@ export const storage: Correction[] = [
       ],
       'lvm.js': [
         replace('ltable.luaH_getn(h)', 'h.length(L)'),
-        replaceAll(/for \(; n > 0; n--\) \{\s*ltable\.luaH_setint.*\s*\}/g, 'h.setList(L, last - n, ra + 1, n);'),
+        replaceAll(
+          /for \(; n > 0; n--\) \{\s*ltable\.luaH_setint.*\s*\}/g,
+          'if (!L.storeList(h, last - n, ra + 1, n)) { ci.l_savedpc -= i.C === 0 ? 2 : 1; break; }',
+        ),
         inFunction(
           'settable',
           replace('if (!slot.ttisnil() || (tm', 'if (!slot.ttisnil()) return slot.setfrom(val);\nif ((tm'),

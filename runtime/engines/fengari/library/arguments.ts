@@ -1,5 +1,5 @@
 /** Checks of a built-in's arguments, which count from 1, with Lua's messages. */
-import { calledAs, isGuest } from '../vm/frames.js';
+import { calledAs } from '../vm/frames.js';
 import type { Native } from '../vm/native.js';
 import { displayedType } from '../vm/operations.js';
 import { bytesOf, fitsInteger, isFunction, isNumber, type Slot, Tag } from '../vm/slot.js';
@@ -10,9 +10,7 @@ import type { LuaError, Thread } from '../vm/thread.js';
 export function argumentMessage(L: Thread, position: number, problem: string): string {
   const { name: fullName } = L.ci.func.value as Native;
   const called = calledAs(L, L.ci);
-  // A syscall has no name of its own, and takes whatever system code calls it.
-  const trusted = called && (!fullName || isGuest(L.ci.previous ?? L.ci) || called.kind !== 'local');
-  const name = trusted ? called.name : fullName || '?';
+  const name = called?.name ?? (fullName || '?');
   if (called?.kind !== 'method') return `bad argument #${position} to '${name}' (${problem})`;
   return position === 1
     ? `calling '${name}' on bad self (${problem})`

@@ -1,12 +1,10 @@
-import { collectResults, enter, leave, newCoroutine, obstacle } from '../vm/coroutines.js';
+import { enter, leave, newCoroutine, obstacle } from '../vm/coroutines.js';
 import { callerPosition, FrameFlag } from '../vm/frames.js';
 import { type Builtin, type Continuation, library, Native } from '../vm/native.js';
 import { Slot, Tag } from '../vm/slot.js';
 import { ALL, type Thread } from '../vm/thread.js';
 import { argumentError, checkFunction } from './arguments.js';
 import { raiseAt } from './base.js';
-
-const TOO_MANY_RESULTS = 'too many results to resume';
 
 function checkCoroutine(L: Thread): Thread {
   if (L.at(1).type !== Tag.THREAD) throw argumentError(L, 1, 'thread expected');
@@ -15,27 +13,33 @@ function checkCoroutine(L: Thread): Thread {
 
 const returnAll: Builtin = (L) => L.count;
 
-const finishResume: Builtin = (L) => {
-  const coroutine = L.at(1).value as Thread;
-  if (coroutine.failure) return L.pushBoolean(false) + L.push(coroutine.failure);
-  L.pushBoolean(true);
-  return collectResults(L, coroutine) ? L.count - 1 : L.pushBoolean(false) + L.pushText(TOO_MANY_RESULTS);
+const returnAllButFirst: Builtin = (L) => L.count - 1;
+
+const resume: Builtin = (L) => {
+  const coroutine = checkCoroutine(L);
+  const problem = obstacle(L, coroutine, L.count - 1);
+  if (problem) return L.pushBoolean(false) + L.pushText(problem);
+  if (coroutine.growsToward(L.count)) return resume;
+  enter(L, coroutine, L.count - 1);
+  return returnAllButFirst;
 };
 
-const wrapped = (L: Thread): Thread => (L.ci.func.value as Native).kept[0]?.value as Thread;
-
-const finishWrapped: Builtin = (L) => {
-  const coroutine = wrapped(L);
-  if (coroutine.failure) return raiseAt(L, callerPosition(L), coroutine.failure);
-  if (!collectResults(L, coroutine)) throw L.error(TOO_MANY_RESULTS);
-  return L.count;
-};
+const finishWrapped: Builtin = (L) => (L.at(1).l_isfalse() ? raiseAt(L, callerPosition(L), L.at(2)) : L.count - 1);
 
 const resumeWrapped: Builtin = (L) => {
-  const problem = obstacle(L, wrapped(L), L.count);
+  const coroutine = (L.ci.func.value as Native).kept[0]?.value as Thread;
+  const problem = obstacle(L, coroutine, L.count);
   if (problem) throw L.error(problem);
-  enter(L, wrapped(L), L.count);
+  if (coroutine.growsToward(L.count)) return resumeWrapped;
+  enter(L, coroutine, L.count);
   return finishWrapped;
+};
+
+const suspend: Builtin = (L) => {
+  if (!L.resumer) return yieldToSystem(L);
+  if (L.resumer.growsToward(L.count)) return suspend;
+  leave(L, 'suspended');
+  return returnAll;
 };
 
 /** Outside the program's own coroutines, a yield is a call of the system library `yield`. */
@@ -43,26 +47,21 @@ function yieldToSystem(L: Thread): Continuation {
   const { count } = L;
   const handler = L.l_G.libraries.load('yield');
   if (handler.type === Tag.NIL) throw L.errorAt('', 'attempt to yield from outside a coroutine');
-  L.push(handler);
-  for (let position = 1; position <= count; position++) L.push(L.at(position));
+  L.pushNil();
+  for (let position = count; position >= 1; position--) L.at(position + 1).setfrom(L.at(position));
+  L.at(1).setfrom(handler);
   L.spend(count >> 1);
   L.ci.callstatus |= FrameFlag.HIDDEN;
   L.call(count, ALL);
-  return () => L.count - count;
+  return returnAll;
 }
 
 export const coroutineLibrary = library('coroutine', {
   create: (L) => L.pushValue(Tag.THREAD, newCoroutine(L.l_G, checkFunction(L, 1))),
   isyieldable: (L) => L.pushBoolean(L.resumer !== undefined),
   running: (L) => L.pushValue(Tag.THREAD, L) + L.pushBoolean(L.resumer === undefined),
-
-  resume(L) {
-    const coroutine = checkCoroutine(L);
-    const problem = obstacle(L, coroutine, L.count - 1);
-    if (problem) return L.pushBoolean(false) + L.pushText(problem);
-    enter(L, coroutine, L.count - 1);
-    return finishResume;
-  },
+  resume,
+  yield: suspend,
 
   status(L) {
     const coroutine = checkCoroutine(L);
@@ -73,11 +72,5 @@ export const coroutineLibrary = library('coroutine', {
   wrap(L) {
     const coroutine = newCoroutine(L.l_G, checkFunction(L, 1));
     return L.pushNative(new Native('', resumeWrapped, [new Slot(Tag.THREAD, coroutine)]));
-  },
-
-  yield(L) {
-    if (!L.resumer) return yieldToSystem(L);
-    leave(L, 'suspended');
-    return returnAll;
   },
 });

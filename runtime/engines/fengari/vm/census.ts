@@ -1,6 +1,6 @@
 import type { Proto } from 'virtual:fengari';
 import type { Machine } from './machine.js';
-import { SIZE } from './sizes.js';
+import { SHARED, SIZE } from './sizes.js';
 import type { Slot } from './slot.js';
 import type { Node, Table } from './table.js';
 import { Tag } from './tag.js';
@@ -30,7 +30,7 @@ export class Census {
   private readonly sweeps: (() => void)[] = [];
 
   constructor(readonly machine: Machine) {
-    this.epoch = ++machine.epoch;
+    this.epoch = machine.epoch = (machine.epoch % (SHARED - 1)) + 1;
     this.usedAtStart = machine.used;
     this.visit(machine.libraries);
     for (const root of machine.roots) this.visit(root);
@@ -57,7 +57,7 @@ export class Census {
   }
 
   visit(object: Traceable): void {
-    if (object.mark >= this.epoch) return;
+    if (this.hasReached(object)) return;
     object.mark = this.epoch;
     this.pending.push(object);
   }
@@ -87,7 +87,7 @@ export class Census {
   }
 
   visitPrototype(prototype: Proto): void {
-    if (prototype.mark >= this.epoch) return;
+    if (this.hasReached(prototype)) return;
     prototype.mark = this.epoch;
     this.postponed.push(() => {
       const { code, k, p, locvars, upvalues, source } = prototype;
@@ -101,6 +101,10 @@ export class Census {
     });
   }
 
+  private hasReached({ mark }: { mark: number }): boolean {
+    return mark === this.epoch || mark === SHARED;
+  }
+
   private postpone<Subject>(visit: (subject: Subject, from: number) => void, subject: Subject, from: number): void {
     this.postponed.push(() => visit.call(this, subject, from));
   }
@@ -112,7 +116,7 @@ export class Census {
     if (typeof hash === 'string') this.bytes += hash.length;
     if (typeof hash !== 'object') return;
     this.sweeps.push(() => {
-      if ((hash as Traceable).mark < this.epoch) table.forget(node);
+      if (!this.hasReached(hash as Traceable)) table.forget(node);
     });
   }
 
@@ -123,7 +127,7 @@ export class Census {
     const sweepOne = (): void => {
       const { done, value } = entries.next();
       if (done) return;
-      const alive = value[1].filter((string) => string.mark >= this.epoch);
+      const alive = value[1].filter((string) => this.hasReached(string));
       if (alive.length > 0) longKeys.set(value[0], alive);
       else longKeys.delete(value[0]);
       this.sweeps.push(sweepOne);

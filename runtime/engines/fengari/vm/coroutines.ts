@@ -8,7 +8,9 @@ import { ALL, Thread } from './thread.js';
 const MAX_NESTING = 196;
 
 const finishCoroutine: Builtin = (L) => {
+  if (L.resumer?.growsToward(L.count)) return finishCoroutine;
   leave(L, 'dead');
+  L.discard();
   return finishCoroutine;
 };
 
@@ -48,19 +50,20 @@ export function enter(L: Thread, coroutine: Thread, count: number): void {
   L.l_G.thread = coroutine;
 }
 
-/** Gives control back to the resumer, which takes the values of the innermost frame. */
+/**
+ * Gives control back, with true and the values of the innermost frame, or with false and the coroutine's failure. All
+ * in one step: once it is suspended, another fiber may resume it.
+ */
 export function leave(coroutine: Thread, status: 'suspended' | 'dead'): void {
-  coroutine.l_G.thread = coroutine.resumer as Thread;
+  const { failure, count } = coroutine;
+  const resumer = coroutine.resumer as Thread;
+  coroutine.l_G.thread = resumer;
   coroutine.resumer = undefined;
   coroutine.status = status;
-}
-
-/** Pushes what a coroutine yielded or returned; false if that does not fit. */
-export function collectResults(L: Thread, coroutine: Thread): boolean {
-  const { count } = coroutine;
-  const fits = L.hasRoom(count + 1);
-  if (fits) coroutine.moveTo(L, count);
-  else coroutine.pop(count);
-  if (coroutine.status === 'dead') coroutine.discard();
-  return fits;
+  const fits = resumer.hasRoom(count + 1);
+  if (!failure && !fits) coroutine.pop(count);
+  resumer.pushBoolean(fits && !failure);
+  if (failure) resumer.push(failure);
+  else if (fits) coroutine.moveTo(resumer, count);
+  else resumer.pushText('too many results to resume');
 }

@@ -49,15 +49,7 @@ function fail(L: Thread, frame: CallInfo, error: Slot): void {
   frame.c_k = returnFailure;
   L.push(FALSE);
   L.push(value);
-  L.handling &&= isInsideHandler(L);
-}
-
-function isInsideHandler(L: Thread): boolean {
-  for (let frame: CallInfo | null = L.ci; frame; frame = frame.previous) {
-    L.spend(1);
-    if (frame.func.value === runHandler.value || frame.func.value === describeUncaught.value) return true;
-  }
-  return false;
+  if (frame.depth < L.handlerDepth) L.handlerDepth = 0;
 }
 
 /** The innermost protected call, and how many of its handlers are running. */
@@ -109,7 +101,7 @@ export const hiddenProtectedCall = sharedNative('', (L) => {
 
 /** Defers a call of one of the built-ins above; false if even the room for handlers is used up. */
 function callOnTop(L: Thread, builtin: Slot, first: Slot, second: Slot): boolean {
-  L.handling = true;
+  L.handlerDepth ||= L.ci.depth + 1;
   if (!L.hasRoom(16) || !L.hasRoomForFrame) return false;
   for (const slot of [builtin, first, second]) L.push(slot);
   L.call(2, 0);
@@ -140,8 +132,9 @@ function raiseUncaught(L: Thread, error: Slot): void {
     leave(L, 'dead');
     return;
   }
-  const plain = error.type === Tag.STRING || isNumber(error) || L.handling;
-  L.handling = true;
+  const plain = error.type === Tag.STRING || isNumber(error) || L.handlerDepth > 0;
+  // Finding the method may fail too, and then there is no second try.
+  L.handlerDepth ||= L.ci.depth + 1;
   const method = plain ? undefined : L.metafield(error, '__tostring');
   if (!method || method.type === Tag.NIL || !callOnTop(L, describeUncaught, error, method)) stopRaised(L, error, error);
 }

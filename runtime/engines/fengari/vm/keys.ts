@@ -10,6 +10,9 @@ import { type LuaString, latin1, MAX_SHORT_STRING, viewOf } from './strings.js';
  */
 const SALT = Math.floor(Math.random() * 2 ** 30);
 
+/** Few strings can be longer than this, and comparing them is faster than digesting them. */
+const MAX_DIGESTED = 1 << 20;
+
 export const hashOfInteger = (key: number): number => key ^ SALT;
 
 export function hashOf(machine: Machine, key: Slot): unknown {
@@ -18,16 +21,24 @@ export function hashOf(machine: Machine, key: Slot): unknown {
       return (key.value as LuaString).hash ?? hashOfString(machine, key.value as LuaString);
     case Tag.INTEGER:
       return hashOfInteger(key.value as number);
-    // The prefixes are no bytes, so no string has these keys.
     case Tag.FLOAT:
-      if (fitsInteger(key.value as number)) return hashOfInteger(key.value as number);
-      machine.fuel -= 6;
-      return `\u0100${key.value}`;
+      return fitsInteger(key.value as number) ? hashOfInteger(key.value as number) : hashOfFloat(key.value as number);
     case Tag.LIGHT_USERDATA:
       return `\u0101${key.value}`;
     default:
       return key.value;
   }
+}
+
+/** Scratch space for a float's bits. */
+const FLOAT = new DataView(new ArrayBuffer(8));
+
+/** Another float, unless that could be taken for an integer's hash. Then a string that no bytes can spell. */
+function hashOfFloat(key: number): number | string {
+  FLOAT.setFloat64(0, key);
+  FLOAT.setInt32(4, FLOAT.getInt32(4) ^ SALT);
+  const salted = FLOAT.getFloat64(0);
+  return Number.isFinite(salted) && !fitsInteger(salted) ? salted : `\u0100${key}`;
 }
 
 function hashOfString(machine: Machine, string: LuaString): string | LuaString {
@@ -37,10 +48,10 @@ function hashOfString(machine: Machine, string: LuaString): string | LuaString {
     string.hash = latin1(bytes);
     return string.hash;
   }
-  machine.fuel -= 8 + 2 * costOfBytes(bytes.length);
   machine.longKeys ??= new Map();
   const digest = digestOf(bytes);
   const alike = machine.longKeys.get(digest) ?? [];
+  machine.fuel -= 8 + (2 + alike.length) * costOfBytes(bytes.length);
   let first = alike.find((other) => other.equals(string));
   if (!first) {
     first = string;
@@ -55,7 +66,7 @@ function digestOf(bytes: Uint8Array): number {
   const words = viewOf(bytes);
   let state = SALT ^ bytes.length;
   let sum = SALT;
-  for (let at = 0; at < bytes.length; at += 4) {
+  for (let at = 0; at < Math.min(bytes.length, MAX_DIGESTED); at += 4) {
     const word = words.getInt32(Math.min(at, bytes.length - 4), true);
     state = Math.imul(state ^ word, 0x2c1b3c6d);
     state ^= state >>> 15;

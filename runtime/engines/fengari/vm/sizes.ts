@@ -24,7 +24,7 @@ export const SIZE = {
   heap: 1200,
 } as const;
 
-/** The mark of an object that all heaps share. It is above every census's own, so none counts or changes it. */
+/** The mark of an object that all heaps share. No census counts or changes it. */
 export const SHARED = 2 ** 30 - 1;
 
 /** How many bytes a built-in copies or compares between two chances to pause. */

@@ -23,6 +23,8 @@ export class Node extends Slot {
 const MAX_UNINDEXED = 8;
 /** How many entries one assignment moves from the nodes to the list. */
 const MAX_MOVED = 4096;
+/** And how many the other way. */
+const MAX_DRAINED = 256;
 /** V8's Map holds no more. */
 const MAX_NODES = 2 ** 23;
 const MAX_LIST = 2 ** 26;
@@ -37,7 +39,7 @@ export class Table {
   metatable: Table | null = null;
   /** fengari's cache of the metamethods that this table lacks. */
   flags = 0;
-  /** The number of list items and nodes at which to drop the cleared ones. */
+  /** The number of list items and nodes at which to drop the cleared ones; 0 while the list is being drained. */
   private tidyAt = 8;
   /** Fills the table when it is first looked at. */
   fill: (() => void) | null = null;
@@ -80,13 +82,14 @@ export class Table {
   setItem(machine: Machine, key: number, value: Slot): void {
     const { list } = this;
     if (key > 0 && key <= list.length) (list[key - 1] as Slot).setfrom(value);
-    else if (key === list.length + 1 && value.type !== Tag.NIL && this.mayAppend(machine)) this.append(machine, value);
+    else if (key === list.length + 1 && value.type !== Tag.NIL && this.mayAppend(machine, key))
+      this.append(machine, value);
     else this.setNode(machine, hashOfInteger(key), Tag.INTEGER, key, value);
   }
 
   /** Stores `count` slots of the stack after the key `last`. Nils join the list too, so that `#{1, nil, 3}` is 3. */
   setList(L: Thread, last: number, from: number, count: number): void {
-    const fresh = last === 0 && this.list.length === 0 && this.nodes.length === 0 && count > 0;
+    const fresh = last === 0 && this.list === NOTHING && this.nodes === NOTHING && count > 0;
     if (fresh) {
       this.list = L.stack.slice(from, from + count).map(copyOf);
       L.l_G.book(SIZE.part + count * SIZE.slot);
@@ -142,8 +145,7 @@ export class Table {
     return true;
   }
 
-  /** Call before reading `nodes`. */
-  open(): void {
+  private open(): void {
     const { fill } = this;
     this.fill = null;
     fill?.();
@@ -218,11 +220,11 @@ export class Table {
     });
   }
 
-  /** False if the list was mostly cleared and has been given up, as happens to a queue. */
-  private mayAppend(machine: Machine): boolean {
-    const { length } = this.list;
-    if (length + this.nodes.length >= this.tidyAt) this.tidy(machine);
-    return this.list.length === length && length < MAX_LIST;
+  /** Not if a node has the key, since a traversal may be under way; nor if the list is being given up. */
+  private mayAppend(machine: Machine, key: number): boolean {
+    if (this.nodes.length > 0 && this.item(key).type !== Tag.NIL) return false;
+    if (this.list.length + this.nodes.length >= this.tidyAt) this.tidy(machine);
+    return this.list.length + 1 === key && key <= MAX_LIST;
   }
 
   /** Adds to the list, and moves over the keys that follow. */
@@ -255,20 +257,30 @@ export class Table {
   /** Drops cleared entries. Only a new key leads here, so no traversal is under way. */
   private tidy(machine: Machine): void {
     const { list, nodes } = this;
-    machine.fuel -= (list.length + nodes.length) >> 2;
-    if (countPresent(nodes) < nodes.length * 0.75) {
-      this.nodes = nodes.filter((node) => node.type !== Tag.NIL);
-      machine.fuel -= 2 * this.nodes.length;
-      this.reindex();
+    let draining = this.tidyAt === 0;
+    if (!draining) {
+      machine.fuel -= (list.length + nodes.length) >> 2;
+      if (countPresent(nodes) < nodes.length * 0.75) {
+        this.nodes = nodes.filter((node) => node.type !== Tag.NIL);
+        machine.fuel -= 4 * this.nodes.length;
+        this.reindex();
+      }
+      draining = list.length >= 64 && countPresent(list) < list.length / 4;
     }
-    if (list.length >= 64 && countPresent(list) < list.length / 8) {
-      this.list = NOTHING;
-      list.forEach((slot, at) => {
-        if (slot.type === Tag.NIL) return;
-        this.addNode(machine, new Node(slot, hashOfInteger(at + 1), Tag.INTEGER, at + 1, this.nodes.length));
-      });
+    if (draining) this.drain(machine);
+    this.tidyAt = draining && list.length > 0 ? 0 : 8 + 2 * (list.length + this.nodes.length);
+  }
+
+  /** Moves the end of a mostly cleared list, such as a queue's, to the nodes. Each new key moves some more. */
+  private drain(machine: Machine): void {
+    const { list } = this;
+    for (let moved = 0; moved < MAX_DRAINED && list.length > 0; moved++) {
+      const key = list.length;
+      const slot = list.pop() as Slot;
+      if (slot.type !== Tag.NIL)
+        this.addNode(machine, new Node(slot, hashOfInteger(key), Tag.INTEGER, key, this.nodes.length));
     }
-    this.tidyAt = 8 + 2 * (this.list.length + this.nodes.length);
+    machine.fuel -= MAX_DRAINED >> 2;
   }
 }
 

@@ -21,6 +21,8 @@ const MAX_SLOTS = 1_000_000;
 const MAX_FRAMES = 200_000;
 /** Room beyond both limits, for the handler of a stack overflow. */
 const HANDLER_ROOM = 5000;
+/** How many slots one step allocates for a very long list of values. */
+const STEP = 512;
 
 /** A coroutine, and the interface of built-ins to their frame. Names with underscores are fengari's. */
 export class Thread {
@@ -35,10 +37,13 @@ export class Thread {
   /** Where a function waits with its arguments for the driver to call it, or -1; and how many results are wanted. */
   deferred = -1;
   wanted = 0;
+  /** How far `growsToward` wants to get, and how far `storeList` has got. */
+  private growingTo = 0;
+  private stored = 0;
   /** The slots that closures share, in ascending order. */
   private readonly captured: number[] = [];
-  /** Whether a message handler is running, and so may use `HANDLER_ROOM`. */
-  handling = false;
+  /** The depth of the outermost message handler that is running, or 0. A handler may use `HANDLER_ROOM`. */
+  handlerDepth = 0;
 
   /** `active` is Lua's running or normal. */
   status: 'suspended' | 'active' | 'dead' = 'suspended';
@@ -224,11 +229,11 @@ export class Thread {
   }
 
   hasRoom(slots: number): boolean {
-    return this.top + slots < MAX_SLOTS + (this.handling ? HANDLER_ROOM : 0);
+    return this.top + slots < MAX_SLOTS + (this.handlerDepth > 0 ? HANDLER_ROOM : 0);
   }
 
   get hasRoomForFrame(): boolean {
-    return this.ci.depth < MAX_FRAMES + (this.handling ? HANDLER_ROOM : 0);
+    return this.ci.depth < MAX_FRAMES + (this.handlerDepth > 0 ? HANDLER_ROOM : 0);
   }
 
   grow(slots: number): void {
@@ -238,6 +243,22 @@ export class Thread {
     if (size > stack.length) this.l_G.book((size - stack.length) * SIZE.slot);
     while (stack.length < size) stack.push(new Slot(Tag.NIL, null));
     this.stack_last = stack.length;
+  }
+
+  /** Takes a step toward room for very many values; true if more are needed, and the caller should try again. */
+  growsToward(slots: number): boolean {
+    const missing = this.top + slots - this.stack_last;
+    this.growingTo = missing > STEP && this.hasRoom(slots) ? this.top + slots : 0;
+    if (this.growingTo > 0) this.grow(this.stack_last - this.top + STEP);
+    return this.growingTo > 0;
+  }
+
+  /** A table constructor's last instruction. It runs again and again until so many values are stored; true if so. */
+  storeList(table: Table, last: number, from: number, count: number): boolean {
+    const { stored } = this;
+    table.setList(this, last + stored, from + stored, Math.min(STEP, count - stored));
+    this.stored = stored + STEP < count ? stored + STEP : 0;
+    return this.stored === 0;
   }
 
   addFrame(): CallInfo {
@@ -277,6 +298,7 @@ export class Thread {
     this.ci = frame;
     this.top = top;
     this.deferred = -1;
+    this.growingTo = this.stored = 0;
     frame.next = null;
   }
 
@@ -291,7 +313,7 @@ export class Thread {
 
   trace(census: Census): void {
     const { stack } = this;
-    let needed = this.top;
+    let needed = Math.max(this.top, this.growingTo);
     for (let frame: CallInfo | null = this.ci; frame; frame = frame.previous) {
       const isLua = prototypeOf(frame) !== undefined;
       if (isLua) needed = Math.max(needed, frame.top);
