@@ -1,5 +1,6 @@
 // The least of a kernel that can drive an engine, for tests of the seam itself.
 import { fengariEngine } from '../../runtime/engines/fengari/index.js';
+import { engine as testedEngine } from '../support/engine.js';
 
 const BOOT = `
 local vm = ...
@@ -16,7 +17,7 @@ return function(main, ...)
   main(...)
 end`;
 
-const sharedEngine = fengariEngine();
+const sharedEngine = testedEngine ?? fengariEngine();
 
 /** A heap. `syscalls` are functions of the seam's `Arguments`; guests find them in the global `sys`. */
 export function createFakeKernel({

@@ -70,6 +70,13 @@ describe('code that Lua calls back can be pre-empted and can block', () => {
   });
 });
 
+test.runIf(engineName === 'fengari')('__lt stands in for a missing __le, also across a wait', async () => {
+  const source = `${WORK} local mt = { __lt = function(a, b) work() return a[1] < b[1] end }
+    local one, two = setmetatable({ 1 }, mt), setmetatable({ 2 }, mt)
+    print(one <= two, one < two, two <= one, one <= one)`;
+  expect(await printed(source)).toEqual(['true true false true']);
+});
+
 describe('coroutines', () => {
   test('the main chunk is not yieldable, and is the main coroutine', async () => {
     const lines = await printed(`print(coroutine.isyieldable(), select(2, coroutine.running()))

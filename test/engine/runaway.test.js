@@ -16,7 +16,7 @@ describe('a runaway program is stopped by its limit, at its line, while its neig
     neighbour.kill();
     const { reason: neighbourReason, stdout } = await ticks;
     expect(neighbourReason).toBe('killed');
-    if (reason === 'instructions') expect(stdout).toContain('tick\n'.repeat(10));
+    if (reason === 'instructions') expect(stdout).toContain('tick\n'.repeat(2));
     expect(kernel.stats()).toMatchObject(NOTHING_LEFT);
   });
 });

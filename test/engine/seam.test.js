@@ -1,16 +1,18 @@
 import { describe, expect, test } from 'vitest';
 import { fengariEngine } from '../../runtime/engines/fengari/index.js';
 import { GuestObject, GuestTable, WholeFloat } from '../../runtime/kernel/values.js';
+import { engineName } from '../support/engine.js';
 import { runawayPrograms } from '../support/runaway-programs.js';
 import { createFakeKernel, runOnEngine } from './fake-kernel.js';
 
 const bytes = (text) => new TextEncoder().encode(text);
+const onFengari = engineName === 'fengari';
 const block = () => undefined;
 
 /** Touches each kind of instruction that can be interrupted. */
 const MIXED = `
   local mt = { __add = function(a, b) return a[1] + b end, __lt = function(a, b) return a[1] < b[1] end,
-    __concat = function() return "joined" end, __index = function(_, key) return key end, __call = select }
+    __le = function(a, b) return a[1] <= b[1] end, __concat = function() return "joined" end, __index = function(_, key) return key end, __call = select }
   local one, two = setmetatable({ 1 }, mt), setmetatable({ 2 }, mt)
   local list, closures = {}, {}
   for i = 1, 50 do list[i] = (i * 37) % 50 closures[i] = function() return i end end
@@ -59,7 +61,7 @@ describe('slices', () => {
     expect(kernel.finish(fiber, { instructions: 500, onSlice: kernel.collect }).output).toBe('3001\t3000\ttrue\n');
   });
 
-  test('count the same in a fresh engine as in one that has run before', () => {
+  test.runIf(onFengari)('count the same in a fresh engine as in one that has run before', () => {
     const engine = fengariEngine();
     const [first, second] = [1, 2].map(() => runOnEngine(MIXED, { engine }).used);
     expect(second).toBe(first);
@@ -69,16 +71,22 @@ describe('slices', () => {
   // One instruction may move a whole stack of values, or hash or scan a whole string or table, and counts as such.
   const INDIVISIBLE = /varargs|unpacks|cleared|keys|numerals|comparisons|tracebacks|collections/;
 
-  test.each(spinners.filter(([name]) => !INDIVISIBLE.test(name)))('are not overrun by %s', (_name, { source }) => {
-    const { kind, longest } = runOnEngine(source, { limit: 1e6 });
-    expect(kind).toBe('preempted');
-    expect(longest).toBeLessThan(20_000);
-  });
+  test.runIf(onFengari).each(spinners.filter(([name]) => !INDIVISIBLE.test(name)))(
+    'are not overrun by %s',
+    (_name, { source }) => {
+      const { kind, longest } = runOnEngine(source, { limit: 1e6 });
+      expect(kind).toBe('preempted');
+      expect(longest).toBeLessThan(20_000);
+    },
+  );
 
-  test('by lines stop where a line hook would be called', () => {
+  test.each([1, 3, 1e6])('of %d by lines stop once wherever a line hook would be called', (instructions) => {
     const fiber = createFakeKernel().start('local function f()\n  return 1\nend\nfor _ = 1, 2 do\n  f()\nend\nprint()');
     const lines = [];
-    while (fiber.run({ instructions: 1e6, lines: true }).kind === 'preempted') lines.push(fiber.position().line);
+    for (let stop = { kind: 'preempted' }; stop.kind === 'preempted'; ) {
+      stop = fiber.run({ instructions, lines: true });
+      if (stop.line) lines.push(fiber.position().line);
+    }
     expect(lines).toEqual([3, 4, 5, 2, 4, 5, 2, 4, 7]);
   });
 });
@@ -109,7 +117,7 @@ describe('syscalls', () => {
     ]);
   });
 
-  test.each([
+  test.runIf(onFengari).each([
     ['{ print }', 'cannot copy a function'],
     ['coroutine.running()', 'cannot copy a coroutine'],
     ['(function() local t = {} t[t] = 1 return t end)()', 'cannot copy a value with a cycle'],
@@ -133,7 +141,7 @@ describe('syscalls', () => {
   test('give back values of every kind', () => {
     const give = () => [
       1,
-      2 ** 31,
+      2 ** 70,
       new WholeFloat(3),
       4n,
       -0,
@@ -147,7 +155,7 @@ describe('syscalls', () => {
     const source =
       'local r = { sys.give() } print(r[1], r[2], r[3], r[4], r[5], #r[6], r[7], r[8][1], r[9].key, r[10]:identify())';
     expect(runOnEngine(source, { syscalls: { give }, libraries }).output).toBe(
-      '1\t2147483648.0\t3.0\t4\t-0.0\t2\tab\t5\t6\tthing\t7\n',
+      '1\t1.1805916207174e+21\t3.0\t4\t-0.0\t2\tab\t5\t6\tthing\t7\n',
     );
   });
 
@@ -161,6 +169,16 @@ describe('syscalls', () => {
     expect(kernel.finish(fiber, { reply: refusal }).message).toBe(
       "main.lua:2: bad argument #1 to 'later' (string expected, got table)",
     );
+  });
+
+  test.runIf(onFengari)('count the same whether or not they block', () => {
+    const source = 'for _ = 1, 3 do sys.ask() end';
+    const kernel = createFakeKernel({ syscalls: { ask: block } });
+    const fiber = kernel.start(source);
+    const stops = [undefined, ['a'], ['a'], ['a']].map((reply) => kernel.finish(fiber, { reply }));
+    expect(stops.map(({ kind }) => kind)).toEqual(['blocked', 'blocked', 'blocked', 'returned']);
+    const total = stops.reduce((sum, { used }) => sum + used, 0);
+    expect(total).toBe(runOnEngine(source, { syscalls: { ask: () => ['a'] } }).used);
   });
 
   test('can pin a value, which stays booked until it is released', () => {
@@ -238,7 +256,7 @@ describe('a system library', () => {
     for (const _heap of [1, 2]) expect(runOnEngine(source, { libraries }).output).toBe('run true\tnil\n');
   });
 
-  test('cannot be made to run guest code while nothing can pre-empt it', () => {
+  test.runIf(onFengari)('cannot be made to run guest code while nothing can pre-empt it', () => {
     const libraries = { nosy: 'local vm = ... return vm.globals.missing' };
     const source = 'setmetatable(_G, { __index = function() while true do end end }) print(pcall(system, "nosy"))';
     expect(runOnEngine(source, { libraries }).output).toBe(
@@ -246,7 +264,7 @@ describe('a system library', () => {
     );
   });
 
-  test('that blocks while it loads is an error, once the kernel has answered', () => {
+  test.runIf(onFengari)('that blocks while it loads is an error, once the kernel has answered', () => {
     const kernel = createFakeKernel({ syscalls: { block }, libraries: { slow: 'local vm = ... vm.sys.block()' } });
     const fiber = kernel.start('print(pcall(system, "slow"))');
     expect(kernel.finish(fiber).kind).toBe('blocked');

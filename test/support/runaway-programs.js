@@ -41,7 +41,7 @@ const spinning = {
   'long numerals': 'local text = (" "):rep(1000000) .. "1" while true do local _ = text + tonumber(text) end',
   'long messages': 'local text = ("x"):rep(4000000) while true do pcall(function() error(text) end) end',
   'long type names':
-    'local named = setmetatable({}, { __name = ("x"):rep(20000000) }) while true do pcall(function() return -named end) end',
+    'local named = setmetatable({}, { __name = ("x"):rep(4000000) }) while true do pcall(function() return -named end) end',
   'huge varargs':
     'local function pass(...) return ... end local function spin(...) while true do pass(...) end end spin(table.unpack({}, 1, 100000))',
   'huge unpacks': 'while true do table.pack(table.unpack({}, 1, 100000)) end',
@@ -78,7 +78,8 @@ const allocating = {
     'local t = {} for i = 1, math.huge do t[i] = coroutine.wrap(table.sort) t[i]({ 1, 2, 3 }, coroutine.yield) t[i + 0.5] = {} end',
   'compiled functions':
     'local t = {} for i = 1, math.huge do t[i] = load("return function(a) return a + " .. i .. " end") end',
-  'one huge chunk': 'load(("local function f() return x end "):rep(100):gsub(".+", "do %0 end "):rep(5000), "=chunk")',
+  'huge chunks':
+    'local text, t = ("do local function f() return x end end "):rep(50000), {} for i = 1, math.huge do t[i] = assert(load(text)) end',
   'endless source': 'load(function() return (" "):rep(65536) end)',
   'endless source in crumbs': 'local crumb = (" "):rep(50) load(function() return crumb end)',
   'huge concat':

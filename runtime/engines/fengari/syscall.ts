@@ -4,7 +4,7 @@ import type { Pinned, Value } from '../../kernel/values.js';
 import { argumentMessage, toBytes } from './library/arguments.js';
 import { Copier, Pin, slotOf } from './transfer.js';
 import { nearestGuest, positionOf } from './vm/frames.js';
-import { type Builtin, Native } from './vm/native.js';
+import { type Builtin, COST_OF_RESUMING, Native } from './vm/native.js';
 import { typeName } from './vm/slot.js';
 import { latin1 } from './vm/strings.js';
 import type { Thread } from './vm/thread.js';
@@ -85,6 +85,8 @@ export function syscallNative(number: number): Native {
     machine.fuel -= COST;
     const reply = (machine.caller as Caller).syscall(number, new StackArguments(L));
     if (reply) return answer(L, reply);
+    // A call counts the same whether or not it stops the fiber, so stopping shifts no later pre-emption.
+    machine.fuel += COST_OF_RESUMING;
     machine.halt(BLOCKED);
     return awaitReply;
   });

@@ -1,15 +1,17 @@
 /** Runs threads. Nothing in the VM calls Lua on the JavaScript stack, so stopping anywhere is a plain return. */
 import { luaD_poscall, luaD_precall, luaV_execute, luaV_finishOp } from 'virtual:fengari';
+import type { Stop } from '../../../kernel/engine.js';
 import { Census } from './census.js';
 import { raise } from './errors.js';
 import { FrameFlag, isGuest, prototypeOf } from './frames.js';
 import type { Machine } from './machine.js';
-import type { Continuation } from './native.js';
+import { COST_OF_RESUMING, type Continuation } from './native.js';
 import type { Thread } from './thread.js';
+
+const AT_LINE: Stop = { kind: 'preempted', line: true };
 
 /** Runs `machine.thread`, and those it passes control to, until the fuel is spent or `machine.stop` is set. */
 export function drive(machine: Machine, byLines: boolean): void {
-  let progressed = false;
   // Raising an error may itself throw, so it happens inside the `try`.
   let failure: { thrown: unknown } | undefined;
   for (;;) {
@@ -20,14 +22,14 @@ export function drive(machine: Machine, byLines: boolean): void {
         machine.floor = 0;
         if (L.deferred >= 0) enter(L);
         else if (!(L.ci.callstatus & FrameFlag.LUA)) resume(L);
-        else if (!byLines) luaV_execute(L);
-        else if (progressed && startsLine(L)) return;
-        else executeOne(L);
-        progressed = true;
+        else if (byLines) step(L);
+        else {
+          L.lineReported = false;
+          luaV_execute(L);
+        }
       }
       return;
     } catch (thrown) {
-      progressed = true;
       failure = { thrown };
     }
   }
@@ -53,7 +55,7 @@ function resume(L: Thread): void {
   const frame = L.ci;
   const continuation = frame.c_k as Continuation;
   let outcome: number | Continuation;
-  L.spend(1);
+  L.spend(COST_OF_RESUMING);
   if (typeof continuation === 'function') outcome = continuation(L);
   else {
     const step = continuation.next();
@@ -80,7 +82,13 @@ function startsLine({ ci }: Thread): boolean {
   return isGuest(ci) && (pc <= ci.steppedPc || lines[pc] !== lines[ci.steppedPc]);
 }
 
-function executeOne(L: Thread): void {
+/** Stops at a line's start, once, or else runs one instruction. */
+function step(L: Thread): void {
+  L.lineReported = !L.lineReported && startsLine(L);
+  if (L.lineReported) {
+    L.l_G.halt(AT_LINE);
+    return;
+  }
   L.ci.steppedPc = L.ci.l_savedpc;
   L.l_G.floor = L.l_G.fuel - 1;
   luaV_execute(L);
@@ -90,7 +98,7 @@ function executeOne(L: Thread): void {
 const MAX_UNINTERRUPTED = 1_000_000;
 
 /** Runs a thread to its end, in the middle of whatever is running. The work is counted, but nothing pre-empts it. */
-export function driveToEnd(thread: Thread): Machine['stop'] {
+export function driveToEnd(thread: Thread): Stop | undefined {
   const machine = thread.l_G;
   const { fuel, stop, loading, thread: interrupted } = machine;
   Object.assign(machine, { fuel: MAX_UNINTERRUPTED, stop: undefined, loading: true, thread });

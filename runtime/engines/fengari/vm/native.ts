@@ -15,6 +15,8 @@ export type Work<Result = number> = Generator<void, Result, void>;
 export type Builtin = (L: Thread) => number | Continuation;
 export type Continuation = Work | Builtin;
 
+export const COST_OF_RESUMING = 1;
+
 export class Native {
   mark = 0;
   address = 0;
