@@ -47,6 +47,7 @@ export class HandleTable {
   /** Takes a handle in, with no check for room. */
   add(handle: Handle, value = this.core.newHandleValue()): GuestObject {
     handle.disembark();
+    handle.table = this;
     handle.chargeTo(this.account);
     this.#handles.set(value, handle);
     return new GuestObject(handle.object.type, value);
@@ -70,6 +71,7 @@ export class HandleTable {
   remove(value: number): Handle {
     const handle = this.#handles.get(value) ?? refuse('BAD_HANDLE');
     this.#handles.delete(value);
+    handle.table = undefined;
     handle.chargeTo(this.account);
     return handle;
   }

@@ -16,6 +16,8 @@ export interface ObjectClass<T extends KernelObject> {
 export class Handle<T extends KernelObject = KernelObject> {
   /** Who it counts against. Standard streams and the host's own handles count against nobody. */
   holder: Account | undefined;
+  /** The table that it was last taken into, unless it has left. For inspectors, to say which process holds an object. */
+  table: object | undefined;
   /** The object in whose queue the handle travels. */
   #carrier: KernelObject | undefined;
   #cancellations: Subject<void> | undefined;
