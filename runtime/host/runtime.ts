@@ -18,6 +18,8 @@ const NO_LIMITS = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [
 /** An engine keeps no guest's state, only the compiled system libraries, so all kernels share it. */
 export const DEFAULT_ENGINE = fengariEngine();
 
+export const seedOf = ({ seed }: KernelOptions): number => seed ?? Math.floor(Math.random() * 2 ** 32);
+
 /** What the command line, the checker and replay may set, and embedders may not. */
 export interface Internals {
   readonly choices?: Choices;
@@ -35,8 +37,7 @@ export class Runtime {
   readonly #attended: boolean;
 
   constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
-    const seed = options.seed ?? Math.floor(Math.random() * 2 ** 32);
-    this.core = new Core(choices ?? createDefaultChoices(seed), options.clock ?? 'real', options.inspect);
+    this.core = new Core(choices ?? createDefaultChoices(seedOf(options)), options.clock ?? 'real', options.inspect);
     this.driver = new Driver(this.core.scheduler, this.core.clock);
     if (this.core.choices.isManual) this.driver.pause();
     this.control = new TaskControl(this.core);

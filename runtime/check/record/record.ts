@@ -1,0 +1,37 @@
+import { type Kernel, presentKernel } from '../../host/kernel.js';
+import { fields, KERNEL_CHECKS, type KernelOptions, must } from '../../host/options.js';
+import { RecordingRuntime } from './recording-runtime.js';
+import { lineOf } from './trace-writer.js';
+
+export interface RecordOptions extends KernelOptions {
+  /** The most characters that the trace may have. There the recording stops, and the kernel goes on. */
+  readonly limit?: number | undefined;
+}
+
+export interface RecordingKernel extends Kernel {
+  /** All that has happened so far, as the text of a trace. The recording goes on. */
+  trace(): string;
+}
+
+const DEFAULT_LIMIT = 64 << 20;
+
+const checkOptions = fields({
+  ...KERNEL_CHECKS,
+  limit: must('a positive number', (value) => typeof value === 'number' && value > 0),
+});
+
+/** As `createKernel`, for a kernel that keeps a trace of all that happens in it. */
+export function record(options: RecordOptions = {}): RecordingKernel {
+  checkOptions(options, 'options');
+  const lines: string[] = [];
+  const runtime = new RecordingRuntime(options, {
+    write: (line) => lines.push(line),
+    limit: options.limit ?? DEFAULT_LIMIT,
+  });
+  function trace(): string {
+    if (runtime.core.scheduler.current) throw new Error('cannot take a trace from inside a host function');
+    runtime.flush();
+    return lines.join('') + (runtime.hasEnded ? '' : lineOf(['end', {}]));
+  }
+  return Object.assign(presentKernel(runtime), { trace });
+}

@@ -1,0 +1,154 @@
+import type { Breach, Choices } from '../../kernel/choices.js';
+import type { Core } from '../../kernel/core.js';
+import { SCHEDULING } from '../../kernel/limits.js';
+import type { Allowance, Ticket } from '../../kernel/run-queue.js';
+import type { Job } from '../../objects/task/job.js';
+import { Thread } from '../../objects/task/thread.js';
+import { type Action, type Detail, type Entry, type HostCall, isUnrecorded, type Json } from '../trace/format.js';
+import { toJson } from '../trace/values.js';
+import { Progress } from '../tracking/progress.js';
+import type { Tracker } from '../tracking/tracker.js';
+
+/** A turn is written when it ends. One with details ends after this many, or this much work, so that few are lost. */
+const LONGEST_TURN = { details: 256, work: 100 * SCHEDULING.slice };
+
+export interface EntrySink {
+  add(entry: Entry): void;
+  /** Ends the trace before its time. The reason completes "the recording stopped because". */
+  cut(reason: string): void;
+}
+
+function pathTo(job: Job): number[] {
+  return job.parent ? [...pathTo(job.parent), [...job.parent.jobs].indexOf(job)] : [];
+}
+
+/** Writes down what other choices decide. Steps of one thread with nothing between them make one turn. */
+export class Recorder {
+  readonly choices: Choices;
+  /** Set as soon as the kernel is made. */
+  core: Core | undefined;
+  #time = 0;
+  #turn: { readonly thread: Thread; readonly details: Detail[]; isLast: boolean } | undefined;
+  /** Limits that were broken during a step, which follow its turn. */
+  readonly #breaches: Action[] = [];
+  readonly #numbers = new WeakMap<Thread, number>();
+  #threadsNamed = 0;
+
+  constructor(
+    base: Choices,
+    private readonly tracker: Tracker,
+    private readonly sink: EntrySink,
+  ) {
+    const note = <T>(question: string, answer: T): T => {
+      this.detail(['ask', question, this.encode(answer)]);
+      return answer;
+    };
+    this.choices = {
+      ...base,
+      run: (ticket, allowance) => this.#run(ticket, allowance),
+      timer: (count) => {
+        const index = base.timer(count);
+        this.#act(['timer', index]);
+        return index;
+      },
+      random: () => note('random', base.random()),
+      ask: (question, answer) => note(question, base.ask(question, answer)),
+      admit: (inlet, value) => {
+        if (!isUnrecorded(inlet.kind)) this.#act(['push', inlet.kind, inlet.number, this.encode(value)]);
+        return true;
+      },
+      enforce: (breach) => this.#enforce(breach),
+    };
+  }
+
+  /** A value that cannot be written ends the recording, and not the run. */
+  encode(value: unknown): Json {
+    try {
+      return toJson(value);
+    } catch (error) {
+      this.sink.cut((error as Error).message);
+      return null;
+    }
+  }
+
+  hostCall(call: HostCall): void {
+    if (!this.core?.scheduler.busy) return this.#act(call);
+    this.detail(['inside', call]);
+    if (this.#turn) this.#turn.isLast = true;
+  }
+
+  detail(detail: Detail): void {
+    if (this.#turn) this.#turn.details.push(detail);
+    else this.sink.add(detail);
+  }
+
+  /** `hasRested` if the thread could go no further. */
+  endTurn(hasRested = false): void {
+    const turn = this.#turn;
+    if (!turn) return;
+    this.#turn = undefined;
+    const { work, place } = this.tracker.progress;
+    const { mark, count, instructions } = place;
+    if (hasRested) this.sink.add(['run', this.#numberOf(turn.thread), work]);
+    else if (mark || instructions)
+      this.sink.add(['part', this.#numberOf(turn.thread), work, mark, count, instructions]);
+    for (const detail of turn.details) this.sink.add(detail);
+  }
+
+  #act(action: Action): void {
+    this.endTurn();
+    this.#noteTime();
+    this.sink.add(action);
+  }
+
+  #noteTime(): void {
+    const time = this.core?.clock.reached ?? 0;
+    if (time === this.#time) return;
+    this.endTurn();
+    this.#time = time;
+    this.sink.add(['time', time]);
+  }
+
+  #run(ticket: Ticket, allowance: Allowance): number {
+    const thread = ticket.runnable;
+    if (!(thread instanceof Thread)) return this.tracker.run(ticket, allowance);
+    this.#noteTime();
+    if (this.#turn?.thread !== thread || this.#isLongEnough) {
+      this.endTurn();
+      this.#numberOf(thread);
+      this.#turn = { thread, details: [], isLast: false };
+      this.tracker.progress = new Progress();
+    }
+    const used = this.tracker.run(ticket, allowance);
+    if (!ticket.queued) this.endTurn(true);
+    for (const breach of this.#breaches.splice(0)) this.#act(breach);
+    return used;
+  }
+
+  get #isLongEnough(): boolean {
+    const details = this.#turn?.details.length ?? 0;
+    if (this.#turn?.isLast || details >= LONGEST_TURN.details) return true;
+    return details > 0 && this.tracker.progress.work >= LONGEST_TURN.work;
+  }
+
+  /** KoIDs would change with every object that a release adds; PIDs do not. */
+  #numberOf(thread: Thread): number {
+    let number = this.#numbers.get(thread);
+    if (number === undefined) {
+      number = this.#threadsNamed++;
+      this.#numbers.set(thread, number);
+      this.sink.add(['thread', thread.process.pid, [...thread.process.threads].indexOf(thread)]);
+    }
+    return number;
+  }
+
+  #enforce({ job: koid, ending }: Breach): boolean {
+    const { objects, scheduler } = this.core as Core;
+    const job = objects.get(koid) as Job | undefined;
+    if (!job || job.ending) return true;
+    const action: Action = ['limit', pathTo(job), ending];
+    if (scheduler.current instanceof Thread) this.#breaches.push(action);
+    else this.#act(action);
+    return true;
+  }
+}

@@ -1,0 +1,36 @@
+import type { Entry, Header, Summary } from '../trace/format.js';
+import type { EntrySink } from './recorder.js';
+
+export const lineOf = (entry: Entry | Header): string => `${JSON.stringify(entry)}\n`;
+
+/** Turns entries into lines, until the trace has ended. */
+export class TraceWriter implements EntrySink {
+  hasEnded = false;
+  #length = 0;
+
+  constructor(
+    header: Header,
+    private readonly write: (line: string) => void,
+    /** The most characters that the trace may have. */
+    private readonly limit: number,
+  ) {
+    write(lineOf(header));
+  }
+
+  add(entry: Entry): void {
+    if (this.hasEnded) return;
+    const line = lineOf(entry);
+    this.#length += line.length;
+    if (this.#length > this.limit) this.cut(`it reached its limit of ${this.limit} characters`);
+    else this.write(line);
+  }
+
+  cut(reason: string): void {
+    this.end({ cut: reason });
+  }
+
+  end(summary: Summary): void {
+    if (!this.hasEnded) this.write(lineOf(['end', summary]));
+    this.hasEnded = true;
+  }
+}

@@ -1,0 +1,42 @@
+import { Pace } from '../pace.js';
+import type { Replayer } from './replayer.js';
+
+/** Steps a replay from the host's event loop, as fast as it will go. An inspector may pause it. */
+export class ReplayDriver {
+  paused = false;
+  #isOver = false;
+  #wake: () => void = () => {};
+
+  constructor(private readonly replayer: Replayer) {}
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.#wake();
+  }
+
+  /** Passes over entries that are no step of the kernel's. */
+  stepOnce(): void {
+    const { scheduler } = this.replayer.runtime.core;
+    for (const { steps } = scheduler; scheduler.steps === steps && !this.#isOver; )
+      this.#isOver = !this.replayer.step();
+    this.#wake();
+  }
+
+  async run(): Promise<void> {
+    const pace = new Pace();
+    while (!this.#isOver) {
+      if (this.paused) await new Promise<void>((resolve) => this.#awaitWaking(resolve));
+      else if (pace.isDue) await pace.rest();
+      else this.#isOver = !this.replayer.step();
+    }
+    pace.dispose();
+  }
+
+  #awaitWaking(wake: () => void): void {
+    this.#wake = wake;
+  }
+}

@@ -1,0 +1,94 @@
+import type { Clock } from '../../kernel/clock.js';
+
+/** Something that can go next: a thread by its KoID, or a timer by `timerActor`. */
+export interface Option {
+  readonly actor: number;
+  /** 1 if taking it is a pre-emption: a thread that could have gone on is held back. */
+  readonly cost: 0 | 1;
+}
+
+export const timerActor = (index: number): number => -1 - index;
+export const timerIndex = (actor: number): number => -1 - actor;
+export const isTimer = (actor: number): boolean => actor < 0;
+
+const TIMER = timerActor(0);
+/** In steps: how long a thread runs before it counts as having yielded, and all run before the clock moves. */
+const SPIN = 1000;
+const LOAD = 5000;
+const YIELD_LOAD = 100;
+const FIRST_TICK_SECONDS = 0.01;
+
+/**
+ * Says what can go next, and at what cost. The first option is the default, and a run of defaults is fair: a thread
+ * that yields or spins lets the others go first, and time passes under load.
+ */
+export class Fairness {
+  #current: number | undefined;
+  #streak = 0;
+  #load = 0;
+  #tick = FIRST_TICK_SECONDS;
+  #isTimerOverdue = false;
+  /** For each thread that has yielded, those that were ready then and have not moved since. */
+  readonly #debts = new Map<number, Set<number>>();
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly earlyTimers: boolean,
+  ) {}
+
+  /** Whether costs now depend on the order of steps that touch nothing in common. */
+  get isDelicate(): boolean {
+    return this.#debts.size > 0 || this.clock.timerCount > 0;
+  }
+
+  options(ready: readonly number[]): Option[] {
+    const { clock } = this;
+    const isDue = clock.hasDueTimer;
+    const offersTimers = isDue || (clock.timerCount > 0 && (this.earlyTimers || ready.length === 0));
+    const timers = offersTimers ? Array.from({ length: clock.countNext() }, (_, index) => timerActor(index)) : [];
+    if (this.#isTimerOverdue && isDue) return timers.map((actor) => ({ actor, cost: 0 }));
+    this.#isTimerOverdue = false;
+    this.#settle((actor) => (actor === TIMER ? !isDue : !ready.includes(actor)));
+    const willing = ready.filter((actor) => !this.#debts.has(actor));
+    const free =
+      willing.length === 0
+        ? timers
+        : willing.some((actor) => actor === this.#current)
+          ? [this.#current as number]
+          : willing;
+    const others = [...ready, ...timers].filter((actor) => !free.includes(actor));
+    return [
+      ...free.map((actor): Option => ({ actor, cost: 0 })),
+      ...others.map((actor): Option => ({ actor, cost: 1 })),
+    ];
+  }
+
+  /** `weight` is how many steps it counts as. True if the step has changed what later ones cost, or moved the clock. */
+  note(actor: number, hasYielded: boolean, weight: number, ready: readonly number[]): boolean {
+    const moved = isTimer(actor) ? TIMER : actor;
+    this.#settle((other) => other === moved);
+    this.#debts.delete(actor);
+    this.#streak = (actor === this.#current ? this.#streak : 0) + weight;
+    this.#current = actor;
+    const yields = hasYielded || this.#streak >= SPIN;
+    if (yields) {
+      const creditors = ready.filter((other) => other !== actor);
+      this.#debts.set(actor, new Set([...creditors, TIMER]));
+      this.#streak = 0;
+    }
+    this.#load = isTimer(actor) ? 0 : this.#load + (hasYielded ? YIELD_LOAD : weight);
+    if (this.#load < LOAD) return yields;
+    this.#load = 0;
+    this.#isTimerOverdue = true;
+    this.clock.advanceTo(this.clock.reached + this.#tick);
+    this.#tick = Math.min(2 * this.#tick, 3600);
+    return true;
+  }
+
+  #settle(isPaid: (creditor: number) => boolean): void {
+    for (const [debtor, creditors] of this.#debts) {
+      for (const creditor of creditors) if (isPaid(creditor)) creditors.delete(creditor);
+      if (creditors.size === 0) this.#debts.delete(debtor);
+    }
+  }
+}

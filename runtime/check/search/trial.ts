@@ -1,0 +1,251 @@
+import { InputStream } from '../../fs/input-stream.js';
+import type { SpawnOptions } from '../../host/options.js';
+import { Runtime } from '../../host/runtime.js';
+import { createDefaultChoices } from '../../kernel/choices.js';
+import type { Engine, Position } from '../../kernel/engine.js';
+import { SCHEDULING } from '../../kernel/limits.js';
+import type { Ticket } from '../../kernel/run-queue.js';
+import type { Process } from '../../objects/task/process.js';
+import { Thread } from '../../objects/task/thread.js';
+import type { Pace } from '../pace.js';
+import { RecordingRuntime } from '../record/recording-runtime.js';
+import { discard } from '../trace/streams.js';
+import { Tracker } from '../tracking/tracker.js';
+import { Fairness, isTimer, type Option, timerIndex } from './fairness.js';
+import { Footprint } from './footprint.js';
+import { Footprints } from './footprints.js';
+import { type Allowed, type Finding, judgeEnding, judgeEvent } from './verdict.js';
+
+/** After so many steps of a run, the rest follows the default schedule. */
+export const CHOICE_STEPS = 10_000;
+/** A slice of plain computation counts as this many steps. */
+const SLICE_WEIGHT = 20;
+/** How long an answer from the host is awaited before other threads go on without it. */
+const HOST_PATIENCE_MILLISECONDS = 1000;
+const ONE_STEP = { instructions: SCHEDULING.slice, oneCall: true, lines: true };
+
+/** What all the runs of one search have in common. */
+export interface Subject {
+  /** Called for each run. */
+  options(): SpawnOptions;
+  input(): Uint8Array;
+  readonly engine: Engine;
+  readonly earlyTimers: boolean;
+  readonly allow: readonly Allowed[];
+  /** A run that takes more is a livelock. */
+  readonly steps: number;
+  /** On `performance.now()`. */
+  readonly deadline: number;
+  readonly pace: Pace;
+  /** Called before each run. What it gives is called after each step, and may find a failure. */
+  readonly watch?: (runtime: Runtime) => () => Finding | undefined;
+}
+
+export interface Plan {
+  /** For `math.random`. */
+  readonly seed: number;
+  /** One of the options' actors. */
+  choose(options: readonly Option[], index: number): number;
+}
+
+/** A syscall, a line of Lua in a shared heap, or the firing of a timer. */
+export interface Step extends Option {
+  readonly options: readonly Option[];
+  readonly footprint: Footprint;
+  /** See `Fairness.isDelicate`. */
+  readonly isDelicate: boolean;
+  /** Where the thread stood afterwards. */
+  readonly position: Position | undefined;
+}
+
+/** For a run that is to be told and recorded. */
+export interface Audience {
+  write(line: string): void;
+  /** What the trace is to say of a run that is only shown in part. */
+  readonly verdict?: Finding;
+  /** Called after each step, up to the failure. */
+  onStep(step: Step, thread: Thread | undefined, call: string | undefined): void;
+}
+
+/** One run of a program, on a kernel of its own, under one plan. */
+export class Trial {
+  /** Up to the failure, the program's ending or `CHOICE_STEPS`. */
+  readonly steps: Step[] = [];
+  /** All of its steps, by weight. */
+  length = 0;
+  finding: Finding | undefined;
+  isOutOfTime = false;
+  /** Whether there were choices after `CHOICE_STEPS`, and whether threads had to go on without the host's answer. */
+  hadLateChoices = false;
+  hadSlowHost = false;
+
+  readonly #runtime: Runtime;
+  readonly #tracker: Tracker;
+  readonly #footprints: Footprints;
+  readonly #fairness: Fairness;
+  readonly #inspect: (() => Finding | undefined) | undefined;
+  #timer = 0;
+  #call: string | undefined;
+  #tickets = new Map<number, Ticket>();
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly plan: Plan,
+    private readonly audience?: Audience,
+  ) {
+    const tracker = new Tracker(subject.engine);
+    const base = { ...createDefaultChoices(plan.seed), isManual: true, timer: () => this.#timer };
+    this.#runtime = audience
+      ? new RecordingRuntime({ clock: 'virtual' }, { choices: base, attended: false, tracker, write: audience.write })
+      : new Runtime(
+          { clock: 'virtual', engine: tracker.engine },
+          { choices: { ...base, run: (ticket, allowance) => tracker.run(ticket, allowance) }, attended: false },
+        );
+    const { core } = this.#runtime;
+    this.#tracker = tracker;
+    this.#footprints = new Footprints(core);
+    this.#fairness = new Fairness(core.clock, subject.earlyTimers);
+    this.#inspect = subject.watch?.(this.#runtime);
+    tracker.onCall = (name, args) => {
+      this.#call = name;
+      this.#footprints.noteCall(name, args);
+    };
+    core.events.events$.subscribe((event) => {
+      this.#footprints.noteEvent(event);
+      this.finding ??= judgeEvent(event, subject.allow);
+    });
+  }
+
+  async run(): Promise<this> {
+    const runtime = this.#runtime;
+    try {
+      await this.#runToEnd(this.#spawn());
+    } finally {
+      const { finding } = this;
+      runtime.dispose();
+      // What a run that was cut short leaves behind is not the program's doing.
+      this.finding = finding;
+      const failure = this.audience?.verdict ?? finding;
+      if (runtime instanceof RecordingRuntime) runtime.end(failure && { failure });
+    }
+    return this;
+  }
+
+  #spawn(): Process {
+    const { subject } = this;
+    const script = this.#runtime.spawn(subject.options(), (job) => ({
+      stdin: new InputStream(job.core.scheduler, job.account, (push) => ({
+        request() {
+          push(subject.input());
+          push(null);
+        },
+      })),
+      stdout: discard(job),
+      stderr: discard(job),
+    }));
+    script.messages$.subscribe();
+    script.actor.subscribe(({ context: { ending } }) => {
+      this.finding ??= ending ? judgeEnding(ending) : undefined;
+    });
+    return [...this.#runtime.root.allProcesses()][0] as Process;
+  }
+
+  async #runToEnd(main: Process): Promise<void> {
+    const { subject, audience } = this;
+    const { core, root } = this.#runtime;
+    let limit = subject.steps;
+    for (let owed = 0; root.jobs.size > 0; owed = core.scheduler.owedByHost) {
+      if (subject.pace.isDue) {
+        await subject.pace.rest();
+        this.isOutOfTime = performance.now() >= subject.deadline;
+      }
+      // A recording goes on for a while after the failure, so that it has the program's own ending.
+      if (this.finding && audience) limit = Math.min(limit, this.length + CHOICE_STEPS);
+      if (this.isOutOfTime || (this.finding && !audience)) return;
+      if (this.length >= limit) {
+        this.finding ??= { kind: 'livelock', message: `the run did not end within ${limit} steps` };
+        return;
+      }
+      const options = this.#fairness.options(this.#findReady());
+      if (options.length === 0) await this.#awaitHost(subject.deadline - performance.now());
+      else this.#take(options, !this.finding && !main.ending);
+      if (core.scheduler.owedByHost <= owed) continue;
+      await this.#awaitHost(HOST_PATIENCE_MILLISECONDS);
+      this.hadSlowHost ||= core.scheduler.owedByHost > owed;
+    }
+  }
+
+  /** The KoIDs of the threads that are ready. The kernel's own work is no choice, and is done first. */
+  #findReady(): number[] {
+    const { scheduler } = this.#runtime.core;
+    this.#tickets.clear();
+    for (const ticket of scheduler.ready.tickets()) {
+      if (ticket.runnable instanceof Thread) this.#tickets.set(ticket.runnable.koid, ticket);
+      else {
+        while (ticket.queued) scheduler.run(ticket, ONE_STEP);
+        return this.#findReady();
+      }
+    }
+    return [...this.#tickets.keys()];
+  }
+
+  #take(options: readonly Option[], matters: boolean): void {
+    const isChosen = matters && this.steps.length < CHOICE_STEPS;
+    const chosen = isChosen ? this.plan.choose(options, this.steps.length) : undefined;
+    const { actor, cost } = options.find((option) => option.actor === chosen) ?? (options[0] as Option);
+    const { isDelicate } = this.#fairness;
+    const ticket = this.#tickets.get(actor);
+    const thread = ticket?.runnable as Thread | undefined;
+    const before = this.length;
+    this.#call = undefined;
+    const footprint = isTimer(actor) ? this.#fireTimer(actor) : this.#runThread(ticket as Ticket);
+    const hasYielded = thread !== undefined && this.#call !== undefined && thread.isRunnable && thread.isInCall;
+    const ready = options.map((option) => option.actor).filter((other) => !isTimer(other));
+    if (this.#fairness.note(actor, hasYielded, this.length - before, ready)) footprint.isGlobal = true;
+    this.finding ??= this.#inspect?.();
+    this.hadLateChoices ||= matters && !isChosen && options.length > 1;
+    if (!isChosen && !(matters && this.audience)) return;
+    const step = { actor, cost, options, footprint, isDelicate, position: thread?.position() };
+    if (isChosen) this.steps.push(step);
+    this.audience?.onStep(step, thread, this.#call);
+  }
+
+  #fireTimer(actor: number): Footprint {
+    const { clock, scheduler } = this.#runtime.core;
+    if (!clock.hasDueTimer) clock.advanceTo(clock.nextDeadline);
+    this.#timer = timerIndex(actor);
+    scheduler.fireTimer();
+    this.#timer = 0;
+    this.length++;
+    return Footprint.global();
+  }
+
+  /** A step that nobody can notice is no place for a choice, so the thread takes another. */
+  #runThread(ticket: Ticket): Footprint {
+    const thread = ticket.runnable as Thread;
+    for (;;) {
+      const isNew = !thread.fiber;
+      let used = 0;
+      const footprint = this.#footprints.of(thread, () => {
+        this.#runtime.core.scheduler.run(ticket, ONE_STEP);
+        used = this.#tracker.ranLua ? (thread.fiber?.used ?? 1) : 0;
+        return used > 0 && !(isNew && this.#call === undefined && used < SCHEDULING.slice);
+      });
+      this.length += used < SCHEDULING.slice ? 1 : SLICE_WEIGHT;
+      const isCounting = thread.process.job.account.census !== undefined;
+      if (!footprint.isEmpty || !ticket.queued || isCounting) return footprint;
+    }
+  }
+
+  async #awaitHost(milliseconds: number): Promise<void> {
+    const { scheduler } = this.#runtime.core;
+    await new Promise<void>((resolve) => {
+      const timeout = setTimeout(resolve, Math.min(milliseconds, HOST_PATIENCE_MILLISECONDS));
+      scheduler.onWork = () => {
+        clearTimeout(timeout);
+        resolve();
+      };
+    });
+    scheduler.onWork = () => {};
+  }
+}

@@ -1,0 +1,80 @@
+/** The shape of each kind of entry. A trace is a user's file, so nothing in it is taken on trust. */
+import { isPlainObject } from '../../host/values.js';
+import type { Entry, Json } from './format.js';
+import { restoreJob, restoreProcess } from './options.js';
+import { fromJson } from './values.js';
+
+/** Gives false, or throws, if the field will not do. */
+type Test = (field: Json) => boolean;
+
+const natural: Test = (field) => Number.isSafeInteger(field) && (field as number) >= 0;
+const number: Test = (field) => typeof field === 'number';
+const string: Test = (field) => typeof field === 'string';
+const boolean: Test = (field) => typeof field === 'boolean';
+const bytes: Test = (field) => fromJson(field) instanceof Uint8Array;
+const readableBy =
+  (read: (field: Json) => unknown): Test =>
+  (field) => {
+    read(field);
+    return true;
+  };
+const value = readableBy(fromJson);
+const list =
+  (each: Test): Test =>
+  (field) =>
+    Array.isArray(field) && field.every(each);
+const record =
+  (required: Record<string, Test>, optional: Record<string, Test> = {}): Test =>
+  (field) =>
+    isPlainObject(field) &&
+    Object.entries(required).every(([name, test]) => test(field[name] as Json)) &&
+    Object.entries(optional).every(([name, test]) => !(name in field) || test(field[name] as Json));
+
+const ending = record({ code: number, reason: string }, { message: string });
+const HOST_CALLS: Record<string, Test[]> = {
+  job: [readableBy(restoreJob)],
+  spawn: [natural, readableBy(restoreProcess), record({ ownsJob: boolean, hasStreams: boolean })],
+  dispose: [],
+};
+
+const SHAPES: Record<string, Test[]> = {
+  ...HOST_CALLS,
+  run: [natural, natural],
+  part: [natural, natural, string, natural, natural],
+  thread: [natural, natural],
+  time: [number],
+  timer: [natural],
+  push: [string, natural, value],
+  limit: [list(natural), ending],
+  ask: [string, value],
+  inside: [(call) => fits(call, HOST_CALLS)],
+  stdout: [natural, bytes],
+  stderr: [natural, bytes],
+  message: [natural, value],
+  exit: [natural, ending],
+  end: [record({}, { status: natural, cut: string, failure: record({ kind: string, message: string }) })],
+};
+
+function fits(json: Json, shapes: Record<string, Test[]>): boolean {
+  if (!Array.isArray(json)) return false;
+  const [kind, ...fields] = json as Json[];
+  const shape = typeof kind === 'string' && Object.hasOwn(shapes, kind) ? shapes[kind] : undefined;
+  return shape?.length === fields.length && shape.every((test, index) => test(fields[index] as Json));
+}
+
+/** Undefined if the line is no entry. */
+export function parseEntry(line: string): Entry | undefined {
+  try {
+    const json = JSON.parse(line);
+    return fits(json, SHAPES) ? json : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export const isHeader = record({
+  release: string,
+  engine: string,
+  clock: (field) => field === 'real' || field === 'virtual',
+  attended: boolean,
+});

@@ -1,0 +1,72 @@
+/**
+ * A trace is JSON Lines: a header, then entries. docs/replay.md describes it. Every later release must read this
+ * version whole, so nothing here may change its meaning: add a version instead.
+ */
+import type { Ending } from '../../../machines/ending.js';
+import type { ClockKind } from '../../kernel/clock.js';
+
+export const FORMAT = 'orrery-trace';
+export const VERSION = 1;
+
+export type Json = null | boolean | number | string | readonly Json[] | { readonly [key: string]: Json };
+
+export interface Header {
+  readonly format: typeof FORMAT;
+  readonly version: number;
+  /** The release of Orrery that recorded it. */
+  readonly release: string;
+  readonly engine: string;
+  readonly clock: ClockKind;
+  readonly attended: boolean;
+}
+
+export interface Start {
+  readonly ownsJob: boolean;
+  /** True if the standard streams are not Observables. The answer to `streams` then says what they are. */
+  readonly hasStreams: boolean;
+}
+
+/** What is known of the run once it is over. */
+export interface Summary {
+  /** The exit status that a signal or a broken pipe imposed on the command. */
+  readonly status?: number;
+  /** What `check` found in this run. */
+  readonly failure?: { readonly kind: string; readonly message: string };
+  /** Why the recording stopped before the run did. */
+  readonly cut?: string;
+}
+
+/** Jobs, scripts and threads are numbered from 0, in the order of their entries. */
+export type HostCall =
+  readonly ['job', options: Json] | readonly ['spawn', job: number, options: Json, start: Start] | readonly ['dispose'];
+
+export type Turn =
+  /** The thread runs until it can go no further. `work` is about how many instructions that takes. */
+  | readonly ['run', thread: number, work: number]
+  | readonly ['part', thread: number, work: number, mark: string, count: number, instructions: number];
+
+/** What moves the kernel on. */
+export type Action =
+  | HostCall
+  | Turn
+  /** Gives a number to the thread at `index` among those of a process. */
+  | readonly ['thread', pid: number, index: number]
+  | readonly ['time', seconds: number]
+  | readonly ['timer', index: number]
+  | readonly ['push', kind: string, number: number, value: Json]
+  /** The path leads from the kernel's root to the job, by index among child jobs. */
+  | readonly ['limit', path: readonly number[], ending: Ending];
+
+export type OutputName = 'stdout' | 'stderr' | 'message';
+
+/** What happened during the action before it. */
+export type Detail =
+  | readonly ['ask', question: string, answer: Json]
+  | readonly ['inside', call: HostCall]
+  | readonly [OutputName, script: number, data: Json]
+  | readonly ['exit', script: number, ending: Ending];
+
+export type Entry = Action | Detail | readonly ['end', Summary];
+
+/** Inlets that a trace leaves out: time has entries of its own, and a listener changes nothing that a guest sees. */
+export const isUnrecorded = (inletKind: string): boolean => inletKind === 'time' || inletKind === 'listener';

@@ -1,0 +1,46 @@
+/** What crosses between a script and the host. */
+import type { Ending } from '../../../machines/ending.js';
+import { InputStream } from '../../fs/input-stream.js';
+import { OutputStream } from '../../fs/output-stream.js';
+import type { Stream } from '../../fs/stream.js';
+import type { MessageLink } from '../../host/link.js';
+import type { Script } from '../../host/script.js';
+import type { StandardStreams } from '../../host/stdio.js';
+import type { Job } from '../../objects/task/job.js';
+import type { OutputName } from './format.js';
+
+/** `terminal` is one of the kernel's own, and `tty` a plain stream that leads to one of the host's. */
+export type StreamKind = 'terminal' | 'tty' | 'pipe';
+
+const kindOf = (stream: Stream): StreamKind => (stream.isTerminal ? 'tty' : 'pipe');
+
+export const describeStreams = ({ stdin, stdout, stderr }: StandardStreams): StreamKind[] =>
+  [stdin, stdout, stderr].map(kindOf);
+
+/** Output that goes nowhere. */
+export const discard = ({ core }: Job, isTerminal = false): Stream =>
+  new OutputStream(core.scheduler, () => ({ isTerminal, write: () => {} }));
+
+/** Streams of those kinds, with the same inlets, and with nothing of the host's behind them. */
+export function restoreStreams(job: Job, [input, ...outputs]: readonly StreamKind[]): StandardStreams {
+  const stdin = new InputStream(job.core.scheduler, job.account, () => ({ isTerminal: input === 'tty' }));
+  const open = (kind: StreamKind | undefined): Stream => discard(job, kind === 'tty');
+  return { stdin, stdout: open(outputs[0]), stderr: open(outputs[1]) };
+}
+
+/** Calls `listener` with all that a script sends to the host, in order and as it is sent. */
+export function watchOutput(
+  { stdout, stderr }: StandardStreams,
+  link: MessageLink,
+  listener: (name: OutputName, data: unknown) => void,
+): void {
+  stdout.written$?.subscribe((bytes) => listener('stdout', bytes));
+  // A terminal has one screen for both.
+  if (stderr.written$ !== stdout.written$) stderr.written$?.subscribe((bytes) => listener('stderr', bytes));
+  link.sent$.subscribe((value) => listener('message', value));
+}
+
+/** Calls `listener` as soon as the script's process has terminated, in the middle of the step. */
+export function watchEnding({ actor }: Script, listener: (ending: Ending) => void): void {
+  actor.subscribe({ complete: () => listener(actor.getSnapshot().context.ending as Ending) });
+}

@@ -1,0 +1,101 @@
+/** Plain data and Lua values as JSON. What JSON lacks is an object with one key, which starts with `$`. */
+import { isPlainObject } from '../../host/values.js';
+import { decodeExactly, encode } from '../../kernel/bytes.js';
+import { COPY_LIMITS } from '../../kernel/limits.js';
+import { GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
+import type { Json } from './format.js';
+
+/** A Lua table takes several levels of JSON. */
+const DEEPEST = 4 * COPY_LIMITS.depth;
+const CHUNK = 0x2000;
+
+function toBase64(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at < bytes.length; at += CHUNK) text += String.fromCharCode(...bytes.subarray(at, at + CHUNK));
+  return btoa(text);
+}
+
+export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
+
+/** Throws a `TypeError` for what cannot be written. A function is written as the mere fact that there was one. */
+export function toJson(value: unknown, depth = 0): Json {
+  if (depth > DEEPEST) throw new TypeError('a value is too deep, or has a cycle');
+  const inner = (part: unknown): Json => toJson(part, depth + 1);
+  if (value === undefined) return { $nil: true };
+  if (value === null || typeof value === 'boolean' || typeof value === 'string') return value;
+  if (typeof value === 'number') {
+    if (Object.is(value, -0)) return { $number: '-0' };
+    return Number.isFinite(value) ? value : { $number: String(value) };
+  }
+  if (typeof value === 'bigint') return { $integer: String(value) };
+  if (typeof value === 'function') return { $function: true };
+  if (ArrayBuffer.isView(value)) {
+    const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+    const text = decodeExactly(bytes);
+    return text === undefined ? { $bytes: toBase64(bytes) } : { $text: text };
+  }
+  if (value instanceof WholeFloat) return { $float: inner(value.value) };
+  if (value instanceof GuestTable) return { $table: inner([value.list, value.pairs]) };
+  if (value instanceof GuestObject && value.kind === 'null') return { $null: true };
+  if (Array.isArray(value)) return Array.from(value, inner);
+  if (!isPlainObject(value)) throw new TypeError('a value is not plain data');
+  const fields = mapValues(value, inner);
+  return Object.keys(fields).some((key) => key.startsWith('$')) ? { $object: fields } : fields;
+}
+
+/** Stands for every function of the host's. A replay takes their answers from the trace. */
+export function absent(): never {
+  throw new Error('a replay has no host');
+}
+
+function expect<T>(value: unknown, isRight: boolean): T {
+  if (!isRight) throw new TypeError('a value is malformed');
+  return value as T;
+}
+
+const text = (json: Json): string => expect(json, typeof json === 'string');
+
+function isLuaValue(value: unknown): value is Value {
+  if (typeof value !== 'object') return typeof value !== 'string' && typeof value !== 'function';
+  return [Uint8Array, WholeFloat, GuestTable, GuestObject].some((kind) => value instanceof kind);
+}
+
+function toTable(parts: unknown): GuestTable {
+  const [list, pairs] = expect<[Value[], [Value, Value][]]>(parts, Array.isArray(parts) && parts.length === 2);
+  const isList = (values: unknown): boolean => Array.isArray(values) && values.every(isLuaValue);
+  return expect(new GuestTable(list, pairs), isList(list) && Array.isArray(pairs) && pairs.every(isList));
+}
+
+/** Throws if the JSON is not something that `toJson` writes. */
+export function fromJson(json: Json, depth = 0): unknown {
+  expect(json, depth <= DEEPEST);
+  const inner = (part: Json): unknown => fromJson(part, depth + 1);
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return json.map(inner);
+  const [tag = '', content = null] = Object.entries(json)[0] ?? [];
+  switch (tag) {
+    case '$nil':
+      return undefined;
+    case '$number':
+      return Number(text(content));
+    case '$integer':
+      return BigInt(text(content));
+    case '$function':
+      return absent;
+    case '$text':
+      return encode(text(content));
+    case '$bytes':
+      return Uint8Array.from(atob(text(content)), (character) => character.charCodeAt(0));
+    case '$float':
+      return new WholeFloat(Number(inner(content)));
+    case '$table':
+      return toTable(inner(content));
+    case '$null':
+      return new GuestObject('null', -1);
+    case '$object':
+      return mapValues(expect<Record<string, Json>>(content, isPlainObject(content)), inner);
+    default:
+      return mapValues(expect<Record<string, Json>>(json, !tag.startsWith('$')), inner);
+  }
+}

@@ -1,0 +1,56 @@
+/**
+ * How far a thread has got in one turn, told in marks: things that its program does, which stay the same when a release
+ * changes what they cost. A mark is a syscall's name, `<name> resumed`, or one of these.
+ */
+export const MARK = {
+  /** It came to the start of a line. Lines are counted only while it shares its heap. */
+  line: 'line',
+  /** Its entry returned or raised. */
+  end: 'end',
+  /** The kernel did something for it and ran no Lua: sent an exception, or freed its state. */
+  kernel: 'kernel',
+} as const;
+
+export interface Place {
+  /** The last mark that the thread passed; empty if there was none. */
+  readonly mark: string;
+  /** How often it passed that mark in the turn. */
+  readonly count: number;
+  /** 0 if it stopped right at the mark. Otherwise the instructions since the last line start, or the turn's. */
+  readonly instructions: number;
+}
+
+export class Progress {
+  /** Instructions since the last line start, or since the turn began. */
+  instructions = 0;
+  /** All the instructions of the turn. */
+  work = 0;
+  #mark = '';
+  #isAtMark = true;
+  readonly #counts = new Map<string, number>();
+
+  get place(): Place {
+    return { mark: this.#mark, count: this.count(this.#mark), instructions: this.#isAtMark ? 0 : this.instructions };
+  }
+
+  count(mark: string): number {
+    return this.#counts.get(mark) ?? 0;
+  }
+
+  pass(mark: string): void {
+    this.#counts.set(mark, this.count(mark) + 1);
+    this.#mark = mark;
+    this.#isAtMark = true;
+    if (mark === MARK.line) this.instructions = 0;
+  }
+
+  spend(instructions: number): void {
+    this.instructions += instructions;
+    this.work += instructions;
+  }
+
+  /** Notes that the thread has run on past its last mark. */
+  leaveMark(): void {
+    this.#isAtMark = false;
+  }
+}

@@ -1,0 +1,79 @@
+import type { Arguments, Engine, Heap } from '../../kernel/engine.js';
+import { SCHEDULING } from '../../kernel/limits.js';
+import type { Allowance, Ticket } from '../../kernel/run-queue.js';
+import { Thread } from '../../objects/task/thread.js';
+import { MARK, type Place, Progress } from './progress.js';
+import { TrackedFiber } from './tracked-fiber.js';
+
+/** Follows threads from mark to mark, by standing between the kernel and its engine. A plain kernel has none. */
+export class Tracker {
+  readonly engine: Engine;
+  /** Its user replaces it at the start of each turn. */
+  progress = new Progress();
+  /** In a replay, where the turn ends: at a place, or wherever the thread can go no further. */
+  goal: Place | 'rest' | undefined;
+  /** Whether the last step ran a fiber. */
+  ranLua = false;
+  /** Whether the last step ended because the thread had come to a mark beyond its goal. */
+  isHolding = false;
+  /** Hears of every syscall but lookups, before it is made. */
+  onCall: ((name: string, args: Arguments) => void) | undefined;
+  #thread: Thread | undefined;
+  readonly #lastCalls = new WeakMap<Thread, string>();
+
+  constructor(engine: Engine) {
+    const track = (heap: Heap): Heap => ({
+      createFiber: (args, caller) => new TrackedFiber(heap, args, caller, this),
+      collect: (instructions) => heap.collect(instructions),
+      dispose: () => heap.dispose(),
+    });
+    this.engine = { name: engine.name, createHeap: (host) => track(engine.createHeap(host)) };
+  }
+
+  /** Whether another thread could see where, between two syscalls, the running one is pre-empted. */
+  get sharesHeap(): boolean {
+    const { process } = this.#thread as Thread;
+    return process.threads.size > 1 || process.space.isShared;
+  }
+
+  /** Whether the goal's mark has been passed. */
+  get isAtGoal(): boolean {
+    const { goal } = this;
+    return typeof goal === 'object' && this.progress.count(goal.mark) >= goal.count;
+  }
+
+  /** Stands in for `Choices.run`. */
+  run(ticket: Ticket, allowance: Allowance): number {
+    const thread = ticket.runnable;
+    this.ranLua = false;
+    this.isHolding = false;
+    if (!(thread instanceof Thread)) return thread.step(allowance);
+    // A thread that waits for a count of its job's memory helps with that instead.
+    const isCounting = thread.isRunnable && thread.process.job.account.census !== undefined;
+    const resumes = !isCounting && thread.isRunnable && thread.isInCall && !thread.exceptions.hasQueued;
+    this.#thread = thread;
+    if (resumes) this.pass(`${this.#lastCalls.get(thread)} resumed`);
+    const used = thread.step(allowance);
+    if (!isCounting && !resumes && !this.ranLua) this.pass(MARK.kernel);
+    return used;
+  }
+
+  /** How many instructions a fiber may run next. A replay heeds the trace rather than the job's limit. */
+  fuel(slice: number, used: number): number {
+    const { goal } = this;
+    if (!goal) return slice - used;
+    const left = goal === 'rest' ? 0 : goal.instructions - this.progress.instructions;
+    return Math.min(left > 0 ? left : Infinity, SCHEDULING.slice - used);
+  }
+
+  pass(mark: string): void {
+    this.progress.pass(mark);
+  }
+
+  call(name: string, args: Arguments, isMark: boolean): void {
+    this.#lastCalls.set(this.#thread as Thread, name);
+    if (isMark) this.pass(name);
+    else this.progress.leaveMark();
+    this.onCall?.(name, args);
+  }
+}
