@@ -20,6 +20,7 @@ export interface Flags {
   readonly seed?: number;
   readonly virtualTime?: boolean;
   readonly engine?: string;
+  readonly record?: string;
 }
 
 function invalid(expected: string): never {
@@ -68,6 +69,7 @@ export function addFlags(command: Command): Command {
     .option('--threads <N>', 'limit threads', count)
     .option('--handles <N>', 'limit open handles and files', count)
     .addOption(new Option('--engine <NAME>', 'the Lua engine; wasm needs the package wasmoon').choices(ENGINES))
+    .option('--record <TRACE>', 'write a trace, for orrery replay')
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
 }

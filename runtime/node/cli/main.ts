@@ -1,8 +1,10 @@
 import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
+import { addCheckCommand } from './check-command.js';
 import { addFlags, type Flags } from './flags.js';
 import { addInspectFlags } from './inspect.js';
 import { programFile } from './program-file.js';
+import { addReplayCommand } from './replay-command.js';
 import { runProgram } from './run-program.js';
 import { EXIT, report, UsageError } from './usage.js';
 
@@ -21,6 +23,9 @@ addInspectFlags(addFlags(orrery.command('run')))
   .action(async (file: string, args: string[], flags: Flags) => {
     process.exitCode = await runProgram(flags, programFile(file, args));
   });
+
+addCheckCommand(orrery);
+addReplayCommand(orrery);
 
 orrery.parseAsync().catch((error: unknown) => {
   if (error instanceof UsageError) report(error.message);

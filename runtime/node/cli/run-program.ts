@@ -1,9 +1,9 @@
 import type { Ending } from '../../../machines/ending.js';
 import type { SpawnOptions } from '../../host/options.js';
-import { Runtime } from '../../host/runtime.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
 import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
+import { startSession } from './recording.js';
 import { EXIT, report } from './usage.js';
 
 /** Explains an ending that was not the program's own, and gives the exit status for it. */
@@ -15,7 +15,7 @@ export function conclude({ reason, code, message }: Ending): number {
 
 /** Runs one program on this process's streams until it ends, and gives the exit status. */
 export async function runProgram(flags: Flags & InspectFlags, program: SpawnOptions): Promise<number> {
-  const runtime = new Runtime(await kernelOptions(flags), { attended: false });
+  const { runtime, finish } = await startSession(await kernelOptions(flags), flags.record);
   const inspector = await startInspector(flags, runtime);
   let imposed: number | undefined;
   const stopWith = (status: number): void => {
@@ -29,9 +29,10 @@ export async function runProgram(flags: Flags & InspectFlags, program: SpawnOpti
   process.off('SIGINT', interrupt);
   runtime.dispose();
   output.flush();
+  const isRecorded = finish(imposed);
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
-  const status = conclude(ending);
+  const status = conclude(ending) || (isRecorded ? 0 : EXIT.failure);
   await inspector?.linger();
   return status;
 }
