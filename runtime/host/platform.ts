@@ -1,6 +1,7 @@
 import programs from 'virtual:programs';
 import type { Engine } from '../kernel/engine.js';
 import type { Platform } from '../objects/task/platform.js';
+import { mountSystemFiles } from '../objects/userland/system-files.js';
 import { dispatch, syscallNumber } from '../syscalls/table.js';
 
 /** Joins the engine, the syscall table and the system's Lua. */
@@ -10,6 +11,6 @@ export function createPlatform(engine: Engine): Platform {
     library: (name) => programs[`lib/${name}`],
     syscallNumber,
     syscall: dispatch,
-    furnish: () => {},
+    furnish: (job) => mountSystemFiles(job, programs),
   };
 }

@@ -1,14 +1,75 @@
-import { PAUSE } from '../kernel/wait.js';
-import { EVENT_QUEUE } from '../objects/task/event-queue.js';
-import { timeout } from './parameters.js';
-import { type Family, syscall } from './syscall.js';
+/** The events of processes. Calls that take a PID refuse with ESRCH unless it is in the caller's job or below. */
+import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
+import type { Extension } from '../kernel/object.js';
+import { GuestError } from '../kernel/status.js';
+import type { Result } from '../kernel/values.js';
+import { YIELD } from '../kernel/wait.js';
+import { releasePins } from '../objects/task/entry.js';
+import { broadcastEvent, EVENT_QUEUE, type ProcessEvent, postEvent } from '../objects/task/event-queue.js';
+import type { Process } from '../objects/task/process.js';
+import type { Thread } from '../objects/task/thread.js';
+import { DIALECTS, KERNEL_EVENTS, listenToNotices } from '../objects/userland/notices.js';
+import { anything, oneOf, type Parameter, refine, rest, text, timeout } from './parameters.js';
+import { livePid } from './pids.js';
+import { type Family, lookup, syscall } from './syscall.js';
+
+/** The event that a thread took last. Its pins must last until the thread has the values. */
+const TAKEN: Extension<Thread, { event: ProcessEvent }> = {
+  create: () => ({ event: [] }),
+  dispose: ({ event }) => releasePins(event),
+};
+
+const BY_REFERENCE = ['table', 'function', 'thread'];
+
+/** The remaining arguments, for a process: as they are if it shares the caller's heap, and otherwise as copies. */
+const valuesFor: Parameter<(target: Process) => Result[]> = {
+  shape: { rest: 'any' },
+  read(args, first, thread) {
+    if (args.count - first > FIXED_LIMITS.callArguments) throw new GuestError('too many arguments');
+    return (target) => {
+      // A process that has not started has no heap yet.
+      const sharesHeap = target.state !== 'new' && target.space === thread.process.space;
+      const isPinned = (index: number): boolean => sharesHeap && BY_REFERENCE.includes(args.type(index));
+      const indexes = Array.from({ length: args.count - first }, (_, at) => first + at);
+      // Copies first: one may fail, and then no pin must be left.
+      const copies = indexes.map((index) => (isPinned(index) ? undefined : args.copy(index)));
+      return indexes.map((index, at) => (isPinned(index) ? args.pin(index) : copies[at]));
+    };
+  },
+};
+
+const eventName = refine(text, (name) => {
+  if (KERNEL_EVENTS.includes(name)) throw new GuestError(`only the kernel sends the event '${name}'`, null);
+  return name;
+});
 
 export const eventSyscalls: Family = {
   // Gives nothing at the deadline.
-  event_wait: syscall([timeout], function* ({ process }, deadline) {
-    const queue = process.extension(EVENT_QUEUE);
-    if (deadline === -Infinity) yield PAUSE;
-    yield* queue.ready({ kind: 'EVENT', describe: () => 'for an event', deadline, host: 'if-attended' });
-    return queue.shift() ?? [];
+  event_wait: syscall([timeout], function* (thread, deadline) {
+    if (deadline === -Infinity) yield YIELD;
+    const event = (yield* thread.process.extension(EVENT_QUEUE).take(deadline)) ?? [];
+    const taken = thread.extension(TAKEN);
+    releasePins(taken.event);
+    taken.event = event;
+    return event;
   }),
+
+  event_listen: lookup([oneOf(DIALECTS)], ({ process }, dialect) => {
+    listenToNotices(process, dialect);
+    return [];
+  }),
+
+  event_message: syscall([livePid, valuesFor], ({ process }, target, values) =>
+    postEvent(target, ['ipc', process.pid, ...values(target)], process.job.account),
+  ),
+
+  event_send: syscall([livePid, eventName, valuesFor], ({ process }, target, name, values) =>
+    postEvent(target, [name, ...values(target)], process.job.account),
+  ),
+
+  event_broadcast: syscall(
+    [eventName, rest(anything)],
+    ({ process }, name, values) => broadcastEvent(process.job, [name, ...values]),
+    SCHEDULING.slice,
+  ),
 };

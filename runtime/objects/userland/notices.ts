@@ -1,0 +1,174 @@
+/** The news that processes have started and ended, in the words of ULOS and of Monolith. */
+import { type Observable, Subject } from 'rxjs';
+import type { Ending } from '../../../machines/ending.js';
+import { FOOTPRINT } from '../../kernel/limits.js';
+import type { Extension } from '../../kernel/object.js';
+import type { Result } from '../../kernel/values.js';
+import type { AddressSpace } from '../task/address-space.js';
+import type { Job } from '../task/job.js';
+import type { Process } from '../task/process.js';
+import { USERLAND_LIMITS } from './limits.js';
+
+export const DIALECTS = ['ulos', 'monolith'] as const;
+export type Dialect = (typeof DIALECTS)[number];
+
+/** The events that only the kernel may send. */
+export const KERNEL_EVENTS = ['ipc', 'signal', 'process_died', 'thread_spawned', 'thread_died', 'thread_errored'];
+
+export interface Fate {
+  readonly name: string;
+  readonly ending: Ending;
+  readonly signal: string | undefined;
+}
+
+interface Notice {
+  /** A KoID, so that it can be told which processes are older than the notice. */
+  readonly stamp: number;
+  readonly pid: number;
+  /** Absent if the process started. */
+  readonly fate?: Fate;
+}
+
+const ULOS_REASONS: Readonly<Record<string, string>> = {
+  hangup: 'got SIGHUP',
+  interrupt: 'interrupted',
+  quit: 'got SIGQUIT',
+  pipe: 'broken pipe',
+};
+
+/** The exit status and reason, as ULOS gives them. */
+export function ulosStatus({ ending, signal }: Fate): [number, string] {
+  if (ending.reason === 'exited') return [ending.code, 'exited'];
+  if (ending.reason === 'killed') return [1, ULOS_REASONS[signal ?? ''] ?? 'killed'];
+  return [127, ending.message ?? ending.reason];
+}
+
+function translate({ pid, fate }: Notice, dialect: Dialect): Result[] | undefined {
+  if (dialect === 'ulos') return fate && ['process_died', pid, ...ulosStatus(fate)];
+  if (!fate) return ['thread_spawned', pid];
+  if (fate.ending.reason !== 'error') return ['thread_died', pid];
+  const [error] = (fate.ending.message ?? '').split('\nstack traceback:');
+  return ['thread_errored', pid, `error in thread '${fate.name}' (PID ${pid}): ${error}`];
+}
+
+const costOf = ({ fate }: Notice): number => FOOTPRINT.queueEntry + 2 * (fate?.ending.message?.length ?? 0);
+
+/**
+ * The latest notices about a job and its descendants. All the job's processes read the one log, each at its own pace,
+ * so a notice costs the same however many listen, and a process that never reads cannot fill the job's memory.
+ */
+export class NoticeLog {
+  /** By a serial number, from `#first` on. */
+  readonly #notices = new Map<number, Notice>();
+  /** For each heap, the dialects that it listens to, with the stamp at which it began. */
+  readonly #listeners = new WeakMap<AddressSpace, Map<Dialect, number>>();
+  readonly #positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
+  /** Fates that a parent had no chance to wait for, by PID. */
+  readonly #unclaimed = new Map<number, Fate>();
+  readonly #arrivals = new Subject<true>();
+  #first = 0;
+  #bytes = 0;
+
+  constructor(private readonly job: Job) {}
+
+  get arrivals$(): Observable<true> {
+    return this.#arrivals;
+  }
+
+  listen(space: AddressSpace, dialect: Dialect): void {
+    const dialects = this.#listeners.get(space) ?? new Map<Dialect, number>();
+    if (!dialects.has(dialect)) dialects.set(dialect, this.job.core.newKoid());
+    this.#listeners.set(space, dialects);
+  }
+
+  isHeardBy(process: Process): boolean {
+    return this.#listeners.has(process.space);
+  }
+
+  add(notice: Notice, isUnclaimed: boolean): void {
+    const room = Math.min(USERLAND_LIMITS.noticeBytes, this.job.account.limits.memory / 16);
+    while (this.#notices.size > 0 && this.#bytes + costOf(notice) > room) this.#dropOldest();
+    this.#notices.set(this.#first + this.#notices.size, notice);
+    if (notice.fate && isUnclaimed) this.#unclaimed.set(notice.pid, notice.fate);
+    this.#charge(costOf(notice));
+    this.#arrivals.next(true);
+  }
+
+  /** The oldest event that the process has yet to hear. */
+  take(process: Process): Result[] | undefined {
+    const positions = this.#positions.get(process) ?? {};
+    this.#positions.set(process, positions);
+    let oldest: { dialect: Dialect; at: number; event: Result[] } | undefined;
+    for (const [dialect, since] of this.#listeners.get(process.space) ?? []) {
+      let at = Math.max(this.#first, positions[dialect] ?? this.#firstAfter(Math.max(since, process.koid)));
+      let event: Result[] | undefined;
+      for (let notice = this.#notices.get(at); notice; notice = this.#notices.get(++at)) {
+        event = notice.pid === process.pid ? undefined : translate(notice, dialect);
+        if (event) break;
+      }
+      positions[dialect] = at;
+      if (event && (!oldest || at < oldest.at)) oldest = { dialect, at, event };
+    }
+    if (oldest) positions[oldest.dialect] = oldest.at + 1;
+    return oldest?.event;
+  }
+
+  /** Gives an unclaimed fate, once. */
+  claim(pid: number): Fate | undefined {
+    const fate = this.#unclaimed.get(pid);
+    this.#unclaimed.delete(pid);
+    return fate;
+  }
+
+  dispose(): void {
+    this.#charge(-this.#bytes);
+  }
+
+  #firstAfter(stamp: number): number {
+    let at = this.#first + this.#notices.size;
+    while ((this.#notices.get(at - 1)?.stamp ?? 0) > stamp) at--;
+    return at;
+  }
+
+  #dropOldest(): void {
+    const notice = this.#notices.get(this.#first) as Notice;
+    this.#notices.delete(this.#first++);
+    if (notice.fate) this.#unclaimed.delete(notice.pid);
+    this.#charge(-costOf(notice));
+  }
+
+  #charge(bytes: number): void {
+    this.#bytes += bytes;
+    this.job.account.charge(bytes);
+  }
+}
+
+/** A job keeps no log until one of its programs listens. */
+const NOTICES: Extension<Job, { log?: NoticeLog }> = { create: () => ({}), dispose: ({ log }) => log?.dispose() };
+
+export const noticesOf = (job: Job): NoticeLog | undefined => job.extension(NOTICES).log;
+
+/** From now on, every process of this one's heap gets the dialect's events. */
+export function listenToNotices({ job, space }: Process, dialect: Dialect): void {
+  const holder = job.extension(NOTICES);
+  holder.log ??= new NoticeLog(job);
+  holder.log.listen(space, dialect);
+}
+
+/** Those hear of a process who can list it: its own job, and the jobs above. */
+function announce({ job: home, pid, core }: Process, fate?: Fate, claimant?: Job): void {
+  for (let job = home; job.parent; job = job.parent) {
+    noticesOf(job)?.add({ stamp: core.newKoid(), pid, ...(fate && { fate }) }, job === claimant);
+  }
+}
+
+export const announceStart = (process: Process): void => announce(process);
+
+/**
+ * ULOS keeps no zombies, but there a child can end only while its parent gives way. Here it can end at any moment, so
+ * its fate is kept unless the parent chose to let time pass.
+ */
+export function announceEnd(process: Process, signal: string | undefined, parent: Process | undefined): void {
+  const isIdle = parent?.liveThreads.every(({ wait }) => wait?.kind === 'SLEEPING' || wait?.kind === 'EVENT');
+  announce(process, { name: process.name, ending: process.ending as Ending, signal }, isIdle ? undefined : parent?.job);
+}

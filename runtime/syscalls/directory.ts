@@ -1,0 +1,46 @@
+/** What programs need of the file system beyond Lua's own `io` and `os`. Failures come back as theirs do. */
+import { formatPath } from '../fs/path.js';
+import { SCHEDULING } from '../kernel/limits.js';
+import { refuse } from '../kernel/status.js';
+import { onPath } from './file.js';
+import { path } from './parameters.js';
+import { type Family, syscall } from './syscall.js';
+
+export const directorySyscalls: Family = {
+  file_stat: syscall(
+    [path],
+    ({ process }, name) =>
+      onPath(process, name, (at) => {
+        const { files } = process.job;
+        const { type, size, modified } = files.stat(at);
+        return [{ type, size, modified: Math.floor(modified), writable: files.locate(at)[0].writable }];
+      }),
+    SCHEDULING.taskCost / 4,
+  ),
+
+  directory_list: syscall(
+    [path],
+    ({ process }, name) => onPath(process, name, (at) => [process.job.files.list(at)]),
+    SCHEDULING.slice / 2,
+  ),
+
+  directory_make: syscall(
+    [path],
+    ({ process }, name) => onPath(process, name, (at) => process.job.files.makeDirectory(at, process.job.account)),
+    SCHEDULING.taskCost / 4,
+  ),
+
+  directory_current: syscall([], ({ process }) => [process.directory]),
+
+  directory_change: syscall(
+    [path],
+    ({ process }, name) =>
+      onPath(process, name, (at) => {
+        if (process.job.files.stat(at).type !== 'directory') refuse('ENOTDIR');
+        process.directory = formatPath(at);
+      }),
+    SCHEDULING.taskCost / 4,
+  ),
+
+  directory_mounts: syscall([], ({ process }) => [process.job.files.mountPoints]),
+};

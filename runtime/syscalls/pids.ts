@@ -1,0 +1,120 @@
+/** Calls that know processes by PID: what `process`, `thread`, `procman` and the shell stand on. */
+import { merge } from 'rxjs';
+import type { Ending } from '../../machines/ending.js';
+import { cutToBytes } from '../kernel/bytes.js';
+import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
+import { refuse } from '../kernel/status.js';
+import type { Pinned } from '../kernel/values.js';
+import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
+import { failed } from '../objects/task/endings.js';
+import { postEvent } from '../objects/task/event-queue.js';
+import type { Process } from '../objects/task/process.js';
+import { describeProcess } from '../objects/userland/description.js';
+import { noticesOf, ulosStatus } from '../objects/userland/notices.js';
+import { findProcess, listProcesses, reach, registryOf } from '../objects/userland/registry.js';
+import { HANDLERS, maySignal, sendSignal } from '../objects/userland/signals.js';
+import { REPORTS, standingOf } from '../objects/userland/standing.js';
+import { boolean, integer, mismatch, optional, type Parameter, refine, text, timeout, typeAt } from './parameters.js';
+import { type Family, lookup, syscall } from './syscall.js';
+
+/** A process of the caller's job or of a descendant. */
+export const livePid = refine(integer, (pid, { process }) => findProcess(process.job, pid) ?? refuse('ESRCH'));
+
+const signalName = refine(text, (name) => cutToBytes(name, FIXED_LIMITS.nameBytes));
+
+/** A function that stays where it is: call the result to pin it. */
+const dispatcher: Parameter<() => Pinned> = {
+  shape: 'function',
+  read: (args, index) =>
+    typeAt(args, index) === 'function' ? () => args.pin(index) : mismatch('function', typeAt(args, index)),
+};
+
+const named = ({ name, pid }: Process): string => `"${name}" (pid ${pid})`;
+
+export const pidSyscalls: Family = {
+  pid_self: lookup([], ({ process }) => [process.pid]),
+
+  pid_list: syscall([], ({ process }) => [listProcesses(process.job).map(({ pid }) => pid)], SCHEDULING.taskCost),
+
+  pid_describe: syscall([livePid], (_, target) => [describeProcess(target)]),
+
+  // Gives the status and the reason as ULOS words them.
+  pid_await: syscall([integer], function* ({ process }, pid) {
+    const notices = noticesOf(process.job);
+    const target = reach(process.job, pid);
+    if (!target) return ulosStatus(notices?.claim(pid) ?? refuse('ESRCH'));
+    if (target === process) refuse('EINVAL');
+    const standing = standingOf(target);
+    yield* waitFor({ kind: 'WAIT_ONE', describe: () => `for ${named(target)} to end`, source: target.terminated$ });
+    notices?.claim(pid);
+    return ulosStatus({ name: target.name, ending: target.ending as Ending, signal: standing.endedBy });
+  }),
+
+  // Waits until a process has posted news more than `seen` times, and gives the count; or until it has gone.
+  pid_watch: syscall([integer, integer], function* ({ process }, pid, seen) {
+    const target = reach(process.job, pid) ?? refuse('ESRCH');
+    const standing = standingOf(target);
+    if (standing.newsCount <= seen) {
+      const source = merge(standing.news$, target.terminated$);
+      yield* waitFor({ kind: 'WAIT_ONE', describe: () => `for ${named(target)}`, source });
+    }
+    return [standing.newsCount];
+  }),
+
+  pid_post_news: syscall([], ({ process }) => standingOf(process).postNews()),
+
+  // A process may detach itself, or a child of its own.
+  pid_detach: syscall([livePid], ({ process }, target) => {
+    const standing = standingOf(target);
+    if (target !== process && standing.parentPid !== process.pid) refuse('EPERM');
+    standing.detach();
+  }),
+
+  // Ends the caller over an error that has been dealt with, so nothing is printed.
+  pid_fail: syscall([text], ({ process }, message) =>
+    process.end(failed(cutToBytes(message, FIXED_LIMITS.errorBytes))),
+  ),
+
+  // With `number`, a signal that has no handler arrives as an event. Giving way lets the target act first.
+  signal_send: syscall(
+    [livePid, signalName, optional(integer)],
+    function* ({ process }, target, signal, number): Blocking<void> {
+      if (!maySignal(process, target)) refuse('EPERM');
+      const asEvent = (): void => postEvent(target, ['signal', process.pid, number], process.job.account);
+      sendSignal(target, signal, process, number === undefined ? undefined : asEvent);
+      yield YIELD;
+    },
+    SCHEDULING.switchCost,
+  ),
+
+  signal_group: syscall(
+    [integer, signalName],
+    ({ process }, group, signal) => {
+      for (const target of listProcesses(process.job)) {
+        if (!target.ending && standingOf(target).group === group && maySignal(process, target))
+          sendSignal(target, signal, process);
+      }
+    },
+    SCHEDULING.taskCost,
+  ),
+
+  signal_catch: syscall([signalName, boolean, dispatcher], ({ process }, signal, isCaught, pin) =>
+    process.extension(HANDLERS).setCaught(signal, isCaught, pin),
+  ),
+
+  signal_take: syscall([dispatcher], ({ process }, pin) => [process.extension(HANDLERS).take(pin)]),
+
+  // The next change in a watched child.
+  child_wait: syscall([timeout], function* ({ process }, deadline) {
+    const reports = process.extension(REPORTS);
+    yield* reports.ready({ kind: 'WAIT_MANY', describe: () => 'for a child to end', deadline });
+    return [reports.shift()];
+  }),
+
+  job_system: lookup([], ({ process }) => [registryOf(process.job).system]),
+
+  job_memory: syscall([], ({ core, process: { job } }) => [
+    job.account.limits.memory,
+    core.choices.ask('usage', () => job.account.used.memory),
+  ]),
+};
