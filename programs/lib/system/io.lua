@@ -25,18 +25,25 @@ function io.write(...) return in_use("output", stdout):write(...) end
 
 function io.flush() return in_use("output", stdout):flush() end
 
+local write, separator = sys.file_write, "\t"
+
 function globals.print(...)
   local count = select("#", ...)
   if count == 1 then
-    sys.file_write(stdout, tostring((...)), "\n")
+    write(stdout, tostring((...)), "\n")
     return
   end
   local texts = { ... }
   for index = 1, count do
     texts[index] = tostring(texts[index])
   end
-  sys.file_write(stdout, table.concat(texts, "\t", 1, count), "\n")
+  write(stdout, table.concat(texts, separator, 1, count), "\n")
 end
 
 globals.io = io
-return io
+
+-- For the systems that print in other ways.
+return {
+  set_writer = function(writer) write = writer end,
+  set_separator = function(text) separator = text end,
+}
