@@ -22,6 +22,8 @@ return function(entry, ...)
     entry(...)
   else
     local main = load_program(entry, ...)
+    local system = sys.job_system()
+    if system then main = vm.library("systems/" .. system)(main) end
     sys.program_return(exit_code((main(select(2, ...)))))
   end
 end

@@ -7,12 +7,16 @@ import { Handle } from '../kernel/handle.js';
 import { withDefaults } from '../kernel/limits.js';
 import type { Inlet } from '../kernel/scheduler.js';
 import { Refusal } from '../kernel/status.js';
+import type { Value } from '../kernel/values.js';
 import { failed, killed } from '../objects/task/endings.js';
 import { type Program, programEntry } from '../objects/task/entry.js';
+import { broadcastEvent } from '../objects/task/event-queue.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
+import { registryOf } from '../objects/userland/registry.js';
 import { type Devices, plugInDevices } from './devices.js';
+import { importEvent } from './events.js';
 import { MessageLink } from './link.js';
 import type { JobOptions, ProcessOptions } from './options.js';
 import { createScript, type Script, type Stats, whenTerminated } from './script.js';
@@ -40,6 +44,7 @@ export class HostedJob {
   readonly sockets: Sockets;
   readonly devices: Devices;
   readonly #kill: Inlet<null>;
+  readonly #events: Inlet<Value[]>;
 
   constructor(root: Job, options: JobOptions, attended: boolean) {
     const { core } = root;
@@ -50,7 +55,10 @@ export class HostedJob {
     this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
     this.sockets = openSockets(job);
     this.devices = plugInDevices(job, options.devices);
+    this.#events = core.scheduler.openInlet((event) => broadcastEvent(job, event), 'broadcast');
+    registryOf(job).system = options.system;
     whenTerminated(job, () => {
+      this.#events.close();
       this.#kill.close();
       held.close();
     });
@@ -68,6 +76,10 @@ export class HostedJob {
 
   kill(): void {
     this.#kill.push(null);
+  }
+
+  queueEvent(name: string, values: readonly unknown[]): void {
+    this.#events.push(importEvent(name, values));
   }
 
   stats(): Stats {

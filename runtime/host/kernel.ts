@@ -24,6 +24,8 @@ export interface Job extends Sockets {
   readonly actor: ActorRefFrom<typeof jobMachine>;
   readonly devices: Devices;
   spawn(options: ProcessOptions): Script;
+  /** As `Script.queueEvent`, to every process that is in the job now. */
+  queueEvent(name: string, ...values: unknown[]): void;
   kill(): void;
   stats(): Stats;
 }
@@ -77,6 +79,7 @@ function presentJob(runtime: Runtime, hosted: HostedJob): Job {
       checkProgram(options);
       return runtime.spawnIn(hosted, options, { ownsJob: false });
     },
+    queueEvent: (name, ...values) => hosted.queueEvent(name, values),
     kill: () => hosted.kill(),
     stats: () => hosted.stats(),
   };

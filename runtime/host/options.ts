@@ -6,6 +6,7 @@ import type { Engine } from '../kernel/engine.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
 import { IOMMU_KINDS, isSpaceSize } from '../objects/device/iommu.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
+import { SYSTEMS, type SystemName } from '../objects/userland/registry.js';
 import type { DeviceOptions } from './devices.js';
 import type { ModuleDefinition } from './modules.js';
 import type { Input } from './stdio.js';
@@ -33,6 +34,8 @@ export interface JobOptions {
   readonly devices?: Readonly<Record<string, DeviceOptions>> | undefined;
   /** Rules that the job's programs cannot change. */
   readonly policy?: { readonly [Condition in PolicyCondition]?: PolicyAction } | undefined;
+  /** Adds that system's globals, environment and conventions, so that its own programs run. */
+  readonly system?: SystemName | undefined;
 }
 
 export interface ProcessOptions {
@@ -123,6 +126,7 @@ export const JOB_CHECKS = {
   modules: eachValue(object),
   devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
+  system: mustBeOneOf(SYSTEMS),
 } satisfies Record<keyof JobOptions, Check>;
 
 export const PROCESS_CHECKS = {

@@ -5,9 +5,11 @@ import type { processMachine } from '../../machines/process.js';
 import { topState } from '../kernel/lifecycle.js';
 import type { Value } from '../kernel/values.js';
 import { killed } from '../objects/task/endings.js';
+import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
 import type { Devices } from './devices.js';
+import { importEvent } from './events.js';
 import type { MessageLink } from './link.js';
 import type { Sockets } from './sockets/host-sockets.js';
 import { importValue, type LuaValue } from './values.js';
@@ -43,6 +45,8 @@ export interface Script extends Sockets {
   readonly exited: Promise<Ending>;
   /** For `host.receive`. Throws if the value cannot be copied; does nothing once the script has ended. */
   send(value: unknown): void;
+  /** For `os.pullEvent`, `coroutine.yield` and hooks. It throws, or does nothing, when `send` would. */
+  queueEvent(name: string, ...values: unknown[]): void;
   /** Suspends the process until every token is closed. */
   suspend(): { close(): void };
   kill(): void;
@@ -62,7 +66,10 @@ export interface ScriptParts {
   stats(): Stats;
 }
 
-type Command = { readonly type: 'send'; readonly value: Value } | { readonly type: 'suspend' | 'resume' | 'kill' };
+type Command =
+  | { readonly type: 'event'; readonly event: readonly Value[] }
+  | { readonly type: 'send'; readonly value: Value }
+  | { readonly type: 'suspend' | 'resume' | 'kill' };
 
 export function whenTerminated(task: Task, action: () => void): void {
   const later = (): void => task.core.scheduler.exclusively(action);
@@ -102,6 +109,8 @@ export function createScript({
     switch (command.type) {
       case 'send':
         return link.deliver(command.value);
+      case 'event':
+        return postEvent(process, command.event);
       case 'suspend':
         withdrawals.push(process.job.deadlock.expect());
         return process.suspend();
@@ -131,6 +140,7 @@ export function createScript({
     devices,
     exited,
     send: (value) => commands.push({ type: 'send', value: importValue(value, 'send') }),
+    queueEvent: (name, ...values) => commands.push({ type: 'event', event: importEvent(name, values) }),
     suspend() {
       let isOpen = true;
       commands.push({ type: 'suspend' });

@@ -7,6 +7,7 @@ import { calendarSyscalls } from './calendar.js';
 import { channelSyscalls } from './channel.js';
 import { debugSyscalls } from './debug.js';
 import { deviceSyscalls } from './device.js';
+import { directorySyscalls } from './directory.js';
 import { eventSyscalls } from './events.js';
 import { exceptionSyscalls } from './exception.js';
 import { fileSyscalls } from './file.js';
@@ -14,12 +15,15 @@ import { futexSyscalls } from './futex.js';
 import { handleSyscalls } from './handle.js';
 import { hostSyscalls } from './host.js';
 import { jobSyscalls } from './job.js';
+import { launchSyscalls } from './launch.js';
 import { memorySyscalls } from './memory.js';
 import { readArgument } from './parameters.js';
+import { pidSyscalls } from './pids.js';
 import { portSyscalls } from './port.js';
 import { processSyscalls } from './process.js';
 import { socketSyscalls } from './socket.js';
 import type { Family } from './syscall.js';
+import { terminalSyscalls } from './terminal.js';
 import { threadSyscalls } from './thread.js';
 import { vmarSyscalls } from './vmar.js';
 import { vmoSyscalls } from './vmo.js';
@@ -45,6 +49,10 @@ export const SYSCALLS: Family = {
   ...calendarSyscalls,
   ...hostSyscalls,
   ...eventSyscalls,
+  ...pidSyscalls,
+  ...launchSyscalls,
+  ...directorySyscalls,
+  ...terminalSyscalls,
 };
 
 const BY_NUMBER = Object.values(SYSCALLS);

@@ -48,7 +48,13 @@ function os.exit(status)
   sys.process_exit(check.integer(1, "exit", status))
 end
 
-function os.getenv(name) return sys.process_getenv(check.string(1, "getenv", name)) end
+-- Once a process has asked for its environment as a table, that table is the environment.
+function os.getenv(name)
+  name = check.string(1, "getenv", name)
+  local live = vm.library("system/locals")().environment
+  if live then return live[name] end
+  return sys.process_getenv(name)
+end
 
 function os.remove(path) return sys.file_remove(check.string(1, "remove", path)) end
 

@@ -18,5 +18,7 @@ for _, name in ipairs({
   os[name] = function(...) return vm.library("system/os-functions")[name](...) end
 end
 
+function os.pullEvent(...) return vm.library("user/events").pull(...) end
+
 vm.globals.os = os
 return os

@@ -1,6 +1,7 @@
 /** The options that `run`, `sh` and `check` have in common. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
+import { SYSTEMS, type SystemName } from '../../objects/userland/registry.js';
 import { hostDirectory } from '../host-directory.js';
 import { UsageError } from './usage.js';
 
@@ -20,6 +21,7 @@ export interface Flags {
   readonly seed?: number;
   readonly virtualTime?: boolean;
   readonly engine?: string;
+  readonly system?: SystemName;
   readonly record?: string;
 }
 
@@ -69,6 +71,7 @@ export function addFlags(command: Command): Command {
     .option('--threads <N>', 'limit threads', count)
     .option('--handles <N>', 'limit open handles and files', count)
     .addOption(new Option('--engine <NAME>', 'the Lua engine; wasm needs the package wasmoon').choices(ENGINES))
+    .addOption(new Option('--system <NAME>', "add what a system's own programs expect").choices(SYSTEMS))
     .option('--record <TRACE>', 'write a trace, for orrery replay')
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
@@ -93,5 +96,6 @@ export function spawnOptions(flags: Flags, base: JobOptions & ProcessOptions): J
     limits: { memory, instructions, seconds, processes, threads, handles },
     mounts: { ...base.mounts, ...flags.mount },
     env: { ...base.env, ...flags.env },
+    system: flags.system,
   };
 }

@@ -1,5 +1,6 @@
 import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
+import { shellProgram } from '../../host/shell.js';
 import { addCheckCommand } from './check-command.js';
 import { addFlags, type Flags } from './flags.js';
 import { addInspectFlags } from './inspect.js';
@@ -22,6 +23,13 @@ addInspectFlags(addFlags(orrery.command('run')))
   .passThroughOptions()
   .action(async (file: string, args: string[], flags: Flags) => {
     process.exitCode = await runProgram(flags, programFile(file, args));
+  });
+
+addInspectFlags(addFlags(orrery.command('sh')))
+  .description('the shell')
+  .option('-c <COMMAND>', 'run this command, then exit')
+  .action(async (flags: Flags & { c?: string }) => {
+    process.exitCode = await runProgram(flags, shellProgram(flags.c === undefined ? [] : ['-c', flags.c]), true);
   });
 
 addCheckCommand(orrery);

@@ -4,6 +4,7 @@ import { type Flags, kernelOptions, spawnOptions } from './flags.js';
 import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
 import { startSession } from './recording.js';
+import { hasTerminal, terminalStreams } from './tty.js';
 import { EXIT, report } from './usage.js';
 
 /** Explains an ending that was not the program's own, and gives the exit status for it. */
@@ -14,7 +15,11 @@ export function conclude({ reason, code, message }: Ending): number {
 }
 
 /** Runs one program on this process's streams until it ends, and gives the exit status. */
-export async function runProgram(flags: Flags & InspectFlags, program: SpawnOptions): Promise<number> {
+export async function runProgram(
+  flags: Flags & InspectFlags,
+  program: SpawnOptions,
+  wantsTerminal = flags.system !== undefined,
+): Promise<number> {
   const { runtime, finish } = await startSession(await kernelOptions(flags), flags.record);
   const inspector = await startInspector(flags, runtime);
   let imposed: number | undefined;
@@ -25,7 +30,8 @@ export async function runProgram(flags: Flags & InspectFlags, program: SpawnOpti
   const output = new ProcessOutput(() => stopWith(EXIT.brokenPipe));
   const interrupt = (): void => stopWith(EXIT.interrupted);
   process.once('SIGINT', interrupt);
-  const ending = await runtime.spawn(spawnOptions(flags, program), (job) => processStreams(job, output)).exited;
+  const streams = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
+  const ending = await runtime.spawn(spawnOptions(flags, program), (job) => streams(job, output)).exited;
   process.off('SIGINT', interrupt);
   runtime.dispose();
   output.flush();

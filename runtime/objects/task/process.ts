@@ -11,6 +11,7 @@ import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
+import { enrol } from '../userland/standing.js';
 import { AddressSpace } from './address-space.js';
 import { killed } from './endings.js';
 import type { Job } from './job.js';
@@ -98,6 +99,7 @@ export class Process extends Task {
     this.#life = new Lifecycle(this, Process.#behaviour, job.actor);
     this.#life.start();
     job.adopt(this);
+    enrol(this, creator);
   }
 
   override get actor(): AnyActorRef {
