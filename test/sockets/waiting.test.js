@@ -141,6 +141,35 @@ test.each([
   expect(lines).toEqual([result]);
 });
 
+test('calls that wait for room go on in order, whether or not those ahead are killed or suspended', async () => {
+  const lines = await printed(`
+    local server, sink = listener("\\0s", 0), unix.socket("dgram")
+    sink:bind("\\0d") sink:setsockopt("SO_RCVBUF", 0)
+    local threads = {}
+    for n = 1, 5 do
+      threads[n] = zx.thread.spawn(function() local s = unix.socket("stream") s:bind("\\0" .. n) s:connect("\\0s") end)
+      threads[n + 5] = zx.thread.spawn(function() unix.socket("dgram"):send(tostring(n):rep(2000), { to = "\\0d" }) end)
+      zx.sleep(1)
+    end
+    threads[2]:kill() threads[3]:suspend() threads[7]:kill() threads[8]:suspend()
+    for _ = 1, 4 do print(server:accept():getpeername():sub(2), (sink:recv(1))) end`);
+  expect(lines).toEqual(['1 1', '3 3', '4 4', '5 5']);
+});
+
+test('an accept wakes one of a crowd of waiting clients, not all', async () => {
+  const lines = await printed(`
+    local server, clients = listener("\\0s", 0), {}
+    for n = 1, 50 do clients[n] = zx.thread.spawn(client, "\\0s") end
+    zx.sleep(1)
+    server:accept()
+    local waiting = 0
+    for _, thread in ipairs(clients) do
+      if thread:info().state == "BLOCKED_SOCKET" then waiting = waiting + 1 end
+    end
+    print(waiting)`);
+  expect(lines).toEqual(['48']);
+});
+
 test('poll waits for what was asked, and always reports a hang-up or a closed handle', async () => {
   const lines = await printed(`
     local a, b = unix.pair("stream")

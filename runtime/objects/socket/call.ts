@@ -1,8 +1,9 @@
-import { merge } from 'rxjs';
+import { Observable } from 'rxjs';
 import type { Handle } from '../../kernel/handle.js';
-import { refuse } from '../../kernel/status.js';
+import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, CANCELLED } from '../../kernel/wait.js';
 import type { Job } from '../task/job.js';
+import type { Waiter } from './line.js';
 import type { Socket } from './socket.js';
 
 /** Who makes a call: a process, or the host, whose PID is 0. */
@@ -25,8 +26,8 @@ export class Patience {
     this.mayWait = !dontWait && through.object.settings.blocking;
   }
 
-  /** Waits for a change in the socket, or a vacancy in `full`. False if the call has to give up instead. */
-  *wait(what: string, full?: Socket): Blocking<boolean> {
+  /** Waits for a change in the socket, or for `full` to `serve` this call. False if it has to give up instead. */
+  *wait(what: string, full?: Socket, serve = (): boolean => true): Blocking<boolean> {
     if (!this.mayWait) return false;
     const { through } = this;
     const socket = through.object;
@@ -34,11 +35,48 @@ export class Patience {
     const outcome = yield {
       kind: 'SOCKET',
       describe: () => `for ${what} on ${socket}`,
-      source: full ? merge(socket.changes$, full.vacancies$) : socket.changes$,
+      source: full ? standInLine(socket, full, serve) : socket.changes$,
       deadline: this.#deadline,
       host: socket.hostMaySignal || full?.isHosts ? 'if-attended' : undefined,
       through,
     };
     return outcome === CANCELLED ? refuse('EBADF') : outcome !== undefined;
   }
+
+  /**
+   * Repeats `attempt`, which does the call's work or else gives the socket that is full. Whoever makes room there runs
+   * the attempts in line, because to wake thousands of threads for one vacancy would take quadratic time.
+   */
+  *persist(what: string, attempt: () => Socket | undefined): Blocking<void> {
+    for (let full = attempt(); full; full = attempt()) {
+      let result: Socket | Refusal | undefined = full;
+      const serve = (): boolean => {
+        result = tryFor(attempt);
+        return result !== full;
+      };
+      try {
+        if (!(yield* this.wait(what, full, serve))) refuse('EAGAIN');
+      } catch (error) {
+        if (result !== undefined) throw error;
+      }
+      if (result instanceof Refusal) throw result;
+      if (result === undefined) return;
+    }
+  }
+}
+
+function tryFor<T>(attempt: () => T): T | Refusal {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof Refusal) return error;
+    throw error;
+  }
+}
+
+function standInLine(socket: Socket, full: Socket, serve: Waiter['serve']): Observable<true> {
+  return new Observable((subscriber) => {
+    subscriber.add(full.line.join({ serve, wake: () => subscriber.next(true) }));
+    socket.changes$.subscribe(subscriber);
+  });
 }

@@ -39,13 +39,13 @@ export function* connect(caller: Caller, through: Handle<Socket>, givenName: Uin
     requireWelcome(socket, receiver);
     return socket.aimAt(receiver);
   }
-  const patience = new Patience(through, 'sendTimeout');
-  for (;;) {
+  yield* new Patience(through, 'sendTimeout').persist('room in a backlog', () => {
     const listener = findSocket(caller, name, socket.kind);
     if (!listener.can('accept') || !listener.can('incoming')) refuse('ECONNREFUSED');
-    if (listener.pending.length <= listener.backlog) return join(caller, socket, listener);
-    if (!(yield* patience.wait('room in a backlog', listener))) refuse('EAGAIN');
-  }
+    if (listener.pending.length > listener.backlog) return listener;
+    join(caller, socket, listener);
+    return undefined;
+  });
 }
 
 /** The server's end exists from now on, at the client's expense. Until it is accepted, the listener carries it. */
@@ -82,7 +82,7 @@ export function* accept<T>(through: Handle<Socket>, adopt: (handle: Handle<Socke
   const adopted = adopt(handle);
   listener.pending.shift();
   handle.object.isAccepted = true;
-  listener.signalVacancy();
+  listener.signalRoom();
   return adopted;
 }
 

@@ -31,7 +31,7 @@ const buffer = (key: 'sendBuffer' | 'receiveBuffer', least: number): Option => (
   get: ({ settings }) => settings[key] ?? SOCKET_LIMITS.defaultBuffer,
   set(socket, value) {
     socket.settings[key] = Math.max(least, 2 * orLargest(value, SOCKET_LIMITS.largestBuffer / 2));
-    socket.signalVacancy();
+    socket.signalWriters();
     if (socket.kind !== 'dgram') socket.peer?.signalEvents();
   },
 });

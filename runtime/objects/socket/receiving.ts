@@ -67,7 +67,7 @@ function receipt<T>(
 function noteTaken(socket: Socket): void {
   const { events } = socket.core;
   if (events.active) events.emit({ type: 'receipt', from: socket.label });
-  socket.signalVacancy();
+  socket.signalRoom();
 }
 
 function* receiveMessage<T>(

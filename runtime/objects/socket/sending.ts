@@ -97,16 +97,16 @@ function* sendMessage(
   const name = socket.kind === 'dgram' && options.to?.length ? checkName(options.to) : undefined;
   autobindForCredentials(caller, socket);
   if (bytes.length > socket.settings.largestMessage) refuse('EMSGSIZE');
-  const patience = new Patience(through, 'sendTimeout', options.dontwait);
-  for (;;) {
+  yield* new Patience(through, 'sendTimeout', options.dontwait).persist('room', () => {
     const receiver = findReceiver(caller, socket, name);
     if (socket.fits(bytes.length, receiver)) {
       post(caller, socket, receiver, bytes, options);
-      return bytes.length;
+      return undefined;
     }
     if (receiver === socket.target) socket.wantRoom(bytes.length);
-    if (!(yield* patience.wait('room', receiver))) refuse('EAGAIN');
-  }
+    return receiver;
+  });
+  return bytes.length;
 }
 
 function findReceiver(caller: Caller, socket: Socket, name: Uint8Array | undefined): Socket {

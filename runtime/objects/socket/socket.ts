@@ -11,6 +11,7 @@ import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { type Errno, refuse } from '../../kernel/status.js';
 import type { Job } from '../task/job.js';
+import { Line } from './line.js';
 import { type Address, type Message, ReceiveQueue } from './receive-queue.js';
 import { Settings } from './settings.js';
 
@@ -45,13 +46,13 @@ export class Socket extends KernelObject {
   readonly #life: Lifecycle<typeof socketEndMachine, Socket>;
   #deliveries: Subject<Message> | undefined;
   #changes: Subject<true> | undefined;
-  #vacancies: Subject<true> | undefined;
+  #line: Line | undefined;
   /** The socket is not writable until so many bytes fit. */
   #wantedRoom = 1;
   #roomWatch: Subscription | undefined;
 
   static readonly #behaviour = provideEffects(socketEndMachine, {
-    signalEvents: (socket: Socket) => socket.signalVacancy(),
+    signalEvents: (socket: Socket) => socket.signalWriters(),
     stopPeerWriting: (socket: Socket) => socket.target?.tell('peerShutRead'),
     stopPeerReading: (socket: Socket) => socket.target?.tell('peerShutWrite'),
     leavePeer: (socket: Socket) => socket.#leavePeer(),
@@ -103,10 +104,9 @@ export class Socket extends KernelObject {
     return this.#changes;
   }
 
-  /** Fires when somebody who found this socket's queue or backlog full should look again. */
-  get vacancies$(): Observable<true> {
-    this.#vacancies ??= new Subject();
-    return this.#vacancies;
+  get line(): Line {
+    this.#line ??= new Line();
+    return this.#line;
   }
 
   override info(): Info {
@@ -172,9 +172,15 @@ export class Socket extends KernelObject {
   }
 
   /** As `signalEvents`, after a change that matters to this socket's writers too. */
-  signalVacancy(): void {
+  signalWriters(): void {
     this.signalEvents();
-    this.#vacancies?.next(true);
+    this.#line?.wakeAll();
+  }
+
+  /** As `signalEvents`, after a read or an accept. Call it last: it may fill the queue again. */
+  signalRoom(): void {
+    this.signalEvents();
+    this.#line?.advance();
   }
 
   /** Connects to `target`, or changes a datagram socket's default target, which discards what it has not read. */
@@ -191,7 +197,7 @@ export class Socket extends KernelObject {
 
   override dropCargo(): void {
     const handles = [...this.queue.clear(), ...this.pending.extract()];
-    this.signalVacancy();
+    this.signalWriters();
     closeAll(handles);
   }
 
@@ -224,7 +230,7 @@ export class Socket extends KernelObject {
   }
 
   #watchForRoom(receiver: Socket | undefined): void {
-    if (receiver) this.#roomWatch ??= receiver.vacancies$.subscribe(() => this.#updateSignals());
+    if (receiver) this.#roomWatch ??= receiver.line.vacancies$.subscribe(() => this.#updateSignals());
     else {
       this.#roomWatch?.unsubscribe();
       this.#roomWatch = undefined;
