@@ -33,6 +33,23 @@ test('the host connects to a program, and reads what it wrote before it ended', 
   expect(await allText({ data$ })).toBe('one, two');
 });
 
+test('a server that waits on a port is not deadlocked, even if it asked before it listened', async () => {
+  const script = spawn(`
+    local port, server = zx.port.create(), unix.socket("stream")
+    server:wait_async(port, 1, zx.signals.READABLE)
+    server:bind("\\0s") server:listen(1) host.send(true)
+    port:wait()
+    local socket = server:accept()
+    socket:wait_async(port, 2, zx.signals.READABLE)
+    socket:send(port:wait().key .. socket:recv(9))`);
+  await report(script);
+  await turn();
+  const connection = script.connect('\0s');
+  await turn();
+  connection.write('nd');
+  expect(await allText(connection)).toBe('2nd');
+});
+
 test('a job listens for its programs, and keeps message boundaries on a seqpacket', async () => {
   const job = testKernel().createJob();
   const connections = lastValueFrom(job.listen('/tmp/in', { type: 'seqpacket' }).pipe(take(2), toArray()));
