@@ -33,6 +33,8 @@ export class Port extends KernelObject {
   readonly defaultRights = DEFAULT_RIGHTS;
   readonly #packets = new Mailbox<Packet>();
   readonly #watches = new Map<Watch, Subscription>();
+  /** The watches that the host may set off. Looking through all at each wait would take quadratic time. */
+  readonly #hostWatches = new Set<Watch>();
   #userPackets = 0;
 
   get isFull(): boolean {
@@ -56,14 +58,18 @@ export class Port extends KernelObject {
     this.#countWatch(payer, 1);
     const subscription = new Subscription(() => {
       this.#watches.delete(watch);
+      this.#hostWatches.delete(watch);
       this.#countWatch(payer, -1);
     });
     this.#watches.set(watch, subscription);
+    this.#noteHost(watch);
     subscription.add(handle.cancelled$.subscribe(() => subscription.unsubscribe()));
     subscription.add(
       handle.object.signals$.subscribe((now) => {
         const risen = now & ~before & signals;
         before = now;
+        // A socket's signals change when it starts to listen, or connects to the host.
+        this.#noteHost(watch);
         if (!risen) return;
         subscription.unsubscribe();
         this.#fire(watch, payer);
@@ -82,7 +88,7 @@ export class Port extends KernelObject {
 
   *wait(through: Handle, deadline: number): Blocking<Result> {
     const describe = (): string => `for a packet on ${this}`;
-    const host = this.#packets.length === 0 && this.#hostMaySignalAny() ? 'if-attended' : undefined;
+    const host = this.#hostWatches.size > 0 ? 'if-attended' : undefined;
     yield* this.#packets.ready({ kind: 'PORT', describe, deadline, through, host });
     const { fields, watch } = this.#packets.shift() ?? refuse('TIMED_OUT');
     if (!watch) this.#userPackets--;
@@ -96,9 +102,9 @@ export class Port extends KernelObject {
     this.destroy();
   }
 
-  #hostMaySignalAny(): boolean {
-    for (const { handle } of this.#watches.keys()) if (handle.object.hostMaySignal) return true;
-    return false;
+  #noteHost(watch: Watch): void {
+    if (watch.handle.object.hostMaySignal) this.#hostWatches.add(watch);
+    else this.#hostWatches.delete(watch);
   }
 
   #countWatch(payer: Account, change: number): void {
