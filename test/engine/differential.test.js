@@ -129,7 +129,7 @@ describe.runIf(engineName === 'fengari' && has('lua5.3'))('the language gives wh
       listOf(small, 3).map((rest) => rest || '1'),
       ')',
     );
-    return compare(joined('local r = ', call, ' return r == true or r and r + 0.0'), 1000);
+    return compare(joined('local r = ', call, ' return r == true or r and r % 2^32'), 1000);
   });
 
   test('for table, on plain tables and on proxies, in the same order of accesses', () => {

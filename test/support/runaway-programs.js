@@ -79,7 +79,7 @@ const allocating = {
   'compiled functions':
     'local t = {} for i = 1, math.huge do t[i] = load("return function(a) return a + " .. i .. " end") end',
   'huge chunks':
-    'local text, t = ("do local function f() return x end end "):rep(50000), {} for i = 1, math.huge do t[i] = assert(load(text)) end',
+    'local text, t = ("function f() return x end "):rep(50000), {} for i = 1, math.huge do t[i] = assert(load(text)) end',
   'endless source': 'load(function() return (" "):rep(65536) end)',
   'endless source in crumbs': 'local crumb = (" "):rep(50) load(function() return crumb end)',
   'huge concat':

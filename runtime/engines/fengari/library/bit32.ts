@@ -1,6 +1,5 @@
-/** Lua 5.2's `bit32`, which Debian's Lua 5.3 keeps. Results are unsigned, so those from 2^31 on are floats. */
+/** Lua 5.2's `bit32`, which Debian's Lua 5.3 keeps. Results wrap around as hexadecimal literals do. */
 import { type Builtin, library } from '../vm/native.js';
-import { fitsInteger } from '../vm/slot.js';
 import type { Thread } from '../vm/thread.js';
 import { argumentError, checkInteger, checkNumber, optInteger } from './arguments.js';
 
@@ -8,9 +7,6 @@ function checkBits(L: Thread, position: number): number {
   const value = checkNumber(L, position);
   return Number.isInteger(value) && Math.abs(value) < 2 ** 63 ? value | 0 : checkInteger(L, position);
 }
-
-const pushBits = (L: Thread, bits: number): 1 =>
-  fitsInteger(bits >>> 0) ? L.pushInteger(bits) : L.pushFloat(bits >>> 0);
 
 function fold(L: Thread, start: number, combine: (left: number, right: number) => number): number {
   let bits = start;
@@ -29,7 +25,7 @@ function shiftLeft(bits: number, places: number): number {
 function shifter(shift: (bits: number, places: number) => number): Builtin {
   return (L) => {
     const places = checkInteger(L, 2);
-    return pushBits(L, shift(checkBits(L, 1), places));
+    return L.pushInteger(shift(checkBits(L, 1), places));
   };
 }
 
@@ -44,18 +40,10 @@ function checkField(L: Thread, position: number): [offset: number, mask: number]
 }
 
 export const bit32Library = library('bit32', {
-  band: (L) => pushBits(L, and(L)),
-  bor: (L) =>
-    pushBits(
-      L,
-      fold(L, 0, (left, right) => left | right),
-    ),
-  bxor: (L) =>
-    pushBits(
-      L,
-      fold(L, 0, (left, right) => left ^ right),
-    ),
-  bnot: (L) => pushBits(L, ~checkBits(L, 1)),
+  band: (L) => L.pushInteger(and(L)),
+  bor: (L) => L.pushInteger(fold(L, 0, (left, right) => left | right)),
+  bxor: (L) => L.pushInteger(fold(L, 0, (left, right) => left ^ right)),
+  bnot: (L) => L.pushInteger(~checkBits(L, 1)),
   btest: (L) => L.pushBoolean(and(L) !== 0),
   lshift: shifter(shiftLeft),
   rshift: shifter((bits, places) => shiftLeft(bits, -places)),
@@ -66,12 +54,12 @@ export const bit32Library = library('bit32', {
   extract(L) {
     const bits = checkBits(L, 1);
     const [offset, mask] = checkField(L, 2);
-    return pushBits(L, (bits >>> offset) & mask);
+    return L.pushInteger((bits >>> offset) & mask);
   },
 
   replace(L) {
     const [bits, value] = [checkBits(L, 1), checkBits(L, 2)];
     const [offset, mask] = checkField(L, 3);
-    return pushBits(L, (bits & ~(mask << offset)) | ((value & mask) << offset));
+    return L.pushInteger((bits & ~(mask << offset)) | ((value & mask) << offset));
   },
 });
