@@ -117,7 +117,7 @@ describe('syscalls', () => {
     ]);
   });
 
-  test.runIf(onFengari).each([
+  test.each([
     ['{ print }', 'cannot copy a function'],
     ['coroutine.running()', 'cannot copy a coroutine'],
     ['(function() local t = {} t[t] = 1 return t end)()', 'cannot copy a value with a cycle'],

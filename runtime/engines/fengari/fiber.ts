@@ -1,6 +1,8 @@
 import type { CallInfo, Proto } from 'virtual:fengari';
+import { decode } from '../../kernel/bytes.js';
 import type { Caller, Fiber, Frame, Local, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
 import { CopyError, type Result, type Value } from '../../kernel/values.js';
+import { LOCALS_LIMITS } from '../shared/copy-budget.js';
 import { deliver } from './syscall.js';
 import { Copier, slotOf } from './transfer.js';
 import type { Census } from './vm/census.js';
@@ -28,11 +30,9 @@ import type { Thread } from './vm/thread.js';
 import { describeFunction, type Level, Traceback } from './vm/traceback.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
-/** What the values of all the locals in one call of `frames` may take. */
-const LOCALS_BUDGET = { depth: 8, values: 2000, bytes: 1 << 16 };
 
-const decode = (text: string): string =>
-  /[\u0080-\u00ff]/.test(text) ? new TextDecoder().decode(fromLatin1(text)) : text;
+/** `text` has a character for each byte. */
+const fromUtf8 = (text: string): string => (/[\u0080-\u00ff]/.test(text) ? decode(fromLatin1(text)) : text);
 
 /** Has a spare value and then the fiber's arguments. */
 const boot = sharedNative('', (L) => {
@@ -43,7 +43,7 @@ const boot = sharedNative('', (L) => {
 });
 
 function positionAt([thread, frame]: Level): Position {
-  return { source: decode(shortSource(prototypeOf(frame) as Proto)), line: lineOf(thread, frame) };
+  return { source: fromUtf8(shortSource(prototypeOf(frame) as Proto)), line: lineOf(thread, frame) };
 }
 
 /** The locals that the program declared, in order. */
@@ -97,7 +97,7 @@ export class FengariFiber implements Fiber {
   }
 
   frames(limit: number): Frame[] {
-    const copier = new Copier(this.machine, LOCALS_BUDGET);
+    const copier = new Copier(this.machine, LOCALS_LIMITS);
     const copy = (slot: Slot): Value => {
       try {
         return copier.copy(slot);
@@ -109,7 +109,7 @@ export class FengariFiber implements Fiber {
     return this.unmetered(() =>
       this.guestLevels(limit).map((level) => ({
         ...positionAt(level),
-        name: decode(describeFunction(...level)),
+        name: fromUtf8(describeFunction(...level)),
         locals: localsAt(level).map(([name, slot]): Local => ({ name, type: typeName(slot), value: copy(slot) })),
       })),
     );
@@ -126,7 +126,7 @@ export class FengariFiber implements Fiber {
       for (const thread of this.threads()) {
         for (const frame of levels(thread)) if (!isSystem(frame)) trace.add(thread, frame);
       }
-      return decode(trace.toString());
+      return fromUtf8(trace.toString());
     });
   }
 

@@ -1,4 +1,5 @@
 /** The built-ins that make syscalls. One that need not block is a plain call. */
+import { encode } from '../../kernel/bytes.js';
 import type { Arguments, Caller, LuaType, Reply, Stop } from '../../kernel/engine.js';
 import type { Pinned, Value } from '../../kernel/values.js';
 import { argumentMessage, toBytes } from './library/arguments.js';
@@ -52,7 +53,7 @@ export function guestPosition(L: Thread): string {
 /** Pushes a reply's results, and returns how many; or throws its error. */
 function answer(L: Thread, reply: Reply): number {
   if ('raise' in reply) {
-    const text = latin1(new TextEncoder().encode(reply.raise));
+    const text = latin1(encode(reply.raise));
     throw L.errorAt(
       guestPosition(L),
       reply.argument === undefined ? text : argumentMessage(L, reply.argument + 1, text),

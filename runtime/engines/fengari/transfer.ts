@@ -1,5 +1,5 @@
 /** Values on their way between a heap and the kernel. */
-import { COPY_LIMITS } from '../../kernel/limits.js';
+import { encode } from '../../kernel/bytes.js';
 import {
   CopyError,
   GuestObject,
@@ -9,6 +9,7 @@ import {
   type Value,
   WholeFloat,
 } from '../../kernel/values.js';
+import { CopyBudget, type CopyLimits } from '../shared/copy-budget.js';
 import type { Census } from './vm/census.js';
 import type { Machine } from './vm/machine.js';
 import { Userdata } from './vm/objects.js';
@@ -49,18 +50,17 @@ export function newUserdata(machine: Machine, kind: string, id: number): Slot {
 
 /** Copies values out of a heap, within one budget. */
 export class Copier {
-  private values = 0;
-  private bytes = 0;
-  private readonly path: Table[] = [];
+  private readonly budget: CopyBudget;
 
   constructor(
     private readonly machine: Machine,
-    private readonly limits: Record<keyof typeof COPY_LIMITS, number> = COPY_LIMITS,
-  ) {}
+    limits?: CopyLimits,
+  ) {
+    this.budget = new CopyBudget(limits);
+  }
 
   copy(slot: Slot): Value {
-    if (++this.values > this.limits.values)
-      throw new CopyError(`cannot copy a value that is too large (over ${this.limits.values} parts)`);
+    this.budget.addValues(1);
     this.machine.fuel--;
     switch (slot.type) {
       case Tag.NIL:
@@ -71,9 +71,7 @@ export class Copier {
       case Tag.FLOAT:
         return Number.isInteger(slot.value) ? new WholeFloat(slot.value as number) : (slot.value as number);
       case Tag.STRING:
-        this.bytes += bytesOf(slot).length;
-        if (this.bytes > this.limits.bytes)
-          throw new CopyError(`cannot copy a value that is too large (over ${this.limits.bytes} bytes)`);
+        this.budget.addBytes(bytesOf(slot).length);
         return bytesOf(slot);
       case Tag.USERDATA:
         return new GuestObject((slot.value as Userdata).kind, (slot.value as Userdata).id);
@@ -85,18 +83,9 @@ export class Copier {
   }
 
   private copyTable(table: Table): GuestTable {
-    const { path } = this;
-    if (path.includes(table)) throw new CopyError('cannot copy a value with a cycle');
-    if (path.length >= this.limits.depth)
-      throw new CopyError(`cannot copy a value that is too deep (over ${this.limits.depth} levels)`);
     // Only libraries are filled lazily. Filling one here would let an onlooker change the heap's counts.
     if (table.fill) throw new CopyError('cannot copy a function');
-    path.push(table);
-    try {
-      return this.copyEntries(table);
-    } finally {
-      path.pop();
-    }
+    return this.budget.inside(table, () => this.copyEntries(table));
   }
 
   private copyEntries(table: Table): GuestTable {
@@ -123,16 +112,14 @@ export class Copier {
 
   /** Passing a cleared entry takes time too, so it uses a little of the budget. */
   private skip(): void {
-    this.values += 1 / 64;
-    if (Number.isInteger(this.values)) this.copy(NIL);
+    this.budget.addValues(1 / 64);
+    if (Number.isInteger(this.budget.values)) this.machine.fuel -= 16;
   }
 }
 
-const encoder = new TextEncoder();
-
 function newString(machine: Machine, text: string): LuaString {
   const ascii = text.length < 64 && !/[\u0080-\uffff]/.test(text);
-  return ascii ? machine.newText(text) : machine.newString(encoder.encode(text));
+  return ascii ? machine.newText(text) : machine.newString(encode(text));
 }
 
 /** Bytes that keep no larger buffer alive. Asking a short array for its buffer is slower than copying it. */

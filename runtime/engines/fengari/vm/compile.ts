@@ -1,4 +1,5 @@
 import { Dyndata, luaY_parser, MBuffer, type Proto, ZIO } from 'virtual:fengari';
+import { decode, encode } from '../../../kernel/bytes.js';
 import type { HeapHost } from '../../../kernel/engine.js';
 import { newRoot } from './coroutines.js';
 import { Machine } from './machine.js';
@@ -31,7 +32,7 @@ const UNMETERED: HeapHost = {
 /** Compiles a system library outside any heap, for all of them to share. Throws an `Error` if the text is wrong. */
 export function compileShared(name: string, source: string): Proto {
   const L = newRoot(new Machine(UNMETERED));
-  const work = compile(L, [new TextEncoder().encode(source)], fromLatin1(`=${name}`), L.at(1));
+  const work = compile(L, [encode(source)], fromLatin1(`=${name}`), L.at(1));
   try {
     for (;;) {
       Object.assign(L.l_G, { fuel: 2 ** 29, floor: 0 });
@@ -39,7 +40,7 @@ export function compileShared(name: string, source: string): Proto {
       if (step.done) return share(step.value.p);
     }
   } catch (thrown) {
-    throw thrown instanceof LuaError ? new Error(new TextDecoder().decode(bytesOf(thrown.value))) : thrown;
+    throw thrown instanceof LuaError ? new Error(decode(bytesOf(thrown.value))) : thrown;
   }
 }
 

@@ -1,5 +1,7 @@
 /** Protected calls, and where an error goes: to a handler, a protected call, a coroutine's resumer or the kernel. */
+
 import type { CallInfo } from 'virtual:fengari';
+import { decode } from '../../../kernel/bytes.js';
 import { leave } from './coroutines.js';
 import { FrameFlag } from './frames.js';
 import { type Builtin, sharedNative, type Work } from './native.js';
@@ -76,7 +78,7 @@ const runHandler: Slot = sharedNative('', (L) => {
 function stopRaised(L: Thread, error: Slot, text: Slot): void {
   const message =
     text.type === Tag.STRING || isNumber(text)
-      ? new TextDecoder().decode(plainText(L, text).subarray(0, MAX_MESSAGE))
+      ? decode(plainText(L, text).subarray(0, MAX_MESSAGE))
       : `(error object is a ${typeName(error)} value)`;
   L.failure = copyOf(error);
   L.l_G.halt({ kind: 'raised', message });

@@ -1,10 +1,12 @@
 /** Joining and comparing strings. The interpreter hands long ones to a built-in, as it would to a metamethod. */
+
 import { luaT_callTM } from 'virtual:fengari';
+import { concatBytes } from '../../../kernel/bytes.js';
 import { FrameFlag } from './frames.js';
 import { Native, type Work } from './native.js';
 import { CHUNK, costOfBytes } from './sizes.js';
 import { bytesOf, copyOf, Slot, Tag } from './slot.js';
-import { compareBytes, joinBytes, type LuaString, MAX_STRING } from './strings.js';
+import { compareBytes, type LuaString, MAX_STRING } from './strings.js';
 import type { Thread } from './thread.js';
 
 function callHidden(L: Thread, work: (L: Thread) => Work, left: Slot, right: Slot, kept?: Slot[]): void {
@@ -18,7 +20,7 @@ function callHidden(L: Thread, work: (L: Thread) => Work, left: Slot, right: Slo
 /** Reserves room for the pieces, and joins them. */
 export function* join(L: Thread, pieces: readonly Uint8Array[]): Work<Uint8Array> {
   const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
-  if (length <= CHUNK) return joinBytes(pieces);
+  if (length <= CHUNK) return concatBytes(pieces);
   yield* L.reserve(length);
   if (length > MAX_STRING) throw L.error('string length overflow');
   const joined = new Uint8Array(length);
@@ -109,7 +111,7 @@ export class Rope {
   private merge(): void {
     if (this.recent.length === 0) return;
     this.L.hold(256);
-    this.pieces.push(joinBytes(this.recent));
+    this.pieces.push(concatBytes(this.recent));
     this.recent = [];
   }
 }

@@ -94,13 +94,3 @@ export function compareBytes(left: Uint8Array, right: Uint8Array, from: number, 
   }
   return 0;
 }
-
-export function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
-  const joined = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
-  let at = 0;
-  for (const piece of pieces) {
-    joined.set(piece, at);
-    at += piece.length;
-  }
-  return joined;
-}

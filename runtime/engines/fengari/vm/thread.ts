@@ -1,4 +1,5 @@
 import type { CallInfo } from 'virtual:fengari';
+import { concatBytes } from '../../../kernel/bytes.js';
 import type { Census } from './census.js';
 import { callerPosition, isSystem, positionPrefix, prototypeOf } from './frames.js';
 import type { Machine } from './machine.js';
@@ -7,7 +8,7 @@ import type { Userdata } from './objects.js';
 import { SIZE } from './sizes.js';
 import { basicType, copyOf, NIL, Slot, Tag } from './slot.js';
 import { STEP, Stack } from './stack.js';
-import { fromLatin1, joinBytes, type LuaString, MAX_NUMERAL } from './strings.js';
+import { fromLatin1, type LuaString, MAX_NUMERAL } from './strings.js';
 import type { Table } from './table.js';
 
 /** What is thrown to raise a Lua error. It is no `Error`, which would capture a JavaScript stack each time. */
@@ -163,7 +164,7 @@ export class Thread extends Stack {
 
   errorAt(position: string, message: string | Uint8Array): LuaError {
     const bytes =
-      typeof message === 'string' ? fromLatin1(position + message) : joinBytes([fromLatin1(position), message]);
+      typeof message === 'string' ? fromLatin1(position + message) : concatBytes([fromLatin1(position), message]);
     this.spend(20 + (typeof message === 'string' ? bytes.length >> 4 : 0));
     return new LuaError(new Slot(Tag.STRING, this.l_G.newString(bytes)));
   }
