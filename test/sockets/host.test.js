@@ -69,6 +69,13 @@ test('a connection made in the last step of a script still arrives, and then lis
   expect(await Promise.all(connections.map(allText))).toEqual(['bye']);
 });
 
+test('hundreds of writes that are unread when the job ends all reach the host', async () => {
+  const script = spawn('local socket = client("\\0out") for _ = 1, 600 do socket:send(("x"):rep(300)) end');
+  const connection = firstValueFrom(script.listen('\0out'));
+  await script.exited;
+  expect(await allText(await connection)).toBe('x'.repeat(180_000));
+});
+
 test('a program waits while the host does not read, or has paused', async () => {
   const script = spawn(`
     local socket, sent = client("\\0out"), 0

@@ -70,7 +70,8 @@ export class HostEnd {
     if (socket.state === 'connected') {
       const isReset = socket.takeReset();
       socket.tell('shutRead');
-      while (this.#readOnce().next().value === true);
+      // With reading shut, a read may pause but never waits.
+      for (const _ of this.#readRest());
       this.notify(isReset ? { type: 'failed', errno: 'ECONNRESET' } : { type: 'end' });
     } else if (socket.state === 'disconnected') this.notify({ type: 'failed', errno: 'ECONNREFUSED' });
     this.close();
@@ -107,6 +108,10 @@ export class HostEnd {
     } catch (error) {
       this.notify({ type: 'failed', errno: errnoOf(error) });
     }
+  }
+
+  *#readRest(): Blocking<void> {
+    while (yield* this.#readOnce());
   }
 
   /** False at the end of the data. */

@@ -4,7 +4,7 @@ import { concatBytes, NO_BYTES } from '../../kernel/bytes.js';
 import type { Handle } from '../../kernel/handle.js';
 import { COPY_LIMITS, FOOTPRINT } from '../../kernel/limits.js';
 import { Refusal, refuse } from '../../kernel/status.js';
-import type { Blocking } from '../../kernel/wait.js';
+import { type Blocking, PAUSE } from '../../kernel/wait.js';
 import { type Caller, Patience } from './call.js';
 import { credentialsOf } from './options.js';
 import type { Credentials, Message } from './receive-queue.js';
@@ -31,6 +31,9 @@ export interface Receipt<T> {
 }
 
 const NOBODY: Credentials = { pid: 0, uid: 65_534, gid: 65_534 };
+
+/** A read that goes through more writes than this is long work. */
+const MANY_WRITES = 256;
 
 /** A part is copied, or a short string would keep a long one alive uncounted. */
 const cut = (bytes: Uint8Array, start: number, count: number): Uint8Array =>
@@ -128,6 +131,7 @@ class StreamRead<T> {
       if (this.#held > 0) payer.release(this.#held);
     }
     const parts = this.#parts;
+    if (parts.length > MANY_WRITES) yield PAUSE;
     return receipt(
       socket,
       this.#first,
@@ -166,10 +170,11 @@ class StreamRead<T> {
   #peek(): boolean {
     const { queue } = this.socket;
     let { offset } = queue;
+    let beyond = 0;
     for (const message of queue) {
       if (!this.#joins(message)) break;
-      this.#copy(message, offset);
-      if (message.handles.length > 0) break;
+      if (this.#copy(message, offset) === 0) beyond++;
+      if (message.handles.length > 0 || beyond > MANY_WRITES) break;
       offset = 0;
     }
     return queue.length > 0;
