@@ -104,7 +104,7 @@ export class Scheduler {
   }
 
   /** `kind` stands in recorded runs, so it never changes. */
-  openInlet<T>(deliver: (value: T) => void, kind = 'other'): Inlet<T> {
+  openInlet<T>(deliver: (value: T) => void, kind: string): Inlet<T> {
     const name = { kind, number: this.#inletsMade.get(kind) ?? 0 };
     const key = keyOf(name);
     this.#inletsMade.set(kind, name.number + 1);

@@ -11,7 +11,7 @@ import { listUnchecked, type Tally } from './unchecked.js';
 import { type FailureKind, type Finding, isSameFinding } from './verdict.js';
 
 /** With neither `runs` nor `timeout`, a search of long runs stops after this many steps in all. */
-const DEFAULT_EFFORT = 2_000_000;
+const DEFAULT_EFFORT = 1_000_000;
 
 export interface Failure {
   readonly kind: FailureKind;

@@ -15,7 +15,7 @@ import { ALLOWANCES, type Allowed } from './verdict.js';
 export const STRATEGIES = ['exhaustive', 'random', 'pct'] as const;
 export type StrategyName = (typeof STRATEGIES)[number];
 
-export const DEFAULTS = { preemptions: 2, exhaustiveRuns: 10_000, sampledRuns: 1000, steps: 1_000_000 };
+export const DEFAULTS = { preemptions: 2, exhaustiveRuns: 5000, sampledRuns: 1000, steps: 1_000_000 };
 
 export interface CheckProgress {
   readonly runs: number;

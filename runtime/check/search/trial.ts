@@ -1,4 +1,5 @@
 import { InputStream } from '../../fs/input-stream.js';
+import { OutputStream } from '../../fs/output-stream.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { Runtime } from '../../host/runtime.js';
 import { createDefaultChoices } from '../../kernel/choices.js';
@@ -37,8 +38,17 @@ export interface Subject {
   /** On `performance.now()`. */
   readonly deadline: number;
   readonly pace: Pace;
-  /** Called before each run. What it gives is called after each step, and may find a failure. */
-  readonly watch?: (runtime: Runtime) => () => Finding | undefined;
+  /** Called before each run. */
+  readonly watch?: (runtime: Runtime) => Watcher;
+}
+
+/** For checks of the kernel and of the checker, which see more than a program does. */
+export interface Watcher {
+  /** Called after each step. */
+  inspect?(): Finding | undefined;
+  output?(bytes: Uint8Array): void;
+  /** Whether an ending of the program is no failure after all. */
+  forgives?(finding: Finding): boolean;
 }
 
 export interface Plan {
@@ -83,7 +93,7 @@ export class Trial {
   readonly #tracker: Tracker;
   readonly #footprints: Footprints;
   readonly #fairness: Fairness;
-  readonly #inspect: (() => Finding | undefined) | undefined;
+  readonly #watcher: Watcher;
   #timer = 0;
   #call: string | undefined;
   #tickets = new Map<number, Ticket>();
@@ -105,7 +115,7 @@ export class Trial {
     this.#tracker = tracker;
     this.#footprints = new Footprints(core);
     this.#fairness = new Fairness(core.clock, subject.earlyTimers);
-    this.#inspect = subject.watch?.(this.#runtime);
+    this.#watcher = subject.watch?.(this.#runtime) ?? {};
     tracker.onCall = (name, args) => {
       this.#call = name;
       this.#footprints.noteCall(name, args);
@@ -140,12 +150,13 @@ export class Trial {
           push(null);
         },
       })),
-      stdout: discard(job),
+      stdout: new OutputStream(job.core.scheduler, () => ({ write: (bytes) => this.#watcher.output?.(bytes) })),
       stderr: discard(job),
     }));
     script.messages$.subscribe();
     script.actor.subscribe(({ context: { ending } }) => {
-      this.finding ??= ending ? judgeEnding(ending) : undefined;
+      const finding = ending ? judgeEnding(ending) : undefined;
+      if (finding && !this.#watcher.forgives?.(finding)) this.finding ??= finding;
     });
     return [...this.#runtime.root.allProcesses()][0] as Process;
   }
@@ -168,7 +179,7 @@ export class Trial {
       }
       const options = this.#fairness.options(this.#findReady());
       if (options.length === 0) await this.#awaitHost(subject.deadline - performance.now());
-      else this.#take(options, !this.finding && !main.ending);
+      else this.#take(options, main);
       if (core.scheduler.owedByHost <= owed) continue;
       await this.#awaitHost(HOST_PATIENCE_MILLISECONDS);
       this.hadSlowHost ||= core.scheduler.owedByHost > owed;
@@ -189,7 +200,8 @@ export class Trial {
     return [...this.#tickets.keys()];
   }
 
-  #take(options: readonly Option[], matters: boolean): void {
+  #take(options: readonly Option[], main: Process): void {
+    const matters = !this.finding && !main.ending;
     const isChosen = matters && this.steps.length < CHOICE_STEPS;
     const chosen = isChosen ? this.plan.choose(options, this.steps.length) : undefined;
     const { actor, cost } = options.find((option) => option.actor === chosen) ?? (options[0] as Option);
@@ -202,7 +214,9 @@ export class Trial {
     const hasYielded = thread !== undefined && this.#call !== undefined && thread.isRunnable && thread.isInCall;
     const ready = options.map((option) => option.actor).filter((other) => !isTimer(other));
     if (this.#fairness.note(actor, hasYielded, this.length - before, ready)) footprint.isGlobal = true;
-    this.finding ??= this.#inspect?.();
+    // No choices are made after the program's ending, so it stops all other threads.
+    if (main.ending) footprint.isGlobal = true;
+    this.finding ??= this.#watcher.inspect?.();
     this.hadLateChoices ||= matters && !isChosen && options.length > 1;
     if (!isChosen && !(matters && this.audience)) return;
     const step = { actor, cost, options, footprint, isDelicate, position: thread?.position() };

@@ -7,12 +7,14 @@ import type { MessageLink } from '../../host/link.js';
 import type { Script } from '../../host/script.js';
 import type { StandardStreams } from '../../host/stdio.js';
 import type { Job } from '../../objects/task/job.js';
+import { Terminal, TerminalStream } from '../../objects/terminal/terminal.js';
 import type { OutputName } from './format.js';
 
 /** `terminal` is one of the kernel's own, and `tty` a plain stream that leads to one of the host's. */
 export type StreamKind = 'terminal' | 'tty' | 'pipe';
 
-const kindOf = (stream: Stream): StreamKind => (stream.isTerminal ? 'tty' : 'pipe');
+const kindOf = (stream: Stream): StreamKind =>
+  stream instanceof TerminalStream ? 'terminal' : stream.isTerminal ? 'tty' : 'pipe';
 
 export const describeStreams = ({ stdin, stdout, stderr }: StandardStreams): StreamKind[] =>
   [stdin, stdout, stderr].map(kindOf);
@@ -23,8 +25,12 @@ export const discard = ({ core }: Job, isTerminal = false): Stream =>
 
 /** Streams of those kinds, with the same inlets, and with nothing of the host's behind them. */
 export function restoreStreams(job: Job, [input, ...outputs]: readonly StreamKind[]): StandardStreams {
-  const stdin = new InputStream(job.core.scheduler, job.account, () => ({ isTerminal: input === 'tty' }));
-  const open = (kind: StreamKind | undefined): Stream => discard(job, kind === 'tty');
+  const size = { columns: 80, rows: 24 };
+  const terminal = input === 'terminal' ? new Terminal(job, discard(job, true), () => ({ size })) : undefined;
+  const stdin =
+    terminal?.open() ?? new InputStream(job.core.scheduler, job.account, () => ({ isTerminal: input === 'tty' }));
+  const open = (kind: StreamKind | undefined): Stream =>
+    kind === 'terminal' && terminal ? terminal.open() : discard(job, kind === 'tty');
   return { stdin, stdout: open(outputs[0]), stderr: open(outputs[1]) };
 }
 

@@ -1,0 +1,140 @@
+/** Partial-order reduction must find every outcome that plain search finds, under every bound. */
+import { expect, test } from 'vitest';
+import { checkWith } from '../../runtime/check/search/check.ts';
+import { createRandom } from '../../runtime/kernel/random.ts';
+import { engine } from '../support/engine.js';
+import { check } from './support.js';
+
+const PROGRAMS = Number(process.env.ORRERY_REDUCTION_PROGRAMS ?? 12);
+const FIRST_SEED = Number(process.env.ORRERY_REDUCTION_SEED ?? 0);
+
+/** What a worker may do. `link` is its channel to the other worker; the events `a` and `b` and `port` are shared. */
+const OPERATIONS = [
+  'link:write(me)',
+  'link:write(me)',
+  'link:read()',
+  'link:read()',
+  'link:receive()',
+  'link:receive(1)',
+  'link:close()',
+  'link:wait(S.READABLE | S.PEER_CLOSED, 0)',
+  'link:signal_peer(0, S.USER_0)',
+  'link:write("", { a })',
+  'a:signal(0, S.USER_0)',
+  'a:signal(S.USER_0, S.USER_1)',
+  'b:signal(0, S.USER_0)',
+  'a:wait(S.USER_0, 0)',
+  'b:wait(S.USER_0, 0)',
+  'a:wait(S.USER_0)',
+  'a:close()',
+  'tostring(zx.event.create())',
+  'zx.thread.yield()',
+  'zx.now()',
+  'os.exit(0)',
+];
+
+const OF_MAIN = [
+  '',
+  '',
+  '',
+  'note(first:kill())',
+  'local token = first:suspend() note(a:wait(S.USER_0, 0)) if token then token:close() end',
+  'note(table.unpack(zx.wait_many({ { a, S.USER_0 }, { b, S.USER_0 }, { second, S.TERMINATED } })))',
+  'note(first:wait(S.TERMINATED, 0), second:wait(S.TERMINATED, 0))',
+  'note(a:wait(S.USER_0, 0), b:wait(S.USER_0, 0))',
+  'return',
+];
+
+const WATCH = `local port = zx.port.create() a:wait_async(port, 1, S.USER_0) b:wait_async(port, 2, S.USER_0)`;
+
+/** Two workers, in processes of their own or in threads, which tell the host all that they see. */
+function makeProgram(seed) {
+  const random = createRandom(seed);
+  const pick = (items) => items[random() % items.length];
+  const prelude = (name) => `local zx = require "zx" local S, me = zx.signals, "${name}"
+    local function note(...) print(me, ...) end`;
+  const body = (isThread) =>
+    Array.from({ length: 2 + (random() % 2) }, () => pick(OPERATIONS))
+      .map((operation) => (isThread && operation.startsWith('os.') ? 'zx.thread.exit()' : operation))
+      .map((operation) => `note((${operation}))`)
+      .join('\n');
+  const worker = (name, link) =>
+    seed % 4 === 3 && name === 'first'
+      ? `zx.thread.spawn(function(link) ${prelude(name)} ${body(true)} end, ${link})`
+      : `job:spawn { handles = { ${link}, a:duplicate(), b:duplicate() }, source = [[${prelude(name)}
+          local link, a, b = table.unpack(zx.process.handles()) ${body(false)}]] }`;
+  const watches = random() % 4 === 0;
+  return `${prelude('main')}
+    local job, a, b, left, right = zx.job.self(), zx.event.create(), zx.event.create(), zx.channel.create()
+    ${watches ? WATCH : ''}
+    local second = ${worker('second', 'right')} local first = ${worker('first', 'left')}
+    do ${pick(OF_MAIN)} end
+    first:wait(S.TERMINATED) second:wait(S.TERMINATED)
+    ${watches ? 'note((port:wait(0) or {}).key)' : ''}`;
+}
+
+/** Each outcome is what every worker printed. A deadlock is one more outcome here, and does not end the search. */
+async function outcomesOf(source, options) {
+  const outcomes = new Set();
+  let lines;
+  const watch = ({ core }) => {
+    lines = [];
+    core.events.events$.subscribe(
+      ({ type, pid, ending }) => type === 'exit' && lines.push(`~${pid}\t${ending.reason}`),
+    );
+    return {
+      output: (bytes) => lines.push(new TextDecoder().decode(bytes)),
+      forgives: ({ kind }) => kind === 'deadlock',
+    };
+  };
+  const author = (line) => line.split('\t')[0];
+  const onProgress = () => outcomes.add(lines.toSorted((a, b) => author(a).localeCompare(author(b))).join(''));
+  const result = await checkWith({ source, engine, runs: Infinity, onProgress, ...options }, { watch });
+  expect(result.failure?.message).toBeUndefined();
+  expect(result.exhausted).toBe(true);
+  return { runs: result.runs, outcomes: [...outcomes].sort() };
+}
+
+const seeds = Array.from({ length: PROGRAMS }, (_, index) => FIRST_SEED + index);
+
+test.each(seeds)('random program %i has the same outcomes with and without reduction', async (seed) => {
+  const source = makeProgram(seed);
+  for (const preemptions of process.env.ORRERY_REDUCTION_PROGRAMS ? [0, 1, 2] : [0, 1]) {
+    const plain = await outcomesOf(source, { preemptions, reduce: false });
+    const reduced = await outcomesOf(source, { preemptions });
+    expect(reduced.outcomes, `${preemptions} pre-emptions in\n${source}`).toEqual(plain.outcomes);
+    expect(reduced.runs).toBeLessThanOrEqual(plain.runs);
+    if (process.env.ORRERY_REDUCTION_PROGRAMS)
+      console.log(seed, preemptions, plain.runs, reduced.runs, plain.outcomes.length);
+  }
+});
+
+const workers = (count, body) => `local zx = require "zx"
+  local job, workers = zx.job.self(), {}
+  for index = 1, ${count} do workers[index] = job:spawn { source = [[${body}]], args = { index } } end
+  for _, worker in ipairs(workers) do worker:await() end`;
+
+test('with no bound, both searches find all six orders of two pairs of writes to one file', async () => {
+  const source = `local file = io.open("/tmp/log", "w+")
+    local zx = require "zx"
+    local child = zx.job.self():spawn { source = 'io.stdout:write "a" io.stdout:write "b"', stdout = file }
+    file:write "1" file:write "2"
+    child:await()
+    file:seek "set"
+    print(file:read "a")`;
+  const orders = async (reduce) =>
+    (await outcomesOf(source, { preemptions: Infinity, reduce })).outcomes.map(
+      (outcome) => /[ab12]{4}/.exec(outcome)[0],
+    );
+  const expected = ['12ab', '1a2b', '1ab2', 'a12b', 'a1b2', 'ab12'];
+  expect(await orders(true)).toEqual(expected);
+  expect(await orders(false)).toEqual(expected);
+});
+
+test('processes that share nothing need a small part of the runs', async () => {
+  const source = workers(3, 'for line = 1, 4 do print(line) end');
+  const plain = await check(source, { preemptions: 1, reduce: false });
+  const reduced = await check(source, { preemptions: 1 });
+  expect([plain.exhausted, reduced.exhausted]).toEqual([true, true]);
+  expect(reduced.runs * 4).toBeLessThan(plain.runs);
+});
