@@ -97,6 +97,19 @@ export class HandleTable {
     }
   }
 
+  get size(): number {
+    return this.#handles.size;
+  }
+
+  /** Closes the oldest so many. */
+  closeSome(count: number): void {
+    let left = count;
+    for (const value of this.#handles.keys()) {
+      if (left-- === 0) return;
+      this.remove(value).close();
+    }
+  }
+
   closeAll(): void {
     const handles = [...this.#handles.values()];
     this.#handles.clear();

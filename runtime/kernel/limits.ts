@@ -104,6 +104,8 @@ export const SCHEDULING = {
   syscallCost: 20,
   taskCost: 1000,
   bytesPerInstruction: 64,
+  /** How many handles of a dying process are closed in one step. */
+  closesPerStep: 64,
   /** How long the kernel runs before the host's event loop has a turn. */
   turnMilliseconds: 2,
   /** The speed of the virtual clock under load. It moves in ticks, so that brief work takes no time. */

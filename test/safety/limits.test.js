@@ -161,3 +161,18 @@ test.each([
     print(select(2, pcall(zx.job.self().spawn, zx.job.self(), { source = "", args = { t } })))`);
   expect(lines).toEqual([expect.stringMatching(reason), expect.stringMatching(reason)]);
 });
+
+test.each(['return 3', 'zx.thread.exit()'])(
+  'a process that ends by %s closes many handles over many steps',
+  async (end) => {
+    const kernel = testKernel();
+    const script = kernel.spawn({ source: `local zx = require "zx" for _ = 1, 3000 do zx.event.create() end ${end}` });
+    const seen = new Set();
+    const modules = {
+      probe: { look: () => void (script.actor.getSnapshot().matches('dying') && seen.add(script.stats().handles)) },
+    };
+    kernel.spawn({ source: 'while true do require("probe").look() end', modules });
+    expect(await script.exited).toEqual({ code: end === 'return 3' ? 3 : 0, reason: 'exited' });
+    expect(seen.size).toBeGreaterThan(20);
+  },
+);

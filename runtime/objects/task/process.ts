@@ -6,6 +6,7 @@ import { encode } from '../../kernel/bytes.js';
 import { Handle } from '../../kernel/handle.js';
 import { HandleTable } from '../../kernel/handle-table.js';
 import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { SCHEDULING } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
@@ -224,6 +225,14 @@ export class Process extends Task {
     this.#space ??= new AddressSpace(this.job).enter();
     this.startTime = this.core.clock.now();
     this.job.startClock();
+  }
+
+  /** Before its last thread goes, a process with many handles closes them a batch at a time. False if few are left. */
+  windDown(): boolean {
+    if (this.table.size <= SCHEDULING.closesPerStep || this.#life.snapshot.context.threads > 1) return false;
+    this.end({ code: 0, reason: 'exited' });
+    this.table.closeSome(SCHEDULING.closesPerStep);
+    return true;
   }
 
   releaseThread(thread: Thread, hadStarted: boolean): void {

@@ -2,6 +2,7 @@ import type { AnyActorRef } from 'xstate';
 import { threadMachine } from '../../../machines/thread.js';
 import type { Fiber, Position, Stop } from '../../kernel/engine.js';
 import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { SCHEDULING } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { type Allowance, type Runnable, Ticket } from '../../kernel/run-queue.js';
@@ -229,10 +230,10 @@ export class Thread extends Task implements Runnable {
   step(allowance: Allowance): number {
     const context = this.#contexts.at(-1);
     const { census } = this.process.job.account;
-    if (!context || !this.isRunnable) this.#reap();
-    else if (census) return census.step();
-    else if (this.exceptions.hasQueued) this.#life.send({ type: 'fault' });
-    else return this.#run(context, allowance);
+    if (!context || !this.isRunnable) return this.#reap();
+    if (census) return census.step();
+    if (!this.exceptions.hasQueued) return this.#run(context, allowance);
+    this.#life.send({ type: 'fault' });
     return 0;
   }
 
@@ -288,9 +289,11 @@ export class Thread extends Task implements Runnable {
     return `BLOCKED_${this.isStopped ? 'EXCEPTION' : wait?.kind}`;
   }
 
-  #reap(): void {
+  #reap(): number {
     for (const context of this.#contexts) context.dispose();
+    if (this.process.windDown()) return SCHEDULING.slice;
     this.#life.send({ type: 'reap' });
+    return 0;
   }
 
   #leaveProcess(): void {
