@@ -107,7 +107,7 @@ export function presentKernel(runtime: Runtime): Kernel {
       return presentJob(runtime, runtime.createJob(options));
     },
     events$: core.events.events$,
-    faults$: core.events.events$.pipe(filter((event) => event.type === 'fault')),
+    faults$: core.events.alarms$.pipe(filter((event) => event.type === 'fault')),
     processes: () =>
       [...root.allProcesses()]
         .sort((a, b) => a.pid - b.pid)

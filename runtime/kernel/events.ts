@@ -53,9 +53,12 @@ export interface Stamp {
 /** Later releases may add types of event, and fields. */
 export type KernelEvent = Happening & Stamp;
 
+const ALARMS: ReadonlySet<Happening['type']> = new Set(['fault', 'warning', 'panic']);
+
 /** The trace stream. Check `active` before building an event, so that it costs nothing while nobody listens. */
 export class EventStream {
   readonly #events = new Subject<KernelEvent>();
+  readonly #alarms = new Subject<KernelEvent>();
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -66,18 +69,28 @@ export class EventStream {
     return this.#events.asObservable();
   }
 
+  /** Only faults, warnings and panics. They are rare, so listening here leaves the rest of the stream switched off. */
+  get alarms$(): Observable<KernelEvent> {
+    return this.#alarms.asObservable();
+  }
+
   get active(): boolean {
     return this.#events.observed;
   }
 
   /** Listeners hear of it after the step, when the kernel is in a state that they may act on. */
   emit(happening: Happening): void {
-    if (!this.active) return;
+    const isAlarm = ALARMS.has(happening.type) && this.#alarms.observed;
+    if (!this.active && !isAlarm) return;
     const event = { ...happening, time: this.clock.peek(), by: this.scheduler.current?.koid };
-    this.scheduler.exclusively(() => this.#events.next(event));
+    this.scheduler.exclusively(() => {
+      this.#events.next(event);
+      if (isAlarm) this.#alarms.next(event);
+    });
   }
 
   complete(): void {
     this.#events.complete();
+    this.#alarms.complete();
   }
 }

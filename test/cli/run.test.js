@@ -107,6 +107,17 @@ test.each([
   expect(await orrery(args)).toMatchObject({ status: 2, stdout: '', stderr: expect.stringMatching(explanation) });
 });
 
+test('leaked pinned memory is a warning on standard error', async () => {
+  const { status, stderr } = await runFile(`local zx = require "zx"
+    local bti = zx.iommu.create("stub"):create_bti(1)
+    bti:pin(zx.vmo.create(8192), 0, 8192, { perms = "r" }):close()
+    bti:release_quarantine()`);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/^orrery: warning: bti \d+ leaked 2 pinned pages in 1 VMO: .*\n$/),
+  ]);
+});
+
 test('--seed makes random numbers repeat', async () => {
   const outputs = await Promise.all(
     ['1', '1', '2'].map(async (seed) => (await runFile('print(math.random())', ['--seed', seed])).stdout),

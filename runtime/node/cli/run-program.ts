@@ -1,5 +1,6 @@
 import type { Ending } from '../../../machines/ending.js';
 import type { SpawnOptions } from '../../host/options.js';
+import { encode } from '../../kernel/bytes.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
 import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
@@ -28,6 +29,10 @@ export async function runProgram(
     runtime.dispose();
   };
   const output = new ProcessOutput(() => stopWith(EXIT.brokenPipe));
+  runtime.core.events.alarms$.subscribe((alarm) => {
+    if (alarm.type === 'warning' || alarm.type === 'panic')
+      output.write(process.stderr, encode(`orrery: ${alarm.type}: ${alarm.message}\n`));
+  });
   const interrupt = (): void => stopWith(EXIT.interrupted);
   process.once('SIGINT', interrupt);
   const streams = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
