@@ -3,6 +3,8 @@
 -- -l  lines    -w  words    -c  bytes
 local command = require("userland").command("wc [-lwc] [FILE...]", ...)
 
+local BLOCK = 65536
+
 local shown = {}
 for letter in ("lwc"):gmatch(".") do
   if command.options[letter] or not next(command.options) then shown[#shown + 1] = letter end
@@ -10,12 +12,14 @@ end
 
 local function count(file)
   local counts, in_word = { l = 0, w = 0, c = 0 }, false
-  for block in file:lines(65536) do
+  for block in file:lines(BLOCK) do
     local continued = in_word and block:find("^%S") and 1 or 0
     counts.l = counts.l + select(2, block:gsub("\n", ""))
     counts.w = counts.w + select(2, block:gsub("%S+", "")) - continued
     counts.c = counts.c + #block
     in_word = block:find("%S", -1)
+    -- A terminal says only once that the input has ended.
+    if #block < BLOCK then break end
   end
   return counts
 end

@@ -2,9 +2,13 @@
 import { formatPath } from '../fs/path.js';
 import { SCHEDULING } from '../kernel/limits.js';
 import { refuse } from '../kernel/status.js';
+import { type Blocking, PAUSE } from '../kernel/wait.js';
+import type { Results } from '../objects/task/platform.js';
 import { onPath } from './file.js';
 import { path } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
+
+const NAMES_PER_PAUSE = 100;
 
 export const directorySyscalls: Family = {
   file_stat: syscall(
@@ -20,8 +24,15 @@ export const directorySyscalls: Family = {
 
   directory_list: syscall(
     [path],
-    ({ process }, name) => onPath(process, name, (at) => [process.job.files.list(at)]),
-    SCHEDULING.slice / 2,
+    function* ({ process }, name): Blocking<Results> {
+      const results = onPath(process, name, (at) => [process.job.files.list(at)]);
+      const names = results?.[0];
+      // The sorting is paid for afterwards, so that a loop over a huge directory cannot take more than its share.
+      for (let left = Array.isArray(names) ? names.length : 0; left > NAMES_PER_PAUSE; left -= NAMES_PER_PAUSE)
+        yield PAUSE;
+      return results;
+    },
+    SCHEDULING.taskCost,
   ),
 
   directory_make: syscall(

@@ -16,6 +16,8 @@ function builtins.cd(shell, _, folder)
   local ok, problem = userland.chdir(folder or shell.variables.HOME or "/")
   if not ok then return 1, problem end
   shell.variables.OLDPWD, shell.variables.PWD = before, userland.cwd()
+  -- Under ULOS and Monolith, relative paths start from the process's own $PWD.
+  if os.setenv then os.setenv("PWD", shell.variables.PWD) end
   return 0
 end
 

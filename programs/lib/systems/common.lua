@@ -35,8 +35,8 @@ end
 
 rawset(globals, "checkArg", function(position, value, ...)
   local kind = type(value)
-  local named = (kind == "table" and rawget(getmetatable(value) or value, "__name"))
-    or (vm.identify(value) == "file" and "FILE*")
+  local metatable = getmetatable(value)
+  local named = type(metatable) == "table" and rawget(metatable, "__name")
   for _, expected in ipairs({ ... }) do
     -- Files are tables on those systems.
     if expected == kind or expected == named or (expected == "table" and named == "FILE*") then return end
@@ -93,7 +93,9 @@ function File.__newindex(file, key, value)
   fields[id][key] = value
 end
 
-package.path = package.path .. ";/lib/lib?.lua;/usr/lib/?.lua;/usr/lib/lib?.lua;/usr/lib/?/init.lua"
+-- The system's folders come first: a program and the library that it requires may have the same name.
+package.path = "/lib/?.lua;/lib/lib?.lua;/lib/?/init.lua;/usr/lib/?.lua;/usr/lib/lib?.lua;/usr/lib/?/init.lua;"
+  .. package.path
 common.offer({ computer = "computer", pipe = "pipe", users = "users" })
 
 return common

@@ -13,7 +13,7 @@ local open, exit, dofile = io.open, os.exit, rawget(globals, "dofile")
 rawset(globals, "_OSVERSION", "Monolith on Orrery")
 common.offer({ filesystem = "monolith-files", unicode = "unicode" })
 package.preload.signals = function() return thread.signals end
-package.path = package.path .. ";/usr/compat/?.lua;/usr/compat/?/init.lua"
+package.path = package.path .. ";/usr/compat/?.lua;/usr/compat/lib?.lua;/usr/compat/?/init.lua"
 
 -- The rest of a library is loaded when a key is first missed.
 function package.delay(library, path)

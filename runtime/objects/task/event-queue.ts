@@ -25,9 +25,8 @@ class EventQueue {
     return this.#events.length;
   }
 
-  post(event: ProcessEvent, payer: Account): void {
+  post(event: ProcessEvent, payer: Account, bytes = footprintOf(event)): void {
     const { events } = this.process.core;
-    const bytes = footprintOf(event);
     this.#events.post(event, payer, bytes);
     if (events.active) events.emit({ type: 'message', to: this.process.label, bytes, handles: 0 });
     this.#arrivals.next(true);
@@ -43,7 +42,7 @@ class EventQueue {
       const notices = noticesOf(process.job);
       const event = own ?? notices?.take(process);
       if (event) return event;
-      const source = notices?.isHeardBy(process) ? merge(this.#arrivals, notices.arrivals$) : this.#arrivals;
+      const source = notices ? merge(this.#arrivals, notices.arrivalsFor(process)) : this.#arrivals;
       const describe = (): string => 'for an event';
       if (!(yield* waitFor({ kind: 'EVENT', describe, source, deadline, host: 'if-attended' }))) return undefined;
     }
@@ -67,8 +66,9 @@ export function postEvent(target: Process, event: ProcessEvent, payer = target.j
 
 /** To every process of a job and of its descendants, but for those that seem never to read. `event` has no pins. */
 export function broadcastEvent(job: Job, event: ProcessEvent): void {
+  const bytes = footprintOf(event);
   for (const process of listProcesses(job)) {
-    if (process.extension(EVENT_QUEUE).length < USERLAND_LIMITS.unreadBroadcasts)
-      postEvent(process, event, job.account);
+    const queue = process.extension(EVENT_QUEUE);
+    if (queue.length < USERLAND_LIMITS.unreadBroadcasts) queue.post(event, job.account, bytes);
   }
 }

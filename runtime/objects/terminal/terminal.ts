@@ -141,7 +141,7 @@ export class Terminal {
     if (answer !== undefined) return Uint8Array.of(answer);
     const echo: number[] = [];
     let result: Uint8Array | undefined;
-    while (!result && this.#keys.length > 0 && echo.length < USERLAND_LIMITS.typedBytes) {
+    while (!result && this.#keys.length > 0) {
       const key = this.#keys.shift() as number;
       if (!mode.lines) echo.push(...shown(key === KEY.enter ? KEY.newline : key));
       // ULOS and Monolith know Backspace as 8, and terminals send 127.

@@ -1,5 +1,5 @@
 /** The news that processes have started and ended, in the words of ULOS and of Monolith. */
-import { type Observable, Subject } from 'rxjs';
+import { filter, type Observable, Subject } from 'rxjs';
 import type { Ending } from '../../../machines/ending.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Extension } from '../../kernel/object.js';
@@ -65,14 +65,19 @@ export class NoticeLog {
   readonly #positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
   /** Fates that a parent had no chance to wait for, by PID. */
   readonly #unclaimed = new Map<number, Fate>();
-  readonly #arrivals = new Subject<true>();
+  readonly #arrivals = new Subject<Notice>();
   #first = 0;
   #bytes = 0;
 
   constructor(private readonly job: Job) {}
 
-  get arrivals$(): Observable<true> {
-    return this.#arrivals;
+  /** The notices that are events for this process, as they come. */
+  arrivalsFor({ space }: Process): Observable<unknown> {
+    const isHeard = ({ fate }: Notice): boolean => {
+      const dialects = this.#listeners.get(space);
+      return dialects !== undefined && (fate !== undefined || dialects.has('monolith'));
+    };
+    return this.#arrivals.pipe(filter(isHeard));
   }
 
   listen(space: AddressSpace, dialect: Dialect): void {
@@ -81,17 +86,13 @@ export class NoticeLog {
     this.#listeners.set(space, dialects);
   }
 
-  isHeardBy(process: Process): boolean {
-    return this.#listeners.has(process.space);
-  }
-
   add(notice: Notice, isUnclaimed: boolean): void {
     const room = Math.min(USERLAND_LIMITS.noticeBytes, this.job.account.limits.memory / 16);
     while (this.#notices.size > 0 && this.#bytes + costOf(notice) > room) this.#dropOldest();
     this.#notices.set(this.#first + this.#notices.size, notice);
     if (notice.fate && isUnclaimed) this.#unclaimed.set(notice.pid, notice.fate);
     this.#charge(costOf(notice));
-    this.#arrivals.next(true);
+    this.#arrivals.next(notice);
   }
 
   /** The oldest event that the process has yet to hear. */

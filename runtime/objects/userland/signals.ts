@@ -6,6 +6,8 @@ import { refuse } from '../../kernel/status.js';
 import type { Pinned } from '../../kernel/values.js';
 import { killed } from '../task/endings.js';
 import type { Process } from '../task/process.js';
+import type { Thread } from '../task/thread.js';
+import { callerOf } from './caller.js';
 import { USERLAND_LIMITS } from './limits.js';
 import { standingOf } from './standing.js';
 
@@ -19,32 +21,37 @@ class Handlers {
   readonly #caught = new Set<string>();
   readonly #pending = new Mailbox<string>();
   #dispatcher: Pinned | undefined;
-  #isDispatching = false;
+  /** The thread that the dispatcher is running on. */
+  #interrupted: Thread | undefined;
 
   constructor(private readonly process: Process) {}
 
+  /** A dispatcher that died with its thread catches nothing, until a handler is set again. */
   catches(signal: string): boolean {
-    return this.#caught.has(signal);
+    return this.#caught.has(signal) && !this.#interrupted?.isTerminated;
   }
 
   setCaught(signal: string, isCaught: boolean, dispatcher: () => Pinned): void {
     if (UNBLOCKABLE.includes(signal)) refuse('EINVAL');
     if (!isCaught) return void this.#caught.delete(signal);
-    if (!this.catches(signal) && this.#caught.size >= USERLAND_LIMITS.caughtSignals) refuse('NO_RESOURCES');
+    if (!this.#caught.has(signal) && this.#caught.size >= USERLAND_LIMITS.caughtSignals) refuse('NO_RESOURCES');
     this.#caught.add(signal);
-    if (!this.#isDispatching) this.#dispatcher ??= dispatcher();
+    if (this.#interrupted?.isTerminated) this.#interrupted = undefined;
+    if (!this.#interrupted) this.#dispatcher ??= dispatcher();
   }
 
   post(signal: string, sender: Process): void {
     this.#pending.post(signal, sender.job.account, 0);
-    // After the step, since the thread to interrupt may be the one that is running.
-    this.process.core.scheduler.exclusively(() => this.#interrupt());
+    const { core } = this.process;
+    // A thread cannot be interrupted in the middle of its own step.
+    if (callerOf(core) === this.process) core.scheduler.exclusively(() => this.#interrupt());
+    else this.#interrupt();
   }
 
   take(dispatcher: () => Pinned): string | undefined {
     const signal = this.#pending.shift();
     if (signal !== undefined) return signal;
-    this.#isDispatching = false;
+    this.#interrupted = undefined;
     this.#dispatcher ??= dispatcher();
     return undefined;
   }
@@ -61,7 +68,7 @@ class Handlers {
     if (!thread || !this.#dispatcher || this.#pending.length === 0) return;
     const args = [this.#dispatcher];
     this.#dispatcher = undefined;
-    this.#isDispatching = true;
+    this.#interrupted = thread;
     thread.redirect({ args, onReturn: 'restore', owner: process });
   }
 }

@@ -104,12 +104,16 @@ function devices({ core }: Job): Listing {
 }
 
 /** The sources under `prefix` as a directory, each with `suffix` after its name. */
-function sources(programs: Readonly<Record<string, string>>, prefix: string, suffix: string): Listing {
+function sources({ core }: Job, programs: Readonly<Record<string, string>>, prefix: string, suffix: string): Listing {
   const inside = (): string[] =>
     Object.keys(programs).flatMap((key) => (key.startsWith(prefix) ? [key.slice(prefix.length)] : []));
   return {
     names: () => inside().flatMap((name) => (name.includes('/') ? [] : [name + suffix])),
-    find: (name) => (name.endsWith(suffix) ? programs[prefix + name.slice(0, name.length - suffix.length)] : undefined),
+    find(name) {
+      const key = prefix + name.slice(0, name.length - suffix.length);
+      // Through the seam, so that a trace keeps the programs that it ran.
+      return name.endsWith(suffix) ? core.choices.ask(`program ${key}`, () => programs[key]) : undefined;
+    },
   };
 }
 
@@ -126,11 +130,11 @@ function isTaken({ files }: Job, name: string): boolean {
 
 /** Mounts each of them unless the host has taken its name. A child job gets its own, never its parent's view. */
 export function mountSystemFiles(job: Job, programs: Readonly<Record<string, string>>): void {
-  const bin = (): Listing => sources(programs, 'bin/', '');
+  const bin = (): Listing => sources(job, programs, 'bin/', '');
   const sys = listing({
     proc: () => processes(job),
     bin,
-    lib: () => listing({ sh: () => sources(programs, 'bin/sh/', '.lua') }),
+    lib: () => listing({ sh: () => sources(job, programs, 'bin/sh/', '.lua') }),
     mounts: () => job.files.mountPoints.map((point) => `${point}\n`).join(''),
     cmdline: () => `system=${registryOf(job).system ?? 'none'}`,
   });
