@@ -1,6 +1,8 @@
 import type { AnyActorRef, AnyMachineSnapshot, AnyTransitionDefinition, InspectionEvent, StateValue } from 'xstate';
 import type { Core } from '../../kernel/core.js';
 import type { KernelObject } from '../../kernel/object.js';
+import { Process } from '../../objects/task/process.js';
+import { Thread } from '../../objects/task/thread.js';
 import { HISTORY } from '../protocol.js';
 import { Ring } from './ring.js';
 
@@ -19,7 +21,7 @@ export interface Watched {
   readonly object: KernelObject;
   readonly actor: AnyActorRef;
   readonly moves: Ring<Move>;
-  /** The KoID of the last process seen with a handle to the object. */
+  /** The KoID of the last process seen with a handle to the object; at first, of its maker. */
   holder: number | undefined;
   /** The state and the sender that the next move starts from. */
   value: StateValue;
@@ -35,6 +37,7 @@ export const snapshotOf = ({ actor }: Watched): AnyMachineSnapshot => actor.getS
 export class Actors {
   readonly byKoid = new Map<number, Watched>();
   readonly #byActor = new Map<unknown, Watched>();
+  readonly #byTable = new WeakMap<object, Process>();
   readonly #ended = new Ring<Watched>(HISTORY.ended);
 
   constructor(private readonly core: Core) {
@@ -50,11 +53,22 @@ export class Actors {
   /** Call it as the actor is made: by the end of the step, its object may be gone. */
   admit(actor: AnyActorRef): void {
     const object = this.core.objects.get(koidOf(actor));
-    if (object) this.#add(object, actor);
+    const maker = this.core.objects.get(this.core.scheduler.current?.koid ?? 0);
+    if (object) this.#add(object, actor).holder = maker instanceof Thread ? maker.process.koid : undefined;
   }
 
   of(actor: unknown): Watched | undefined {
     return this.#byActor.get(actor);
+  }
+
+  /** A process with a handle to the object; not the one with the KoID `rather`, if there is another. */
+  holderOf(koid: number, rather?: number): Process | undefined {
+    let found: Process | undefined;
+    for (const { table } of this.core.objects.get(koid)?.handles ?? []) {
+      found = (table && this.#byTable.get(table)) ?? found;
+      if (found && found.koid !== rather) break;
+    }
+    return found;
   }
 
   note(event: InspectionEvent): void {
@@ -84,6 +98,7 @@ export class Actors {
     const watched = { object, actor, moves, holder: undefined, value: '', sender: undefined };
     this.byKoid.set(object.koid, watched);
     this.#byActor.set(actor, watched);
+    if (object instanceof Process) this.#byTable.set(object.table, object);
     return watched;
   }
 

@@ -6,7 +6,7 @@ import { relayTo } from '../../kernel/inspection.js';
 import type { Detail, Request, Update } from '../protocol.js';
 import { Actors } from './actors.js';
 import { describeActor } from './detail.js';
-import { type Holders, rowOf } from './rows.js';
+import { rowOf } from './rows.js';
 import { Sequence } from './sequence.js';
 import { Transcript } from './transcript.js';
 
@@ -53,12 +53,12 @@ export class Probe {
     return this.#driver.paused ? 'paused' : 'running';
   }
 
-  detail(koid: number, holders: Holders): Detail | null {
+  detail(koid: number): Detail | null {
     const watched = this.actors.byKoid.get(koid);
     if (!watched) return null;
     return {
       ...describeActor(watched, this.actors, this.status === 'paused'),
-      row: rowOf(watched, this.actors, holders),
+      row: rowOf(watched, this.actors),
       actions: this.#readOnly ? [] : this.runtime.control.actionsFor(koid),
     };
   }

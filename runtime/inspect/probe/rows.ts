@@ -1,5 +1,9 @@
 /** The tree of actors, read without going through `Choices`, so that looking is no part of the run. */
 import type { Ending } from '../../../machines/ending.js';
+import { decode } from '../../kernel/bytes.js';
+import type { KernelObject } from '../../kernel/object.js';
+import { Bti } from '../../objects/device/bti.js';
+import { Socket } from '../../objects/socket/socket.js';
 import { Job } from '../../objects/task/job.js';
 import { Process } from '../../objects/task/process.js';
 import { Task } from '../../objects/task/task.js';
@@ -8,30 +12,21 @@ import { statePath } from '../chart/describe.js';
 import type { Row } from '../protocol.js';
 import { type Actors, snapshotOf, type Watched } from './actors.js';
 
-/** For each object that is not a task, by KoID, the processes with a handle to it. */
-export type Holders = ReadonlyMap<number, readonly Process[]>;
-
-export function findHolders(root: Job): Holders {
-  const holders = new Map<number, Process[]>();
-  for (const each of root.allProcesses()) {
-    for (const [, { object }] of each.table.entries()) {
-      if (object instanceof Task) continue;
-      const known = holders.get(object.koid);
-      if (known) known.push(each);
-      else holders.set(object.koid, [each]);
-    }
-  }
-  return holders;
-}
-
 export const describeEnding = ({ reason, code }: Ending): string => (reason === 'exited' ? `exited ${code}` : reason);
 
 /** An object that would stand directly under a job is shown under the process that holds it. */
-function parentOf(watched: Watched, actors: Actors, holders: Holders): number {
+function parentOf(watched: Watched, actors: Actors): number {
   const parent = actors.of(watched.actor._parent)?.object;
   if (watched.object instanceof Task || (parent && !(parent instanceof Job))) return parent?.koid ?? 0;
-  watched.holder = holders.get(watched.object.koid)?.[0]?.koid ?? watched.holder;
+  watched.holder = actors.holderOf(watched.object.koid)?.koid ?? watched.holder;
   return watched.holder !== undefined && actors.byKoid.has(watched.holder) ? watched.holder : (parent?.koid ?? 0);
+}
+
+/** A socket goes by its address, written as Linux's tools do, and a BTI by its device's id. */
+function nameOf(object: KernelObject): string {
+  if (object.name) return object.name;
+  if (object instanceof Socket) return decode(object.address.name).replaceAll('\0', '@');
+  return object instanceof Bti ? `device ${object.id}` : '';
 }
 
 function figuresOf({ object }: Watched): Partial<Row> {
@@ -43,10 +38,11 @@ function figuresOf({ object }: Watched): Partial<Row> {
   return { pid, cpu: used.cpu, memory: heapBytes, note: ending ? describeEnding(ending) : undefined, failed };
 }
 
-export function rowOf(watched: Watched, actors: Actors, holders: Holders): Row {
-  const { koid, type, name } = watched.object;
+export function rowOf(watched: Watched, actors: Actors): Row {
+  const { koid, type } = watched.object;
+  const name = nameOf(watched.object);
   const { value, status } = snapshotOf(watched);
-  const parent = parentOf(watched, actors, holders);
+  const parent = parentOf(watched, actors);
   return { koid, parent, type, name, state: statePath(value), ended: status === 'done', ...figuresOf(watched) };
 }
 

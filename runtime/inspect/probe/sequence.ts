@@ -9,7 +9,7 @@ import { formatBytes, plural, shorten } from '../format.js';
 import { type Entry, type EntryKind, HISTORY, type Lane } from '../protocol.js';
 import type { Actors } from './actors.js';
 import { Ring } from './ring.js';
-import { describeEnding, type Holders } from './rows.js';
+import { describeEnding } from './rows.js';
 
 const HOST: Lane = { koid: 0, pid: 0, name: 'host' };
 const LABEL_LENGTH = 160;
@@ -22,8 +22,8 @@ interface Draft {
   readonly step: number;
   kind: EntryKind;
   from: Lane;
-  /** Undefined until it is known who the object's reader is. */
-  to: Lane | undefined;
+  /** For what goes through an object: its holder, until it is known who has read it or was woken by it. */
+  to: Lane;
   label: string;
   /** The KoID of the object that was written to or signalled. */
   readonly via: number | undefined;
@@ -33,11 +33,17 @@ const laneOf = ({ koid, pid, name }: Process): Lane => ({ koid, pid, name });
 
 const nameObject = ({ type, koid, name }: ObjectName): string => `${type} ${name || koid}`;
 
+function describeMessage({ to, bytes, handles }: Extract<KernelEvent, { type: 'message' }>): string {
+  if (to.type === 'process') return 'event';
+  const cargo = [bytes > 0 && formatBytes(bytes), handles > 0 && plural(handles, 'handle')].filter(Boolean);
+  return `${cargo.join(' + ') || 'message'} to ${nameObject(to)}`;
+}
+
 export class Sequence {
   readonly #drafts = new Ring<Draft>(HISTORY.entries);
   /** The messages that nobody has read yet, by the KoID of their queue. */
   readonly #unread = new Map<number, Draft[]>();
-  readonly #lastSignals = new WeakMap<object, string>();
+  readonly #lastSignals = new WeakMap<object, readonly string[]>();
   /** Processes that are suspended, to tell a resumption from a start. */
   readonly #suspended = new WeakSet<object>();
 
@@ -50,28 +56,19 @@ export class Sequence {
     return this.#drafts.count;
   }
 
-  since(serial: number, holders: Holders): Entry[] {
-    return this.#drafts.since(serial).map(({ serial, time, kind, from, to, label, via }) => {
-      const candidates = (!to && holders.get(via ?? 0)) || [];
-      const holder = candidates.find(({ koid }) => koid !== from.koid) ?? candidates[0];
-      return { serial, time, kind, from, to: to ?? (holder ? laneOf(holder) : from), label };
-    });
+  since(serial: number): Entry[] {
+    return this.#drafts.since(serial).map(({ step, via, ...entry }) => entry);
   }
 
   note(event: KernelEvent): void {
     const by = this.#laneFor(event.by) ?? HOST;
-    const add = (kind: EntryKind, from: Lane, to: Lane | undefined, label: string, via?: number): Draft =>
+    const add = (kind: EntryKind, from: Lane, to: Lane, label: string, via?: number): Draft =>
       this.#add({ serial: this.count, time: event.time, step: this.core.scheduler.steps, kind, from, to, label, via });
     switch (event.type) {
       case 'message': {
-        const cargo = [
-          event.bytes > 0 && formatBytes(event.bytes),
-          event.handles > 0 && plural(event.handles, 'handle'),
-        ];
-        const label = `${cargo.filter(Boolean).join(' + ') || 'message'} to ${nameObject(event.to)}`;
-        const draft = add('message', by, this.#laneFor(event.to.koid), label, event.to.koid);
-        if (draft.to) return;
-        if (!this.#unread.get(event.to.koid)?.push(draft)) this.#unread.set(event.to.koid, [draft]);
+        const { koid } = event.to;
+        const draft = add('message', by, this.#reach(koid, by), describeMessage(event), koid);
+        if (!this.#unread.get(koid)?.push(draft)) this.#unread.set(koid, [draft]);
         return;
       }
       case 'receipt':
@@ -79,12 +76,12 @@ export class Sequence {
       case 'signals': {
         const { object } = event;
         const news = this.#newSignals(object, event.signals);
-        if (news) add('signal', by, this.#laneFor(object.koid), `${news} on ${nameObject(object)}`, object.koid);
+        if (news) add('signal', by, this.#reach(object.koid, by), `${news} on ${nameObject(object)}`, object.koid);
         return;
       }
       case 'state': {
         const label = this.#describeState(event.object, event.state);
-        if (label) add(label === 'spawn' ? 'lifecycle' : 'signal', by, this.#laneFor(event.object.koid), label);
+        if (label) add(label === 'spawn' ? 'lifecycle' : 'signal', by, this.#reach(event.object.koid, by), label);
         return;
       }
       case 'exit': {
@@ -106,7 +103,9 @@ export class Sequence {
     const target = this.actors.of(actorRef)?.object;
     const step = this.core.scheduler.steps;
     const latest = this.#drafts.last?.step === step ? this.#drafts.last : undefined;
-    if (event.type === 'wake' && target instanceof Thread && latest) latest.to ??= laneOf(target.process);
+    const isUnanswered = latest?.kind === 'signal' && latest.via !== undefined;
+    if (event.type === 'wake' && target instanceof Thread && isUnanswered)
+      Object.assign(latest, { to: laneOf(target.process), via: undefined });
     if (!(target instanceof Exception)) return;
     const victim = laneOf(target.thread.process);
     if (event.type === 'sent' && latest?.kind === 'message') {
@@ -138,11 +137,10 @@ export class Sequence {
 
   #newSignals({ koid }: ObjectName, signals: readonly string[]): string {
     const object = this.core.objects.get(koid);
-    const news = signals.filter((name) => NEWSWORTHY.test(name)).join(' ');
-    if (!object) return news;
-    const known = this.#lastSignals.get(object);
-    this.#lastSignals.set(object, news);
-    return news === known ? '' : news;
+    if (!object) return '';
+    const known = this.#lastSignals.get(object) ?? [];
+    this.#lastSignals.set(object, signals);
+    return signals.filter((name) => NEWSWORTHY.test(name) && !known.includes(name)).join(' ');
   }
 
   #describeState({ koid }: ObjectName, state: string): string | undefined {
@@ -154,6 +152,13 @@ export class Sequence {
     if (state !== 'suspended') return undefined;
     this.#suspended.add(object);
     return 'suspend';
+  }
+
+  /** Where an arrow to an object leads. */
+  #reach(koid: number, from: Lane): Lane {
+    const lane = this.#laneFor(koid);
+    const holder = lane ? undefined : this.actors.holderOf(koid, from.koid);
+    return lane ?? (holder ? laneOf(holder) : from);
   }
 
   /** Undefined unless the KoID is a process's or a thread's. */

@@ -1,11 +1,11 @@
 import type { Request, Row, Update } from '../protocol.js';
 import type { Probe } from './probe.js';
-import { findHolders, isSameRow, rowOf } from './rows.js';
+import { isSameRow, rowOf } from './rows.js';
 
-/** After each answer, a session rests this many times as long as the answer took. */
-const REST = 19;
+/** After each answer, a session rests so many times as long as the answer took. */
+const REST = { times: 19, mostMilliseconds: 1000 };
 
-/** One viewer's conversation with a probe. However often the viewer asks, it gets a twentieth of the host's time. */
+/** One viewer's conversation with a probe. However often it asks, it gets about a twentieth of the host's time. */
 export class Session {
   readonly #rows = new Map<number, Row>();
   #entriesSent = 0;
@@ -36,16 +36,14 @@ export class Session {
     this.#timer = undefined;
     this.send(this.#look());
     const now = performance.now();
-    // The first answer holds everything, and comes only once.
-    this.#restsUntil = now + Math.min(REST * (now - began), this.#restsUntil === 0 ? 0 : Infinity);
+    this.#restsUntil = now + Math.min(REST.times * (now - began), REST.mostMilliseconds);
   }
 
   #look(): Update {
     const { actors, sequence, transcript, runtime, status } = this.probe;
-    const holders = findHolders(runtime.root);
     const rows: Row[] = [];
     for (const [koid, watched] of actors.byKoid) {
-      const row = rowOf(watched, actors, holders);
+      const row = rowOf(watched, actors);
       const known = this.#rows.get(koid);
       if (known && isSameRow(row, known)) continue;
       this.#rows.set(koid, row);
@@ -53,12 +51,12 @@ export class Session {
     }
     const removed = [...this.#rows.keys()].filter((koid) => !actors.byKoid.has(koid));
     for (const koid of removed) this.#rows.delete(koid);
-    const entries = sequence.since(this.#entriesSent, holders);
+    const entries = sequence.since(this.#entriesSent);
     const output = transcript.since(this.#outputSent);
     this.#entriesSent = sequence.count;
     this.#outputSent = transcript.length;
     const { clock, scheduler } = runtime.core;
-    const detail = this.probe.detail(this.#selected, holders);
+    const detail = this.probe.detail(this.#selected);
     return { time: clock.peek(), steps: scheduler.steps, status, rows, removed, entries, output, detail };
   }
 }

@@ -13,6 +13,7 @@ import type { InspectorOptions, InspectorServer } from './serve-inspector.js';
 
 const LOOPBACK = '127.0.0.1';
 const REQUEST_BYTES = 1 << 16;
+const UNREAD_BYTES = 16 << 20;
 const CLOSE_POLICY_VIOLATION = 1008;
 
 const pathOf = ({ url = '' }: IncomingMessage): string => url.split('?')[0] ?? '';
@@ -32,7 +33,8 @@ function serveViewer(socket: WebSocket, probe: Probe): void {
     const request = asRequest(parse(data));
     if (!request) socket.close(CLOSE_POLICY_VIOLATION, 'not a request of the viewer');
     // A viewer that asks again without having read its last answer would make answers pile up.
-    else if (request.type !== 'look' || socket.bufferedAmount === 0) session.receive(request);
+    else if (socket.bufferedAmount > UNREAD_BYTES) socket.terminate();
+    else session.receive(request);
   });
 }
 

@@ -58,3 +58,21 @@ export function openScreen(element: HTMLElement, { takesInput }: { readonly take
   if (element.clientHeight > 0) fit.fit();
   return terminal;
 }
+
+/**
+ * Returns a function that shows what `take` gives. The widget queues without bound, so it gets no more until it has
+ * shown the last; meanwhile the text waits with the caller, who can bound it.
+ */
+export function createFeed(terminal: Terminal, take: () => string): () => void {
+  let isWriting = false;
+  const showMore = (): void => {
+    const text = isWriting ? '' : take();
+    if (!text) return;
+    isWriting = true;
+    terminal.write(text, () => {
+      isWriting = false;
+      showMore();
+    });
+  };
+  return showMore;
+}

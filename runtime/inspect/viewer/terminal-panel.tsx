@@ -1,33 +1,24 @@
-import type { Terminal } from '@xterm/xterm';
 import type { VNode } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useRef } from 'preact/hooks';
 import { Panel } from './panel.js';
 import type { Store } from './store.js';
 
 export function TerminalPanel({ store }: { readonly store: Store }): VNode {
   const element = useRef<HTMLDivElement>(null);
-  const [terminal, setTerminal] = useState<Terminal | undefined>(undefined);
-  const isWriting = useRef(false);
+  const showMore = useRef(() => {});
 
   useEffect(() => {
-    const opening = import('./screen.js').then(({ openScreen }) =>
-      element.current ? openScreen(element.current, { takesInput: false }) : undefined,
-    );
-    void opening.then(setTerminal);
-    return () => void opening.then((opened) => opened?.dispose());
-  }, []);
-
-  // The widget queues whatever it is given, so more waits in the store, where it is bounded.
-  const writeMore = (): void => {
-    const output = terminal && !isWriting.current && store.takeOutput();
-    if (!output) return;
-    isWriting.current = true;
-    terminal.write(output, () => {
-      isWriting.current = false;
-      writeMore();
+    const opening = import('./screen.js').then(({ openScreen, createFeed }) => {
+      if (!element.current) return undefined;
+      const terminal = openScreen(element.current, { takesInput: false });
+      showMore.current = createFeed(terminal, () => store.takeOutput());
+      showMore.current();
+      return terminal;
     });
-  };
-  useEffect(writeMore);
+    return () => void opening.then((terminal) => terminal?.dispose());
+  }, [store]);
+
+  useEffect(() => showMore.current());
 
   return (
     <Panel area="terminal" title="Terminal">
