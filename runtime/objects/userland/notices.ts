@@ -1,5 +1,5 @@
 /** The news that processes have started and ended, in the words of ULOS and of Monolith. */
-import { filter, type Observable, Subject } from 'rxjs';
+import { merge, type Observable, Subject } from 'rxjs';
 import type { Ending } from '../../../machines/ending.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Extension } from '../../kernel/object.js';
@@ -65,25 +65,26 @@ export class NoticeLog {
   readonly #positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
   /** Fates that a parent had no chance to wait for, by PID. */
   readonly #unclaimed = new Map<number, Fate>();
-  readonly #arrivals = new Subject<Notice>();
+  readonly #starts = new Subject<true>();
+  readonly #ends = new Subject<true>();
+  readonly #newListeners = new Subject<true>();
   #first = 0;
   #bytes = 0;
 
   constructor(private readonly job: Job) {}
 
-  /** The notices that are events for this process, as they come. */
-  arrivalsFor({ space }: Process): Observable<unknown> {
-    const isHeard = ({ fate }: Notice): boolean => {
-      const dialects = this.#listeners.get(space);
-      return dialects !== undefined && (fate !== undefined || dialects.has('monolith'));
-    };
-    return this.#arrivals.pipe(filter(isHeard));
+  /** Fires when there may be an event for this process. */
+  arrivalsFor({ space }: Process): Observable<true> {
+    const dialects = this.#listeners.get(space);
+    if (!dialects) return this.#newListeners;
+    return merge(this.#ends, dialects.has('monolith') ? this.#starts : this.#newListeners);
   }
 
   listen(space: AddressSpace, dialect: Dialect): void {
     const dialects = this.#listeners.get(space) ?? new Map<Dialect, number>();
-    if (!dialects.has(dialect)) dialects.set(dialect, this.job.core.newKoid());
-    this.#listeners.set(space, dialects);
+    if (dialects.has(dialect)) return;
+    this.#listeners.set(space, dialects.set(dialect, this.job.core.newKoid()));
+    this.#newListeners.next(true);
   }
 
   add(notice: Notice, isUnclaimed: boolean): void {
@@ -92,7 +93,7 @@ export class NoticeLog {
     this.#notices.set(this.#first + this.#notices.size, notice);
     if (notice.fate && isUnclaimed) this.#unclaimed.set(notice.pid, notice.fate);
     this.#charge(costOf(notice));
-    this.#arrivals.next(notice);
+    (notice.fate ? this.#ends : this.#starts).next(true);
   }
 
   /** The oldest event that the process has yet to hear. */
