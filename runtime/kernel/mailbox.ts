@@ -54,8 +54,9 @@ export class Mailbox<T> implements Iterable<T> {
   /** Waits until there is an item or `isOver`; false at the deadline. Another thread may get to an item first. */
   *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
     while (this.length === 0 && !isOver?.()) {
-      const { kind, describe, deadline, host, through } = wait;
-      if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, through }))) return false;
+      const { kind, describe, deadline, host, involvesHost, through } = wait;
+      if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, involvesHost, through })))
+        return false;
     }
     return true;
   }

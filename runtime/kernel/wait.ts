@@ -20,6 +20,8 @@ export interface Wait<T = unknown> {
    * embedding program can do, such as sending a message.
    */
   readonly host?: 'if-attended' | 'may' | 'will' | undefined;
+  /** For a wait that may become `if-attended` while it lasts. Asked only when the job seems to be stuck. */
+  readonly involvesHost?: (() => boolean) | undefined;
   /** Closing this handle ends the wait with `CANCELLED`. */
   readonly through?: Handle | undefined;
 }
@@ -68,8 +70,9 @@ export function* waitForSignals(watches: readonly SignalWatch[], deadline: numbe
   });
   const describe = (): string => `for ${watches.map(describeWatch).join(' or ') || 'nothing'}`;
   const kind = watches.length === 1 ? 'WAIT_ONE' : 'WAIT_MANY';
-  const host = watches.some(({ handle }) => handle.object.hostMaySignal) ? 'if-attended' : undefined;
-  return (yield* waitFor({ kind, describe, source, deadline, host })) ? observed : refuse('TIMED_OUT');
+  const involvesHost = (): boolean => watches.some(({ handle }) => handle.object.hostMaySignal);
+  const host = involvesHost() ? 'if-attended' : undefined;
+  return (yield* waitFor({ kind, describe, source, deadline, host, involvesHost })) ? observed : refuse('TIMED_OUT');
 }
 
 function describeWatch({ handle: { object }, signals }: SignalWatch): string {

@@ -78,6 +78,22 @@ test('waiting for the host, or being suspended by it, is no deadlock', async () 
   expect(await script.exited).toEqual({ code: 6, reason: 'exited' });
 });
 
+test.each([
+  ['a port', 'port:wait()', 'socket:wait_async(port, 1, zx.signals.READABLE)'],
+  ['signals', 'socket:wait(zx.signals.READABLE)', ''],
+])('a wait on %s that only later comes to depend on the host is no deadlock', async (_, wait, watch) => {
+  const kernel = testKernel();
+  const script = kernel.spawn({
+    source: `local zx = require "zx"
+      local port, socket = zx.port.create(), require("unix").socket "stream"
+      zx.thread.spawn(function() zx.sleep(1) socket:bind "/tmp/door" socket:listen(1) ${watch} end)
+      ${wait}`,
+  });
+  await kernel.spawn({ source: 'require("zx").sleep(100)' }).exited;
+  script.connect('/tmp/door');
+  expect(await script.exited).toEqual({ code: 0, reason: 'exited' });
+});
+
 test('on the real clock, an idle kernel holds one timer and takes no turns', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'setImmediate', 'clearImmediate', 'performance'] });
   try {

@@ -88,8 +88,9 @@ export class Port extends KernelObject {
 
   *wait(through: Handle, deadline: number): Blocking<Result> {
     const describe = (): string => `for a packet on ${this}`;
-    const host = this.#hostWatches.size > 0 ? 'if-attended' : undefined;
-    yield* this.#packets.ready({ kind: 'PORT', describe, deadline, through, host });
+    const involvesHost = (): boolean => this.#hostWatches.size > 0;
+    const host = involvesHost() ? 'if-attended' : undefined;
+    yield* this.#packets.ready({ kind: 'PORT', describe, deadline, through, host, involvesHost });
     const { fields, watch } = this.#packets.shift() ?? refuse('TIMED_OUT');
     if (!watch) this.#userPackets--;
     if (this.core.events.active) this.core.events.emit({ type: 'receipt', from: this.label });

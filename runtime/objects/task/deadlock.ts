@@ -36,6 +36,7 @@ export class DeadlockWatch {
     const processes = [...this.job.allProcesses()];
     const threads = processes.flatMap((process) => process.liveThreads);
     if (threads.length === 0) return;
+    if (this.job.surroundings.attended && threads.some(({ wait }) => wait?.involvesHost?.())) return;
     const lines = threads.slice(0, THREADS_LISTED).map(describe);
     if (threads.length > THREADS_LISTED) lines.push(`  and ${threads.length - THREADS_LISTED} more threads`);
     const message = ['deadlock: no thread can ever run again', ...lines].join('\n');
