@@ -1,0 +1,81 @@
+/** The playground, in Chromium: as static files in a folder of a plain server, and as `npm run playground` serves it. */
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { root, scratch } from '../support/command.js';
+import { browserTest, faintTexts, openPage, screenText, soon, viewerIn } from './chromium.js';
+import { serveWithVite, vite } from './vite.js';
+
+const CONFIG = ['--config', '.config/playground.ts'];
+
+function playgroundIn(page) {
+  const editor = page.getByRole('textbox', { name: 'Lua source' });
+  return {
+    ...viewerIn(page),
+    editor,
+    outcome: () => page.locator('#outcome').textContent(),
+    screen: () => screenText(page.getByRole('tabpanel')),
+    async run(source) {
+      await editor.press('Control+a');
+      await page.keyboard.insertText(source);
+      await editor.press('Control+Enter');
+    },
+  };
+}
+
+browserTest('as static files, it runs examples and edited programs, keeps edits, and has a shell', async () => {
+  const site = scratch();
+  await vite(['build', ...CONFIG, '--outDir', join(site, 'dist/some/folder')], root);
+  expect(readFileSync(join(site, 'dist/some/folder/THIRD-PARTY-NOTICES.md'), 'utf8')).toContain('## @codemirror/view');
+  const page = await openPage(`${await serveWithVite(['preview'], site)}some/folder/`);
+  const { button, editor, outcome, screen, run, row } = playgroundIn(page);
+  await soon(screen).toContain('order 1: cutter made gear no. 1');
+  await row('cutter').first().waitFor();
+  for (const colorScheme of ['dark', 'light']) {
+    await page.emulateMedia({ colorScheme });
+    await soon(() => faintTexts(page)).toEqual([]);
+  }
+
+  const examples = readdirSync(join(root, 'programs/examples')).filter((name) => name.endsWith('.lua'));
+  expect(await page.getByRole('option').allTextContents()).toEqual(expect.arrayContaining(examples));
+  await page.getByRole('combobox').selectOption('tour.lua');
+  await button('Run').click();
+  await soon(outcome).toBe('tour.lua: exited 0');
+  expect(await screen()).toMatch(/^started a spinner\nserver says HELLO/);
+
+  await run('while true do print "<b>flood</b>" end');
+  await soon(screen).toContain('<b>flood</b>');
+  await button('Stop').click();
+  await soon(outcome).toBe('tour.lua: killed');
+
+  await run('error "boom"');
+  await soon(screen).toMatch(/^tour.lua:1: boom\nstack traceback:/);
+
+  await run('print("hello, " .. io.read())');
+  await page.getByRole('tabpanel').click();
+  await page.keyboard.type('you\n');
+  await soon(screen).toBe('you\nhello, you');
+
+  await page.reload();
+  await soon(() => editor.textContent()).toBe('print("hello, " .. io.read())');
+  await page.getByRole('tab', { name: 'Shell' }).press('Enter');
+  await soon(screen).toMatch(/\/app \$$/);
+  await page.keyboard.type('echo shell | lua tour.lua; sleep 1000\n');
+  await soon(screen).toContain('hello, shell');
+  await page.getByRole('searchbox', { name: 'Filter actors' }).fill('in a sleep');
+  await row(/^sleep/).waitFor();
+  await page.getByRole('tabpanel').click();
+  await page.keyboard.press('Control+c');
+  await soon(screen).toMatch(/\^C\s+\/app \$$/);
+  await page.keyboard.press('Shift+Tab');
+  expect(await page.evaluate(() => document.activeElement.id)).toBe('shell-tab');
+
+  await button('Revert').click();
+  await soon(() => editor.textContent()).toContain('Three processes');
+});
+
+browserTest('the development server serves it too', async () => {
+  const { screen, litStates } = playgroundIn(await openPage(`${await serveWithVite(CONFIG, root)}#tour.lua`));
+  await soon(screen).toContain('server exited: return code 0');
+  await soon(litStates).toEqual(['terminated']);
+});
