@@ -100,7 +100,8 @@ export class Store {
     if (current && (this.#isChosenByUser || (current.type === 'process' && !current.ended))) return;
     const rows = [...this.rows.values()];
     const processes = rows.filter(({ type }) => type === 'process');
-    const koid = (processes.find(({ ended }) => !ended) ?? processes[0] ?? rows[0])?.koid ?? 0;
+    const kept = current?.type === 'process' ? current : undefined;
+    const koid = (processes.find(({ ended }) => !ended) ?? kept ?? processes[0] ?? rows[0])?.koid ?? 0;
     this.#isStale ||= koid !== this.selected;
     this.#isChosenByUser = false;
     this.selected = koid;

@@ -25,25 +25,32 @@ export interface TreeView {
   readonly opened: ReadonlyMap<number, boolean>;
 }
 
+/** A row, then its parent, and so on up to the root. */
+export function ancestry(koid: number, rows: ReadonlyMap<number, Row>): Row[] {
+  const row = rows.get(koid);
+  return row ? [row, ...ancestry(row.parent, rows)] : [];
+}
+
 const matches = (row: Row, filter: string): boolean =>
   `${row.type} ${row.name} ${row.pid ?? row.koid} ${row.state} ${row.note ?? ''}`.toLowerCase().includes(filter);
 
-/** Those that match, those inside them, and the way down to them. Parents come before their children in `rows`. */
+/** Those that match, those inside them, and the way down to them. */
 function survivors(rows: ReadonlyMap<number, Row>, { filter, showsEnded }: TreeView): Row[] {
   const candidates = [...rows.values()].filter(({ ended }) => showsEnded || !ended);
   if (!filter) return candidates;
-  const found = new Set<number>();
-  const kept = new Set<number>();
-  for (const row of candidates) {
-    if (!found.has(row.parent) && !matches(row, filter)) continue;
-    found.add(row.koid);
-    for (let each: Row | undefined = row; each && !kept.has(each.koid); each = rows.get(each.parent))
-      kept.add(each.koid);
-  }
-  return candidates.filter(({ koid }) => kept.has(koid));
+  const found = new Set(candidates.filter((row) => matches(row, filter)));
+  const kept = new Set(
+    candidates
+      .map(({ koid }) => ancestry(koid, rows))
+      .filter((way) => way.some((row) => found.has(row)))
+      .flat(),
+  );
+  return candidates.filter((row) => kept.has(row));
 }
 
-export function unfold(rows: ReadonlyMap<number, Row>, view: TreeView): Line[] {
+/** What has ended starts folded, unless the selection is inside it. */
+export function unfold(rows: ReadonlyMap<number, Row>, view: TreeView, selected: number): Line[] {
+  const way = new Set(ancestry(rows.get(selected)?.parent ?? 0, rows).map(({ koid }) => koid));
   const shown = survivors(rows, view);
   const koids = new Set(shown.map(({ koid }) => koid));
   const children = new Map<number, Row[]>();
@@ -56,7 +63,7 @@ export function unfold(rows: ReadonlyMap<number, Row>, view: TreeView): Line[] {
   const visit = (parent: number, depth: number): void => {
     const siblings = children.get(parent) ?? [];
     for (const [index, row] of siblings.entries()) {
-      const startsOpen = view.filter !== '' || !row.ended || row.type === 'job';
+      const startsOpen = view.filter !== '' || !row.ended || way.has(row.koid);
       const isOpen = children.has(row.koid) ? (view.opened.get(row.koid) ?? startsOpen) : undefined;
       const note = row.type === 'thread' && headline(row) !== 'suspended' ? row.note : undefined;
       const height = note ? HEIGHT.withNote : HEIGHT.plain;

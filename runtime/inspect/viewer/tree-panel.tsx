@@ -71,7 +71,7 @@ function follow(key: string, lines: readonly Line[], index: number): Line | unde
 export function TreePanel({ store }: { readonly store: Store }): VNode {
   const { rows, selected } = store;
   const [view, setView] = useState<TreeView>({ filter: '', showsEnded: true, opened: new Map() });
-  const lines = useMemo(() => unfold(rows, view), [rows, view]);
+  const lines = useMemo(() => unfold(rows, view, selected), [rows, view, selected]);
   const scroller = useRef<HTMLDivElement>(null);
   const { top, height } = useViewport(scroller);
   const index = lines.findIndex(({ row }) => row.koid === selected);
