@@ -5,7 +5,7 @@ import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
 const include = ['test/**/*.test.{js,ts}'];
 /** Tests that do not take their engine from test/support/engine.js run once. */
-const ENGINE_BLIND = ['test/{docs,examples,package}.test.js', 'test/{browser,cli,model}/**'];
+const ENGINE_BLIND = ['test/{docs,examples,package}.test.js', 'test/{browser,cli,model}/**', 'test/shell/terminal.*'];
 
 export default defineConfig({
   plugins: [viteVirtualModules],

@@ -29,6 +29,8 @@ export type Happening =
   | { readonly type: 'message'; readonly to: ObjectName; readonly bytes: number; readonly handles: number }
   /** A thread took something out of a queue. */
   | { readonly type: 'receipt'; readonly from: ObjectName }
+  /** A program or a terminal sent a process a signal, such as `interrupt`. */
+  | { readonly type: 'signal'; readonly to: ObjectName; readonly signal: string }
   | { readonly type: 'exit'; readonly object: ObjectName; readonly pid: number; readonly ending: Ending }
   | Fault
   /** Pinned memory was leaked. The totals are those of the BTI's quarantine. */

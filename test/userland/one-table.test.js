@@ -27,11 +27,14 @@ test("one library's signal reaches the other's handler by name", async () => {
 test('the host sees such a process as an actor like any other', async () => {
   const kernel = testKernel();
   const states = [];
+  const signals = [];
+  kernel.events$.subscribe((event) => event.type === 'signal' && signals.push(`${event.signal} ${event.to.name}`));
   kernel.events$.subscribe((e) => e.type === 'state' && e.object.name === 'child' && states.push(e.state));
   const source = `${ALL} local pid = process.spawn{ name = "child", func = function() coroutine.yield(9) end }
     for _, signal in ipairs({ 17, 19, 9 }) do process.kill(pid, signal) end process.await(pid)`;
   await finish(kernel.spawn({ source }));
   expect(states).toEqual(['new', 'running', 'suspended', 'running', 'dying', 'terminated']);
+  expect(signals).toEqual(['stop child', 'continue child', 'kill child']);
 });
 
 test("no program can forge one of the kernel's events", async () => {

@@ -1,10 +1,10 @@
 import { merge, Subject } from 'rxjs';
 import type { Account } from '../../kernel/account.js';
+import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Mailbox } from '../../kernel/mailbox.js';
 import type { Extension } from '../../kernel/object.js';
 import { footprintOf, type Result } from '../../kernel/values.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
-import { USERLAND_LIMITS } from '../userland/limits.js';
 import { noticesOf } from '../userland/notices.js';
 import { listProcesses } from '../userland/registry.js';
 import { releasePins } from './entry.js';

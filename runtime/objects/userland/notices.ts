@@ -1,13 +1,12 @@
 /** The news that processes have started and ended, in the words of ULOS and of Monolith. */
 import { merge, type Observable, Subject } from 'rxjs';
 import type { Ending } from '../../../machines/ending.js';
-import { FOOTPRINT } from '../../kernel/limits.js';
+import { FOOTPRINT, USERLAND_LIMITS } from '../../kernel/limits.js';
 import type { Extension } from '../../kernel/object.js';
 import type { Result } from '../../kernel/values.js';
 import type { AddressSpace } from '../task/address-space.js';
 import type { Job } from '../task/job.js';
 import type { Process } from '../task/process.js';
-import { USERLAND_LIMITS } from './limits.js';
 
 export const DIALECTS = ['ulos', 'monolith'] as const;
 export type Dialect = (typeof DIALECTS)[number];

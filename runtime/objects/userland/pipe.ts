@@ -3,12 +3,11 @@ import type { Stream } from '../../fs/stream.js';
 import type { Account } from '../../kernel/account.js';
 import { concatBytes } from '../../kernel/bytes.js';
 import type { Core } from '../../kernel/core.js';
-import { FIXED_LIMITS, FOOTPRINT } from '../../kernel/limits.js';
+import { FIXED_LIMITS, FOOTPRINT, USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Mailbox } from '../../kernel/mailbox.js';
 import { refuse } from '../../kernel/status.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
 import { callerOf } from './caller.js';
-import { USERLAND_LIMITS } from './limits.js';
 import { sendSignal } from './signals.js';
 
 /** Bytes from one stream to another. Writers wait while it is full, and get the signal `pipe` once nobody can read. */

@@ -1,5 +1,6 @@
 /** Signals between processes. The kernel knows them by name, since each library numbers them in its own way. */
 
+import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Mailbox } from '../../kernel/mailbox.js';
 import type { Extension } from '../../kernel/object.js';
 import { refuse } from '../../kernel/status.js';
@@ -8,7 +9,6 @@ import { killed } from '../task/endings.js';
 import type { Process } from '../task/process.js';
 import type { Thread } from '../task/thread.js';
 import { callerOf } from './caller.js';
-import { USERLAND_LIMITS } from './limits.js';
 import { standingOf } from './standing.js';
 
 const UNBLOCKABLE = ['kill', 'stop', 'continue'];
@@ -87,6 +87,8 @@ export const maySignal = (sender: Process, target: Process): boolean =>
  */
 export function sendSignal(target: Process, signal: string, sender?: Process, otherwise?: () => void): void {
   if (target.ending) return;
+  const { events } = target.core;
+  if (events.active) events.emit({ type: 'signal', to: target.label, signal });
   const standing = standingOf(target);
   const handlers = target.extension(HANDLERS);
   if (handlers.catches(signal)) handlers.post(signal, sender ?? target);
