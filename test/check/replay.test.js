@@ -159,6 +159,17 @@ describe('the host', () => {
     expect((await lasting(source, { drive })).stdout).toBe('evil\n');
   });
 
+  test('events that the host queued arrive again, under a system of the userland', async () => {
+    const kernel = record();
+    const job = kernel.createJob();
+    const script = job.spawn({ source: 'for _ = 1, 2 do print(os.pullEvent()) end', system: 'cckernel' });
+    script.queueEvent('key', 28, true);
+    job.queueEvent('char', 'x');
+    const { stdout } = await finish(script);
+    expect(stdout).toBe('key\t28\ttrue\nchar\tx\n');
+    expect((await replay(kernel.trace())).stdout).toBe(stdout);
+  });
+
   test('what an inspector did is done again', async () => {
     const drive = async (script, kernel) => {
       const { control } = runtimeOf(kernel);

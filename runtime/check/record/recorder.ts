@@ -32,6 +32,8 @@ export class Recorder {
   /** Limits that were broken during a step, which follow its turn. */
   readonly #breaches: Action[] = [];
   readonly #numbers = new WeakMap<Thread, number>();
+  /** The system's own programs never change during a run, so each is written once. */
+  readonly #programs = new Set<string>();
   #threadsNamed = 0;
 
   constructor(
@@ -40,7 +42,8 @@ export class Recorder {
     private readonly sink: EntrySink,
   ) {
     const note = <T>(question: string, answer: T): T => {
-      this.detail(['ask', question, this.encode(answer)]);
+      if (!this.#programs.has(question)) this.detail(['ask', question, this.encode(answer)]);
+      if (question.startsWith('program ')) this.#programs.add(question);
       return answer;
     };
     this.choices = {
