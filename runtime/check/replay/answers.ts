@@ -6,10 +6,12 @@ import { fromJson } from '../trace/values.js';
 export class Divergence extends Error {}
 
 const hasEffect = (question: string): boolean => question.startsWith('call ');
+const needsHost = (question: string): boolean => /^(call|stat|list|read) /.test(question);
 
 /**
  * The host's part in a replay. Calls with an effect must come exactly as they were recorded. Mere looks, such as at the
- * time, may be more or fewer in another release: a spare one gets the nearest answer that the trace has.
+ * time, may be more or fewer in another release: a spare one gets the nearest answer that the trace has,
+ * or with none, the replaying kernel's own.
  */
 export class Answers {
   /** Of the present episode, those not yet used. */
@@ -31,12 +33,14 @@ export class Answers {
     this.#details = this.#details.concat(details);
   }
 
-  ask(question: string): unknown {
+  /** `ownAnswer` is what the replaying kernel would say. */
+  ask(question: string, ownAnswer?: () => unknown): unknown {
     const find = (): number => this.#details.findIndex((detail) => detail[0] === 'ask' && detail[1] === question);
     // What the host did before it answered, such as spawning a script from inside a host function.
     while (this.#performCallBefore(find()));
     const index = find();
     const answer = index < 0 ? this.#nearest.get(question) : this.#details.splice(index, 1)[0]?.[2];
+    if (answer === undefined && ownAnswer && !needsHost(question)) return question === 'date' ? 0 : ownAnswer();
     if (answer === undefined)
       throw new Divergence(`the program asked the host "${question}", and the trace has no answer`);
     if (!hasEffect(question)) this.#nearest.set(question, answer);

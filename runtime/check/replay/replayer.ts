@@ -79,10 +79,10 @@ export class Replayer {
   }
 
   #createChoices(): Choices {
-    const ask = <T>(question: string): T => {
+    const ask = <T>(question: string, ownAnswer: () => T): T => {
       let answer: { value: unknown } | undefined;
       this.#guard(() => {
-        answer = { value: this.#answers.ask(question) };
+        answer = { value: this.#answers.ask(question, ownAnswer) };
       });
       // It ends the process that asked, in a kernel that nobody looks at any more.
       return (answer ?? diverge(question)).value as T;
@@ -100,7 +100,7 @@ export class Replayer {
         const action = this.trace.episodes[this.#index]?.action;
         return action?.[0] === 'timer' ? Math.min(action[1], count - 1) : 0;
       },
-      random: () => ask('random'),
+      random: () => ask('random', () => 0),
       ask,
       admit: ({ kind }) => isUnrecorded(kind),
       enforce: (breach) => this.#enforce(breach),
