@@ -84,7 +84,8 @@ export class EventStream {
   emit(happening: Happening): void {
     const isAlarm = ALARMS.has(happening.type) && this.#alarms.observed;
     if (!this.active && !isAlarm) return;
-    const event = { ...happening, time: this.clock.peek(), by: this.scheduler.current?.koid };
+    // A spread with more fields after it is several times as slow in V8.
+    const event = Object.assign({}, happening, { time: this.clock.peek(), by: this.scheduler.current?.koid });
     this.scheduler.exclusively(() => {
       this.#events.next(event);
       if (isAlarm) this.#alarms.next(event);
