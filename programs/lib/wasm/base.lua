@@ -8,7 +8,7 @@ local function metamethod(value, event)
   return metatable and rawget(metatable, event)
 end
 
-function prelude.boot(...) library("boot")(...) end
+function prelude.boot(...) return library("boot")(...) end
 
 function prelude.finalize()
   for object, finalizer in helper.nextFinalizer do
