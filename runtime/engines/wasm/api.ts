@@ -9,7 +9,6 @@ export interface Api {
   __wasm_call_ctors(): void;
   stackSave(): number;
   stackRestore(pointer: number): void;
-  setThrew(threw: number, value: number): void;
   malloc(size: number): number;
   realloc(block: number, size: number): number;
   free(block: number): void;

@@ -2,16 +2,15 @@ import type { Caller, Fiber, Frame, Position, Reply, Slice, Stop } from '../../k
 import type { Result } from '../../kernel/values.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
-import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { errorMessage, raiseTop } from './errors.js';
 import { isGuest } from './frames.js';
 import { Meter } from './fuel.js';
 import type { WasmHeap } from './heap.js';
 import { framesOf, positionIn, setLocalIn, tracebackOf } from './inspection.js';
-import { Hook, Low, Owner, REGISTRY, State, Status, Type } from './layout.js';
+import { Call, Low, Owner, REGISTRY, State, Status, Type } from './layout.js';
 import { EXHAUSTED } from './ledger.js';
 import type { Machine } from './machine.js';
-import { discard, noteHookStop, prepareToResume } from './threads.js';
+import { discard, noteHookStop, prepareToResume, setHookDue } from './threads.js';
 import { pushResults } from './transfer.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
@@ -73,7 +72,7 @@ export class WasmFiber implements Fiber {
       try {
         return this.drive(m);
       } finally {
-        this.used = Math.ceil(this.meter.used(m) / TICKS_PER_INSTRUCTION);
+        this.used = this.meter.finish(m);
         heap.thread = 0;
         heap.ledger.settle(m);
       }
@@ -84,27 +83,24 @@ export class WasmFiber implements Fiber {
 
   /** Why the running thread should stop now, if it should and can. */
   reasonToStop(m: Machine, L: Thread): Stop | undefined {
-    const { ledger, libraries } = this.heap;
-    if (!ledger.starved && !this.meter.isSpent(m)) return undefined;
-    return libraries.loading || !m.api.lua_isyieldable(L) ? undefined : (ledger.takeStarved() ?? PREEMPTED);
+    const { ledger } = this.heap;
+    const due = ledger.starved !== undefined || this.meter.isSpent(m);
+    return due && this.canStop(m, L) ? (ledger.takeStarved() ?? PREEMPTED) : undefined;
   }
 
-  /** Lua's hook. It is called between two instructions. */
-  hook(m: Machine, L: Thread, atNewLine: boolean): void {
-    m.setWord(L + State.HOOK_MASK, this.lines ? Hook.LINE : 0);
-    const { loading } = this.heap.libraries;
-    if (loading && isGuest(m, m.call(L))) {
-      m.pushText(L, 'a system library cannot call this function while it loads');
-      raiseTop(m, L, '');
-    }
-    if (loading || !m.api.lua_isyieldable(L)) return;
-    if (atNewLine && this.lines && isGuest(m, m.call(L))) {
-      // The count hook may just have asked for a stop here. Each line is reported, so that one has to wait.
-      if (this.stop?.kind === 'starved') this.heap.ledger.starved = this.stop;
-      this.stop = AT_LINE;
-    }
-    this.stop ??= this.reasonToStop(m, L);
-    if (this.heap.finalizers.waiting && this.roots.length === 1) this.stop ??= FINALIZE;
+  /** The interpreter asks this between two instructions, when the tank is empty. */
+  shouldStop(m: Machine, L: Thread): boolean {
+    if (this.heap.libraries.loading && isGuest(m, m.call(L))) refuseGuestCode(m, L);
+    this.stop = this.reasonToStop(m, L);
+    if (this.heap.finalizers.waiting && this.roots.length === 1 && this.canStop(m, L)) this.stop ??= FINALIZE;
+    if (this.stop) setHookDue(m, L);
+    else this.meter.refill(m);
+    return this.stop !== undefined;
+  }
+
+  /** Lua's hook: after `shouldStop`, or at the start of a line. */
+  hook(m: Machine, L: Thread): void {
+    if (this.lines && isGuest(m, m.call(L)) && this.canStop(m, L)) this.stop ??= AT_LINE;
     if (this.stop) m.api.lua_yieldk(L, 0, 0, 0);
   }
 
@@ -113,10 +109,8 @@ export class WasmFiber implements Fiber {
     const { heap } = this;
     prepareToResume(m, L, this.lines);
     heap.thread = L;
-    if (this.needsHook(m)) heap.arm();
     const status = m.api.lua_resume(L, from, count, Low.RESULT);
     heap.thread = from;
-    if (from !== 0 && this.needsHook(m)) heap.arm();
     if (status === Status.YIELD) noteHookStop(m, L);
     return status;
   }
@@ -148,9 +142,8 @@ export class WasmFiber implements Fiber {
     for (const { reference } of this.roots.splice(0)) this.heap.release(reference);
   }
 
-  private needsHook(m: Machine): boolean {
-    const { ledger, finalizers } = this.heap;
-    return this.meter.isSpent(m) || ledger.starved !== undefined || (finalizers.waiting && this.roots.length === 1);
+  private canStop(m: Machine, L: Thread): boolean {
+    return !this.heap.libraries.loading && m.api.lua_isyieldable(L) !== 0;
   }
 
   private drive(m: Machine): Stop {
@@ -185,7 +178,8 @@ export class WasmFiber implements Fiber {
     this.roots.pop();
     this.threads.pop();
     m.setWord(thread + State.OWNER, Owner.NONE);
-    this.heap.release(reference);
+    m.api.luaL_unref(m.template.main, REGISTRY, reference);
+    this.heap.interrupt();
     return purpose === 'describe' ? raised(m, thread) : undefined;
   }
 
@@ -201,6 +195,13 @@ export class WasmFiber implements Fiber {
     this.roots.push({ purpose, thread, reference, count });
     this.threads.push(thread);
   }
+}
+
+/** The guest's code would run where nothing can pre-empt it, as the `__index` of its globals for one. */
+function refuseGuestCode(m: Machine, L: Thread): never {
+  m.setWord(L + State.TOP, m.word(m.call(L) + Call.TOP));
+  m.pushText(L, 'a system library cannot call this function while it loads');
+  return raiseTop(m, L, '');
 }
 
 function raised(m: Machine, thread: Thread): Stop {

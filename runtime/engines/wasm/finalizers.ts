@@ -19,7 +19,7 @@ export class Finalizers {
     if (m.tag(m.at(L, -1)) === Tag.USERDATA && m.tag(m.at(L, -2)) === Tag.C_FUNCTION) return false;
     m.api.lua_checkstack(L, 2);
     this.queue.push(m.api.luaL_ref(L, REGISTRY), m.api.luaL_ref(L, REGISTRY));
-    m.heap.arm();
+    m.heap.interrupt();
     return true;
   }
 

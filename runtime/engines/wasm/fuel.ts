@@ -1,29 +1,40 @@
-import type { Thread } from './api.js';
 import { TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
-import { Call, CallStatus, Hook, Low, State } from './layout.js';
+import { Low } from './layout.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
 
-/** Once a slice is used up, the meter interrupts this often until the fiber has stopped. */
-const REFILL = 256;
+/** Where a fiber cannot stop, the interpreter asks again after this many ticks. */
+const GRACE = 256;
 /** A JavaScript exception counts as this many ticks. */
 const THROW_COST = 500;
 /** One step may overrun its slice by this much, and by one more for each byte of its heap. */
 const MOST_OVERRUN = 25_000_000;
-/** The hook is called before the second instruction, so that even the shortest slice makes progress. */
-const HOOK_COUNT = 2;
 
 const OVERRUN = new Fatal({ kind: 'raised', message: 'a step that cannot be pre-empted took too long' });
 
-/** Counts a fiber's ticks, and sets Lua's hook when it should stop. */
+/**
+ * Counts a fiber's ticks. Stopping and going on take none, and a fiber stops at the first chance once its slice is used
+ * up. So a slice as long as what another used ends at the same place, which replay relies on.
+ */
 export class Meter {
   private slice = 0;
+  /** The ticks used in this slice when the tank is empty. */
   private granted = 0;
   private excused = 0;
+  /** Less than an instruction, left over from the last slice. */
+  private carried = 0;
 
+  /** Starts with an empty tank, so that the interpreter first asks whether anything is due. */
   start(m: Machine, instructions: number): void {
-    this.slice = this.granted = Math.floor(Math.min(Math.max(instructions, 0) * TICKS_PER_INSTRUCTION, FULL_TANK));
+    this.slice = Math.min(Math.max(Math.floor(instructions), 0) * TICKS_PER_INSTRUCTION, FULL_TANK);
+    this.granted = this.carried;
     this.excused = 0;
-    m.setWord(Low.FUEL, this.granted);
+    m.setWord(Low.FUEL, 0);
+  }
+
+  /** The instructions that the slice used. */
+  finish(m: Machine): number {
+    this.carried = this.used(m) % TICKS_PER_INSTRUCTION;
+    return Math.floor(this.used(m) / TICKS_PER_INSTRUCTION);
   }
 
   used(m: Machine): number {
@@ -39,10 +50,16 @@ export class Meter {
     return this.used(m) >= this.slice;
   }
 
-  refill(m: Machine): void {
-    this.granted = this.used(m) + REFILL;
-    m.setWord(Low.FUEL, REFILL);
+  /** Makes the interpreter ask before its next instruction. */
+  drain(m: Machine): void {
+    this.fill(m, 0);
     if (this.granted - this.slice - this.excused > MOST_OVERRUN + m.heap.ledger.booked) throw OVERRUN;
+  }
+
+  /** Lets the interpreter run for the rest of the slice, or a little if there is no rest. */
+  refill(m: Machine): void {
+    this.drain(m);
+    this.fill(m, this.isSpent(m) ? GRACE : this.slice - this.granted);
   }
 
   /** The kernel bounds its own steps, so what it spends is no overrun. */
@@ -55,17 +72,8 @@ export class Meter {
     m.setWord(Low.FUEL, m.word(Low.FUEL) - THROW_COST);
   }
 
-  /** Does what `lua_sethook` does, but only for the innermost Lua frame: a stack may be very deep. */
-  arm(m: Machine, L: Thread): void {
-    const mask = m.word(L + State.HOOK_MASK);
-    if (!(mask & Hook.COUNT)) {
-      m.setWord(L + State.HOOK, m.template.hook);
-      m.setWord(L + State.BASE_HOOK_COUNT, HOOK_COUNT);
-      m.setWord(L + State.HOOK_COUNT, HOOK_COUNT);
-      m.setWord(L + State.HOOK_MASK, mask | Hook.COUNT);
-    }
-    let call = m.call(L);
-    while (call !== 0 && m.callStatus(call) & CallStatus.C) call = m.word(call + Call.PREVIOUS);
-    if (call !== 0) m.setWord(call + Call.TRAP, 1);
+  private fill(m: Machine, ticks: number): void {
+    this.granted = this.used(m) + ticks;
+    m.setWord(Low.FUEL, ticks);
   }
 }

@@ -7,7 +7,7 @@ import { locateError } from './errors.js';
 import { WasmFiber } from './fiber.js';
 import { Finalizers } from './finalizers.js';
 import { Image } from './image.js';
-import { Global, Low, REGISTRY, Runtime, State, Status } from './layout.js';
+import { Low, REGISTRY, Runtime, State, Status } from './layout.js';
 import { EXHAUSTED, Ledger } from './ledger.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
 import type { Pool } from './pool.js';
@@ -146,16 +146,11 @@ export class WasmHeap implements Heap {
     if (this.chores.length > 0) for (const chore of this.chores.splice(0)) chore(m);
   }
 
-  /** The fuel has run out. Lua's C code may be anywhere, so this only sets flags. */
+  /** Has the running fiber look for a reason to stop before its next instruction. Lua's C code may be anywhere. */
   interrupt(): void {
-    if (this.fiber) this.fiber.meter.refill(this.machine as Machine);
-    else this.machine?.setWord(Low.FUEL, FULL_TANK);
-    this.arm();
-  }
-
-  /** Makes the running fiber call the hook soon. */
-  arm(): void {
-    this.fiber?.meter.arm(this.machine as Machine, this.thread);
+    const m = this.machine as Machine;
+    if (this.fiber) this.fiber.meter.drain(m);
+    else if (m.word(Low.FUEL) <= 0) m.setWord(Low.FUEL, FULL_TANK);
   }
 
   /** Lua is about to unwind, for a yield or an error. */
@@ -163,14 +158,8 @@ export class WasmHeap implements Heap {
     if (this.ledger.refusing) throw EXHAUSTED;
     const m = this.machine as Machine;
     const L = this.thread;
-    this.fiber?.meter.chargeThrow(m);
-    if (L === 0 || m.byte(L + State.STATUS) !== Status.OK || m.word(L + State.HANDLER) !== 0) return;
-    // The collector makes protected calls, and one of those now would forget where this jump goes.
-    const stopped = m.word(L + State.GLOBAL) + Global.COLLECTOR_STOPPED;
-    const before = m.byte(stopped);
-    m.bytes[stopped] = 1;
-    locateError(m, L);
-    m.bytes[stopped] = before;
+    if (!this.fiber?.stop) this.fiber?.meter.chargeThrow(m);
+    if (L !== 0 && m.byte(L + State.STATUS) === Status.OK && m.word(L + State.HANDLER) === 0) locateError(m, L);
   }
 
   private moveIn(): Machine {

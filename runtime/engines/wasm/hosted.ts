@@ -1,5 +1,4 @@
 /** Every function of ours that Lua's C code can call, in the order of their slots in the function table. */
-import { Debug } from './layout.js';
 import { baseLibrary } from './library/base.js';
 import type { Library } from './library/builtin.js';
 import { coroutineLibrary } from './library/coroutine.js';
@@ -12,8 +11,6 @@ import { substituteLibrary } from './library/substitute.js';
 import { tableLibrary } from './library/table.js';
 import { vmLibrary, wrapCallee } from './library/vm.js';
 import type { Hosted } from './machine.js';
-
-const LINE_EVENT = 2;
 
 const BUILTINS: Library = {
   ...baseLibrary,
@@ -28,15 +25,16 @@ const BUILTINS: Library = {
   ...vmLibrary,
 };
 
-/** binary/rewrite.ts counts on the first two. */
+/** binary/rewrite.ts counts on the first three. */
 export const HOSTED: readonly Hosted[] = [
-  { name: 'interrupt', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
-  { name: 'tail call', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
+  { name: 'report in', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
+  { name: 'wrap callee', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
   {
-    name: 'hook',
-    signature: 'hook',
-    bind: (m) => (L, debug) => m.heap.fiber?.hook(m, L, m.word(debug + Debug.EVENT) === LINE_EVENT),
+    name: 'inner.shouldStop',
+    signature: 'builtin',
+    bind: (m) => (L) => m.heap.fiber?.shouldStop(m, L) ?? m.heap.interrupt(),
   },
+  { name: 'hook', signature: 'hook', bind: (m) => (L) => m.heap.fiber?.hook(m, L) },
   {
     name: 'continuation',
     signature: 'continuation',

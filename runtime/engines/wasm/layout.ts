@@ -17,6 +17,9 @@ export enum Low {
   SOURCE_USED = 40,
   /** A `lua_Debug`. */
   DEBUG = 128,
+  /** Every protected call's `lua_longjmp`, of which only the status is used. */
+  JUMP = 84,
+  JUMP_STATUS = 244,
   /** Short strings on their way in. */
   TEXT = 256,
   END = 1024,
@@ -30,13 +33,31 @@ export enum Runtime {
   HEAP = 1083712,
 }
 
-/** The function table's first free slot, and the indexes of the types `() => void` and `(i32) => void`. */
 export const FIRST_FREE_SLOT = 198;
-export const VOID_TYPE = 12;
-export const POINTER_TYPE = 6;
 
-/** Where in the binary the interpreter's loop starts, which takes one turn for each Lua instruction. */
-export const INTERPRETER_LOOP = 179687;
+/** The indexes of some function types. */
+export enum FunctionType {
+  POINTER_TO_INTEGER = 0,
+  POINTER_TO_NOTHING = 6,
+  NOTHING_TO_NOTHING = 12,
+}
+
+/** The interpreter's loop, which takes a turn for each Lua instruction: where it is, two locals, and `luaG_traceexec`. */
+export enum Interpreter {
+  LOOP = 179687,
+  THREAD = 0,
+  PC = 1,
+  TRACE = 280,
+}
+
+/** Where `luaD_rawrunprotected` is, and the index of the import `invoke_vii`. */
+export enum RunProtected {
+  AT = 55437,
+  INVOKE = 1,
+}
+
+/** The loops that enter a Lua function or return to one. They take more turns after a yield than without one. */
+export const REENTRY_LOOPS = [60322, 179548, 179563];
 
 /** Where the interpreter is about to make a tail call, and its locals for the callee's slot and the caller's frame. */
 export enum TailCall {
@@ -54,12 +75,11 @@ export enum State {
   CALL = 20,
   STACK = 28,
   TO_CLOSE = 36,
-  BASE_CALL = 52,
+  JUMP = 48,
   HOOK = 88,
   HANDLER = 92,
   C_CALLS = 96,
   TRACED_PC = 100,
-  BASE_HOOK_COUNT = 104,
   HOOK_COUNT = 108,
   HOOK_MASK = 112,
 }
@@ -74,7 +94,6 @@ export enum Owner {
 /** `global_State`. */
 export enum Global {
   COLLECTOR_STATE = 77,
-  COLLECTOR_STOPPED = 82,
   METATABLES = 272,
 }
 export const COLLECTOR_PAUSED = 8;
@@ -85,7 +104,6 @@ export enum Call {
   TOP = 4,
   PREVIOUS = 8,
   PC = 16,
-  TRAP = 20,
   STATUS = 34,
 }
 /** Lua leaves the bit `HIDDEN` unused: we set it on frames that are no level of the guest's. */
@@ -164,6 +182,7 @@ export enum Closure {
   C_UPVALUES = 16,
 }
 export enum Prototype {
+  IS_VARARG = 7,
   LINE_COUNT = 24,
   CHILD_COUNT = 28,
   CODE = 52,
@@ -172,7 +191,6 @@ export enum Prototype {
 
 /** `lua_Debug`. */
 export enum Debug {
-  EVENT = 0,
   NAME = 4,
   NAME_WHAT = 8,
   LINE = 24,

@@ -161,7 +161,7 @@ export class Ledger {
     this.host.adjust(total);
     this.add(m, total);
     this.starved ??= { kind: 'starved', bytes: this.batch + SMALLEST_BATCH };
-    m.heap.arm();
+    m.heap.interrupt();
     return true;
   }
 

@@ -2,9 +2,9 @@
 import type { Stop } from '../../kernel/engine.js';
 import type { Api, CFunction, Thread } from './api.js';
 import type { Signature } from './binary/bridge.js';
-import { PAGE } from './binary/rewrite.js';
+import { PAGE, STRIDE } from './binary/rewrite.js';
 import type { WasmHeap } from './heap.js';
-import { FIRST_FREE_SLOT, Low } from './layout.js';
+import { FIRST_FREE_SLOT, Low, State, Status } from './layout.js';
 import { Memory } from './memory.js';
 import type { Template } from './template.js';
 
@@ -71,7 +71,7 @@ export class Machine extends Memory {
   spend(ticks: number): void {
     const fuel = this.word(Low.FUEL) - ticks;
     this.setWord(Low.FUEL, fuel);
-    if (fuel < 0) this.heap.interrupt();
+    if (fuel < -STRIDE) this.heap.interrupt();
   }
 
   /** A C string that is valid until the next one is written, or the next text pushed. */
@@ -125,26 +125,36 @@ export class Machine extends Memory {
       emscripten_date_now: () => 0,
       environ_sizes_get: () => 1,
       emscripten_resize_heap: (size: number) => this.grow(size >>> 0),
-      invoke_vii: (slot: number, L: Thread, data: number) => this.runProtected(slot, L, data),
+      invoke_vii: (slot: number, L: Thread, data: number) => {
+        const status = this.heap.finalizers.intercept(this, L) ? Status.OK : this.runProtected(slot, L, data);
+        this.setWord(Low.JUMP_STATUS, status);
+      },
       _emscripten_throw_longjmp: () => {
+        const status = this.word(Low.JUMP_STATUS);
         this.heap.beforeThrow();
+        this.setWord(Low.JUMP_STATUS, status);
         throw LONG_JUMP;
       },
     };
   }
 
-  /** The `setjmp` of Lua's protected calls, among them the call of a finalizer. */
-  private runProtected(slot: number, L: Thread, data: number): void {
-    if (this.heap.finalizers.intercept(this, L)) return;
-    const { api } = this;
-    const stack = api.stackSave();
+  /** Lua's `luaD_rawrunprotected`. Gives the status that the call threw, if any. */
+  private runProtected(slot: number, L: Thread, data: number): number {
+    const stack = this.api.stackSave();
+    const outer = this.word(L + State.JUMP);
+    const calls = this.word(L + State.C_CALLS);
+    let status: number = Status.OK;
+    this.setWord(L + State.JUMP, Low.JUMP);
     try {
       this.functionAt(slot)(L, data);
     } catch (thrown) {
       if (thrown !== LONG_JUMP) throw thrown;
-      api.stackRestore(stack);
-      api.setThrew(1, 0);
+      this.api.stackRestore(stack);
+      status = this.word(Low.JUMP_STATUS);
     }
+    this.setWord(L + State.JUMP, outer);
+    this.setWord(L + State.C_CALLS, calls);
+    return status;
   }
 
   /** Pages cost nothing until they are touched, so the memory doubles. */

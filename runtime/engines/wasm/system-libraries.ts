@@ -80,6 +80,7 @@ export class SystemLibraries {
     m.pop(template.main, 1);
     heap.thread = outer;
     this.loading = loading;
+    heap.interrupt();
     return status;
   }
 }

@@ -23,6 +23,14 @@ function stoppedInHook(m: Machine, L: Thread): boolean {
   return m.byte(L + State.STATUS) === Status.YIELD && m.isLuaCall(m.call(L));
 }
 
+/** Sets a count hook that Lua calls at once. `lua_sethook` would visit every frame, and a stack may be very deep. */
+export function setHookDue(m: Machine, L: Thread): void {
+  m.setWord(L + State.HOOK, m.template.hook);
+  m.setWord(L + State.HOOK_COUNT, 1);
+  m.setWord(L + State.HOOK_MASK, Hook.COUNT);
+  m.setCallStatus(m.call(L), m.callStatus(m.call(L)) & ~CallStatus.HOOK_YIELDED);
+}
+
 /** Lua would report the line and the locals of the instruction before the one that a hook stopped at. */
 export function noteHookStop(m: Machine, L: Thread): void {
   const pc = m.call(L) + Call.PC;
@@ -35,12 +43,14 @@ export function prepareToResume(m: Machine, L: Thread, lines: boolean): void {
     const call = m.call(L);
     const pc = m.word(call + Call.PC) - INSTRUCTION;
     const prototype = m.word(m.word(m.word(call + Call.FUNCTION)) + Closure.PROTOTYPE);
+    const code = m.word(prototype + Prototype.CODE);
     m.setWord(call + Call.PC, pc);
-    m.setWord(L + State.TRACED_PC, (pc - m.word(prototype + Prototype.CODE)) / INSTRUCTION);
-    // The mark makes Lua skip the hook once. With no hook set, that would be some later time.
-    if (!lines) m.setCallStatus(call, m.callStatus(call) & ~CallStatus.HOOK_YIELDED);
+    m.setWord(L + State.TRACED_PC, (pc - code) / INSTRUCTION);
+    // The mark makes Lua skip the hook once. Where no hook is called now, that would be some later time.
+    if (!lines || (pc === code && m.byte(prototype + Prototype.IS_VARARG)))
+      m.setCallStatus(call, m.callStatus(call) & ~CallStatus.HOOK_YIELDED);
   }
-  if (lines) m.api.lua_sethook(L, m.template.hook, Hook.LINE, 0);
+  if (lines) m.heap.change(() => m.api.lua_sethook(L, m.template.hook, Hook.LINE, 0));
   else m.setWord(L + State.HOOK_MASK, 0);
 }
 

@@ -6,6 +6,7 @@ export const I32 = 0x7f;
 export const NO_RESULT = 0x40;
 
 export const Op = {
+  UNREACHABLE: 0x00,
   BLOCK: 0x02,
   LOOP: 0x03,
   IF: 0x04,

@@ -9,15 +9,16 @@ import {
   Call,
   Closure,
   FIRST_FREE_SLOT,
-  INTERPRETER_LOOP,
+  FunctionType,
+  Interpreter,
   Low,
-  POINTER_TYPE,
   Prototype,
+  REENTRY_LOOPS,
+  RunProtected,
   Runtime,
   Slot,
   Tag,
   TailCall,
-  VOID_TYPE,
 } from '../layout.js';
 import {
   constant,
@@ -30,6 +31,7 @@ import {
   section,
   storeWord,
   unsigned,
+  vector,
 } from './encoding.js';
 
 /** A turn of the interpreter's loop takes so many ticks, and a turn of any other loop one. */
@@ -38,27 +40,61 @@ export const PAGE = 1 << 16;
 const INITIAL_PAGES = Math.ceil(Runtime.HEAP / PAGE) + 4;
 const MAXIMUM_PAGES = 32767;
 
-/** The function in the first free slot is called when the fuel is below zero. */
-const takeFuel = (ticks: number): number[] => [
-  ...storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...constant(ticks), Op.I32_SUB]),
-  ...[...loadWord(Low.FUEL), ...constant(0), Op.I32_LT_S],
-  ...[Op.IF, NO_RESULT, ...constant(FIRST_FREE_SLOT), Op.CALL_INDIRECT, VOID_TYPE, 0, Op.END],
+/** C code reports in when the fuel is this far below zero. */
+export const STRIDE = 1 << 20;
+
+/** The first entries of hosted.ts. */
+const [REPORT_IN, WRAP_CALLEE, SHOULD_STOP] = [0, 1, 2];
+
+const callHosted = (index: number, type: FunctionType): number[] => [
+  ...constant(FIRST_FREE_SLOT + index),
+  ...[Op.CALL_INDIRECT, type, 0],
 ];
-const ONE_TICK = takeFuel(1);
+const take = (ticks: number): number[] => storeWord(Low.FUEL, [...loadWord(Low.FUEL), ...constant(ticks), Op.I32_SUB]);
+const ifFuelBelow = (ticks: number): number[] => [
+  ...loadWord(Low.FUEL),
+  ...constant(ticks),
+  Op.I32_LT_S,
+  Op.IF,
+  NO_RESULT,
+];
+
+const IN_EACH_LOOP = [
+  ...take(1),
+  ...[...ifFuelBelow(-STRIDE), ...callHosted(REPORT_IN, FunctionType.NOTHING_TO_NOTHING), Op.END],
+];
+
+/** To stop, the host sets a count hook that is due at once and yields. */
+const BEFORE_EACH_INSTRUCTION = [
+  ...[...ifFuelBelow(1), Op.LOCAL_GET, Interpreter.THREAD, ...callHosted(SHOULD_STOP, FunctionType.POINTER_TO_INTEGER)],
+  ...[Op.IF, NO_RESULT, Op.LOCAL_GET, Interpreter.THREAD, Op.LOCAL_GET, Interpreter.PC],
+  ...[Op.CALL, ...unsigned(Interpreter.TRACE), Op.UNREACHABLE, Op.END, Op.END],
+  ...take(TICKS_PER_INSTRUCTION),
+];
 
 const follow = (...offsets: number[]): number[] => offsets.flatMap((offset) => [Op.I32_LOAD, 2, offset]);
 const LINE_COUNT = follow(0, Closure.PROTOTYPE, Prototype.LINE_COUNT);
 
 /**
  * A system function stands for a C function, so a guest's tail call of one must keep the guest's frame, whose line
- * errors name. The function in the second free slot sees to that.
+ * errors name.
  */
 const BEFORE_TAIL_CALL = [
   ...[Op.LOCAL_GET, TailCall.CALLEE, Op.I32_LOAD8_U, 0, Slot.TAG, ...constant(Tag.LUA_FUNCTION), Op.I32_EQ],
   ...[Op.IF, NO_RESULT, Op.LOCAL_GET, TailCall.CALLEE, ...LINE_COUNT, Op.I32_EQZ],
   ...[Op.IF, NO_RESULT, Op.LOCAL_GET, TailCall.CALLER, ...follow(Call.FUNCTION), ...LINE_COUNT],
-  ...[Op.IF, NO_RESULT, Op.LOCAL_GET, TailCall.CALLEE, ...constant(FIRST_FREE_SLOT + 1)],
-  ...[Op.CALL_INDIRECT, POINTER_TYPE, 0, Op.END, Op.END, Op.END],
+  ...[Op.IF, NO_RESULT, Op.LOCAL_GET, TailCall.CALLEE, ...callHosted(WRAP_CALLEE, FunctionType.POINTER_TO_NOTHING)],
+  ...[Op.END, Op.END, Op.END],
+];
+
+/**
+ * Leaves protected calls to the host altogether. Emscripten's `setjmp` allocates and loops, so each pre-emption would
+ * change the addresses and the count of what follows.
+ */
+const RUN_PROTECTED = [
+  ...vector([]),
+  ...[Op.LOCAL_GET, 1, Op.LOCAL_GET, 0, Op.LOCAL_GET, 2, Op.CALL, RunProtected.INVOKE],
+  ...[...loadWord(Low.JUMP_STATUS), Op.END],
 ];
 
 type Parts = ArrayLike<number>[];
@@ -84,15 +120,21 @@ function rewriteFunctions(reader: Reader): Parts {
 }
 
 function rewriteFunction(reader: Reader): Parts {
+  const replaced = reader.at === RunProtected.AT;
   const end = reader.number() + reader.at;
+  if (replaced) {
+    reader.at = end;
+    return [RUN_PROTECTED];
+  }
   const parts: Parts = [];
   let copied = reader.at;
   for (let locals = 2 * reader.number(); locals > 0; locals--) reader.number();
   while (reader.at < end) {
-    const ticks = reader.at === INTERPRETER_LOOP ? takeFuel(TICKS_PER_INSTRUCTION) : ONE_TICK;
+    const start = reader.at;
     const loops = reader.instruction() === Op.LOOP;
-    if (!loops && reader.at !== TailCall.AT) continue;
-    parts.push(reader.bytes.subarray(copied, reader.at), loops ? ticks : BEFORE_TAIL_CALL);
+    if (loops ? REENTRY_LOOPS.includes(start) : reader.at !== TailCall.AT) continue;
+    const metering = start === Interpreter.LOOP ? BEFORE_EACH_INSTRUCTION : IN_EACH_LOOP;
+    parts.push(reader.bytes.subarray(copied, reader.at), loops ? metering : BEFORE_TAIL_CALL);
     copied = reader.at;
   }
   return [...parts, reader.bytes.subarray(copied, end)];

@@ -90,7 +90,7 @@ const substitute: Builtin = (m, L) => {
 
 const afterCallback: Builtin = (m, L) => {
   appendReplacement(m, L);
-  return substitute(m, L);
+  return mustStop(m, L) ? yieldThen(m, L, substitute) : substitute(m, L);
 };
 
 function pushReplacement(m: Machine, L: Thread, matcher: Matcher): void {
