@@ -10,7 +10,7 @@ import { framesOf, positionIn, setLocalIn, tracebackOf } from './inspection.js';
 import { Call, Low, Owner, REGISTRY, State, Status, Type } from './layout.js';
 import { EXHAUSTED } from './ledger.js';
 import type { Machine } from './machine.js';
-import { discard, noteHookStop, prepareToResume, setHookDue } from './threads.js';
+import { discard, noteHookStop, prepareToResume, setHookDue, yieldFromHook } from './threads.js';
 import { pushResults } from './transfer.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
@@ -101,7 +101,7 @@ export class WasmFiber implements Fiber {
   /** Lua's hook: after `shouldStop`, or at the start of a line. */
   hook(m: Machine, L: Thread): void {
     if (this.lines && isGuest(m, m.call(L)) && this.canStop(m, L)) this.stop ??= AT_LINE;
-    if (this.stop) m.api.lua_yieldk(L, 0, 0, 0);
+    if (this.stop) yieldFromHook(m, L);
   }
 
   /** Runs a thread of `threads` until it ends, yields or has to stop. How many values it gives is at `Low.RESULT`. */

@@ -25,7 +25,7 @@ const BUILTINS: Library = {
   ...vmLibrary,
 };
 
-/** binary/rewrite.ts counts on the first three. */
+/** binary/rewrite.ts counts on the first four. */
 export const HOSTED: readonly Hosted[] = [
   { name: 'report in', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
   { name: 'wrap callee', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
@@ -34,7 +34,7 @@ export const HOSTED: readonly Hosted[] = [
     signature: 'builtin',
     bind: (m) => (L) => m.heap.fiber?.shouldStop(m, L) ?? m.heap.interrupt(),
   },
-  { name: 'hook', signature: 'hook', bind: (m) => (L) => m.heap.fiber?.hook(m, L) },
+  { name: 'hook', signature: 'notice', bind: (m) => (L) => m.heap.fiber?.hook(m, L) },
   {
     name: 'continuation',
     signature: 'continuation',

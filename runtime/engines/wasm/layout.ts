@@ -50,11 +50,15 @@ export enum Interpreter {
   TRACE = 280,
 }
 
-/** Where `luaD_rawrunprotected` is, and the index of the import `invoke_vii`. */
-export enum RunProtected {
-  AT = 55437,
-  INVOKE = 1,
+/** Where the bodies of `luaG_traceexec`, `luaD_rawrunprotected` and `luaD_hook` are. */
+export enum Body {
+  TRACE = 53710,
+  RUN_PROTECTED = 55437,
+  HOOK = 56795,
 }
+
+/** The index of the import `invoke_vii`. */
+export const INVOKE = 1;
 
 /** The loops that enter a Lua function or return to one. They take more turns after a yield than without one. */
 export const REENTRY_LOOPS = [60322, 179548, 179563];
@@ -76,7 +80,6 @@ export enum State {
   STACK = 28,
   TO_CLOSE = 36,
   JUMP = 48,
-  HOOK = 88,
   HANDLER = 92,
   C_CALLS = 96,
   TRACED_PC = 100,
@@ -104,6 +107,7 @@ export enum Call {
   TOP = 4,
   PREVIOUS = 8,
   PC = 16,
+  YIELDED = 28,
   STATUS = 34,
 }
 /** Lua leaves the bit `HIDDEN` unused: we set it on frames that are no level of the guest's. */

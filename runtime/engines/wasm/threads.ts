@@ -25,10 +25,15 @@ function stoppedInHook(m: Machine, L: Thread): boolean {
 
 /** Sets a count hook that Lua calls at once. `lua_sethook` would visit every frame, and a stack may be very deep. */
 export function setHookDue(m: Machine, L: Thread): void {
-  m.setWord(L + State.HOOK, m.template.hook);
   m.setWord(L + State.HOOK_COUNT, 1);
   m.setWord(L + State.HOOK_MASK, Hook.COUNT);
   m.setCallStatus(m.call(L), m.callStatus(m.call(L)) & ~CallStatus.HOOK_YIELDED);
+}
+
+/** What `lua_yieldk` does in a hook: Lua unwinds once the hook has returned. */
+export function yieldFromHook(m: Machine, L: Thread): void {
+  m.bytes[L + State.STATUS] = Status.YIELD;
+  m.setWord(m.call(L) + Call.YIELDED, 0);
 }
 
 /** Lua would report the line and the locals of the instruction before the one that a hook stopped at. */

@@ -29,7 +29,6 @@ const TICK_SHIFT = 4;
 const SIGNATURES = {
   interrupt: [0, false],
   notice: [1, false],
-  hook: [2, false],
   builtin: [1, true],
   realloc: [2, true],
   continuation: [3, true],

@@ -6,15 +6,16 @@
  * fuel, counted in ticks, and the hook is set only when the fuel runs out.
  */
 import {
+  Body,
   Call,
   Closure,
   FIRST_FREE_SLOT,
   FunctionType,
+  INVOKE,
   Interpreter,
   Low,
   Prototype,
   REENTRY_LOOPS,
-  RunProtected,
   Runtime,
   Slot,
   Tag,
@@ -44,7 +45,7 @@ const MAXIMUM_PAGES = 32767;
 export const STRIDE = 1 << 20;
 
 /** The first entries of hosted.ts. */
-const [REPORT_IN, WRAP_CALLEE, SHOULD_STOP] = [0, 1, 2];
+const [REPORT_IN, WRAP_CALLEE, SHOULD_STOP, HOOK] = [0, 1, 2, 3];
 
 const callHosted = (index: number, type: FunctionType): number[] => [
   ...constant(FIRST_FREE_SLOT + index),
@@ -88,14 +89,16 @@ const BEFORE_TAIL_CALL = [
 ];
 
 /**
- * Leaves protected calls to the host altogether. Emscripten's `setjmp` allocates and loops, so each pre-emption would
+ * Bodies that leave protected calls and hooks to the host altogether. The originals allocate, so each pre-emption would
  * change the addresses and the count of what follows.
  */
-const RUN_PROTECTED = [
-  ...vector([]),
-  ...[Op.LOCAL_GET, 1, Op.LOCAL_GET, 0, Op.LOCAL_GET, 2, Op.CALL, RunProtected.INVOKE],
-  ...[...loadWord(Low.JUMP_STATUS), Op.END],
-];
+const REPLACED: ReadonlyMap<number, number[]> = new Map([
+  [
+    Body.RUN_PROTECTED,
+    [Op.LOCAL_GET, 1, Op.LOCAL_GET, 0, Op.LOCAL_GET, 2, Op.CALL, INVOKE, ...loadWord(Low.JUMP_STATUS)],
+  ],
+  [Body.HOOK, [Op.LOCAL_GET, 0, ...callHosted(HOOK, FunctionType.POINTER_TO_NOTHING)]],
+]);
 
 type Parts = ArrayLike<number>[];
 
@@ -120,11 +123,14 @@ function rewriteFunctions(reader: Reader): Parts {
 }
 
 function rewriteFunction(reader: Reader): Parts {
-  const replaced = reader.at === RunProtected.AT;
+  const body = reader.at;
   const end = reader.number() + reader.at;
-  if (replaced) {
+  const replacement = REPLACED.get(body);
+  // Looking for the start of a line is free, so that a recorded run is pre-empted where a plain one is.
+  if (replacement || body === Body.TRACE) {
+    const original = reader.bytes.subarray(reader.at, end);
     reader.at = end;
-    return [RUN_PROTECTED];
+    return replacement ? [vector([]), replacement, [Op.END]] : [original];
   }
   const parts: Parts = [];
   let copied = reader.at;
