@@ -3,13 +3,13 @@ import { once } from 'node:events';
 import { createKernel } from 'orrery-kernel';
 import { serveInspector } from 'orrery-kernel/node';
 import { WebSocket } from 'ws';
-import { figure, milliseconds, ROOMY, report, sideBySide } from './measure.js';
+import { figure, ROOMY, report, sideBySide } from './measure.js';
 
 const BYSTANDERS = 1000;
 const LOOK = JSON.stringify({ type: 'look', selected: 0 });
 
 const WORK = {
-  computing: 'local sum = 0 for i = 1, 1e7 do sum = sum + i % 7 end',
+  computing: 'local sum = 0 for i = 1, 3e7 do sum = sum + i % 7 end',
   messages: `local ours, theirs = zx.channel.create()
     zx.job.self():spawn { handles = { theirs }, source = [[
       local channel = require("zx").process.handles()[1]
@@ -32,13 +32,24 @@ const source = 'local host = require "host" host.send() host.receive()';
 const started = () => new Promise((resolve) => crowd.spawn({ source }).messages$.subscribe(resolve));
 await Promise.all(Array.from({ length: BYSTANDERS }, started));
 
-const time = (work) => milliseconds(() => kernel.spawn({ source: `local zx = require "zx" ${work}` }).exited);
+/** Milliseconds of CPU time. */
+async function time(work) {
+  const before = process.cpuUsage();
+  await kernel.spawn({ source: `local zx = require "zx" ${work}` }).exited;
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}
 
 async function timeWatched(work, behave) {
   const inspector = await serveInspector(kernel);
   const socket = behave && new WebSocket(inspector.url.replace('http', 'ws').replace('/?', '/viewer?'));
-  if (socket) await once(socket, 'open');
-  behave?.(socket);
+  if (socket) {
+    await once(socket, 'open');
+    socket.send(LOOK);
+    await once(socket, 'message');
+    behave(socket);
+  }
+  globalThis.gc();
   const elapsed = await time(work);
   socket?.terminate();
   await inspector.close();
@@ -54,7 +65,7 @@ for (const [name, work] of Object.entries(WORK)) {
       elapsed / alone,
       '× no inspector',
       undefined,
-      `${figure(elapsed)} against ${figure(alone)} ms`,
+      `${figure(elapsed)} against ${figure(alone)} ms of CPU`,
     );
   }
 }

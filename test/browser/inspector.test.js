@@ -173,6 +173,10 @@ for (const colorScheme of ['light', 'dark']) {
     await row(/waits for a message on channel/).click();
     await soon(litStates).toContain('running.blocked');
     expect(await faintTexts(page)).toEqual([]);
+    await page
+      .getByRole('heading', { name: 'Terminal' })
+      .evaluate(({ style }) => style.setProperty('color', 'var(--line)'));
+    expect(await faintTexts(page)).toEqual(['Terminal']);
   });
 }
 

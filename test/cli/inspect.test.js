@@ -69,6 +69,27 @@ test('the shell can be inspected, on a port of choice', async () => {
   expect((await interrupt()).status).toBe(0);
 });
 
+test('a run that was steered from the page replays the same, and a replay can be stepped but not steered', async () => {
+  const trace = join(scratch(), 'run.trace');
+  const live = await inspecting(['run', '--inspect', '--record', trace, 'main.lua'], 'print "up" while true do end');
+  const steerer = await openViewer(live.url);
+  while (!steerer.output) await steerer.look();
+  steerer.send({ type: 'task', action: 'kill', koid: steerer.named('main.lua').koid });
+  await live.said(LINGERS);
+  await live.interrupt();
+  const outcome = { status: 1, stdout: 'up\n' };
+  expect(await orrery(['replay', trace])).toMatchObject({ ...outcome, stderr: 'orrery: killed from the inspector\n' });
+
+  const replay = await inspecting(['replay', '--inspect-brk', trace]);
+  const viewer = await openViewer(replay.url);
+  viewer.send({ type: 'step' });
+  expect(await viewer.look()).toMatchObject({ status: 'paused', steps: 1 });
+  expect((await viewer.look(viewer.named('main.lua').koid)).detail.actions).toEqual([]);
+  viewer.send({ type: 'resume' });
+  await replay.said(LINGERS);
+  expect(await replay.interrupt()).toMatchObject(outcome);
+});
+
 test('a port that is in use, or is none, is a usage error, and the program does not run', async () => {
   const { port } = await occupiedPort();
   const run = (text) => orrery(['run', '--inspect-port', String(text), 'programs/examples/tour.lua']);

@@ -22,41 +22,45 @@ const TITLES = {
   pmtMachine: 'PMT',
 };
 
+/** With its columns aligned, as the formatter would leave it. */
+function table(head, ...rows) {
+  const widths = head.map((_, column) => Math.max(...[head, ...rows].map((cells) => cells[column].length)));
+  const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`;
+  return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('');
+}
+
 const INTRODUCTION = `# Statecharts
 
 Every job, process, thread, exception, socket end, BTI and PMT is a live XState actor, and its machine decides what is
 legal. \`orrery-kernel/machines\` exports the machines, and the [inspector](inspector.md) shows them as they run. This
 page is generated from them by \`npm run statecharts\`.
 
-| Mark | Meaning |
-|---|---|
-| A dot | The state that is entered first. |
-| A double border | A final state. The actor stops. |
-| A dashed border | A group of states. An arrow from it holds in each of them. |
-| \`↻ event\` | An event that can be taken without leaving the state. |
-| \`[guard]\` | A condition. Of the rows for one state and event, the first whose guard holds is taken. |
-| \`always\` | Taken as soon as its guard holds. |
-`;
+${table(
+  ['Mark', 'Meaning'],
+  ['A dot', 'The state that is entered first.'],
+  ['A double border', 'A final state. The actor stops.'],
+  ['A dashed border', 'A group of states. An arrow from it holds in each of them.'],
+  ['`↻ event`', 'An event that can be taken without leaving the state.'],
+  ['`[guard]`', 'A condition. Of the rows for one state and event, the first whose guard holds is taken.'],
+  ['`always`', 'Taken as soon as its guard holds.'],
+)}`;
 
 const code = (...names) => names.flatMap((name) => (name ? `\`${name}\`` : [])).join(', ');
-const row = (...cells) => `| ${cells.join(' | ')} |`;
 const imageOf = (name) => `images/${name.replace('Machine', '').replace('End', '-end')}.svg`;
 
 function rowsOf({ path, entry, exit, transitions }) {
-  const state = code(path) || 'any';
-  return [
-    ...(entry.length > 0 ? [row(state, 'on entry', '', '', code(...entry))] : []),
-    ...transitions.map(({ event, guard, target, actions }) =>
-      row(state, code(event) || 'always', code(guard), code(target), code(...actions)),
-    ),
-    ...(exit.length > 0 ? [row(state, 'on exit', '', '', code(...exit))] : []),
+  const rows = [
+    ...(entry.length > 0 ? [['on entry', '', '', code(...entry)]] : []),
+    ...transitions.map(({ event, guard, target, actions }) => [code(event) || 'always', code(guard), code(target), code(...actions)]),
+    ...(exit.length > 0 ? [['on exit', '', '', code(...exit)]] : []),
   ];
+  return rows.map((cells) => [code(path) || 'any', ...cells]);
 }
 
 function sectionOf([name, title]) {
   const rows = statesOf(describeMachine(machines[name]).root).flatMap(rowsOf);
-  const head = [row('State', 'Event', 'Guard', 'Next state', 'Actions'), '|---|---|---|---|---|'];
-  return `\n## ${title}\n\n![The states of ${name}](${imageOf(name)})\n\n${[...head, ...rows].join('\n')}\n`;
+  const head = ['State', 'Event', 'Guard', 'Next state', 'Actions'];
+  return `\n## ${title}\n\n![The states of ${name}](${imageOf(name)})\n\n${table(head, ...rows)}`;
 }
 
 /** In the light theme on its own background, and in CSS that any viewer of SVG knows. */

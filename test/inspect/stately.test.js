@@ -1,5 +1,5 @@
 /** `createKernel({ inspect })`, heard by the real inspector of `@statelyai/inspect`. */
-import { createInspector } from '@statelyai/inspect';
+import { createBrowserInspector, createInspector } from '@statelyai/inspect';
 import { config } from 'rxjs';
 import { expect, onTestFinished, test } from 'vitest';
 import { finish, run, testKernel } from '../support/kernel.js';
@@ -98,6 +98,20 @@ test('a sleeper is woken by no actor, and every state that it passes through is 
     { dying: 'reapable' },
     'terminated',
   ]);
+});
+
+test('the browser inspector can post all that it hears to its window', async () => {
+  const posted = [];
+  const window = Object.assign(new EventTarget(), {
+    open: () => ({ postMessage: (event) => posted.push(structuredClone(event)) }),
+  });
+  const { inspect } = createBrowserInspector({ window, url: 'about:blank' });
+  window.dispatchEvent(new MessageEvent('message', { data: { type: '@statelyai.connected' } }));
+  await run('return 3', { kernel: { inspect } });
+  await eventually(() =>
+    expect(posted.map(({ snapshot }) => snapshot?.context.ending)).toContainEqual({ code: 3, reason: 'exited' }),
+  );
+  expect(posted.flatMap(({ name }) => name ?? [])).toEqual(['job-1024', 'job-1025', 'process-1026', 'thread-1027']);
 });
 
 test('an inspector that throws is reported to the host, and the run goes on', async () => {

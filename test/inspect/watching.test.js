@@ -102,6 +102,18 @@ test('messages, signals and exceptions are arrows between the processes concerne
   ]);
 });
 
+test('the signals and events of the process libraries are arrows too', async () => {
+  const viewer = await watch(`
+    local thread = require "thread"
+    local pid = thread.spawn(function() while true do coroutine.yield() end end, "listener")
+    zx.sleep(1)
+    thread.signal(pid, thread.signals.usr1)`);
+  expect(viewer.arrows().slice(2)).toEqual([
+    'signal: parent > listener: signal usr1',
+    'message: parent > listener: event',
+  ]);
+});
+
 test("a process's handles come with their rights", async () => {
   const viewer = await watch(
     'local event = zx.event.create():replace(zx.rights.WAIT | zx.rights.SIGNAL) event:signal(0, zx.signals.SIGNALED)',

@@ -33,7 +33,8 @@ const pathOf = (node: AnyStateNode): string => node.path.join('.');
 /** Of an action or a guard. One written in place has no name of its own. */
 function nameOf(item: unknown): string {
   if (typeof item === 'string') return item;
-  const { type, name } = item as { type?: string; name?: string };
+  const { type, name, guards } = item as { type?: string; name?: string; guards?: unknown[] };
+  if (guards) return `${name}(${guards.map(nameOf).join(', ')})`;
   return type?.replace('xstate.', '') ?? (name || 'inline');
 }
 

@@ -73,6 +73,8 @@ export class Sequence {
       }
       case 'receipt':
         return this.#noteReceipt(event.from, by);
+      case 'signal':
+        return void add('signal', by, this.#reach(event.to.koid, by), `signal ${event.signal}`);
       case 'signals': {
         const { object } = event;
         const news = this.#newSignals(object, event.signals);
