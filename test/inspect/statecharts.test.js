@@ -51,7 +51,12 @@ const imageOf = (name) => `images/${name.replace('Machine', '').replace('End', '
 function rowsOf({ path, entry, exit, transitions }) {
   const rows = [
     ...(entry.length > 0 ? [['on entry', '', '', code(...entry)]] : []),
-    ...transitions.map(({ event, guard, target, actions }) => [code(event) || 'always', code(guard), code(target), code(...actions)]),
+    ...transitions.map(({ event, guard, target, actions }) => [
+      code(event) || 'always',
+      code(guard),
+      code(target),
+      code(...actions),
+    ]),
     ...(exit.length > 0 ? [['on exit', '', '', code(...exit)]] : []),
   ];
   return rows.map((cells) => [code(path) || 'any', ...cells]);
