@@ -87,6 +87,8 @@ test('a run that was steered from the page replays the same, and a replay can be
   expect((await viewer.look(viewer.named('main.lua').koid)).detail.actions).toEqual([]);
   viewer.send({ type: 'resume' });
   await replay.said(LINGERS);
+  await viewer.look();
+  expect(viewer.output).toBe('up\n');
   expect(await replay.interrupt()).toMatchObject(outcome);
 });
 
