@@ -89,7 +89,7 @@ export class WasmHeap implements Heap {
   /** @param keep The caller takes the machine over, whatever its size. */
   moveOut(keep = false): Machine {
     const m = this.machine as Machine;
-    this.image = new Image(m, m.word(Runtime.BREAK) - Runtime.HEAP > 2 * this.ledger.allocated(m));
+    this.image = new Image(m, m.template.image, m.word(Runtime.BREAK) - Runtime.HEAP > 2 * this.ledger.allocated(m));
     this.machine = undefined;
     this.pool.takeBack(m, !keep && !this.failure);
     return m;

@@ -7,7 +7,7 @@ import { HOSTED } from './hosted.js';
 import { Template } from './template.js';
 
 export interface WasmEngineOptions {
-  /** Where to fetch wasmoon's `dist/glue.wasm`. Node, Vite and webpack find it by themselves. */
+  /** Where to fetch wasmoon's `dist/glue.wasm`. In Node and under Vite it is found without this. */
   readonly url?: string | URL;
 }
 

@@ -1,7 +1,12 @@
 import type { WasmHeap } from './heap.js';
 import { Fatal, type Machine } from './machine.js';
 
-/** Each machine takes gigabytes of address space, and a browser has room for about a hundred. */
+/**
+ * Each machine takes gigabytes of address space. Node has room for thousands, but a browser for about a hundred, which
+ * the page and its workers share.
+ */
+const MOST_MACHINES = globalThis.process?.versions?.node ? Infinity : 40;
+/** How many machines small heaps take turns in. */
 const SHARED_MACHINES = 32;
 /** A heap with more booked keeps a machine to itself while there are machines to be had: moving it is slow. */
 const SMALL_HEAP = 1 << 20;
@@ -13,6 +18,8 @@ export class Pool {
   private readonly idle: Machine[] = [];
   private readonly lent = new Set<Machine>();
   private entries = 0;
+  /** Lowered when the host refuses a machine. It collects all its garbage before it does, which is slow. */
+  private most = MOST_MACHINES;
 
   constructor(private readonly create: () => Machine) {}
 
@@ -26,6 +33,7 @@ export class Pool {
   /** @param sound Whether the heap left in good order. */
   takeBack(m: Machine, sound: boolean): void {
     this.lent.delete(m);
+    if (this.lent.size === 0) this.most = MOST_MACHINES;
     if (sound && m.bytes.length <= REUSABLE_MEMORY && this.idle.length < SHARED_MACHINES) this.idle.push(m);
   }
 
@@ -42,9 +50,10 @@ export class Pool {
     }
     if (small >= SHARED_MACHINES) oldest?.moveOut();
     try {
-      return this.idle.pop() ?? this.create();
+      if (this.lent.size < this.most || !lightest) return this.idle.pop() ?? this.create();
     } catch (error) {
       if (!(error instanceof RangeError)) throw error;
+      this.most = this.lent.size;
     }
     if (!lightest) throw new Fatal({ kind: 'exhausted' });
     return lightest.moveOut(true);

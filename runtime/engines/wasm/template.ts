@@ -136,7 +136,7 @@ export class Template {
     api.lua_settop(L, 0);
     this.allocated = m.heap.ledger.allocated(m);
     m.setWord(Low.CREDIT, 0);
-    this.image = new Image(m, false);
+    this.image = new Image(m, undefined, false);
   }
 
   /** An exported function has no pointer, so it borrows a slot of the table. */
