@@ -90,6 +90,10 @@ export class Account {
     this.#chain.reduce((tightest, next) => (room(next) < room(tightest) ? next : tightest)).onExceeded('memory');
   }
 
+  get memoryLimit(): number {
+    return Math.min(...this.#chain.map(({ limits }) => limits.memory));
+  }
+
   get instructionsLeft(): number {
     let left = Infinity;
     for (const account of this.#chain) left = Math.min(left, account.limits.instructions - account.used.instructions);

@@ -11,6 +11,8 @@ export interface Engine {
 export interface HeapHost {
   /** Seeds this heap's `math.random`, and anything else in the VM that would vary between runs. */
   readonly seed: number;
+  /** The tightest limit on the job's memory, for an engine that must sometimes allocate before a count can decide. */
+  readonly memoryLimit?: number;
   /** The source of a system library, such as `boot` or `class/channel`. */
   library(name: string): string | undefined;
   /** The number that `Caller.syscall` knows a call by. */

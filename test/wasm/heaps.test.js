@@ -115,6 +115,19 @@ describe('heaps and WebAssembly memories', () => {
     expect(Math.max(...written)).toBeLessThan(2 * limit + (1 << 20));
   });
 
+  test("a list may double while another process's garbage fills the job", async () => {
+    const litterer = 'local text = ("x"):rep(13e6) text = nil require("zx").sleep(100)';
+    expect(
+      await printed(
+        `local list = {}
+         for i = 1, 1 << 17 do list[i] = i end
+         zx.job.self():spawn { source = [[${litterer}]] }; zx.sleep(5)
+         list[#list + 1] = 0; print(#list)`,
+        { limits: { memory: 16 << 20 } },
+      ),
+    ).toEqual(['131073']);
+  });
+
   test('memory that one process has freed is there for the next', async () => {
     const worker = 'local t = {} for i = 1, 90 do t[i] = ("x"):rep(1e5) end t = nil require("zx").sleep(100)';
     expect(

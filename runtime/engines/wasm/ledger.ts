@@ -8,6 +8,8 @@ const SMALLEST_BATCH = 4 << 10;
 const LARGEST_BATCH = 64 << 10;
 /** What any heap may take beyond a refusal, and hold of freed memory without being charged. */
 const SLACK = 256 << 10;
+/** How much of its limit a job may be overdrawn, until a count tells how much of its memory is garbage. */
+const OVERDRAFT = 0.6;
 const LARGEST_BLOCK = 2 ** 31 - (16 << 20);
 
 interface Borrower {
@@ -155,7 +157,7 @@ export class Ledger {
 
   private overdraw(m: Machine, bytes: number): boolean {
     const total = bytes + SMALLEST_BATCH;
-    const allowed = Math.max(SLACK, (this.booked - this.overdraft) / 2);
+    const allowed = Math.max(SLACK, OVERDRAFT * (this.host.memoryLimit ?? this.booked - this.overdraft));
     if (this.overdraft + total > allowed && !this.lenient) return false;
     this.overdraft += total;
     this.host.adjust(total);

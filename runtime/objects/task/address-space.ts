@@ -43,6 +43,10 @@ export class AddressSpace implements HeapHost, Collectable {
     this.adjust(-this.bytes);
   }
 
+  get memoryLimit(): number {
+    return this.job.account.memoryLimit;
+  }
+
   library(name: string): string | undefined {
     return this.job.platform.library(name);
   }
