@@ -67,6 +67,18 @@ test('a bug that needs two pre-emptions is missed under a bound of one, which th
   expect((await check(source)).failure.message).toContain('saw both');
 });
 
+test('a race within one line is found only when that is asked for, and replays', async () => {
+  const source = `${ZX} local total = 0
+    local function add() total = total + 1 end
+    local threads = { zx.thread.spawn(add), zx.thread.spawn(add) }
+    for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end
+    assert(total == 2, "an update was lost")`;
+  expect(await check(source, { preemptions: 1 })).toMatchObject({ ok: true, exhausted: true });
+  const { failure } = await check(source, { preemptions: 1, withinLines: true });
+  expect(failure.steps[1]).toMatchObject({ line: 2, action: 'is pre-empted' });
+  expect((await replay(failure.trace)).message).toContain('an update was lost');
+});
+
 test('a shallow bug is found at once, however many schedules there are', async () => {
   const source = `${ZX} local total, threads = 0, {}
     for index = 1, 6 do threads[index] = zx.thread.spawn(function()

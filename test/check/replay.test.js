@@ -43,6 +43,15 @@ describe('the schedule', () => {
     expect(stdout).toMatch(engineName === 'fengari' ? /true\n$/ : /(true|false)\n$/);
   });
 
+  test('threads that share a heap are pre-empted at the same instructions of a long line', async () => {
+    const { stdout } = await repeated(`local total, threads = 0, {}
+      local add = load("local total = ... return function() " .. ("total[1] = total[1] + math.abs(1) "):rep(3000) .. "end")
+      total = { 0 }
+      for index = 1, 3 do threads[index] = zx.thread.spawn(function() for _ = 1, 4 do add(total)() print(total[1]) end end) end
+      for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end`);
+    expect(Number(stdout.split('\n').at(-2))).toBeLessThan(36_000);
+  });
+
   test('the order in which busy processes and threads print is kept, whatever their work costs', async () => {
     const { stdout } = await lasting(`local work = [[for round = 1, 6 do
         for _ = 1, 3000 * ... do end

@@ -1,8 +1,9 @@
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { PLANTED } from '../check/planted.js';
-import { orrery, scratch } from '../support/command.js';
+import { cli, orrery, scratch, start } from '../support/command.js';
 
 const check = (source, flags = [], { args = [], ...options } = {}) =>
   orrery(['check', ...flags, 'main.lua', ...args], { cwd: scratch({ 'main.lua': source }), ...options });
@@ -50,6 +51,19 @@ test('a program that passes gets its arguments, input and modules in every run, 
     ),
   });
   expect(existsSync(join(cwd, 'none.trace'))).toBe(false);
+});
+
+test('--inspect replays the failing run in the inspector', async () => {
+  const cwd = scratch({ 'main.lua': 'print "replayed" error "boom"' });
+  const { child, done } = start(process.execPath, [cli, 'check', '--inspect', 'main.lua'], { cwd });
+  let said = '';
+  while (!said.includes('until Ctrl-C')) said += await once(child.stderr, 'data');
+  child.kill('SIGINT');
+  expect(await done).toMatchObject({
+    status: 1,
+    stdout: 'replayed\n',
+    stderr: expect.stringContaining('inspector at'),
+  });
 });
 
 test('--strategy, --seed and --runs give a range of seeds', async () => {

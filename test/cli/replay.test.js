@@ -91,7 +91,7 @@ test('a run that was killed outright leaves a truncated trace, which shows what 
   expect(await orrery(['replay', 'run.trace'], { cwd })).toMatchObject({
     status: 2,
     stdout: 'so far\n',
-    stderr: expect.stringMatching(/^orrery: run.trace: the trace is truncated: .*\norrery: the run was not repeated/),
+    stderr: expect.stringMatching(/^orrery: the run was not repeated.*\norrery: run.trace: the trace is truncated: /),
   });
 });
 

@@ -123,7 +123,8 @@ export class Recorder {
       this.tracker.progress = new Progress();
     }
     const used = this.tracker.run(ticket, allowance);
-    if (!ticket.queued) this.endTurn(true);
+    // A replay runs in whole slices, unless each shorter one has an entry.
+    if (!ticket.queued || allowance.instructions < SCHEDULING.slice) this.endTurn(!ticket.queued);
     for (const breach of this.#breaches.splice(0)) this.#act(breach);
     return used;
   }

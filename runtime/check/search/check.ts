@@ -110,6 +110,7 @@ export async function checkWith(options: CheckOptions, internals: CheckInternals
       input: () => toBytes(options.stdin ?? ''),
       engine: options.engine ?? DEFAULT_ENGINE,
       earlyTimers: options.earlyTimers ?? true,
+      withinLines: options.withinLines ?? false,
       allow: options.allow ?? [],
       steps: options.steps ?? DEFAULTS.steps,
       deadline: performance.now() + 1000 * seconds,

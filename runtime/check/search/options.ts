@@ -39,6 +39,8 @@ export interface CheckOptions extends Omit<SpawnOptions, 'modules' | 'stdin'>, P
   readonly reduce?: boolean | undefined;
   /** False lets a timer fire only when no thread is ready, as on the virtual clock. */
   readonly earlyTimers?: boolean | undefined;
+  /** True also pre-empts threads that share a heap between the instructions of one line. */
+  readonly withinLines?: boolean | undefined;
   /** A run with more steps is a livelock. */
   readonly steps?: number | undefined;
   /** Real seconds for the whole search. */
@@ -61,6 +63,7 @@ const SEARCH_CHECKS = {
   preemptions: must('an integer from 0 up', (value) => isCount(value) && value >= 0),
   reduce: boolean,
   earlyTimers: boolean,
+  withinLines: boolean,
   steps: positiveCount,
   timeout: must('a positive number', (value) => typeof value === 'number' && value > 0),
   allow: must(

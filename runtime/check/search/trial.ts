@@ -4,26 +4,21 @@ import type { SpawnOptions } from '../../host/options.js';
 import { Runtime } from '../../host/runtime.js';
 import { createDefaultChoices } from '../../kernel/choices.js';
 import type { Engine, Position } from '../../kernel/engine.js';
-import { SCHEDULING } from '../../kernel/limits.js';
-import type { Ticket } from '../../kernel/run-queue.js';
 import type { Process } from '../../objects/task/process.js';
-import { Thread } from '../../objects/task/thread.js';
+import type { Thread } from '../../objects/task/thread.js';
 import type { Pace } from '../pace.js';
 import { RecordingRuntime } from '../record/recording-runtime.js';
 import { discard } from '../trace/streams.js';
 import { Tracker } from '../tracking/tracker.js';
-import { Fairness, isTimer, type Option, timerIndex } from './fairness.js';
-import { Footprint } from './footprint.js';
-import { Footprints } from './footprints.js';
+import { Fairness, isTimer, type Option } from './fairness.js';
+import type { Footprint } from './footprint.js';
+import { Stepper } from './stepper.js';
 import { type Allowed, type Finding, judgeEnding, judgeEvent } from './verdict.js';
 
 /** After so many steps of a run, the rest follows the default schedule. */
 export const CHOICE_STEPS = 10_000;
-/** A slice of plain computation counts as this many steps. */
-const SLICE_WEIGHT = 20;
 /** How long an answer from the host is awaited before other threads go on without it. */
 const HOST_PATIENCE_MILLISECONDS = 1000;
-const ONE_STEP = { instructions: SCHEDULING.slice, oneCall: true, lines: true };
 
 /** What all the runs of one search have in common. */
 export interface Subject {
@@ -32,6 +27,7 @@ export interface Subject {
   input(): Uint8Array;
   readonly engine: Engine;
   readonly earlyTimers: boolean;
+  readonly withinLines: boolean;
   readonly allow: readonly Allowed[];
   /** A run that takes more is a livelock. */
   readonly steps: number;
@@ -90,13 +86,9 @@ export class Trial {
   hadSlowHost = false;
 
   readonly #runtime: Runtime;
-  readonly #tracker: Tracker;
-  readonly #footprints: Footprints;
+  readonly #stepper: Stepper;
   readonly #fairness: Fairness;
   readonly #watcher: Watcher;
-  #timer = 0;
-  #call: string | undefined;
-  #tickets = new Map<number, Ticket>();
 
   constructor(
     private readonly subject: Subject,
@@ -104,7 +96,7 @@ export class Trial {
     private readonly audience?: Audience,
   ) {
     const tracker = new Tracker(subject.engine);
-    const base = { ...createDefaultChoices(plan.seed), isManual: true, timer: () => this.#timer };
+    const base = { ...createDefaultChoices(plan.seed), isManual: true, timer: () => this.#stepper.timer };
     this.#runtime = audience
       ? new RecordingRuntime({ clock: 'virtual' }, { choices: base, attended: false, tracker, write: audience.write })
       : new Runtime(
@@ -112,16 +104,10 @@ export class Trial {
           { choices: { ...base, run: (ticket, allowance) => tracker.run(ticket, allowance) }, attended: false },
         );
     const { core } = this.#runtime;
-    this.#tracker = tracker;
-    this.#footprints = new Footprints(core);
+    this.#stepper = new Stepper(core, tracker, subject.withinLines);
     this.#fairness = new Fairness(core.clock, subject.earlyTimers);
     this.#watcher = subject.watch?.(this.#runtime) ?? {};
-    tracker.onCall = (name, args) => {
-      this.#call = name;
-      this.#footprints.noteCall(name, args);
-    };
     core.events.events$.subscribe((event) => {
-      this.#footprints.noteEvent(event);
       this.finding ??= judgeEvent(event, subject.allow);
     });
   }
@@ -177,7 +163,7 @@ export class Trial {
         this.finding ??= { kind: 'livelock', message: `the run did not end within ${limit} steps` };
         return;
       }
-      const options = this.#fairness.options(this.#findReady());
+      const options = this.#fairness.options(this.#stepper.findReady());
       if (options.length === 0) await this.#awaitHost(subject.deadline - performance.now());
       else this.#take(options, main);
       if (core.scheduler.owedByHost <= owed) continue;
@@ -186,34 +172,17 @@ export class Trial {
     }
   }
 
-  /** The KoIDs of the threads that are ready. The kernel's own work is no choice, and is done first. */
-  #findReady(): number[] {
-    const { scheduler } = this.#runtime.core;
-    this.#tickets.clear();
-    for (const ticket of scheduler.ready.tickets()) {
-      if (ticket.runnable instanceof Thread) this.#tickets.set(ticket.runnable.koid, ticket);
-      else {
-        while (ticket.queued) scheduler.run(ticket, ONE_STEP);
-        return this.#findReady();
-      }
-    }
-    return [...this.#tickets.keys()];
-  }
-
   #take(options: readonly Option[], main: Process): void {
     const matters = !this.finding && !main.ending;
     const isChosen = matters && this.steps.length < CHOICE_STEPS;
     const chosen = isChosen ? this.plan.choose(options, this.steps.length) : undefined;
     const { actor, cost } = options.find((option) => option.actor === chosen) ?? (options[0] as Option);
     const { isDelicate } = this.#fairness;
-    const ticket = this.#tickets.get(actor);
-    const thread = ticket?.runnable as Thread | undefined;
-    const before = this.length;
-    this.#call = undefined;
-    const footprint = isTimer(actor) ? this.#fireTimer(actor) : this.#runThread(ticket as Ticket);
-    const hasYielded = thread !== undefined && this.#call !== undefined && thread.isRunnable && thread.isInCall;
+    const { thread, call, footprint, weight } = this.#stepper.take(actor);
+    const hasYielded = thread !== undefined && call !== undefined && thread.isRunnable && thread.isInCall;
+    this.length += weight;
     const ready = options.map((option) => option.actor).filter((other) => !isTimer(other));
-    if (this.#fairness.note(actor, hasYielded, this.length - before, ready)) footprint.isGlobal = true;
+    if (this.#fairness.note(actor, hasYielded, weight, ready)) footprint.isGlobal = true;
     // No choices are made after the program's ending, so it stops all other threads.
     if (main.ending) footprint.isGlobal = true;
     this.finding ??= this.#watcher.inspect?.();
@@ -221,34 +190,7 @@ export class Trial {
     if (!isChosen && !(matters && this.audience)) return;
     const step = { actor, cost, options, footprint, isDelicate, position: thread?.position() };
     if (isChosen) this.steps.push(step);
-    this.audience?.onStep(step, thread, this.#call);
-  }
-
-  #fireTimer(actor: number): Footprint {
-    const { clock, scheduler } = this.#runtime.core;
-    if (!clock.hasDueTimer) clock.advanceTo(clock.nextDeadline);
-    this.#timer = timerIndex(actor);
-    scheduler.fireTimer();
-    this.#timer = 0;
-    this.length++;
-    return Footprint.global();
-  }
-
-  /** A step that nobody can notice is no place for a choice, so the thread takes another. */
-  #runThread(ticket: Ticket): Footprint {
-    const thread = ticket.runnable as Thread;
-    for (;;) {
-      const isNew = !thread.fiber;
-      let used = 0;
-      const footprint = this.#footprints.of(thread, () => {
-        this.#runtime.core.scheduler.run(ticket, ONE_STEP);
-        used = this.#tracker.ranLua ? (thread.fiber?.used ?? 1) : 0;
-        return used > 0 && !(isNew && this.#call === undefined && used < SCHEDULING.slice);
-      });
-      this.length += used < SCHEDULING.slice ? 1 : SLICE_WEIGHT;
-      const isCounting = thread.process.job.account.census !== undefined;
-      if (!footprint.isEmpty || !ticket.queued || isCounting) return footprint;
-    }
+    this.audience?.onStep(step, thread, call);
   }
 
   async #awaitHost(milliseconds: number): Promise<void> {

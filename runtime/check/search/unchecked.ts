@@ -1,5 +1,6 @@
 import type { Exhaustive } from './exhaustive.js';
 import { type CheckOptions, DEFAULTS } from './options.js';
+import { SPLIT_INSTRUCTIONS } from './stepper.js';
 import { CHOICE_STEPS } from './trial.js';
 
 export interface Tally {
@@ -35,7 +36,9 @@ export function listUnchecked(
       !earlyTimers && 'timers that fire while threads are ready',
       allow.includes('child-error') && 'errors in child processes',
       allow.includes('leak') && 'leaked pins',
-      'pre-emption within a line of Lua, other than after a syscall',
+      options.withinLines
+        ? `pre-emption after the first ${SPLIT_INSTRUCTIONS} instructions of a line, other than after a syscall`
+        : 'pre-emption within a line of Lua, other than after a syscall',
       exhaustive ? 'other input and other random numbers' : 'other input',
     ),
   };

@@ -27,10 +27,12 @@ export class Progress {
   work = 0;
   #mark = '';
   #isAtMark = true;
+  #overshoot = 0;
   readonly #counts = new Map<string, number>();
 
   get place(): Place {
-    return { mark: this.#mark, count: this.count(this.#mark), instructions: this.#isAtMark ? 0 : this.instructions };
+    const instructions = this.#isAtMark ? 0 : this.instructions - this.#overshoot;
+    return { mark: this.#mark, count: this.count(this.#mark), instructions };
   }
 
   count(mark: string): number {
@@ -49,8 +51,12 @@ export class Progress {
     this.work += instructions;
   }
 
-  /** Notes that the thread has run on past its last mark. */
-  leaveMark(): void {
+  /**
+   * Notes that the thread has run on past its last mark. What it used beyond its fuel is no part of its place: it is the
+   * same fuel that takes an engine to the same instruction.
+   */
+  leaveMark(overshoot = 0): void {
+    this.#overshoot = overshoot;
     this.#isAtMark = false;
   }
 }

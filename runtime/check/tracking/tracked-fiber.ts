@@ -86,7 +86,7 @@ export class TrackedFiber implements Fiber {
     if (this.#reply) return undefined;
     if (stop.kind === 'blocked') return stop;
     if (stop.kind !== 'returned' && stop.kind !== 'raised' && !(stop.kind === 'preempted' && stop.line)) {
-      tracker.progress.leaveMark();
+      tracker.progress.leaveMark(Math.max(0, this.#inner.used - instructions));
       return stop;
     }
     return tracker.isAtGoal ? this.#hold(stop) : this.#pass(stop, slice);

@@ -16,6 +16,8 @@ export class Tracker {
   ranLua = false;
   /** Whether the last step ended because the thread had come to a mark beyond its goal. */
   isHolding = false;
+  /** The starts of lines that all threads have passed. */
+  lines = 0;
   /** Hears of every syscall but lookups, before it is made. */
   onCall: ((name: string, args: Arguments) => void) | undefined;
   #thread: Thread | undefined;
@@ -63,10 +65,13 @@ export class Tracker {
     const { goal } = this;
     if (!goal) return slice - used;
     const left = goal === 'rest' ? 0 : goal.instructions - this.progress.instructions;
-    return Math.min(left > 0 ? left : Infinity, SCHEDULING.slice - used);
+    const room = SCHEDULING.slice - used;
+    // The last piece is not cut in two, because on some engines a stop costs instructions.
+    return left > 0 && left <= SCHEDULING.slice && room > 0 ? left : room;
   }
 
   pass(mark: string): void {
+    if (mark === MARK.line) this.lines++;
     this.progress.pass(mark);
   }
 

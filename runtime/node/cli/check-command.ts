@@ -7,15 +7,17 @@ import { ALLOWANCES } from '../../check/search/verdict.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
 import { addFlags, count, engineNamed, type Flags, spawnOptions, whole } from './flags.js';
+import { addInspectFlags, type InspectFlags } from './inspect.js';
 import { programFile } from './program-file.js';
+import { replayTrace } from './replay-command.js';
 import { TraceFile } from './trace-file.js';
 import { EXIT, report, UsageError } from './usage.js';
 
 type SearchFlags = Pick<
   CheckOptions,
-  'strategy' | 'runs' | 'preemptions' | 'reduce' | 'earlyTimers' | 'steps' | 'allow'
+  'strategy' | 'runs' | 'preemptions' | 'reduce' | 'earlyTimers' | 'withinLines' | 'steps' | 'allow'
 >;
-type CheckFlags = Flags & SearchFlags & { readonly json?: boolean };
+type CheckFlags = Flags & InspectFlags & SearchFlags & { readonly json?: boolean };
 
 /** Seconds between reports of progress: on a terminal each replaces the last, and in a log each is a line. */
 const PROGRESS_INTERVAL = { terminal: 0.2, log: 2 };
@@ -78,14 +80,14 @@ function tell({ runs, exhausted, unchecked, failure }: CheckResult, { json, reco
 }
 
 async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<number> {
-  const { strategy, runs, preemptions, reduce, earlyTimers, steps, allow, seed, record } = flags;
+  const { strategy, runs, preemptions, reduce, earlyTimers, withinLines, steps, allow, seed, record } = flags;
   const writable = Object.entries(flags.mount ?? {}).find(([, mount]) => mount.writable);
   if (writable)
     throw new UsageError(`cannot check with ${writable[0]} writable: each run would see what the last one wrote`);
   if (record !== undefined) TraceFile.check(record);
   const { checkWith } = await import('../../check/search/check.js');
   const { onProgress, clear } = showProgress();
-  const search = { strategy, runs, preemptions, reduce, earlyTimers, steps, allow, seed, onProgress };
+  const search = { strategy, runs, preemptions, reduce, earlyTimers, withinLines, steps, allow, seed, onProgress };
   const options = {
     ...spawnOptions(flags, program),
     ...search,
@@ -101,11 +103,13 @@ async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<n
   }
   if (flags.json) process.stdout.write(`${JSON.stringify(result)}\n`);
   tell(result, flags);
+  const isWatched = flags.inspect || flags.inspectBrk || flags.inspectPort !== undefined;
+  if (result.failure && isWatched) await replayTrace('the failing run', result.failure.trace, flags);
   return result.ok ? 0 : EXIT.failure;
 }
 
 export function addCheckCommand(orrery: Command): void {
-  addFlags(orrery.command('check'))
+  addInspectFlags(addFlags(orrery.command('check')))
     .description('search the schedules of a program for a failure; --timeout limits the whole search')
     .argument('<FILE>', 'the Lua program; its folder is mounted read-only at /app')
     .argument('[ARGS...]', 'its arguments')
@@ -118,6 +122,7 @@ export function addCheckCommand(orrery: Command): void {
     .option('--preemptions <N|any>', `the most pre-emptions in a run (default: ${DEFAULTS.preemptions})`, bound)
     .option('--steps <N>', `a run with more steps is a livelock (default: ${DEFAULTS.steps})`, count)
     .addOption(new Option('--allow <WHAT>', 'do not count this as a failure (repeatable)').argParser(addAllowance))
+    .option('--within-lines', 'also pre-empt threads that share a heap in the middle of a line')
     .option('--no-early-timers', 'let a timer fire only when no thread is ready')
     .option('--no-reduce', 'turn partial-order reduction off')
     .option('--json', 'print the result as JSON')

@@ -6,7 +6,8 @@ import { readUserFile } from './program-file.js';
 import { conclude } from './run-program.js';
 import { EXIT, report, UsageError } from './usage.js';
 
-async function replayFile(file: string, flags: InspectFlags): Promise<number> {
+/** Gives the exit status. `file` is what messages call the trace. */
+export async function replayTrace(file: string, saved: string | Uint8Array, flags: InspectFlags): Promise<number> {
   const [{ readTrace }, { TraceError }, { Replayer }, { ReplayDriver }] = await Promise.all([
     import('../../check/trace/read.js'),
     import('../../check/trace/error.js'),
@@ -15,7 +16,7 @@ async function replayFile(file: string, flags: InspectFlags): Promise<number> {
   ]);
   let trace: ReturnType<typeof readTrace>;
   try {
-    trace = readTrace(readUserFile(file));
+    trace = readTrace(saved);
   } catch (error) {
     throw error instanceof TraceError ? new UsageError(`${file}: ${error.message}`) : error;
   }
@@ -41,8 +42,8 @@ async function replayFile(file: string, flags: InspectFlags): Promise<number> {
     status = EXIT.failure;
   }
   if (problem) {
-    report(`${file}: ${problem.message}`);
     report('the run was not repeated in full: the output above is what the trace recorded');
+    report(`${file}: ${problem.message}`);
     status = problem.kind === 'diverged' ? EXIT.failure : EXIT.usage;
   }
   await inspector?.linger();
@@ -55,6 +56,6 @@ export function addReplayCommand(orrery: Command): void {
     .description('repeat a recorded run')
     .argument('<TRACE>', 'a file written by --record')
     .action(async (file: string, flags: InspectFlags) => {
-      process.exitCode = await replayFile(file, flags);
+      process.exitCode = await replayTrace(file, readUserFile(file), flags);
     });
 }
