@@ -79,6 +79,20 @@ test('a race within one line is found only when that is asked for, and replays',
   expect((await replay(failure.trace)).message).toContain('an update was lost');
 });
 
+test('processes that were started from functions race in their shared heap', async () => {
+  const source = `local process, total = require "process", 0
+    local function add()
+      local seen = total
+      total = seen + 1
+    end
+    local first, second = process.spawn { name = "first", func = add }, process.spawn { name = "second", func = add }
+    process.await(first) process.await(second)
+    assert(total == 2, "an update was lost")`;
+  const { failure } = await check(source);
+  expect(failure.message).toMatch(/test\.lua:4: thread \d+ .*of "(first|second)" \(pid \d\) is pre-empted/);
+  expect((await replay(failure.trace)).message).toContain('an update was lost');
+});
+
 test('a shallow bug is found at once, however many schedules there are', async () => {
   const source = `${ZX} local total, threads = 0, {}
     for index = 1, 6 do threads[index] = zx.thread.spawn(function()
@@ -98,7 +112,7 @@ test('a search that runs out of runs is not exhausted', async () => {
   const progress = [];
   const result = await check(BUSY, { runs: 3, onProgress: ({ runs, waiting }) => progress.push([runs, waiting > 0]) });
   expect(result).toMatchObject({ ok: true, runs: 3, exhausted: false });
-  expect(result.unchecked[0]).toMatch(/^at least \d+ more schedules, as it ran out of runs$/);
+  expect(result.unchecked[0]).toMatch(/^at least \d+ more schedules, as it ran out of runs or steps$/);
   expect(progress).toEqual([1, 2, 3].map((runs) => [runs, true]));
 });
 

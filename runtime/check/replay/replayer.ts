@@ -121,7 +121,7 @@ export class Replayer {
   #advance(): void {
     const { scheduler } = this.runtime.core;
     if (this.#turn && !this.#turn.isOver) return this.#turn.step(scheduler);
-    if (this.#turn?.hasLeftWork !== false && this.#runKernelWork()) return;
+    if ((this.#turn?.hasLeftWork || this.#mayAwaitDeadlock) && this.#runKernelWork()) return;
     this.#turn = undefined;
     this.#answers.finish();
     const episode = this.trace.episodes[++this.#index];
@@ -132,6 +132,12 @@ export class Replayer {
       this.#expected.finish();
       this.#isOver = true;
     }
+  }
+
+  /** A job is not found deadlocked while a count of its memory is under way. */
+  get #mayAwaitDeadlock(): boolean {
+    const next = this.trace.episodes[this.#index + 1]?.action;
+    return !next || ((next[0] === 'run' || next[0] === 'part') && !this.#threads[next[1]]?.queued);
   }
 
   /** Counts of memory are not recorded. They run whenever they are due. */

@@ -160,7 +160,10 @@ export class Trial {
       if (this.finding && audience) limit = Math.min(limit, this.length + CHOICE_STEPS);
       if (this.isOutOfTime || (this.finding && !audience)) return;
       if (this.length >= limit) {
-        this.finding ??= { kind: 'livelock', message: `the run did not end within ${limit} steps` };
+        this.finding ??= {
+          kind: 'livelock',
+          message: `the run did not end within ${limit} steps (the option steps raises that)`,
+        };
         return;
       }
       const options = this.#fairness.options(this.#stepper.findReady());

@@ -22,7 +22,7 @@ export function listUnchecked(
 ): { gaps: string[]; limits: string[] } {
   const { seed = 0, preemptions = DEFAULTS.preemptions, earlyTimers = true, allow = [] } = options;
   const left = (exhaustive?.waiting ?? 0) + (isOutOfTime ? 1 : 0);
-  const end = isOutOfTime ? 'the time was up' : 'it ran out of runs';
+  const end = isOutOfTime ? 'the time was up' : 'it ran out of runs or steps';
   return {
     gaps: phrases(
       !exhaustive && `schedules other than those of the seeds ${seed} to ${seed + runs - 1}`,

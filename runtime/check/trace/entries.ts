@@ -1,5 +1,6 @@
 /** The shape of each kind of entry. A trace is a user's file, so nothing in it is taken on trust. */
-import { isPlainObject } from '../../host/values.js';
+import { isPlainObject, toHost } from '../../host/values.js';
+import type { Value } from '../../kernel/values.js';
 import type { Entry, Json } from './format.js';
 import { restoreJob, restoreProcess } from './options.js';
 import { fromJson } from './values.js';
@@ -50,7 +51,7 @@ const SHAPES: Record<string, Test[]> = {
   inside: [(call) => fits(call, HOST_CALLS)],
   stdout: [natural, bytes],
   stderr: [natural, bytes],
-  message: [natural, value],
+  message: [natural, readableBy((field) => toHost(fromJson(field) as Value))],
   exit: [natural, ending],
   end: [record({}, { status: natural, cut: string, failure: record({ kind: string, message: string }) })],
 };

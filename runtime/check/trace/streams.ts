@@ -19,9 +19,9 @@ const kindOf = (stream: Stream): StreamKind =>
 export const describeStreams = ({ stdin, stdout, stderr }: StandardStreams): StreamKind[] =>
   [stdin, stdout, stderr].map(kindOf);
 
-/** Output that goes nowhere. */
+/** Output that only an inspector sees. */
 export const discard = ({ core }: Job, isTerminal = false): Stream =>
-  new OutputStream(core.scheduler, () => ({ isTerminal, write: () => {} }));
+  new OutputStream(core.scheduler, () => ({ isTerminal, write: (bytes) => core.output.next(bytes) }));
 
 /** Streams of those kinds, with the same inlets, and with nothing of the host's behind them. */
 export function restoreStreams(job: Job, [input, ...outputs]: readonly StreamKind[]): StandardStreams {
