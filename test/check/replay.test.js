@@ -5,7 +5,6 @@ import { firstValueFrom, Subject, timer } from 'rxjs';
 import { describe, expect, test } from 'vitest';
 import { runtimeOf } from '../../runtime/host/kernel.ts';
 import { scratch } from '../support/command.js';
-import { engineName } from '../support/engine.js';
 import { finish, run } from '../support/kernel.js';
 import { LATER_RELEASES, laterEngine, record, replay } from './support.js';
 
@@ -40,7 +39,7 @@ const RACE = `local total, threads = 0, {}
 describe('the schedule', () => {
   test('updates that are lost in the middle of a line are lost again', async () => {
     const { stdout } = await repeated(`${RACE} print(total < 27006)`);
-    expect(stdout).toMatch(engineName === 'fengari' ? /true\n$/ : /(true|false)\n$/);
+    expect(stdout).toMatch(/true\n$/);
   });
 
   test('threads that share a heap are pre-empted at the same instructions of a long line', async () => {
@@ -79,8 +78,7 @@ describe('the schedule', () => {
     expect(stdout).toMatch(/^\d{4,}\n\d{4,}\n$/);
   });
 
-  // On wasm, stopping at each line counts as instructions.
-  test.runIf(engineName === 'fengari')('recording does not change what a seeded run does', async () => {
+  test('recording does not change what a seeded run does', async () => {
     const source = `${RACE} print(math.random(1000), zx.now())`;
     expect((await repeated(source)).stdout).toBe((await run(ZX + source)).stdout);
   });
