@@ -79,6 +79,14 @@ const PROGRAMS = {
     print(("abc"):gmatch("", 9)(), ("abc"):find("", 4), ("abc"):find("", 5), ("abc"):find("b", math.mininteger))
     print(string.gsub(123, 2, 4.5)); try(string.gsub, "a", "a"); try(function() ("a"):gsub(".", "%2") end)
     try(function() ("a"):find("[") end); try(string.find); try(string.rep, "x", 1 << 40)`,
+  'patterns on subjects too long for the matcher that cannot pause': `
+    local text = ("-"):rep(300000) .. "a=1, bb=22, (c)=3"
+    for k, at, v in text:gmatch("(%a+)()=(%d+)", 300002) do print(k, at, v) end
+    print(text:gmatch("", 400000)(), text:find("", #text + 1), text:find("", #text + 2), text:find("(c)", -9, true))
+    print(text:match("%b()=(.)", 299000), text:find("(b)%1"), text:match("^%-(%-)"), text:find("=2", math.mininteger))
+    print(digest((text:gsub("(%a+)()=", "%2%%%1%0")))); print(select(2, text:gsub("%d", 7, 2)), text:gsub("z", "") == text)
+    for _, template in ipairs { "%2", "%", "%z" } do try(function() text:gsub("a", template) end) end
+    try(function() text:find("a[") end); try(function() text:match("(a") end); try(string.find, text, "a", {})`,
   'metamethods that built-ins call': `
     local meta = { __add = function(a) return "added " .. a end, __lt = function(a, b) return a.n < b.n end }
     local one, two = setmetatable({ n = 1 }, meta), setmetatable({ n = 2 }, meta)

@@ -1,4 +1,6 @@
 /** `string.find`, `match` and `gmatch`, on the matcher that can pause. It reads the strings where they are. */
+import { PERCENT } from '../../shared/character-classes.js';
+import { isDigit } from '../../shared/format.js';
 import { LibraryError } from '../../shared/library-error.js';
 import { hasSpecials, Matcher, POSITION_CAPTURE, type Syntax } from '../../shared/matcher.js';
 import type { Thread } from '../api.js';
@@ -20,6 +22,36 @@ import {
 const STEPS = 2048;
 const TICKS_PER_STEP = 4;
 const TICKS_PER_SEARCH = 16;
+
+/** Lua's own matcher may take this many steps at the very worst. */
+const QUICK_STEPS = 1 << 19;
+const QUICK_PATTERN = 64;
+const [PLUS, STAR, DASH, QUESTION, CLOSE, BALANCE] = [43, 42, 45, 63, 41, 98];
+
+/**
+ * Whether Lua's own matcher, which is faster but cannot pause, is sure to end soon on the first two arguments. Whatever
+ * may be a repetition multiplies the bound by the subject's length, unless it comes last, where it cannot fail.
+ */
+export function isQuickSearch(m: Machine, L: Thread): boolean {
+  const places = m.textLength(checkString(m, L, 1)) + 1;
+  const pattern = checkString(m, L, 2);
+  const start = m.textStart(pattern);
+  let end = start + m.textLength(pattern);
+  let steps = places * (end - start + 1);
+  if (end - start > QUICK_PATTERN) return false;
+  while (end > start && m.byte(end - 1) === CLOSE) end--;
+  for (let at = start; at < end; at++) {
+    const byte = m.byte(at);
+    const scans = byte === PERCENT && (m.byte(at + 1) === BALANCE || isDigit(m.byte(at + 1)));
+    const repeats = byte === PLUS || byte === STAR || byte === DASH || byte === QUESTION;
+    if (scans || (repeats && at < end - 1)) steps *= places;
+  }
+  return steps <= QUICK_STEPS;
+}
+
+function unlessQuick(name: string, pausing: Builtin): Library {
+  return { [name]: (m, L) => (isQuickSearch(m, L) ? m.native(name)(L) : pausing(m, L)) };
+}
 
 export function createMatcher(m: Machine, subject: SlotAddress, pattern: SlotAddress, syntax: Syntax): Matcher {
   const from = m.textStart(subject);
@@ -147,8 +179,8 @@ const nextMatch: Builtin = (m, L) => {
 };
 
 export const searchLibrary: Library = {
-  'string.find': find,
-  'string.gmatch': gmatch,
-  'string.match': match,
+  ...unlessQuick('string.find', find),
+  ...unlessQuick('string.gmatch', gmatch),
+  ...unlessQuick('string.match', match),
   'inner.gmatch': nextMatch,
 };

@@ -4,7 +4,7 @@ import { isDigit } from '../../shared/format.js';
 import { type Matcher, POSITION_CAPTURE } from '../../shared/matcher.js';
 import type { Thread } from '../api.js';
 import { raise } from '../errors.js';
-import { Type, Userdata } from '../layout.js';
+import { Tag, Type, Userdata } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { typeName } from '../transfer.js';
 import {
@@ -18,7 +18,7 @@ import {
   typeError,
   yieldThen,
 } from './builtin.js';
-import { captureLength, createMatcher, pause, pushCaptures, search, takePaused } from './search.js';
+import { captureLength, createMatcher, isQuickSearch, pause, pushCaptures, search, takePaused } from './search.js';
 
 /** The frame's slots. */
 enum Frame {
@@ -46,6 +46,8 @@ function set(m: Machine, L: Thread, index: Frame, value: number): void {
 }
 
 function gsub(m: Machine, L: Thread): number {
+  const template = m.at(L, Frame.REPLACEMENT);
+  if (m.tag(template) === Tag.SHORT_STRING && isQuickSearch(m, L)) return m.native('string.gsub')(L);
   const start = m.textStart(checkString(m, L, Frame.SUBJECT));
   checkString(m, L, Frame.PATTERN);
   const most = optInteger(m, L, Frame.MOST, Infinity);
