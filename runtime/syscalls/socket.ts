@@ -28,7 +28,7 @@ import {
   timeout,
 } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
-import { either, list, map, record, tuple } from './table-parameters.js';
+import { either, list, map, record, showKey, table, tuple } from './table-parameters.js';
 
 const ERRNO_FOR: Partial<Record<Status, Errno>> = {
   BAD_HANDLE: 'EBADF',
@@ -87,15 +87,41 @@ const sendOptions = record({
   credentials: optional(claim),
   dontwait: flag,
 });
+const receipt = record({
+  from: optional(name),
+  handles: optional(list(handleValue)),
+  credentials: optional(table),
+  truncated: flag,
+  length: optional(size),
+});
+/** `a:send(b:recv(n))` hands over what `recv` said of the message. Of that, only the handles are sent on. */
+const sendOptionsOrReceipt = refine(
+  table,
+  (given, thread): Partial<ReturnType<typeof sendOptions.parse>> => {
+    if (!given.pairs.some(([key]) => showKey(key) === 'truncated')) return sendOptions.parse(given, thread);
+    const { handles } = receipt.parse(given, thread);
+    return handles?.length ? { handles } : {};
+  },
+  { either: [sendOptions.shape, receipt.shape] },
+);
 const receiveOptions = record({ peek: flag, waitall: flag, dontwait: flag });
 const NO_OPTIONS = {};
 
 const event = refine(named(Object.keys(POLL_EVENTS) as PollEvent[], 'EINVAL'), (each) => POLL_EVENTS[each]);
-/** One event's name, or a set of them. */
+const listedEvents = list(event);
+const flaggedEvents = refine(map(event, boolean), (set) =>
+  [...set].flatMap(([bit, isWanted]) => (isWanted ? [bit] : [])),
+);
+/** One event's name, or a set or a list of them. */
 const events = either(
   'string',
   event,
-  refine(map(event, boolean), (set) => [...set].reduce((mask, [bit, isWanted]) => (isWanted ? mask | bit : mask), 0)),
+  refine(
+    table,
+    (given, thread) =>
+      (given.list.length > 0 ? listedEvents : flaggedEvents).parse(given, thread).reduce((mask, bit) => mask | bit, 0),
+    { either: [flaggedEvents.shape, listedEvents.shape] },
+  ),
 );
 
 function prepareToCreate(thread: Thread, count: number): void {
@@ -147,17 +173,20 @@ export const socketSyscalls: Family = {
 
   socket_disconnect: syscall([socket(RIGHTS.WRITE)], (_, { object }) => disconnect(object)),
 
-  socket_send: syscall([socket(RIGHTS.WRITE), bytes, optional(sendOptions)], function* (thread, end, content, options) {
-    const { process } = thread;
-    if (!options) return [yield* send(process, end, content, NO_OPTIONS)];
-    const { to, dontwait, handles, credentials } = options;
-    checkPacketConnection(end.object);
-    const take = handles && translated(thread, () => offerHandles(process, handles));
-    if (credentials && ((credentials.pid ?? process.pid) !== process.pid || credentials.uid || credentials.gid))
-      refuse('EPERM');
-    const takeHandles = take && ((): Handle[] => translated(thread, take));
-    return [yield* send(process, end, content, { to, dontwait, takeHandles, signed: credentials !== undefined })];
-  }),
+  socket_send: syscall(
+    [socket(RIGHTS.WRITE), bytes, optional(sendOptionsOrReceipt)],
+    function* (thread, end, content, options) {
+      const { process } = thread;
+      if (!options) return [yield* send(process, end, content, NO_OPTIONS)];
+      const { to, dontwait, handles, credentials } = options;
+      checkPacketConnection(end.object);
+      const take = handles && translated(thread, () => offerHandles(process, handles));
+      if (credentials && ((credentials.pid ?? process.pid) !== process.pid || credentials.uid || credentials.gid))
+        refuse('EPERM');
+      const takeHandles = take && ((): Handle[] => translated(thread, take));
+      return [yield* send(process, end, content, { to, dontwait, takeHandles, signed: credentials !== undefined })];
+    },
+  ),
 
   socket_receive: syscall(
     [socket(RIGHTS.READ), size, optional(receiveOptions)],

@@ -113,3 +113,18 @@ test('a long chain of sockets in flight closes without running out of stack', as
     print(#watch:recv(1))`);
   expect(lines).toEqual(['0']);
 });
+
+test("send takes both results of recv, and passes on the bytes and handles under the sender's own name", async () => {
+  const lines = await printed(`
+    local a, b = unix.pair("stream")
+    a:setsockopt("SO_PASSCRED", true) b:setsockopt("SO_PASSCRED", true)
+    local echo = zx.job.self():spawn { handles = { b }, source = [[
+      local socket = require("zx").process.handles()[1]
+      for _ = 1, 2 do assert(socket:send(socket:recv(9))) end]] }
+    for _, handles in ipairs { {}, { zx.event.create() } } do
+      a:send("hi", { handles = handles })
+      local data, info = a:recv(9)
+      print(data, #info.handles, info.credentials.pid == echo:info().pid)
+    end`);
+  expect(lines).toEqual(['hi 0 true', 'hi 1 true']);
+});

@@ -235,3 +235,14 @@ test('on the command line, where no host can connect, a lone accept is a deadloc
   expect(status).toBe(1);
   expect(stderr).toContain('waits for a connection on socket');
 });
+
+test('poll takes the events wanted as a name, a set or a list', async () => {
+  const lines = await printed(`
+    local a, b = unix.pair("stream")
+    b:send("x")
+    for _, wanted in ipairs { "IN", { IN = false, OUT = true }, { "IN", "OUT" }, {} } do
+      print(show(unix.poll({ { a, wanted } }, 0)[1]))
+    end
+    print(unix.poll({ { a, { "SIDEWAYS" } } }, 0))`);
+  expect(lines).toEqual(['{IN}', '{OUT}', '{IN OUT}', '{}', 'nil EINVAL 22']);
+});
