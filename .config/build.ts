@@ -35,6 +35,9 @@ const builds = await Promise.all([
     ...common,
     entryPoints: { orrery: 'runtime/node/cli/main.ts' },
     outdir: 'dist/cli',
+    // Parsing is a quarter of the command's start. Names stay, so that a stack trace can be read.
+    minifyWhitespace: true,
+    minifySyntax: true,
     platform: 'node',
     conditions: ['es2015', 'module'],
     alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },

@@ -130,7 +130,8 @@ export function createScript({
     }),
   );
   return {
-    ...sockets,
+    connect: sockets.connect,
+    listen: sockets.listen,
     pid: process.pid,
     stdout$,
     stderr$,
