@@ -10,6 +10,8 @@ export type Countable = 'processes' | 'threads' | 'handles';
 export class Account {
   /** `cpu` is in seconds, and for the host's eyes only. */
   readonly used = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
+  /** Every byte ever charged or handled. What a syscall adds to it counts as instructions, so bulk is never free. */
+  turnover = 0;
   /** The heaps of the job and its descendants. */
   readonly heaps = new Set<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */
@@ -53,7 +55,14 @@ export class Account {
   /** Books memory that exists. If that may be too much, the job stops until a census has decided. */
   charge(bytes: number): void {
     for (const account of this.#chain) account.used.memory += bytes;
-    if (bytes > 0) this.demand(0);
+    if (bytes <= 0) return;
+    this.handle(bytes);
+    this.demand(0);
+  }
+
+  /** Notes bytes that the kernel read or converted for the job, and does not keep. */
+  handle(bytes: number): void {
+    for (const account of this.#chain) account.turnover += bytes;
   }
 
   release(bytes: number): void {

@@ -1,6 +1,7 @@
 /** Calls that reach the embedding program: its modules, and a script's messages. */
 import { SCHEDULING } from '../kernel/limits.js';
 import { refuse } from '../kernel/status.js';
+import { footprintOf } from '../kernel/values.js';
 import type { HostLink } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
 import { anything, integer, rest, text, timeout } from './parameters.js';
@@ -20,8 +21,10 @@ export const hostSyscalls: Family = {
 
   module_call: syscall(
     [text, integer, rest(anything)],
-    ({ process }, name, member, args) =>
-      (process.job.surroundings.modules.get(name) ?? refuse('NOT_FOUND')).call(member, args),
+    ({ process: { job } }, name, member, args) => {
+      job.account.handle(footprintOf(args));
+      return (job.surroundings.modules.get(name) ?? refuse('NOT_FOUND')).call(member, args);
+    },
     HOST_COST,
   ),
 };

@@ -176,3 +176,17 @@ test.each(['return 3', 'zx.thread.exit()'])(
     expect(seen.size).toBeGreaterThan(20);
   },
 );
+
+test.each([
+  ['reading a program that is then refused', 'zx.thread.self():start "/big.lua"'],
+  ['sending to the host', 'require("host").send(big)'],
+  ['calling the host', 'require("m").f(big)'],
+  ['starting a program', 'zx.job.self():spawn({ source = big }):kill()'],
+])('bulk counts as instructions: %s', async (_, call) => {
+  const { reason, stdout } = await run(
+    `local zx, big = require "zx", (" "):rep(2 << 20) for _ = 1, 1000 do ${call} io.write "." end`,
+    { files: { '/big.lua': ' '.repeat(2 * MiB) }, modules: { m: { f() {} } }, limits: { instructions: 400_000 } },
+  );
+  expect(reason).toBe('instructions');
+  expect(stdout.length).toBeLessThan(15);
+});

@@ -69,6 +69,8 @@ export class Execution implements Caller {
 
   syscall(number: number, args: Arguments): Reply | undefined {
     const { thread } = this;
+    const { account } = thread.process.job;
+    const { turnover } = account;
     args.spend(SCHEDULING.syscallCost);
     try {
       const outcome = thread.process.job.platform.syscall(thread, number, args);
@@ -79,6 +81,7 @@ export class Execution implements Caller {
       this.#reply = replyToFailure(thread, error);
     }
     this.#advance();
+    args.spend(Math.floor((account.turnover - turnover) / SCHEDULING.bytesPerInstruction));
     return this.#mayGoOn ? this.#takeReply() : undefined;
   }
 
