@@ -5,6 +5,7 @@ local sys, globals = vm.sys, vm.globals
 vm.library("system/io")
 vm.library("system/os")
 vm.library("system/package")
+globals.host = vm.library("host")
 
 local function exit_code(result)
   if type(result) == "number" then return math.tointeger(result) end

@@ -94,17 +94,19 @@ export function runtimeOf(kernel: Kernel): Runtime {
   return runtime;
 }
 
-export function presentKernel(runtime: Runtime): Kernel {
+export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}): Kernel {
   const { core, root } = runtime;
+  const withSystem = <T extends JobOptions>(options: T): T =>
+    system && !options.system ? { ...options, system } : options;
   const kernel: Kernel = {
     spawn(options) {
       checkSpawnOptions(options, 'options');
       checkProgram(options);
-      return runtime.spawn(options);
+      return runtime.spawn(withSystem(options));
     },
     createJob(options = {}) {
       checkJobOptions(options, 'options');
-      return presentJob(runtime, runtime.createJob(options));
+      return presentJob(runtime, runtime.createJob(withSystem(options)));
     },
     events$: core.events.events$,
     faults$: core.events.alarms$.pipe(filter((event) => event.type === 'fault')),
@@ -132,5 +134,5 @@ export function presentKernel(runtime: Runtime): Kernel {
 /** Makes a kernel. It shares nothing with any other, and does nothing until it is given a program. */
 export function createKernel(options: KernelOptions = {}): Kernel {
   checkKernelOptions(options, 'options');
-  return presentKernel(new Runtime(options));
+  return presentKernel(new Runtime(options), options);
 }

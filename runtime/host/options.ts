@@ -20,6 +20,8 @@ export interface KernelOptions {
   readonly engine?: Engine | undefined;
   /** As for XState's `createActor`. It hears of every actor in the kernel. */
   readonly inspect?: Inspector | undefined;
+  /** The default for each job's `system`. */
+  readonly system?: SystemName | undefined;
 }
 
 export interface JobOptions {
@@ -117,6 +119,7 @@ export const KERNEL_CHECKS = {
   clock: mustBeOneOf(['real', 'virtual']),
   engine: must('an engine, such as `await wasmEngine()`', hasMethod('createHeap')),
   inspect: must('a function or an observer', (value) => typeof value === 'function' || isObject(value)),
+  system: mustBeOneOf(SYSTEMS),
 } satisfies Record<keyof KernelOptions, Check>;
 
 export const JOB_CHECKS = {

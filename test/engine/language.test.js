@@ -165,9 +165,9 @@ describe('a guest has no way out', () => {
       for name in pairs(_G) do if name ~= "bit32" and name ~= "warn" then names[#names + 1] = name end end
       table.sort(names) print(table.concat(names, " ")) print(getmetatable(_G))`);
     expect(names).toBe(
-      '_G _VERSION arg assert collectgarbage coroutine debug dofile error getmetatable io ipairs load loadfile math ' +
-        'next os package pairs pcall print rawequal rawget rawlen rawset require select setmetatable string table ' +
-        'tonumber tostring type utf8 xpcall',
+      '_G _VERSION arg assert collectgarbage coroutine debug dofile error getmetatable host io ipairs load loadfile ' +
+        'math next os package pairs pcall print rawequal rawget rawlen rawset require select setmetatable string ' +
+        'table tonumber tostring type utf8 xpcall',
     );
     expect(metatable).toBe('nil');
   });

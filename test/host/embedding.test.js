@@ -206,3 +206,8 @@ test("a kernel's own options are checked", () => {
   expect(() => createKernel({ clock: 'fast' })).toThrow('options.clock must be one of real, virtual, not "fast"');
   expect(() => createKernel({ engine: Promise.resolve() })).toThrow(/await wasmEngine/);
 });
+
+test('`host` is there with or without require', async () => {
+  const { messages } = await run('host.send { host == require "host", host.null }');
+  expect(messages).toEqual([[true, null]]);
+});

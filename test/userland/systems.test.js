@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { printed, run, testKernel } from '../support/kernel.js';
+import { finish, printed, run, testKernel } from '../support/kernel.js';
 
 const under = (system) => async (source, options) =>
   (await printed(source, { system, ...options })).map((line) => line.replace(/ +/g, ' '));
@@ -10,6 +10,17 @@ test("without a system, none of the systems' surroundings is there", async () =>
   expect(() => testKernel().spawn({ source: '', system: 'unix' })).toThrow(
     'options.system must be one of ulos, monolith, cckernel, not "unix"',
   );
+});
+
+test("a kernel's system is the default for its jobs", async () => {
+  const kernel = testKernel({ system: 'cckernel' });
+  const source = 'io.write(type(procman))';
+  const scripts = [
+    kernel.spawn({ source }),
+    kernel.createJob().spawn({ source }),
+    kernel.spawn({ source, system: 'ulos' }),
+  ];
+  expect((await Promise.all(scripts.map(finish))).map(({ stdout }) => stdout)).toEqual(['table', 'table', 'nil']);
 });
 
 describe.each(['ulos', 'monolith'])('under %s', (system) => {

@@ -33,5 +33,5 @@ export function record(options: RecordOptions = {}): RecordingKernel {
     runtime.flush();
     return lines.join('') + (runtime.hasEnded ? '' : lineOf(['end', {}]));
   }
-  return Object.assign(presentKernel(runtime), { trace });
+  return Object.assign(presentKernel(runtime, options), { trace });
 }
