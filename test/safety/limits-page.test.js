@@ -12,7 +12,7 @@ function spellings(value) {
 }
 
 test.each(Object.entries(limits.DEFAULT_LIMITS))('the page has the default of %s', (name, value) => {
-  const [, written] = new RegExp(`^\\| \`${name}\` \\| (.*?) \\|`, 'm').exec(page);
+  const [, written] = new RegExp(`^\\| \`${name}\` +\\| (.*?) +\\|`, 'm').exec(page);
   expect(spellings(value)).toContain(written);
 });
 
