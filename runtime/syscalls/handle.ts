@@ -7,12 +7,16 @@ import { RETCODE, refuse } from '../kernel/status.js';
 import { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
-import { bits, handle, handleValue, integer, object, oneOf, optional, text } from './parameters.js';
+import { bits, type Field, handle, handleValue, integer, object, oneOf, optional, refine, text } from './parameters.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
 const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
 
 const wantedRights = optional(bits, RIGHTS.SAME_RIGHTS);
+
+/** Every object has a name. The right is asked only of the kinds whose handles can have it. */
+const named = (right: number): Field<KernelObject> =>
+  refine(handle(KernelObject), (found) => found.check(KernelObject, right & found.object.defaultRights).object);
 
 function signal(target: KernelObject, clear: number, set: number): void {
   if (!includesAll(target.allowedSignals, clear | set)) refuse('INVALID_ARGS');
@@ -56,11 +60,11 @@ export const handleSyscalls: Family = {
     },
   ]),
 
-  object_name: syscall([object(KernelObject, RIGHTS.GET_PROPERTY)], (_, target) =>
+  object_name: syscall([named(RIGHTS.GET_PROPERTY)], (_, target) =>
     target instanceof Thread && target.isTerminated ? refuse('BAD_STATE') : [target.name],
   ),
 
-  object_set_name: syscall([object(KernelObject, RIGHTS.SET_PROPERTY), text], (_, target, name) => {
+  object_set_name: syscall([named(RIGHTS.SET_PROPERTY), text], (_, target, name) => {
     if (target instanceof Thread && target.isTerminated) refuse('BAD_STATE');
     target.name = name;
   }),

@@ -86,8 +86,9 @@ test('names are cut to 31 bytes, between characters', async () => {
     print(process:name())
     process:set_name(("x"):rep(40)); print(#process:name())
     process:set_name(("é"):rep(40)); print(#process:name(), utf8.len(process:name()))
-    print(zx.event.create():name())`);
-  expect(lines).toEqual(['test.lua', '31', '30 15', 'nil ACCESS_DENIED -30']);
+    local event = zx.event.create(); event:set_name("ready"); print(event:name())
+    print(process:duplicate(zx.rights.BASIC):name())`);
+  expect(lines).toEqual(['test.lua', '31', '30 15', 'ready', 'nil ACCESS_DENIED -30']);
 });
 
 test('KoIDs tie objects to their relatives', async () => {
