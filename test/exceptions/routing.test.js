@@ -232,6 +232,22 @@ test('debuggers hear of starts and exits, and the thread waits for them', async 
   ]);
 });
 
+test('a debugger that attaches when it hears of a process is told that its first thread starts', async () => {
+  const lines = await printed(
+    `local zx = require "zx"
+     local job = zx.job.self():create_job()
+     local starts = job:exception_channel "DEBUGGER"
+     local process = job:spawn { source = "return 3" }
+     local start = starts:receive_exception()
+     local own = start:process():exception_channel "DEBUGGER"
+     start:close()
+     local e = own:receive_exception()
+     print(e:report().type); e:close()
+     print(process:await())`,
+  );
+  expect(lines).toEqual(['THREAD_STARTING', '3']);
+});
+
 test('with break-on-load set, require stops before it loads a file', async () => {
   const { setup, options } = patient('return require "answer"');
   const lines = await printed(

@@ -40,7 +40,10 @@ export class ThreadExceptions {
   /** True if a debugger is there to hear of the thread's start. */
   queueStartNotices(): boolean {
     if (this.thread.isFirst) this.#queueNotice('PROCESS_STARTING', `${this.thread.process} is starting`);
-    this.#queueNotice('THREAD_STARTING', `${this.thread} is starting`);
+    const message = `${this.thread} is starting`;
+    // A job's debugger may attach to the process when it hears of it, in time for this.
+    if (this.hasQueued) this.queue({ type: 'THREAD_STARTING', message });
+    else this.#queueNotice('THREAD_STARTING', message);
     return this.hasQueued;
   }
 
