@@ -110,6 +110,7 @@ export class HostedJob {
     process.directory = directory;
     process.environment = new Map(Object.entries(options.env ?? {}));
     if (ownsJob) process.makeCritical(job, false);
+    else job.isOpenToHost = true;
     if (problem) process.end(failed(problem));
     return createScript({
       process,

@@ -3,7 +3,7 @@ import type { Core } from '../kernel/core.js';
 import { COPY_LIMITS } from '../kernel/limits.js';
 import { GuestError, refuse } from '../kernel/status.js';
 import type { Value } from '../kernel/values.js';
-import { type Blocking, waitFor } from '../kernel/wait.js';
+import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
 import type { HostModule, Results } from '../objects/task/platform.js';
 import { importValue, isPlainObject, type LuaValue, toGuest, toHost } from './values.js';
 
@@ -16,7 +16,10 @@ export interface ModuleDefinition {
   readonly [name: string]: HostFunction | ModuleDefinition | LuaValue | readonly LuaValue[];
 }
 
-type Answer = { readonly value: Value } | { readonly error: string };
+type Answer = ({ readonly value: Value } | { readonly error: string }) & {
+  /** The function also did something to the kernel, such as a kill, which must arrive before its caller goes on. */
+  readonly acted?: true;
+};
 
 /** Only the message crosses: a stack would show the guest the host's paths. */
 function describeThrow(error: unknown): Answer {
@@ -61,11 +64,16 @@ export class BoundModule implements HostModule {
         return describeThrow(error);
       }
     };
+    const beginAndNote = (): Answer | undefined => {
+      const answer = begin();
+      return answer && this.core.scheduler.hasArrivals ? { ...answer, acted: true } : answer;
+    };
     try {
       const describe = (): string => `for the host's ${label}`;
       const answer =
-        this.core.choices.ask(`call ${label}`, begin) ??
+        this.core.choices.ask(`call ${label}`, beginAndNote) ??
         (yield* waitFor({ kind: 'HOST', describe, source: late, host: 'will' }));
+      if (answer?.acted) yield YIELD;
       if (answer && 'error' in answer) throw new GuestError(`${label}: ${answer.error}`);
       return [answer?.value];
     } finally {

@@ -58,6 +58,10 @@ export class Clock {
     return this.#timers.first?.deadline ?? Infinity;
   }
 
+  get isLimitNext(): boolean {
+    return this.#timers.first?.isLimit === true;
+  }
+
   get timerCount(): number {
     return this.#timers.size + this.#due.length - this.#cancelled.size;
   }
@@ -66,8 +70,8 @@ export class Clock {
     return this.#due.length > 0 || this.nextDeadline <= this.#time;
   }
 
-  setTimer(deadline: number, fire: () => void): Timer {
-    const timer = { deadline, fire, order: this.#timersMade++, index: -1 };
+  setTimer(deadline: number, fire: () => void, isLimit = false): Timer {
+    const timer = { deadline, fire, isLimit, order: this.#timersMade++, index: -1 };
     this.#timers.add(timer);
     return timer;
   }

@@ -44,10 +44,15 @@ export class Driver {
     this.#loop.dispose();
   }
 
+  get #waitsForHost(): boolean {
+    const { owedByHost, awaitingInput } = this.scheduler;
+    return owedByHost > 0 || (awaitingInput > 0 && this.clock.isLimitNext);
+  }
+
   #turn(): void {
     this.#inTurn = true;
     // The virtual clock jumps only at the start of a turn, after the host has had its chance to answer.
-    this.#passTime(!this.scheduler.hasWork && this.scheduler.owedByHost === 0);
+    this.#passTime(!this.scheduler.hasWork && !this.#waitsForHost);
     const end = performance.now() + SCHEDULING.turnMilliseconds;
     while (!this.#paused && this.scheduler.step() && performance.now() < end);
     this.#inTurn = false;
@@ -68,7 +73,7 @@ export class Driver {
     if (this.scheduler.hasWork || delay <= 0) this.#loop.soon(() => this.#turn());
     else if (nextDeadline === Infinity) this.#loop.cancel();
     else if (kind === 'real') this.#loop.after(delay, () => this.#turn());
-    else if (this.scheduler.owedByHost === 0) this.#loop.soon(() => this.#turn());
+    else if (!this.#waitsForHost) this.#loop.soon(() => this.#turn());
     // While the host owes an answer, virtual time runs no faster than real time.
     else this.#loop.after(delay, () => this.#time.push(nextDeadline));
   }

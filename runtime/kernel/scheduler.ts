@@ -20,6 +20,8 @@ export class Scheduler {
   steps = 0;
   /** Waits that the host is sure to end, such as calls to it. The virtual clock does not rush past them. */
   owedByHost = 0;
+  /** Waits for standard input. The virtual clock does not rush past them to a time limit. */
+  awaitingInput = 0;
   /** Called when something outside a step may have made work. */
   onWork: () => void = () => {};
 
@@ -43,6 +45,11 @@ export class Scheduler {
   /** Whether the caller is inside a step, as a host function or a listener is. */
   get busy(): boolean {
     return this.#busy;
+  }
+
+  /** Whether the host has pushed something that waits for the end of this step. */
+  get hasArrivals(): boolean {
+    return this.#arrivals.length > 0;
   }
 
   get inletCount(): number {

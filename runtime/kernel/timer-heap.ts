@@ -1,6 +1,8 @@
 export interface Timer {
   readonly deadline: number;
   readonly fire: () => void;
+  /** A time limit, rather than something that a program waits for. */
+  readonly isLimit: boolean;
   /** Breaks ties: older timers come first. */
   readonly order: number;
   /** Where it is in the heap, or -1 once it has fired or was cancelled. */

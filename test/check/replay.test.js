@@ -268,3 +268,11 @@ test("a replay reports to XState's inspectors", async () => {
   });
   expect(kinds).toEqual(['job', 'job', 'process', 'thread', 'thread']);
 });
+
+test('a kill from inside a host function is replayed at that call', async () => {
+  const kernel = record();
+  const modules = { m: { abort: () => script.kill() } };
+  const script = kernel.spawn({ source: 'print "before" require("m").abort() print "after"', modules });
+  await script.exited;
+  expect(await replay(kernel.trace())).toMatchObject({ reason: 'killed', stdout: 'before\n' });
+});

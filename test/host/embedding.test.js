@@ -211,3 +211,22 @@ test('`host` is there with or without require', async () => {
   const { messages } = await run('host.send { host == require "host", host.null }');
   expect(messages).toEqual([[true, null]]);
 });
+
+test.each(['return', 'throw'])('a script that a host function kills goes no further on its %s', async (how) => {
+  function abort() {
+    script.kill();
+    if (how === 'throw') throw new Error('aborted');
+  }
+  const script = testKernel().spawn({ source: 'pcall(require("m").abort) print "after"', modules: { m: { abort } } });
+  expect(await finish(script)).toMatchObject({ reason: 'killed', stdout: '' });
+});
+
+test('on the virtual clock, the time limit does not rush past standard input', async () => {
+  const stdin = new Subject();
+  const ending = finish(testKernel().spawn({ source: 'print(io.read())', stdin, limits: { seconds: 60 } }));
+  setTimeout(() => stdin.next('late\n'), 50);
+  expect(await ending).toMatchObject({ reason: 'exited', stdout: 'late\n' });
+  expect(await run('io.read()', { stdin: new Subject(), limits: { seconds: 0.05 } })).toMatchObject({
+    reason: 'timeout',
+  });
+});

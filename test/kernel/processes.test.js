@@ -153,6 +153,17 @@ test.each([
   },
 );
 
+test('a process that has ended before it is made critical takes its job all the same', async () => {
+  const lines = await printed(`
+    local job = zx.job.self():create_job()
+    for code = 0, 1 do
+      local process = job:spawn { source = "return " .. code }
+      process:await()
+      print(job:set_critical(process, true), job:info().return_code)
+    end`);
+  expect(lines).toEqual(['true 0', 'true -1029']);
+});
+
 test('tasks keep extension data, flags and debug addresses', async () => {
   const lines = await printed(`
     local process = zx.job.self():create_process("p", { owner = "ada" })

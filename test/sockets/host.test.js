@@ -297,3 +297,15 @@ describe('the HTTP server example', () => {
     expect(connections).toBe(1);
   });
 });
+
+test('a datagram server is deadlocked only if the host cannot start a client in its job', async () => {
+  const server = `${PRELUDE} local s = unix.socket("dgram") s:bind("/tmp/s") host.send(true) print((s:recv(9)))`;
+  const kernel = testKernel();
+  expect((await kernel.spawn({ source: server }).exited).reason).toBe('deadlock');
+  const job = kernel.createJob();
+  const script = job.spawn({ source: server });
+  await report(script);
+  await turn();
+  job.spawn({ source: `${PRELUDE} unix.socket("dgram"):send("late", { to = "/tmp/s" })` });
+  expect(await finish(script)).toMatchObject({ reason: 'exited', stdout: 'late\n' });
+});

@@ -44,6 +44,7 @@ export class Socket extends KernelObject {
   isHosts = false;
 
   readonly #life: Lifecycle<typeof socketEndMachine, Socket>;
+  readonly #top: Job;
   #deliveries: Subject<Message> | undefined;
   #changes: Subject<true> | undefined;
   #line: Line | undefined;
@@ -61,6 +62,7 @@ export class Socket extends KernelObject {
 
   constructor(job: Job, type: SocketType) {
     super(job.core, job.account, FOOTPRINT.actor);
+    this.#top = job.top;
     // A socket may outlive the job that made it, so it hangs from the root.
     this.#life = new Lifecycle(this, Socket.#behaviour, job.top.parent?.actor, { type });
     this.#life.start();
@@ -83,7 +85,9 @@ export class Socket extends KernelObject {
   }
 
   override get hostMaySignal(): boolean {
-    return this.state === 'listening' || this.peer?.isHosts === true;
+    if (this.state === 'listening' || this.peer?.isHosts) return true;
+    // A process that the host has yet to start could send to the name.
+    return this.kind === 'dgram' && this.unbind !== undefined && !this.target && this.#top.isOpenToHost;
   }
 
   get state(): string {

@@ -51,6 +51,8 @@ export class Job extends Task {
   policy: Policy;
   /** Marks the job as the one to go when an ancestor runs out of memory. */
   killOnOom = false;
+  /** Whether the host may start further processes in it. */
+  isOpenToHost = false;
 
   readonly #life: Lifecycle<typeof jobMachine, Job>;
   #files: FileSystem | undefined;
@@ -174,7 +176,7 @@ export class Job extends Task {
     const { seconds } = this.account.limits;
     if (this.#stopTimeLimit || seconds === Infinity) return;
     const { clock } = this.core;
-    const timer = clock.setTimer(clock.now() + seconds, () => this.#exceed('seconds'));
+    const timer = clock.setTimer(clock.now() + seconds, () => this.#exceed('seconds'), true);
     // The end of a child job can wake those who wait for it; the end of the whole cannot.
     const withdraw = this.top === this ? undefined : this.deadlock.expect();
     this.#stopTimeLimit = () => {

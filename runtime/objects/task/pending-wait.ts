@@ -25,6 +25,7 @@ export class PendingWait {
     const { source, deadline = Infinity, host, through } = wait;
     core.open.waits++;
     if (host === 'will') core.scheduler.owedByHost++;
+    if (host === 'may') core.scheduler.awaitingInput++;
     this.#source = source.subscribe((value) => this.#finish(value));
     if (this.isOver) this.#source.unsubscribe();
     if (deadline === -Infinity) this.#finish(undefined);
@@ -55,6 +56,7 @@ export class PendingWait {
     if (this.#timer) core.clock.cancel(this.#timer);
     core.open.waits--;
     if (this.wait.host === 'will') core.scheduler.owedByHost--;
+    if (this.wait.host === 'may') core.scheduler.awaitingInput--;
     this.#onOver?.();
     this.#withdraw?.();
   }

@@ -210,6 +210,8 @@ export class Process extends Task {
     if (this.#critical) refuse('ALREADY_BOUND');
     if (!job.contains(this.job)) refuse('INVALID_ARGS');
     this.#critical = { job, onlyNonzero };
+    // Otherwise `set_critical(spawn{...})` would depend on the schedule.
+    if (this.isTerminated) this.#killCriticalJob();
   }
 
   /** With `asFirst`, refuses also if the process has started. */
@@ -276,12 +278,15 @@ export class Process extends Task {
   #leaveJob(): void {
     const { ending, pid } = this;
     if (ending) this.core.events.emit({ type: 'exit', object: this.label, pid, ending });
-    const critical = this.#critical;
     // The kill comes first, or a job left empty and unheld would vanish without the critical code.
-    if (critical && !(critical.onlyNonzero && ending?.code === 0)) {
-      const message = `critical process "${this.name}" (pid ${pid}) ended`;
-      critical.job.kill({ code: RETCODE.CRITICAL_PROCESS_KILL, reason: 'killed', message });
-    }
+    this.#killCriticalJob();
     this.job.release(this);
+  }
+
+  #killCriticalJob(): void {
+    const critical = this.#critical;
+    if (!critical || (critical.onlyNonzero && this.ending?.code === 0)) return;
+    const message = `critical process "${this.name}" (pid ${this.pid}) ended`;
+    critical.job.kill({ code: RETCODE.CRITICAL_PROCESS_KILL, reason: 'killed', message });
   }
 }
