@@ -10,6 +10,7 @@ import { SYSTEMS, type SystemName } from '../objects/userland/registry.js';
 import type { DeviceOptions } from './devices.js';
 import type { ModuleDefinition } from './modules.js';
 import type { Input } from './stdio.js';
+import { isPlainObject } from './values.js';
 
 export interface KernelOptions {
   /** Seeds every `math.random`. Without one, each kernel gets its own. */
@@ -85,7 +86,7 @@ export const mustBeOneOf = (names: readonly string[]): Check =>
 
 const object = must('an object', isObject);
 const string = must('a string', (value) => typeof value === 'string');
-const data = must('a string or a Uint8Array', isData);
+export const data = must('a string or a Uint8Array', isData);
 const limit = must('a positive number', (value) => typeof value === 'number' && value > 0);
 const spaceSize = must(
   'a multiple of 4096 from 8 KiB to 256 MiB',
@@ -126,7 +127,8 @@ export const JOB_CHECKS = {
   limits: sameFor(Object.keys(DEFAULT_LIMITS), limit),
   files: eachValue(data),
   mounts: eachValue(must('a mount, such as `hostDirectory(path)`', hasMethod('stat'))),
-  modules: eachValue(object),
+  // The methods of a class are not its instances' own, so they would be missing without a word.
+  modules: eachValue(must('a plain object, not an instance of a class', isPlainObject)),
   devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
   system: mustBeOneOf(SYSTEMS),

@@ -5,6 +5,7 @@ import type { Stream } from '../fs/stream.js';
 import type { Account } from '../kernel/account.js';
 import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
+import { data } from './options.js';
 import { Outbox } from './outbox.js';
 
 export type Input = string | Uint8Array | Subscribable<string | Uint8Array>;
@@ -24,7 +25,11 @@ export function streamInput(core: Core, payer: Account, input: Input = ''): Stre
       end();
       return {};
     }
-    const subscription = input.subscribe({ next: (chunk) => push(toBytes(chunk)), error: end, complete: end });
+    const next = (chunk: string | Uint8Array): void => {
+      data(chunk, 'each value of options.stdin');
+      push(toBytes(chunk));
+    };
+    const subscription = input.subscribe({ next, error: end, complete: end });
     return { close: () => subscription.unsubscribe() };
   });
 }

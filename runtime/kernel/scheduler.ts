@@ -20,7 +20,7 @@ export class Scheduler {
   steps = 0;
   /** Waits that the host is sure to end, such as calls to it. The virtual clock does not rush past them. */
   owedByHost = 0;
-  /** Waits for standard input. The virtual clock does not rush past them to a time limit. */
+  /** Waits for input, messages or connections from the host. The virtual clock does not rush past them to a time limit. */
   awaitingInput = 0;
   /** Called when something outside a step may have made work. */
   onWork: () => void = () => {};

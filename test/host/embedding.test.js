@@ -191,6 +191,7 @@ test.each([
   [{ source: '', env: { A: 1 } }, 'options.env["A"] must be a string, not 1'],
   [{ source: '', mounts: { '/a': './a' } }, /^options.mounts\["\/a"\] must be a mount/],
   [{ source: '', files: { '/a': '', '/a/b': '' } }, 'options.files: "/a/b": Not a directory'],
+  [{ source: '', modules: { db: new Map() } }, /must be a plain object, not an instance of a class/],
   [{ source: '', args: [() => {}] }, 'options.args[0]: cannot pass a function to Lua'],
   [
     { source: '', modules: { m: { when: new Date(0) } } },
@@ -229,4 +230,19 @@ test('on the virtual clock, the time limit does not rush past standard input', a
   expect(await run('io.read()', { stdin: new Subject(), limits: { seconds: 0.05 } })).toMatchObject({
     reason: 'timeout',
   });
+});
+
+test('input that is neither text nor bytes is refused', () => {
+  const stdin = { subscribe: ({ next }) => next(7) };
+  const kernel = testKernel();
+  expect(() => kernel.spawn({ source: '', stdin })).toThrow(
+    'each value of options.stdin must be a string or a Uint8Array, not 7',
+  );
+});
+
+test('the virtual clock does not jump to the time limit of a script that waits for a message', async () => {
+  const script = testKernel().spawn({ source: 'return host.receive()', limits: { seconds: 1000 } });
+  for (let turn = 0; turn < 50; turn++) await new Promise(setImmediate);
+  script.send(4);
+  expect(await script.exited).toEqual({ code: 4, reason: 'exited' });
 });

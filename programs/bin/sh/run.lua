@@ -55,8 +55,9 @@ end
 -- Changes `streams`, and adds the files that it opens to `opened`.
 local function redirect(shell, redirections, streams, opened)
   for _, redirection in ipairs(redirections) do
-    local file, problem = streams[redirection.same_as], nil
+    local file = streams[redirection.same_as]
     if not file then
+      local problem
       file, problem = io.open(expand.text(shell, redirection.target, capture), redirection.mode)
       if not file then return nil, problem end
       table.insert(opened, file)

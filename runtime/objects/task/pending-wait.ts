@@ -25,7 +25,7 @@ export class PendingWait {
     const { source, deadline = Infinity, host, through } = wait;
     core.open.waits++;
     if (host === 'will') core.scheduler.owedByHost++;
-    if (host === 'may') core.scheduler.awaitingInput++;
+    if (this.#awaitsInput) core.scheduler.awaitingInput++;
     this.#source = source.subscribe((value) => this.#finish(value));
     if (this.isOver) this.#source.unsubscribe();
     if (deadline === -Infinity) this.#finish(undefined);
@@ -47,6 +47,15 @@ export class PendingWait {
     this.#cancellation?.unsubscribe();
   }
 
+  /** Whether only the host can end the wait, by sending something. */
+  get #awaitsInput(): boolean {
+    const { host, kind, deadline = Infinity } = this.wait;
+    return (
+      host === 'may' ||
+      (host === 'if-attended' && kind !== 'SLEEPING' && deadline === Infinity && this.job.surroundings.attended)
+    );
+  }
+
   #finish(outcome: unknown): void {
     if (this.isOver) return;
     const { core } = this.job;
@@ -56,7 +65,7 @@ export class PendingWait {
     if (this.#timer) core.clock.cancel(this.#timer);
     core.open.waits--;
     if (this.wait.host === 'will') core.scheduler.owedByHost--;
-    if (this.wait.host === 'may') core.scheduler.awaitingInput--;
+    if (this.#awaitsInput) core.scheduler.awaitingInput--;
     this.#onOver?.();
     this.#withdraw?.();
   }
