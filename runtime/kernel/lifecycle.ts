@@ -50,7 +50,7 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
   #sending = false;
   #settling = false;
 
-  /** An actor stops only by reaching a final state, which it must do before `parent` does. */
+  /** An actor stops only by reaching a final state. */
   constructor(
     private readonly owner: Owner,
     behaviour: Behaviour<Machine, Owner>,
@@ -90,7 +90,12 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     const before: AnyMachineSnapshot = this.#actor.getSnapshot();
     if (before.status !== 'active') return;
     this.#sending = true;
+    // A child that ends sends its parent an event whose type holds the child's id, and XState remembers every type of
+    // event that a machine has ever seen. That would be a leak, so the parent is hidden for the transition.
+    const { _parent: parent } = this.#actor;
+    this.#actor._parent = undefined;
     this.#actor.send(event);
+    this.#actor._parent = parent;
     this.#afterTransition(before);
   }
 

@@ -16,7 +16,6 @@ export async function sideBySide(peers, rounds = ROUNDS) {
   const results = Object.fromEntries(Object.keys(peers).map((name) => [name, []]));
   for (let round = 0; round <= rounds; round++) {
     for (const [name, peer] of Object.entries(peers)) {
-      globalThis.gc();
       const result = await peer();
       if (round > 0) results[name].push(result);
     }

@@ -246,3 +246,11 @@ test('the virtual clock does not jump to the time limit of a script that waits f
   script.send(4);
   expect(await script.exited).toEqual({ code: 4, reason: 'exited' });
 });
+
+test('the types of event that the machines see do not grow with the actors, as XState would keep them all', async () => {
+  const types = new Set();
+  const inspect = ({ type, event }) => type === '@xstate.event' && types.add(event.type);
+  await run('require("zx").job.self():create_job():spawn({ source = "error()" }):await()', { kernel: { inspect } });
+  expect(types).toContain('reap');
+  expect([...types].filter((type) => /\d/.test(type))).toEqual([]);
+});

@@ -24,10 +24,7 @@ export async function replayTrace(file: string, saved: string | Uint8Array, flag
   const engine = await engineNamed(trace.header.engine).catch((error: Error) => void report(error.message));
   const output = new ProcessOutput(() => process.exit(EXIT.brokenPipe));
   process.stdout.on('error', () => process.exit(EXIT.brokenPipe));
-  const replayer = new Replayer(trace, { engine }, (name, bytes) => {
-    replayer.runtime.core.output.next(bytes);
-    output.write(process[name], bytes);
-  });
+  const replayer = new Replayer(trace, { engine }, (name, bytes) => output.write(process[name], bytes));
   const driver = new ReplayDriver(replayer);
   const inspector = await startInspector(flags, replayer.runtime, { readOnly: true, driver });
   await driver.run();
