@@ -1,11 +1,21 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import type { Reporter } from 'vitest/node';
 import { entries } from './.config/entries.js';
 import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
 const include = ['test/**/*.test.{js,ts}'];
 /** Tests that do not take their engine from test/support/engine.js run once. */
 const ENGINE_BLIND = ['test/{docs,examples,package}.test.js', 'test/{browser,cli,model}/**', 'test/shell/terminal.*'];
+
+/** In CI every tool is there, so a skipped test is a gap. */
+const failOnSkip: Reporter = {
+  onTestCaseResult(test) {
+    if (!process.env.CI || test.result().state !== 'skipped') return;
+    console.error(`Skipped in CI: ${test.fullName}`);
+    process.exitCode = 1;
+  },
+};
 
 export default defineConfig({
   plugins: [viteVirtualModules],
@@ -17,6 +27,8 @@ export default defineConfig({
   },
   test: {
     globalSetup: 'test/support/install-packages.js',
+    reporters: ['default', failOnSkip],
+    maxWorkers: '100%',
     projects: [
       { extends: true, test: { name: 'fengari', include, exclude: ['test/wasm/**'] } },
       { extends: true, test: { name: 'wasm', include, exclude: ENGINE_BLIND, env: { ORRERY_TEST_ENGINE: 'wasm' } } },

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { bundleFengari } from '../../.config/fengari.js';
 import { applyCorrections } from '../../runtime/engines/fengari/corrections/correction.js';
 import { corrections } from '../../runtime/engines/fengari/corrections/index.js';
-import { engineName } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { runOnEngine } from './fake-kernel.js';
 
 const bundle = await bundleFengari();
@@ -81,7 +81,7 @@ const CHECKS = {
   inlining: () => expect(bundle).not.toMatch(/case OP_\w+:/),
 };
 
-describe.runIf(engineName === 'fengari')('each correction of fengari does its job', () => {
+onlyFengari(describe)('each correction of fengari does its job', () => {
   test.each(corrections.map(({ name }) => name))('%s', (name) => CHECKS[name]());
 });
 

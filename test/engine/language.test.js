@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { engineName } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { printed, run } from '../support/kernel.js';
 
 /** Longer than a slice, and then a wait in the kernel. */
@@ -70,7 +70,7 @@ describe('code that Lua calls back can be pre-empted and can block', () => {
   });
 });
 
-test.runIf(engineName === 'fengari')('__lt stands in for a missing __le, also across a wait', async () => {
+onlyFengari(test)('__lt stands in for a missing __le, also across a wait', async () => {
   const source = `${WORK} local mt = { __lt = function(a, b) work() return a[1] < b[1] end }
     local one, two = setmetatable({ 1 }, mt), setmetatable({ 2 }, mt)
     print(one <= two, one < two, two <= one, one <= one)`;
@@ -178,7 +178,8 @@ describe('a guest has no way out', () => {
   });
 
   test('debug shows nothing of system functions', async () => {
-    const lines = await printed(`print(debug.sethook, debug.getregistry, debug.getinfo(require).what)
+    const lines =
+      await printed(`print((pcall(debug.sethook, print, 'l')), debug.getregistry, debug.getinfo(require).what)
       print(debug.getupvalue and debug.getupvalue(require, 1) or nil)
       package.preload.probe = function()
         local info = debug.getinfo(2)
@@ -186,7 +187,7 @@ describe('a guest has no way out', () => {
         print(debug.traceback():find("system/", 1, true))
       end
       require "probe"`);
-    expect(lines).toEqual(['nil nil C', 'nil', 'C -1 nil nil', 'nil']);
+    expect(lines).toEqual(['false nil C', 'nil', 'C -1 nil nil', 'nil']);
   });
 
   test('system libraries work after the guest has wrecked its own', async () => {
@@ -302,14 +303,14 @@ describe('what varies between runs in PUC Lua', () => {
     expect(await printed(source)).toEqual(['0', '10', '10', '10', '0']);
   });
 
-  test.runIf(engineName === 'fengari')('addresses count up in each heap', async () => {
+  onlyFengari(test)('addresses count up in each heap', async () => {
     const source = 'local t = {} print(t, type, t, coroutine.running())';
     const expected = ['table: 0x00000010 function: 0x00000020 table: 0x00000010 thread: 0x00000030 true'];
     expect([await printed(source), await printed(source)]).toEqual([expected, expected]);
   });
 });
 
-describe.runIf(engineName === 'fengari')('debug', () => {
+onlyFengari(describe)('debug', () => {
   test('reads and writes the locals, varargs and upvalues of guest code', async () => {
     const lines = await printed(`local up = 1
       local function probe(a, ...)

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, test } from 'vitest';
-import { engineName } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { runawayPrograms } from '../support/runaway-programs.js';
 import { createFakeKernel } from './fake-kernel.js';
 
@@ -17,21 +17,18 @@ function allocated() {
   return heapUsed + arrayBuffers;
 }
 
-describe.runIf(engineName === 'fengari')(
-  'what is really allocated when a heap starves is less than twice its limit',
-  () => {
-    const programs = Object.entries(runawayPrograms).filter(([, { reason }]) => reason === 'memory');
+onlyFengari(describe)('what is really allocated when a heap starves is less than twice its limit', () => {
+  const programs = Object.entries(runawayPrograms).filter(([, { reason }]) => reason === 'memory');
 
-    test.each(programs)('%s', (_name, { source }) => {
-      const before = allocated();
-      const kernel = createFakeKernel({ memory: LIMIT });
-      const fiber = kernel.start(source);
-      expect(kernel.finish(fiber).kind).toBe('starved');
-      expect(allocated() - before).toBeLessThan(2 * LIMIT);
-      fiber.dispose();
-    });
-  },
-);
+  test.each(programs)('%s', (_name, { source }) => {
+    const before = allocated();
+    const kernel = createFakeKernel({ memory: LIMIT });
+    const fiber = kernel.start(source);
+    expect(kernel.finish(fiber).kind).toBe('starved');
+    expect(allocated() - before).toBeLessThan(2 * LIMIT);
+    fiber.dispose();
+  });
+});
 
 test('a heap gives back its garbage without being asked', () => {
   const kernel = createFakeKernel();
@@ -43,7 +40,7 @@ test('a heap gives back its garbage without being asked', () => {
   expect(peak).toBeLessThan(512 << 10);
 });
 
-test.runIf(engineName === 'fengari')('a census takes many steps, and a fiber that starved goes on after it', () => {
+onlyFengari(test)('a census takes many steps, and a fiber that starved goes on after it', () => {
   const kernel = createFakeKernel({ memory: LIMIT });
   const fiber = kernel.start(`local kept, dropped = {}, ("x"):rep(3 << 20)
     for i = 1, 10000 do kept[i] = {} end

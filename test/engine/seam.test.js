@@ -1,12 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { fengariEngine } from '../../runtime/engines/fengari/index.js';
 import { GuestObject, GuestTable, WholeFloat } from '../../runtime/kernel/values.js';
-import { engineName } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { runawayPrograms } from '../support/runaway-programs.js';
 import { createFakeKernel, runOnEngine } from './fake-kernel.js';
 
 const bytes = (text) => new TextEncoder().encode(text);
-const onFengari = engineName === 'fengari';
 const block = () => undefined;
 
 /** Touches each kind of instruction that can be interrupted. */
@@ -61,7 +60,7 @@ describe('slices', () => {
     expect(kernel.finish(fiber, { instructions: 500, onSlice: kernel.collect }).output).toBe('3001\t3000\ttrue\n');
   });
 
-  test.runIf(onFengari)('count the same in a fresh engine as in one that has run before', () => {
+  onlyFengari(test)('count the same in a fresh engine as in one that has run before', () => {
     const engine = fengariEngine();
     const [first, second] = [1, 2].map(() => runOnEngine(MIXED, { engine }).used);
     expect(second).toBe(first);
@@ -71,7 +70,7 @@ describe('slices', () => {
   // One instruction may move a whole stack of values, or hash or scan a whole string or table, and counts as such.
   const INDIVISIBLE = /varargs|unpacks|cleared|keys|numerals|comparisons|tracebacks|collections/;
 
-  test.runIf(onFengari).each(spinners.filter(([name]) => !INDIVISIBLE.test(name)))(
+  onlyFengari(test).each(spinners.filter(([name]) => !INDIVISIBLE.test(name)))(
     'are not overrun by %s',
     (_name, { source }) => {
       const { kind, longest } = runOnEngine(source, { limit: 1e6 });
@@ -171,7 +170,7 @@ describe('syscalls', () => {
     );
   });
 
-  test.runIf(onFengari)('count the same whether or not they block', () => {
+  onlyFengari(test)('count the same whether or not they block', () => {
     const source = 'for _ = 1, 3 do sys.ask() end';
     const kernel = createFakeKernel({ syscalls: { ask: block } });
     const fiber = kernel.start(source);
@@ -256,7 +255,7 @@ describe('a system library', () => {
     for (const _heap of [1, 2]) expect(runOnEngine(source, { libraries }).output).toBe('run true\tnil\n');
   });
 
-  test.runIf(onFengari)('cannot be made to run guest code while nothing can pre-empt it', () => {
+  onlyFengari(test)('cannot be made to run guest code while nothing can pre-empt it', () => {
     const libraries = { nosy: 'local vm = ... return vm.globals.missing' };
     const source = 'setmetatable(_G, { __index = function() while true do end end }) print(pcall(system, "nosy"))';
     expect(runOnEngine(source, { libraries }).output).toBe(
@@ -264,7 +263,7 @@ describe('a system library', () => {
     );
   });
 
-  test.runIf(onFengari)('that blocks while it loads is an error, once the kernel has answered', () => {
+  onlyFengari(test)('that blocks while it loads is an error, once the kernel has answered', () => {
     const kernel = createFakeKernel({ syscalls: { block }, libraries: { slow: 'local vm = ... vm.sys.block()' } });
     const fiber = kernel.start('print(pcall(system, "slow"))');
     expect(kernel.finish(fiber).kind).toBe('blocked');

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { engineName } from '../support/engine.js';
+import { engineName, onlyFengari } from '../support/engine.js';
 import { printed } from '../support/kernel.js';
 import { has } from '../support/packages.js';
 import { expectSameAsLua, floatLiteral, madeOf, quote, sample } from './differential.js';
@@ -148,18 +148,15 @@ describe.runIf(engineName === 'fengari' && has('lua5.3'))('the string libraries 
   });
 });
 
-test.runIf(engineName === 'fengari')(
-  'with 32-bit integers, formats keep the bits of a hexadecimal literal',
-  async () => {
-    expect(
-      await printed(`
+onlyFengari(test)('with 32-bit integers, formats keep the bits of a hexadecimal literal', async () => {
+  expect(
+    await printed(`
       print(("%x %u %q"):format(0xDEADBEEF, -1, math.mininteger), 0/0, -(0/0))
       print(("I4"):unpack(("I4"):pack(0xFFFFFFFE)) == 0xFFFFFFFE, ("i8"):unpack(("i8"):pack(2^40)))
       print(pcall(string.unpack, "i8", "\\1\\0\\0\\0\\0\\0\\0\\64"))`),
-    ).toEqual([
-      'deadbeef 4294967295 0x80000000 -nan -nan',
-      'true 1099511627776.0 9',
-      'false 8-byte integer does not fit into Lua Integer',
-    ]);
-  },
-);
+  ).toEqual([
+    'deadbeef 4294967295 0x80000000 -nan -nan',
+    'true 1099511627776.0 9',
+    'false 8-byte integer does not fit into Lua Integer',
+  ]);
+});

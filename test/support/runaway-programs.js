@@ -4,6 +4,7 @@
  */
 const spinning = {
   'empty loop': 'while true do end',
+  'loop after clearing the hook': 'debug.sethook() debug.sethook(coroutine.running(), nil) while true do end',
   'goto loop': '::again:: goto again',
   'tail calls': 'local function spin() return spin() end spin()',
   'loop in pcall': 'while true do pcall(function() while true do end end) end',

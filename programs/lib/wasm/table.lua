@@ -4,30 +4,37 @@ local bad_argument, fail = prelude.helper.badArgument, prelude.helper.fail
 local concat, unpack = prelude.native["table.concat"], prelude.native["table.unpack"]
 local ult, maxinteger = math.ult, math.maxinteger
 
--- How many items Lua's own `concat` gets at a time, and how many values a stack can hold.
-local BATCH, MOST_RESULTS = 1024, 1000000
+-- How many items and bytes Lua's own `concat` gets at a time, and how many values a stack can hold.
+local BATCH, BATCH_BYTES, MOST_RESULTS = 1024, 1 << 18, 1000000
 
 local function length_of(list) return math.tointeger(#list) or fail("object length is not an integer") end
 prelude.length = length_of
 
-local function copy(list, first, last)
-  local items = {}
-  for position = first, last do
+-- Where the batch that starts at `from` ends. Unless `items` is the list itself, they are copied into it.
+local function gather(list, items, from, last, gap)
+  local to = ult(last - from, BATCH) and last or from + BATCH - 1
+  local room, is_copy = BATCH_BYTES, not rawequal(list, items)
+  for position = from, to do
     local item = list[position]
-    items[position] = item
-    if type(item) ~= "string" and type(item) ~= "number" then break end
+    local kind = type(item)
+    if is_copy then items[position] = item end
+    room = room - gap - (kind == "string" and #item or 0)
+    if room <= 0 or kind ~= "string" and kind ~= "number" then return position end
   end
-  return items
+  return to
 end
 
 prelude["table.concat"] = function(list, separator, first, last)
   local length = length_of(list)
   local plain = type(list) == "table" and debug.getmetatable(list) == nil
-  local pieces = {}
+  local pieces, gap, from = {}, #tostring(separator or ""), first or 1
   last = last or length
-  for from = first or 1, last, BATCH do
-    local to = ult(last - from, BATCH) and last or from + BATCH - 1
-    pieces[#pieces + 1] = concat(plain and list or copy(list, from, to), separator, from, to)
+  while from <= last do
+    local items = plain and list or {}
+    local to = gather(list, items, from, last, gap)
+    pieces[#pieces + 1] = concat(items, separator, from, to)
+    if to == last then break end
+    from = to + 1
   end
   return concat(pieces, separator)
 end

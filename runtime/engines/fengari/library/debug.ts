@@ -157,6 +157,12 @@ export const debugLibrary = library('debug', {
   getinfo,
   gethook: (L) => L.pushNil() + L.pushText('') + L.pushInteger(0),
 
+  // Libraries clear the hook around their own work. A program never has one, so that does nothing.
+  sethook(L) {
+    if (!isAbsent(L, optThread(L)[1])) throw L.error('hooks are not available');
+    return 0;
+  },
+
   *traceback(L) {
     const [thread, position] = optThread(L);
     const message = toBytes(L, L.at(position));

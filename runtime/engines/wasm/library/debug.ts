@@ -119,6 +119,7 @@ export const debugLibrary: Library = {
   'debug.getinfo': getinfo,
   'debug.getlocal': getlocal,
   'debug.getmetatable': (m, L) => m.native(isKernelObject(m, L) ? 'getmetatable' : 'debug.getmetatable')(L),
+  'debug.sethook': (m, L) => (isAbsent(m, L, optThread(m, L)[1]) ? 0 : raise(m, L, 'hooks are not available')),
   'debug.setlocal': setlocal,
   'debug.setmetatable': (m, L) =>
     isKernelObject(m, L) ? raise(m, L, 'cannot change a protected metatable') : m.native('debug.setmetatable')(L),
