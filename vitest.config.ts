@@ -6,7 +6,12 @@ import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
 const include = ['test/**/*.test.{js,ts}'];
 /** Tests that do not take their engine from test/support/engine.js run once. */
-const ENGINE_BLIND = ['test/{docs,examples,package}.test.js', 'test/{browser,cli,model}/**', 'test/shell/terminal.*'];
+const ENGINE_BLIND = [
+  'test/{docs,examples,package}.test.js',
+  'test/{browser,cli,model}/**',
+  'test/shell/terminal.*',
+  'test/engine/differential.*',
+];
 
 /** In CI every tool is there, so a skipped test is a gap. */
 const failOnSkip: Reporter = {

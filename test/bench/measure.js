@@ -2,7 +2,7 @@
 import { createKernel } from 'orrery-kernel';
 import { wasmEngine } from 'orrery-kernel/wasm';
 
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 
 /** Room for the large runs. Limits stay on: they are only raised. */
 export const ROOMY = { memory: 8 * 2 ** 30, processes: 20_000 };

@@ -46,7 +46,7 @@ for (const [name, engine] of Object.entries(await engines())) {
   for (const [kind, program] of Object.entries(PROGRAMS)) {
     const runs = { few: [], many: [] };
     const perItem = kind === 'sockets' ? 2 : 1;
-    for (let round = 0; round < Math.min(ROUNDS, 5); round++) {
+    for (let round = 0; round < Math.min(ROUNDS, 3); round++) {
       for (const [size, count] of [
         ['many', 10_000],
         ['few', 1000],

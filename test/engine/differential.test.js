@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, test } from 'vitest';
 import { expectSameAsLua, floatLiteral, madeOf, quote, sample } from '../strings/differential.js';
-import { engineName } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { has } from '../support/packages.js';
 
 // `chunk` runs source under a name that both sides show alike, and spells out what has an address or a sign of NaN.
@@ -49,7 +49,7 @@ const position = fc.oneof(
 const list = listOf(fc.oneof(integer, pick('"a" "b" 2.5')), 6).map((items) => `{${items}}`);
 
 // The wasm engine is Lua 5.4, whose coercions and messages differ.
-describe.runIf(engineName === 'fengari' && has('lua5.3'))('the language gives what lua5.3 gives', () => {
+onlyFengari(describe.runIf(has('lua5.3')))('the language gives what lua5.3 gives', () => {
   test('for operators, on constants, locals, upvalues, globals and fields', () => {
     const operator = pick('+ - * / // % ^ .. < <= > >= == ~= & | ~ and or');
     const operand = fc.oneof(value, pick('a b t.c G up'));

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { engineName, onlyFengari } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { printed } from '../support/kernel.js';
 import { has } from '../support/packages.js';
 import { expectSameAsLua, floatLiteral, madeOf, quote, sample } from './differential.js';
@@ -37,7 +37,7 @@ function formatCall(conversions, value) {
 }
 
 // The wasm engine runs Lua 5.4's own C for these, whose messages and limits differ from 5.3's.
-describe.runIf(engineName === 'fengari' && has('lua5.3'))('the string libraries give what lua5.3 gives', () => {
+onlyFengari(describe.runIf(has('lua5.3')))('the string libraries give what lua5.3 gives', () => {
   test('printing floats', () => expectSameAsLua(sample(call('tostring', float), 4000)));
 
   test('parsing numbers', () => {

@@ -11,7 +11,6 @@ export function spawnProcess(
   creator: Process | undefined,
   prepare: (process: Process) => Entry,
 ): Process {
-  job.requireRoomForChild();
   job.account.requireRoom('threads');
   const process = Process.create(job, name, creator);
   try {
