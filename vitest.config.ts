@@ -5,12 +5,13 @@ import { entries } from './.config/entries.js';
 import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
 const include = ['test/**/*.test.{js,ts}'];
-/** Tests that do not take their engine from test/support/engine.js run once. */
+/** Tests that do not take their engine from test/support/engine.js, or compare with Lua 5.3, run once. */
 const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
   'test/{browser,cli,model}/**',
   'test/shell/terminal.*',
   'test/engine/differential.*',
+  'test/strings/library.*',
 ];
 
 /** In CI every tool is there, so a skipped test is a gap. */
