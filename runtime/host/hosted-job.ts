@@ -9,7 +9,7 @@ import type { Inlet } from '../kernel/scheduler.js';
 import { Refusal } from '../kernel/status.js';
 import type { Value } from '../kernel/values.js';
 import { failed, killed } from '../objects/task/endings.js';
-import { type Program, programEntry } from '../objects/task/entry.js';
+import { defaultName, type Program, programEntry } from '../objects/task/entry.js';
 import { broadcastEvent } from '../objects/task/event-queue.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
@@ -93,7 +93,7 @@ export class HostedJob {
     const args = (options.args ?? []).map((value, index) => importValue(value, `options.args[${index}]`));
     const directory = onHostPath('cwd', options.cwd ?? '/', formatPath);
     const { program, problem } = this.#load(options, directory);
-    const name = options.name ?? program.name.slice(program.name.lastIndexOf('/') + 1);
+    const name = options.name ?? defaultName(program);
     const process = this.#start(name, () => programEntry(program, args));
 
     const link = new MessageLink(core, account);

@@ -52,10 +52,6 @@ export class Scheduler {
     return this.#arrivals.length > 0;
   }
 
-  get inletCount(): number {
-    return this.#inlets.size;
-  }
-
   /** Fires a due timer, or else runs somebody. False if there was nothing to do. */
   step(): boolean {
     if (this.clock.hasDueTimer) {

@@ -5,7 +5,7 @@ import { Handle } from '../kernel/handle.js';
 import { type Limits, SCHEDULING } from '../kernel/limits.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { GuestError, refuse } from '../kernel/status.js';
-import { type Program, programEntry } from '../objects/task/entry.js';
+import { defaultName, type Program, programEntry } from '../objects/task/entry.js';
 import { Job, type Surroundings } from '../objects/task/job.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyRule } from '../objects/task/policy.js';
 import { Process, STDIO } from '../objects/task/process.js';
@@ -143,7 +143,7 @@ export const jobSyscalls: Family = {
         const job = (target ?? refuse('BAD_HANDLE')).check(Job, RIGHTS.MANAGE_PROCESS).object;
         thread.requirePolicy('NEW_PROCESS');
         const program = chooseProgram(caller, options.path, options.source, options.name);
-        const name = options.name ?? program.name.slice(program.name.lastIndexOf('/') + 1);
+        const name = options.name ?? defaultName(program);
         const start = (): Process =>
           spawnProcess(job, name, caller, (child) => {
             if (options.env) child.environment = options.env;

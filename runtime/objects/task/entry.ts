@@ -17,6 +17,9 @@ export interface Program {
   readonly name: string;
 }
 
+/** What a process is called unless it is given a name: its program's file, without the folders. */
+export const defaultName = ({ name }: Program): string => name.slice(name.lastIndexOf('/') + 1);
+
 /** Runs a program as a main chunk. */
 export function programEntry({ source, name }: Program, args: readonly Result[]): Entry {
   return { args: [source, name, ...args], onReturn: 'exit' };
