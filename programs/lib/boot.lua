@@ -2,9 +2,9 @@
 local vm = ...
 local sys, globals = vm.sys, vm.globals
 
-vm.library("system/io")
-vm.library("system/os")
-vm.library("system/package")
+vm.library("stdlib/io")
+vm.library("stdlib/os")
+vm.library("stdlib/package")
 globals.host = vm.library("host")
 
 local function exit_code(result)
@@ -24,7 +24,7 @@ return function(entry, ...)
   else
     local main = load_program(entry, ...)
     local system = sys.job_system()
-    if system then main = vm.library("systems/" .. system)(main) end
+    if system then main = vm.library("compat/" .. system)(main) end
     sys.program_return(exit_code((main(select(2, ...)))))
   end
 end

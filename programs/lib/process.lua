@@ -1,10 +1,10 @@
 -- Processes as ULOS knows them.
 local vm = ...
 local sys = vm.sys
-local check = vm.library("system/check")
-local locals = vm.library("system/locals")
-local environment = vm.library("user/environment")
-local spawn = vm.library("user/spawn")
+local check = vm.library("stdlib/check")
+local locals = vm.library("stdlib/locals")
+local environment = vm.library("libuser/environment")
+local spawn = vm.library("libuser/spawn")
 
 sys.event_listen("ulos")
 
@@ -80,7 +80,7 @@ local function create_self(info)
       if handler ~= nil and type(handler) ~= "function" then vm.raise("a signal's handler must be a function") end
       assigned[number] = handler
       if not SIGNAL_NAMES[number] then return end
-      vm.library("user/handlers").set(SIGNAL_NAMES[number], handler and function() handler(self) end)
+      vm.library("libuser/handlers").set(SIGNAL_NAMES[number], handler and function() handler(self) end)
     end,
   })
   return self

@@ -1,8 +1,8 @@
 -- Processes as CCKernel knows them: a file runs once, and what it returns says whether it stays.
 local vm = ...
 local sys = vm.sys
-local check = vm.library("system/check")
-local spawn = vm.library("user/spawn")
+local check = vm.library("stdlib/check")
+local spawn = vm.library("libuser/spawn")
 local life = vm.library("procman/life")
 
 local status = life.status
@@ -44,7 +44,7 @@ function procman.run(path, name, env, background, ...)
   local parent = life.current()
   env = env or callers_environment(parent)
   if not is_file(path) then return status.STAT_404 end
-  local chunk, problem = vm.library("system/loader").loadfile(nil, path, "t", env)
+  local chunk, problem = vm.library("stdlib/loader").loadfile(nil, path, "t", env)
   if not chunk then return status.STAT_LOAD, problem end
 
   local args = table.pack(...)

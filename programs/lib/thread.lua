@@ -1,10 +1,10 @@
 -- Processes as Monolith knows them. Its "threads" are the kernel's processes.
 local vm = ...
 local sys = vm.sys
-local check = vm.library("system/check")
-local environment = vm.library("user/environment")
-local locals = vm.library("system/locals")
-local spawn = vm.library("user/spawn")
+local check = vm.library("stdlib/check")
+local environment = vm.library("libuser/environment")
+local locals = vm.library("stdlib/locals")
+local spawn = vm.library("libuser/spawn")
 
 sys.event_listen("monolith")
 
@@ -105,7 +105,7 @@ end
 
 function thread.handleSignal(signal, handler)
   signal, handler = check.integer(1, "handleSignal", signal), optional(2, "handleSignal", handler, "function")
-  local ok, problem = vm.library("user/handlers").set(signal_name(signal), handler)
+  local ok, problem = vm.library("libuser/handlers").set(signal_name(signal), handler)
   return outcome(ok, problem == "EINVAL" and "that signal cannot be handled" or problem)
 end
 

@@ -22,7 +22,7 @@ return {
   wait_child = sys.child_wait,
   signal = sys.signal_send,
   signal_group = sys.signal_group,
-  on_signal = lazily("user/handlers", "set"),
+  on_signal = lazily("libuser/handlers", "set"),
   -- As Linux numbers them.
   signals = {
     hangup = 1,
@@ -41,7 +41,7 @@ return {
   terminal_size = sys.terminal_size,
   set_raw = sys.terminal_set_raw,
   set_foreground = sys.terminal_set_foreground,
-  read_line = lazily("user/line-editor", "read"),
+  read_line = lazily("libuser/line-editor", "read"),
 
-  command = lazily("user/command", "parse"),
+  command = lazily("libuser/command", "parse"),
 }

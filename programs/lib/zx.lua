@@ -29,7 +29,7 @@ return setmetatable(zx, {
     if name == "rights" or name == "signals" or name == "retcode" then
       zx[name] = sys.constants(name)
     elseif name == "vmo" or name == "memory" or name == "futex" or name == "iommu" or name == "device" then
-      zx[name] = vm.library("system/zx-memory")[name]
+      zx[name] = vm.library("stdlib/zx-memory")[name]
     else
       return nil
     end

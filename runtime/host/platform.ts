@@ -1,7 +1,7 @@
 import programs from 'virtual:programs';
 import type { Engine } from '../kernel/engine.js';
+import { mountSystemFiles } from '../objects/posix/system-files.js';
 import type { Platform } from '../objects/task/platform.js';
-import { mountSystemFiles } from '../objects/userland/system-files.js';
 import { dispatch, syscallNumber } from '../syscalls/table.js';
 
 /** Joins the engine, the syscall table and the system's Lua. */

@@ -1,6 +1,6 @@
-import { Census, type Collectable } from './census.js';
 import type { Position } from './engine.js';
 import type { Limits } from './limits.js';
+import { type Collectable, Reclaim } from './reclaim.js';
 import type { RunGroup } from './run-queue.js';
 import { refuse } from './status.js';
 
@@ -18,7 +18,7 @@ export class Account {
   lastRun: { position(): Position | undefined } | undefined;
   /** Memory may reach this, garbage included, before it is counted properly. */
   #ceiling: number;
-  #census: Census | undefined;
+  #reclaim: Reclaim | undefined;
   /** This account, then those above it. */
   readonly #chain: readonly Account[];
 
@@ -52,7 +52,7 @@ export class Account {
     for (const account of this.#chain) account.used[what] += change;
   }
 
-  /** Books memory that exists. If that may be too much, the job stops until a census has decided. */
+  /** Books memory that exists. If that may be too much, the job stops until a reclaim has decided. */
   charge(bytes: number): void {
     for (const account of this.#chain) account.used.memory += bytes;
     if (bytes <= 0) return;
@@ -78,18 +78,18 @@ export class Account {
     return true;
   }
 
-  /** Starts a census wherever so many more bytes would not fit. */
+  /** Starts a reclaim wherever so many more bytes would not fit. */
   demand(bytes: number): void {
     for (const account of this.#chain) {
       if (account.used.memory + bytes <= account.#ceiling) continue;
-      account.#census ??= new Census(account.group, account.heaps, (wanted) => account.#judge(wanted));
-      account.#census.wanted = Math.max(account.#census.wanted, bytes);
+      account.#reclaim ??= new Reclaim(account.group, account.heaps, (wanted) => account.#judge(wanted));
+      account.#reclaim.wanted = Math.max(account.#reclaim.wanted, bytes);
     }
   }
 
-  /** The census that must end before this job's threads run again. The innermost is first, as it may end the others. */
-  get census(): Census | undefined {
-    for (const account of this.#chain) if (account.#census) return account.#census;
+  /** The reclaim that must end before this job's threads run again. The innermost is first, as it may end the others. */
+  get reclaim(): Reclaim | undefined {
+    for (const account of this.#chain) if (account.#reclaim) return account.#reclaim;
     return undefined;
   }
 
@@ -139,7 +139,7 @@ export class Account {
   }
 
   #judge(wanted: number): void {
-    this.#census = undefined;
+    this.#reclaim = undefined;
     const { memory } = this.limits;
     const needed = this.used.memory + wanted;
     if (this.#ceiling === Infinity) return;

@@ -5,10 +5,10 @@ import { SCHEDULING } from '../kernel/limits.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { GuestObject } from '../kernel/values.js';
+import { Pipe } from '../objects/posix/pipe.js';
+import { procEntryOf } from '../objects/posix/proc-entry.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
-import { Pipe } from '../objects/userland/pipe.js';
-import { standingOf } from '../objects/userland/standing.js';
 import { entry } from './entries.js';
 import { boolean, handle, natural, optional, text } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
@@ -52,7 +52,7 @@ export const launchSyscalls: Family = {
     [launchOptions, entry],
     (thread, options, makeEntry) => {
       const caller = thread.process;
-      const parent = standingOf(caller);
+      const parent = procEntryOf(caller);
       const { owner = parent.owner, group } = options;
       if (owner !== parent.owner && parent.owner !== 0) refuse('EPERM');
       thread.requirePolicy('NEW_PROCESS');
@@ -66,12 +66,12 @@ export const launchSyscalls: Family = {
         if (options.shares_files) shareFiles(caller, made);
         return makeEntry('exit');
       });
-      const standing = standingOf(child);
-      standing.owner = owner;
-      standing.isWatched = options.watched;
-      if (group) standing.group = group === true ? child.pid : group;
-      if (options.dependent) standing.dependOn(parent);
-      if (options.holds_caller) standing.hold(caller);
+      const procEntry = procEntryOf(child);
+      procEntry.owner = owner;
+      procEntry.isWatched = options.watched;
+      if (group) procEntry.group = group === true ? child.pid : group;
+      if (options.dependent) procEntry.dependOn(parent);
+      if (options.holds_caller) procEntry.hold(caller);
       return [child.pid];
     },
     2 * SCHEDULING.taskCost,

@@ -6,14 +6,14 @@ import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { refuse } from '../kernel/status.js';
 import type { Pinned } from '../kernel/values.js';
 import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
+import { describeProcess } from '../objects/posix/description.js';
+import { noticesOf, ulosStatus } from '../objects/posix/notices.js';
+import { procEntryOf, REPORTS } from '../objects/posix/proc-entry.js';
+import { findProcess, listProcesses, reach, registryOf } from '../objects/posix/registry.js';
+import { HANDLERS, maySignal, sendSignal } from '../objects/posix/signals.js';
 import { failed } from '../objects/task/endings.js';
 import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
-import { describeProcess } from '../objects/userland/description.js';
-import { noticesOf, ulosStatus } from '../objects/userland/notices.js';
-import { findProcess, listProcesses, reach, registryOf } from '../objects/userland/registry.js';
-import { HANDLERS, maySignal, sendSignal } from '../objects/userland/signals.js';
-import { REPORTS, standingOf } from '../objects/userland/standing.js';
 import { boolean, integer, mismatch, optional, type Parameter, refine, text, timeout, typeAt } from './parameters.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
@@ -44,30 +44,30 @@ export const pidSyscalls: Family = {
     const target = reach(process.job, pid);
     if (!target) return ulosStatus(notices?.claim(pid) ?? refuse('ESRCH'));
     if (target === process) refuse('EINVAL');
-    const standing = standingOf(target);
+    const procEntry = procEntryOf(target);
     yield* waitFor({ kind: 'WAIT_ONE', describe: () => `for ${named(target)} to end`, source: target.terminated$ });
     notices?.claim(pid);
-    return ulosStatus({ name: target.name, ending: target.ending as Ending, signal: standing.endedBy });
+    return ulosStatus({ name: target.name, ending: target.ending as Ending, signal: procEntry.endedBy });
   }),
 
   // Waits until a process has posted news more than `seen` times, and gives the count; or until it has gone.
   pid_watch: syscall([integer, integer], function* ({ process }, pid, seen) {
     const target = reach(process.job, pid) ?? refuse('ESRCH');
-    const standing = standingOf(target);
-    if (standing.newsCount <= seen) {
-      const source = merge(standing.news$, target.terminated$);
+    const procEntry = procEntryOf(target);
+    if (procEntry.newsCount <= seen) {
+      const source = merge(procEntry.news$, target.terminated$);
       yield* waitFor({ kind: 'WAIT_ONE', describe: () => `for ${named(target)}`, source });
     }
-    return [standing.newsCount];
+    return [procEntry.newsCount];
   }),
 
-  pid_post_news: syscall([], ({ process }) => standingOf(process).postNews()),
+  pid_post_news: syscall([], ({ process }) => procEntryOf(process).postNews()),
 
   // A process may detach itself, or a child of its own.
   pid_detach: syscall([livePid], ({ process }, target) => {
-    const standing = standingOf(target);
-    if (target !== process && standing.parentPid !== process.pid) refuse('EPERM');
-    standing.detach();
+    const procEntry = procEntryOf(target);
+    if (target !== process && procEntry.parentPid !== process.pid) refuse('EPERM');
+    procEntry.detach();
   }),
 
   // Ends the caller over an error that has been dealt with, so nothing is printed.
@@ -91,7 +91,7 @@ export const pidSyscalls: Family = {
     [integer, signalName],
     ({ process }, group, signal) => {
       for (const target of listProcesses(process.job)) {
-        if (!target.ending && standingOf(target).group === group && maySignal(process, target))
+        if (!target.ending && procEntryOf(target).group === group && maySignal(process, target))
           sendSignal(target, signal, process);
       }
     },

@@ -184,7 +184,7 @@ describe('a guest has no way out', () => {
       package.preload.probe = function()
         local info = debug.getinfo(2)
         print(info.what, info.currentline, info.func, debug.getlocal and debug.getlocal(2, 1) or nil)
-        print(debug.traceback():find("system/", 1, true))
+        print(debug.traceback():find("stdlib/", 1, true))
       end
       require "probe"`);
     expect(lines).toEqual(['false nil C', 'nil', 'C -1 nil nil', 'nil']);

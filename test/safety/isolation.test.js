@@ -8,7 +8,7 @@ test('a program has no host files, environment, commands or native code', async 
     print(os.getenv "PATH", os.execute(), os.execute "true")
     print(pcall(io.popen, "true"))
     print((package.loadlib("libc.so.6", "puts")), (pcall(require, "js")))
-    for _, name in ipairs { "boot", "yield", "system/io", "class/job", "../bin/sh", "__proto__", "constructor" } do
+    for _, name in ipairs { "boot", "yield", "stdlib/io", "class/job", "../bin/sh", "__proto__", "constructor" } do
       assert(not pcall(require, name), name)
     end`);
   expect(lines).toEqual([

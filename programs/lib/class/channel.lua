@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("channel", {
+return vm.library("stdlib/handle-class")("channel", {
   write = sys.channel_write,
   read = sys.channel_read,
   receive = sys.channel_receive,

@@ -1,3 +1,3 @@
 local vm = ...
 
-return vm.library("system/handle-class")("eventpair", {})
+return vm.library("stdlib/handle-class")("eventpair", {})

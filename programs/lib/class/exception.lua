@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("exception", {
+return vm.library("stdlib/handle-class")("exception", {
   report = sys.exception_report,
   thread = sys.exception_thread,
   process = sys.exception_process,

@@ -13,7 +13,7 @@ for method, name in pairs({
   setvbuf = "setvbuf",
   close = "close",
 }) do
-  File[method] = function(...) return vm.library("system/files")[name](...) end
+  File[method] = function(...) return vm.library("stdlib/files")[name](...) end
 end
 
 function File.__eq(a, b) return select(2, vm.identify(a)) == select(2, vm.identify(b)) end

@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("job", {
+return vm.library("stdlib/handle-class")("job", {
   create_job = sys.job_create_job,
   create_process = sys.job_create_process,
   spawn = sys.job_spawn,

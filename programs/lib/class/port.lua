@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("port", {
+return vm.library("stdlib/handle-class")("port", {
   queue = sys.port_queue,
   wait = sys.port_wait,
   cancel = sys.port_cancel,

@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("process", {
+return vm.library("stdlib/handle-class")("process", {
   create_thread = sys.process_create_thread,
   start = sys.process_start,
   await = sys.process_await,

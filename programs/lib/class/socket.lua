@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("socket", {
+return vm.library("stdlib/handle-class")("socket", {
   bind = sys.socket_bind,
   listen = sys.socket_listen,
   accept = sys.socket_accept,

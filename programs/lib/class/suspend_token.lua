@@ -1,3 +1,3 @@
 local vm = ...
 
-return vm.library("system/handle-class")("suspend_token", {})
+return vm.library("stdlib/handle-class")("suspend_token", {})

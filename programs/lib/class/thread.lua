@@ -3,7 +3,7 @@ local sys = vm.sys
 
 -- Functions cannot be copied, so each field goes to the kernel by a call of its own.
 local function write_state(thread, state)
-  local check = vm.library("system/check")
+  local check = vm.library("stdlib/check")
   check.type(1, "write_state", state, "table")
   local entry = state.entry or state.handler
   if (state.entry and 1 or 0) + (state.handler and 1 or 0) + (state.locals and 1 or 0) ~= 1 then
@@ -16,7 +16,7 @@ local function write_state(thread, state)
   return sys.thread_write_entry(thread, state.handler ~= nil, entry, table.unpack(state.args or {}))
 end
 
-return vm.library("system/handle-class")("thread", {
+return vm.library("stdlib/handle-class")("thread", {
   start = sys.thread_start,
   read_state = sys.thread_read_state,
   write_state = write_state,

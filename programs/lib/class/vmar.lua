@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("vmar", {
+return vm.library("stdlib/handle-class")("vmar", {
   map = sys.vmar_map,
   unmap = sys.vmar_unmap,
   protect = sys.vmar_protect,

@@ -1,7 +1,7 @@
 local vm = ...
 local sys = vm.sys
 
-return vm.library("system/handle-class")("vmo", {
+return vm.library("stdlib/handle-class")("vmo", {
   read = sys.vmo_read,
   write = sys.vmo_write,
   size = sys.vmo_size,

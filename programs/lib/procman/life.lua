@@ -1,7 +1,7 @@
 -- The life of a procman process. Its record is shared with its parent, which reads the `outcome` of `run` there.
 local vm = ...
 local sys = vm.sys
-local locals = vm.library("system/locals")
+local locals = vm.library("stdlib/locals")
 local hooks = vm.library("procman/hooks")
 
 local life = {}
@@ -158,7 +158,7 @@ function life.settle(record, is_named, result)
     sys.object_set_name(sys.process_self(), resident.name)
   end
   record.hooks, record.outcome, record.is_resident = resident.hooks, { status.STAT_OK, pid, false }, true
-  vm.library("user/handlers").set("terminate", life.terminate_self)
+  vm.library("libuser/handlers").set("terminate", life.terminate_self)
   sys.pid_post_news()
   serve(record, resident.main and coroutine.create(resident.main))
 end

@@ -9,7 +9,7 @@ import type { Tracker } from '../tracking/tracker.js';
 import { Divergence } from './answers.js';
 
 /** A turn that takes this much longer than it did has lost its way. */
-const PATIENCE = { factor: 20, instructions: 500 * SCHEDULING.slice };
+const LEEWAY = { factor: 20, instructions: 500 * SCHEDULING.slice };
 
 /**
  * Runs a thread to where a recorded turn ended. The mark decides. The instructions after it are followed only as far as
@@ -19,7 +19,7 @@ export class ReplayedTurn {
   isOver = false;
   readonly #thread: Thread;
   readonly #goal: Place | 'rest';
-  #patience: number;
+  #workAllowed: number;
 
   constructor(
     turn: Turn,
@@ -28,21 +28,21 @@ export class ReplayedTurn {
   ) {
     this.#thread = ticket.runnable as Thread;
     this.#goal = turn[0] === 'run' ? 'rest' : { mark: turn[3], count: turn[4], instructions: turn[5] };
-    this.#patience = PATIENCE.factor * turn[2] + PATIENCE.instructions;
+    this.#workAllowed = LEEWAY.factor * turn[2] + LEEWAY.instructions;
     tracker.progress = new Progress();
     tracker.goal = this.#goal;
   }
 
   /** Whether the kernel may have work of its own to do now. Asking is cheaper than looking. */
   get hasLeftWork(): boolean {
-    return this.#thread.process.job.account.census !== undefined;
+    return this.#thread.process.job.account.reclaim !== undefined;
   }
 
   step(scheduler: Scheduler): void {
     const goal = this.#goal;
     if (!this.ticket.queued) this.#diverge(`is to run, and it ${this.#thread.obstacle ?? 'has ended'}`);
-    if (this.tracker.progress.work > this.#patience) this.#diverge('runs on and on, and does not do what it did');
-    this.#patience -= SCHEDULING.switchCost;
+    if (this.tracker.progress.work > this.#workAllowed) this.#diverge('runs on and on, and does not do what it did');
+    this.#workAllowed -= SCHEDULING.switchCost;
     scheduler.run(this.ticket, { instructions: SCHEDULING.slice, oneCall: goal !== 'rest' && goal.instructions === 0 });
   }
 

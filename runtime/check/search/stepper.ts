@@ -88,7 +88,7 @@ export class Stepper {
         return used > 0 && !(isNew && this.#call === undefined && used < SCHEDULING.slice);
       });
       weight += used < SCHEDULING.slice ? 1 : SLICE_WEIGHT;
-      const isCounting = thread.process.job.account.census !== undefined;
+      const isCounting = thread.process.job.account.reclaim !== undefined;
       if (!footprint.isEmpty || !ticket.queued || isCounting) return { footprint, weight, thread, call: this.#call };
     }
   }

@@ -18,7 +18,7 @@ import { type Allowed, type Finding, judgeEnding, judgeEvent } from './verdict.j
 /** After so many steps of a run, the rest follows the default schedule. */
 export const CHOICE_STEPS = 10_000;
 /** How long an answer from the host is awaited before other threads go on without it. */
-const HOST_PATIENCE_MILLISECONDS = 1000;
+const HOST_TIMEOUT_MILLISECONDS = 1000;
 
 /** What all the runs of one search have in common. */
 export interface Subject {
@@ -170,7 +170,7 @@ export class Trial {
       if (options.length === 0) await this.#awaitHost(subject.deadline - performance.now());
       else this.#take(options, main);
       if (core.scheduler.owedByHost <= owed) continue;
-      await this.#awaitHost(HOST_PATIENCE_MILLISECONDS);
+      await this.#awaitHost(HOST_TIMEOUT_MILLISECONDS);
       this.hadSlowHost ||= core.scheduler.owedByHost > owed;
     }
   }
@@ -199,7 +199,7 @@ export class Trial {
   async #awaitHost(milliseconds: number): Promise<void> {
     const { scheduler } = this.#runtime.core;
     await new Promise<void>((resolve) => {
-      const timeout = setTimeout(resolve, Math.min(milliseconds, HOST_PATIENCE_MILLISECONDS));
+      const timeout = setTimeout(resolve, Math.min(milliseconds, HOST_TIMEOUT_MILLISECONDS));
       scheduler.onWork = () => {
         clearTimeout(timeout);
         resolve();

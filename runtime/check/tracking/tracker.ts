@@ -51,7 +51,7 @@ export class Tracker {
     this.isHolding = false;
     if (!(thread instanceof Thread)) return thread.step(allowance);
     // A thread that waits for a count of its job's memory helps with that instead.
-    const isCounting = thread.isRunnable && thread.process.job.account.census !== undefined;
+    const isCounting = thread.isRunnable && thread.process.job.account.reclaim !== undefined;
     const resumes = !isCounting && thread.isRunnable && thread.isInCall && !thread.exceptions.hasQueued;
     this.#thread = thread;
     if (resumes) this.pass(`${this.#lastCalls.get(thread)} resumed`);

@@ -6,14 +6,14 @@ import { accept, connect, listen } from '../../objects/socket/connections.js';
 import { bind, listensIn, unlink } from '../../objects/socket/names.js';
 import { Socket } from '../../objects/socket/socket.js';
 import type { Job } from '../../objects/task/job.js';
-import { Errands } from './errands.js';
 import { errnoOf, HostEnd, waitOn } from './host-end.js';
 import type { Command, Notice } from './protocol.js';
+import { WorkQueue } from './work-queue.js';
 
 /** The kernel's side of the host's sockets in one job. Commands alone drive it, so it replays without the host. */
 export class Bridge {
   readonly #ends = new Map<number, HostEnd>();
-  readonly #errands: Errands;
+  readonly #workQueue: WorkQueue;
   readonly #caller: Caller;
   #accepted = 0;
 
@@ -21,14 +21,14 @@ export class Bridge {
     private readonly job: Job,
     private readonly notify: (id: number, notice: Notice) => void,
   ) {
-    this.#errands = new Errands(job.core.scheduler);
+    this.#workQueue = new WorkQueue(job.core.scheduler);
     this.#caller = { job, pid: 0, directory: '/' };
   }
 
   /** The job is ending. */
   dispose(): void {
     // A program may have connected and written in its last step.
-    this.#errands.settle();
+    this.#workQueue.settle();
     for (const end of this.#ends.values()) end.surrender();
     this.#ends.clear();
   }
@@ -52,7 +52,7 @@ export class Bridge {
   }
 
   #adopt(id: number, handle: Handle<Socket>): HostEnd {
-    const end = new HostEnd(this.#caller, handle, this.#errands, (notice) => this.notify(id, notice));
+    const end = new HostEnd(this.#caller, handle, this.#workQueue, (notice) => this.notify(id, notice));
     this.#ends.set(id, end);
     return end;
   }

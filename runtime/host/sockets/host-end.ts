@@ -8,8 +8,8 @@ import type { Caller } from '../../objects/socket/call.js';
 import { receive } from '../../objects/socket/receiving.js';
 import { send } from '../../objects/socket/sending.js';
 import type { Socket } from '../../objects/socket/socket.js';
-import type { Errand, Errands } from './errands.js';
 import type { Notice } from './protocol.js';
+import type { WorkItem, WorkQueue } from './work-queue.js';
 
 /** The errno of a refusal. The only status that the host's calls can meet is the job's limit on handles. */
 export function errnoOf(error: unknown): Errno {
@@ -24,13 +24,13 @@ export class HostEnd {
   /** `null` shuts the socket for writing. */
   readonly #writes = new Queue<Uint8Array | null>();
   readonly #orders = new Subject<true>();
-  readonly #running: Errand[] = [];
+  readonly #running: WorkItem[] = [];
   #isReadWanted = false;
 
   constructor(
     private readonly caller: Caller,
     readonly handle: Handle<Socket>,
-    private readonly errands: Errands,
+    private readonly workQueue: WorkQueue,
     private readonly notify: (notice: Notice) => void,
   ) {
     handle.object.isHosts = true;
@@ -38,7 +38,7 @@ export class HostEnd {
   }
 
   run(work: Blocking<void>): void {
-    this.#running.push(this.errands.start(work));
+    this.#running.push(this.workQueue.start(work));
   }
 
   /** Call it once the socket is connected. Orders given before then have waited. */
@@ -58,7 +58,7 @@ export class HostEnd {
   }
 
   close(): void {
-    for (const errand of this.#running) this.errands.cancel(errand);
+    for (const item of this.#running) this.workQueue.cancel(item);
     this.handle.close();
     this.notify({ type: 'closed' });
   }
@@ -66,7 +66,7 @@ export class HostEnd {
   /** The job has ended. What it wrote is handed over unasked, because the kernel keeps nothing for a job that is gone. */
   surrender(): void {
     const socket = this.handle.object;
-    for (const errand of this.#running.splice(0)) this.errands.cancel(errand);
+    for (const item of this.#running.splice(0)) this.workQueue.cancel(item);
     if (socket.state === 'connected') {
       const isReset = socket.takeReset();
       socket.tell('shutRead');

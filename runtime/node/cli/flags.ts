@@ -1,7 +1,7 @@
 /** The options that `run`, `sh` and `check` have in common. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
-import { SYSTEMS, type SystemName } from '../../objects/userland/registry.js';
+import { SYSTEMS, type SystemName } from '../../objects/posix/registry.js';
 import { hostDirectory } from '../host-directory.js';
 import { UsageError } from './usage.js';
 

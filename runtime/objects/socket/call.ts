@@ -3,8 +3,8 @@ import type { Handle } from '../../kernel/handle.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, CANCELLED } from '../../kernel/wait.js';
 import type { Job } from '../task/job.js';
-import type { Waiter } from './line.js';
 import type { Socket } from './socket.js';
+import type { Waiter } from './wait-queue.js';
 
 /** Who makes a call: a process, or the host, whose PID is 0. */
 export interface Caller {
@@ -14,7 +14,7 @@ export interface Caller {
 }
 
 /** The waiting that one call does. Its time-out starts with the first wait. */
-export class Patience {
+export class CallWait {
   readonly mayWait: boolean;
   #deadline: number | undefined;
 
@@ -35,7 +35,7 @@ export class Patience {
     const outcome = yield {
       kind: 'SOCKET',
       describe: () => `for ${what} on ${socket}`,
-      source: full ? standInLine(socket, full, serve) : socket.changes$,
+      source: full ? joinWaitQueue(socket, full, serve) : socket.changes$,
       deadline: this.#deadline,
       host: socket.hostMaySignal || full?.isHosts ? 'if-attended' : undefined,
       through,
@@ -74,9 +74,9 @@ function tryFor<T>(attempt: () => T): T | Refusal {
   }
 }
 
-function standInLine(socket: Socket, full: Socket, serve: Waiter['serve']): Observable<true> {
+function joinWaitQueue(socket: Socket, full: Socket, serve: Waiter['serve']): Observable<true> {
   return new Observable((subscriber) => {
-    subscriber.add(full.line.join({ serve, wake: () => subscriber.next(true) }));
+    subscriber.add(full.waitQueue.join({ serve, wake: () => subscriber.next(true) }));
     socket.changes$.subscribe(subscriber);
   });
 }

@@ -4,7 +4,7 @@ import { Handle } from '../../kernel/handle.js';
 import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import { refuse } from '../../kernel/status.js';
 import type { Blocking } from '../../kernel/wait.js';
-import { type Caller, Patience } from './call.js';
+import { type Caller, CallWait } from './call.js';
 import { autobindForCredentials, checkName, findSocket, listensIn } from './names.js';
 import { Socket } from './socket.js';
 
@@ -39,7 +39,7 @@ export function* connect(caller: Caller, through: Handle<Socket>, givenName: Uin
     requireWelcome(socket, receiver);
     return socket.aimAt(receiver);
   }
-  yield* new Patience(through, 'sendTimeout').persist('room in a backlog', () => {
+  yield* new CallWait(through, 'sendTimeout').persist('room in a backlog', () => {
     const listener = findSocket(caller, name, socket.kind);
     if (!listener.can('accept') || !listener.can('incoming')) refuse('ECONNREFUSED');
     if (listener.pending.length > listener.backlog) return listener;
@@ -73,11 +73,11 @@ function join({ job, pid }: Caller, client: Socket, listener: Socket): void {
 export function* accept<T>(through: Handle<Socket>, adopt: (handle: Handle<Socket>) => T): Blocking<T> {
   const listener = through.object;
   listener.require('accept', listener.kind === 'dgram' ? 'EOPNOTSUPP' : 'EINVAL');
-  const patience = new Patience(through, 'receiveTimeout');
+  const waiting = new CallWait(through, 'receiveTimeout');
   let handle = listener.pending.peek();
   for (; !handle; handle = listener.pending.peek()) {
-    if (patience.mayWait && listener.isReadShut) refuse('EINVAL');
-    if (!(yield* patience.wait('a connection'))) refuse('EAGAIN');
+    if (waiting.mayWait && listener.isReadShut) refuse('EINVAL');
+    if (!(yield* waiting.wait('a connection'))) refuse('EAGAIN');
   }
   const adopted = adopt(handle);
   listener.pending.shift();

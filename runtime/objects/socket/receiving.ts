@@ -5,7 +5,7 @@ import type { Handle } from '../../kernel/handle.js';
 import { COPY_LIMITS, FOOTPRINT } from '../../kernel/limits.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, PAUSE } from '../../kernel/wait.js';
-import { type Caller, Patience } from './call.js';
+import { type Caller, CallWait } from './call.js';
 import { credentialsOf } from './options.js';
 import type { Credentials, Message } from './receive-queue.js';
 import type { Socket } from './socket.js';
@@ -49,10 +49,10 @@ export function receive<T>(
   const socket = through.object;
   const isStream = socket.kind === 'stream';
   socket.require('receive', isStream ? 'EINVAL' : 'ENOTCONN');
-  const patience = new Patience(through, 'receiveTimeout', options.dontwait);
+  const waiting = new CallWait(through, 'receiveTimeout', options.dontwait);
   return isStream
-    ? new StreamRead(socket, Math.min(size, COPY_LIMITS.bytes), options, adopt).run(patience, job.account)
-    : receiveMessage(socket, size, options.peek ?? false, adopt, patience);
+    ? new StreamRead(socket, Math.min(size, COPY_LIMITS.bytes), options, adopt).run(waiting, job.account)
+    : receiveMessage(socket, size, options.peek ?? false, adopt, waiting);
 }
 
 function receipt<T>(
@@ -78,7 +78,7 @@ function* receiveMessage<T>(
   size: number,
   peek: boolean,
   adopt: Adopt<T>,
-  patience: Patience,
+  waiting: CallWait,
 ): Blocking<Receipt<T>> {
   for (;;) {
     socket.reportReset();
@@ -92,9 +92,9 @@ function* receiveMessage<T>(
       }
       return receipt(socket, message, cut(bytes, 0, Math.min(size, bytes.length)), handles, bytes.length);
     }
-    const isOver = socket.isReadShut && (patience.mayWait || socket.kind === 'seqpacket');
+    const isOver = socket.isReadShut && (waiting.mayWait || socket.kind === 'seqpacket');
     if (isOver) return receipt(socket, undefined, NO_BYTES, []);
-    if (!(yield* patience.wait('a message'))) refuse('EAGAIN');
+    if (!(yield* waiting.wait('a message'))) refuse('EAGAIN');
   }
 }
 
@@ -114,7 +114,7 @@ class StreamRead<T> {
     private readonly adopt: Adopt<T>,
   ) {}
 
-  *run(patience: Patience, payer: Account): Blocking<Receipt<T>> {
+  *run(waiting: CallWait, payer: Account): Blocking<Receipt<T>> {
     const { socket, size, options } = this;
     const wanted = Math.max(1, options.waitall ? size : Math.min(size, socket.settings.lowWater));
     try {
@@ -123,7 +123,7 @@ class StreamRead<T> {
         if (socket.takeReset() && !this.#first) refuse('ECONNRESET');
         if (socket.isReadShut) break;
         this.#hold(payer);
-        if (!(yield* patience.wait('data'))) refuse('EAGAIN');
+        if (!(yield* waiting.wait('data'))) refuse('EAGAIN');
       }
     } catch (error) {
       if (!(error instanceof Refusal && this.#first)) throw error;

@@ -2,7 +2,7 @@
 import { closeAll, type Handle } from '../../kernel/handle.js';
 import { refuse } from '../../kernel/status.js';
 import type { Blocking } from '../../kernel/wait.js';
-import { type Caller, Patience } from './call.js';
+import { type Caller, CallWait } from './call.js';
 import { requireWelcome } from './connections.js';
 import { autobindForCredentials, checkName, findSocket } from './names.js';
 import type { Socket } from './socket.js';
@@ -67,20 +67,20 @@ function* sendToStream(
   if (options.to?.length) refuse(socket.target ? 'EISCONN' : 'EOPNOTSUPP');
   const receiver = socket.target ?? refuse('ENOTCONN');
   socket.require('send', 'EPIPE');
-  const patience = new Patience(through, 'sendTimeout', options.dontwait);
-  let isPatient = patience.mayWait;
+  const waiting = new CallWait(through, 'sendTimeout', options.dontwait);
+  let mayWait = waiting.mayWait;
   let sent = 0;
   while (sent < bytes.length) {
     if (!socket.can('send') || !receiver.can('incoming')) return sent || refuse('EPIPE');
     const capacity = socket.capacityOf(receiver);
     const count = Math.min(bytes.length - sent, receiver.queue.room(capacity));
     // Cutting a string means copying it, so a write that would fit whole later waits for that instead.
-    const prefersWhole = isPatient && count < bytes.length && bytes.length <= capacity / 2;
+    const prefersWhole = mayWait && count < bytes.length && bytes.length <= capacity / 2;
     if (count > 0 && !prefersWhole) {
       const part = count === bytes.length ? bytes : bytes.slice(sent, sent + count);
       post(caller, socket, receiver, part, sent === 0 ? options : { ...options, takeHandles: undefined });
       sent += count;
-    } else if (isPatient) isPatient = yield* patience.wait('room', receiver);
+    } else if (mayWait) mayWait = yield* waiting.wait('room', receiver);
     else return sent || refuse('EAGAIN');
   }
   return sent;
@@ -97,7 +97,7 @@ function* sendMessage(
   const name = socket.kind === 'dgram' && options.to?.length ? checkName(options.to) : undefined;
   autobindForCredentials(caller, socket);
   if (bytes.length > socket.settings.largestMessage) refuse('EMSGSIZE');
-  yield* new Patience(through, 'sendTimeout', options.dontwait).persist('room', () => {
+  yield* new CallWait(through, 'sendTimeout', options.dontwait).persist('room', () => {
     const receiver = findReceiver(caller, socket, name);
     if (socket.fits(bytes.length, receiver)) {
       post(caller, socket, receiver, bytes, options);

@@ -11,9 +11,9 @@ import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { type Errno, refuse } from '../../kernel/status.js';
 import type { Job } from '../task/job.js';
-import { Line } from './line.js';
 import { type Address, type Message, ReceiveQueue } from './receive-queue.js';
 import { Settings } from './settings.js';
+import { WaitQueue } from './wait-queue.js';
 
 const DEFAULT_RIGHTS = rights('BASIC', 'IO', 'PROP', 'SIGNAL', 'SIGNAL_PEER');
 const { READABLE, WRITABLE, PEER_CLOSED, READ_HANGUP, HANGUP, ERROR } = SIGNALS;
@@ -47,7 +47,7 @@ export class Socket extends KernelObject {
   readonly #top: Job;
   #deliveries: Subject<Message> | undefined;
   #changes: Subject<true> | undefined;
-  #line: Line | undefined;
+  #waitQueue: WaitQueue | undefined;
   /** The socket is not writable until so many bytes fit. */
   #wantedRoom = 1;
   #roomWatch: Subscription | undefined;
@@ -108,9 +108,9 @@ export class Socket extends KernelObject {
     return this.#changes;
   }
 
-  get line(): Line {
-    this.#line ??= new Line();
-    return this.#line;
+  get waitQueue(): WaitQueue {
+    this.#waitQueue ??= new WaitQueue();
+    return this.#waitQueue;
   }
 
   override info(): Info {
@@ -178,13 +178,13 @@ export class Socket extends KernelObject {
   /** As `signalEvents`, after a change that matters to this socket's writers too. */
   signalWriters(): void {
     this.signalEvents();
-    this.#line?.wakeAll();
+    this.#waitQueue?.wakeAll();
   }
 
   /** As `signalEvents`, after a read or an accept. Call it last: it may fill the queue again. */
   signalRoom(): void {
     this.signalEvents();
-    this.#line?.advance();
+    this.#waitQueue?.advance();
   }
 
   /** Connects to `target`, or changes a datagram socket's default target, which discards what it has not read. */
@@ -234,7 +234,7 @@ export class Socket extends KernelObject {
   }
 
   #watchForRoom(receiver: Socket | undefined): void {
-    if (receiver) this.#roomWatch ??= receiver.line.vacancies$.subscribe(() => this.#updateSignals());
+    if (receiver) this.#roomWatch ??= receiver.waitQueue.vacancies$.subscribe(() => this.#updateSignals());
     else {
       this.#roomWatch?.unsubscribe();
       this.#roomWatch = undefined;

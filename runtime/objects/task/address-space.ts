@@ -1,5 +1,5 @@
-import type { Collectable } from '../../kernel/census.js';
 import type { Heap, HeapHost } from '../../kernel/engine.js';
+import type { Collectable } from '../../kernel/reclaim.js';
 import type { Job } from './job.js';
 
 /** A Lua heap, and the books on it. Processes started from a function share their creator's. */

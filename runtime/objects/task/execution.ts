@@ -104,7 +104,7 @@ export class Execution implements Caller {
   /** Whether the last call is over, and left the thread free to run Lua. */
   get #mayGoOn(): boolean {
     const { thread } = this;
-    return !this.#work && !this.#oneCall && thread.isRunnable && !thread.process.job.account.census;
+    return !this.#work && !this.#oneCall && thread.isRunnable && !thread.process.job.account.reclaim;
   }
 
   /** Runs the syscall's generator until it is done, pauses, or has to wait. */

@@ -12,7 +12,7 @@ import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
-import { enrol } from '../userland/standing.js';
+import { enrol } from '../posix/proc-entry.js';
 import { AddressSpace } from './address-space.js';
 import { killed } from './endings.js';
 import type { Job } from './job.js';

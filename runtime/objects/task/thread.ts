@@ -229,9 +229,9 @@ export class Thread extends Task implements Runnable {
 
   step(allowance: Allowance): number {
     const context = this.#contexts.at(-1);
-    const { census } = this.process.job.account;
+    const { reclaim } = this.process.job.account;
     if (!context || !this.isRunnable) return this.#reap();
-    if (census) return census.step();
+    if (reclaim) return reclaim.step();
     if (!this.exceptions.hasQueued) return this.#run(context, allowance);
     this.#life.send({ type: 'fault' });
     return 0;

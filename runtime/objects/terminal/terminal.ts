@@ -6,12 +6,12 @@ import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Queue } from '../../kernel/queue.js';
 import type { Inlet } from '../../kernel/scheduler.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
+import { callerOf } from '../posix/caller.js';
+import { procEntryOf } from '../posix/proc-entry.js';
+import { listProcesses, registryOf } from '../posix/registry.js';
+import { sendSignal } from '../posix/signals.js';
 import type { Job } from '../task/job.js';
 import { type Process, STDIO } from '../task/process.js';
-import { callerOf } from '../userland/caller.js';
-import { listProcesses, registryOf } from '../userland/registry.js';
-import { sendSignal } from '../userland/signals.js';
-import { standingOf } from '../userland/standing.js';
 import { CursorReports } from './cursor-reports.js';
 import { COOKED, EscapeFilter, type Mode } from './escapes.js';
 import { KEY, shown, TypedLine } from './line-editing.js';
@@ -108,7 +108,7 @@ export class Terminal {
     const wait = { kind: 'STREAM', describe: () => 'for the terminal', source: this.#changes } as const;
     this.#engage();
     while (reader && !reader.ending) {
-      const mayRead = standingOf(reader).group === this.#foreground;
+      const mayRead = procEntryOf(reader).group === this.#foreground;
       if (mayRead && this.#reports.isAwaited) {
         const deadline = core.clock.deadline(REPORT_SECONDS);
         if (!(yield* waitFor({ ...wait, deadline, host: 'will' }))) this.#reports.giveUp();
@@ -130,7 +130,7 @@ export class Terminal {
   /** The mode that decides what a key does as it is typed. */
   get #mode(): Mode {
     const inFront = [...this.#modes].filter(
-      ([process]) => !process.ending && !process.isSuspended && standingOf(process).group === this.#foreground,
+      ([process]) => !process.ending && !process.isSuspended && procEntryOf(process).group === this.#foreground,
     );
     return inFront.at(-1)?.[1] ?? COOKED;
   }
@@ -178,7 +178,7 @@ export class Terminal {
 
   /** The other systems have no groups: there, the youngest process on the terminal is the one in front. */
   #signalForeground(signal: string): void {
-    const group = listProcesses(this.job).filter((process) => standingOf(process).group === this.#foreground);
+    const group = listProcesses(this.job).filter((process) => procEntryOf(process).group === this.#foreground);
     const byAge = registryOf(this.job).system !== undefined && !this.#endJobControl;
     const targets = byAge ? group.filter((process) => terminalOf(process) === this).slice(-1) : group;
     for (const process of targets) sendSignal(process, signal);

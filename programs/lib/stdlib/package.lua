@@ -1,0 +1,67 @@
+-- `package`, `require`, `loadfile` and `dofile`. The code that finds and reads files is loaded on first use.
+local vm = ...
+local sys, globals = vm.sys, vm.globals
+
+local loaded = { _G = globals }
+local package = {
+  loaded = loaded,
+  preload = {},
+  path = "./?.lua;./?/init.lua;/app/?.lua;/app/?/init.lua;/lib/?.lua;/lib/?/init.lua",
+  cpath = "",
+  config = "/\n;\n?\n!\n-\n",
+}
+globals.package = package
+
+for _, name in ipairs({ "bit32", "coroutine", "debug", "io", "math", "os", "package", "string", "table", "utf8" }) do
+  loaded[name] = globals[name]
+end
+
+local function from_loader(name)
+  return function(...) return vm.library("stdlib/loader")[name](package, ...) end
+end
+
+globals.loadfile, globals.dofile = from_loader("loadfile"), from_loader("dofile")
+package.searchpath, package.loadlib = from_loader("searchpath"), from_loader("loadlib")
+
+local preload = package.preload
+
+local function search_preload(name) return preload[name] or "\n\tno field package.preload['" .. name .. "']" end
+
+-- The host's modules, then the system's public libraries: those at the top of programs/lib, but for two.
+local function search_system(name)
+  local members = sys.module_members(name)
+  if members then
+    return function() return vm.library("stdlib/loader").build_module(name, members) end
+  end
+  local library = name ~= "boot" and name ~= "yield" and not string.find(name, "/", 1, true) and vm.library(name)
+  if not library then return "\n\tno host or system module '" .. name .. "'" end
+  return function() return library end
+end
+
+package.searchers = { search_preload, search_system, from_loader("search_path") }
+
+local function find(name)
+  if type(package.searchers) ~= "table" then vm.raise("'package.searchers' must be a table") end
+  local misses = ""
+  for _, search in ipairs(package.searchers) do
+    local loader, origin = search(name)
+    if type(loader) == "function" then return loader, origin end
+    if type(loader) == "string" then misses = misses .. loader end
+  end
+  vm.raise("module '" .. name .. "' not found:" .. misses)
+end
+
+function globals.require(name)
+  if type(name) ~= "string" then name = vm.library("stdlib/check").string(1, "require", name) end
+  if loaded[name] then return loaded[name] end
+  local loader, origin = find(name)
+  local module = loader(name, origin)
+  if module ~= nil then
+    loaded[name] = module
+  elseif loaded[name] == nil then
+    loaded[name] = true
+  end
+  return loaded[name]
+end
+
+return package
