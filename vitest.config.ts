@@ -10,6 +10,7 @@ const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
   'test/{browser,cli,model}/**',
   'test/shell/terminal.*',
+  'test/interface/types.*',
   'test/engine/differential.*',
   'test/strings/library.*',
 ];

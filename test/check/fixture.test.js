@@ -3,10 +3,9 @@
  * fail breaks users' traces too.
  */
 import { readFileSync } from 'node:fs';
-import { replay } from 'orrery-kernel/check';
 import { describe, expect, test } from 'vitest';
-import { DEFAULT_ENGINE } from '../../runtime/host/runtime.ts';
-import { LATER_RELEASES, laterEngine } from './support.js';
+import { engineName, onlyFengari } from '../support/engine.js';
+import { LATER_RELEASES, laterEngine, replay } from './support.js';
 
 const RECORDED = {
   'v1-command.trace': {
@@ -23,13 +22,36 @@ const RECORDED = {
   },
   'v1-check.trace': {
     reason: 'error',
-    message: expect.stringMatching(/^a deposit was lost\n/),
+    message: expect.stringMatching(/^(\S+:\d+: )?a deposit was lost\n/),
     failure: { kind: 'error' },
   },
+  'v1-threads.trace': { reason: 'exited', stdout: 'ssabsssssabbaba\t16\t1 3 5 9\n' },
+  'v1-threads-wasm.trace': { reason: 'exited', stdout: 'ssabsssssabbaba\t16\t1 3 5 9\n' },
+  'v1-language.trace': {
+    reason: 'error',
+    stdout:
+      '1=10 2=20 3=30 z=1 0=3 2.5=4 none=7 true=6 a=5 3\ttable: 0x00000010\tfunction: 0x00000020\t914\t-2\t0.672\n' +
+      "false\tmain.lua:6: attempt to index a nil value (field 'missing')\n" +
+      'false\t<é><é>\none\n1.5\t2147483648.0\n1970-01-02\tme\tfalse\n',
+  },
+  'v1-limits.trace': {
+    reason: 'memory',
+    message: 'main.lua:6: memory limit of 4 MiB exceeded',
+    stdout: '5000\n10000\n-1026\n-1026\nmore\nmore\nmore\n',
+  },
+  'v1-systems.trace': { reason: 'exited', stdout: 'child heard  hello\n3  exited\nover a socket\nKEY  12\n' },
 };
 
-describe.each(Object.entries(RECORDED))('%s', (name, expected) => {
-  const trace = readFileSync(new URL(`fixtures/${name}`, import.meta.url));
+const read = (name) => readFileSync(new URL(`fixtures/${name}`, import.meta.url));
+const isOnThisEngine = ([name]) => name.includes('wasm') === (engineName === 'wasm');
+
+onlyFengari(test)('a race within one line is repeated', async () => {
+  const message = expect.stringContaining('an increment was lost');
+  expect(await replay(read('v1-within-line.trace'))).toMatchObject({ reason: 'error', message });
+});
+
+describe.each(Object.entries(RECORDED).filter(isOnThisEngine))('%s', (name, expected) => {
+  const trace = read(name);
 
   test('is repeated', async () => {
     expect(await replay(trace)).toMatchObject(expected);
@@ -38,12 +60,12 @@ describe.each(Object.entries(RECORDED))('%s', (name, expected) => {
   test.each(LATER_RELEASES)(
     'is repeated where work costs %d times as much, and memory %d times',
     async (cost, bulk) => {
-      expect(await replay(trace, { engine: laterEngine(cost, bulk, DEFAULT_ENGINE) })).toMatchObject(expected);
+      expect(await replay(trace, { engine: laterEngine(cost, bulk) })).toMatchObject(expected);
     },
   );
 
   test('opens whole even where it cannot be repeated', async () => {
-    const engine = { name: 'fengari', createHeap: () => expect.unreachable() };
+    const engine = { name: engineName, createHeap: () => expect.unreachable() };
     await expect(replay(trace, { engine })).rejects.toMatchObject({ kind: 'diverged', recorded: expected });
   });
 });
