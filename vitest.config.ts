@@ -1,17 +1,20 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import type { Reporter } from 'vitest/node';
+import { bundledEngine } from './.config/bundled-engine.js';
 import { entries } from './.config/entries.js';
 import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
-const include = ['test/**/*.test.{js,ts}'];
-/** Tests that do not take their engine from test/support/engine.js, or compare with Lua 5.3, run once. */
+const ALL = ['test/**/*.test.{js,ts}'];
+/** The tests of Lua itself, which run on each of the default engine's tiers. */
+const LANGUAGE = ['test/engine/{collection,differential,language,seam}.test.js', 'test/strings/*.test.js'];
+/** Tests that do not take their engine from test/support/engine.js, or compare with Lua 5.3, leave wasm out. */
 const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
   'test/{browser,cli,model}/**',
   'test/shell/terminal.*',
   'test/interface/types.*',
-  'test/engine/differential.*',
+  'test/engine/{corrections,differential,generated}.*',
   'test/strings/library.*',
 ];
 
@@ -24,8 +27,11 @@ const failOnSkip: Reporter = {
   },
 };
 
+const project = (name: string, include: string[], exclude: string[] = []) =>
+  ({ extends: true, test: { name, include, exclude, env: { ORRERY_TEST_ENGINE: name } } }) as const;
+
 export default defineConfig({
-  plugins: [viteVirtualModules],
+  plugins: [viteVirtualModules, bundledEngine],
   resolve: {
     alias: Object.entries(entries).map(([name, source]) => ({
       find: new RegExp(name === 'index' ? '^orrery-kernel$' : `^orrery-kernel/${name}$`),
@@ -36,9 +42,13 @@ export default defineConfig({
     globalSetup: 'test/support/install-packages.js',
     reporters: ['default', failOnSkip],
     maxWorkers: '100%',
+    // Kernels share nothing, and loading the source anew for each file would take longer than most tests.
+    isolate: false,
     projects: [
-      { extends: true, test: { name: 'fengari', include, exclude: ['test/wasm/**'] } },
-      { extends: true, test: { name: 'wasm', include, exclude: ENGINE_BLIND, env: { ORRERY_TEST_ENGINE: 'wasm' } } },
+      project('fengari', ALL, ['test/wasm/**', ...LANGUAGE]),
+      project('interpreted', LANGUAGE),
+      project('translated', LANGUAGE),
+      project('wasm', ALL, ENGINE_BLIND),
     ],
     // Not a speed check: only long enough that a slow machine never trips it.
     testTimeout: 180_000,

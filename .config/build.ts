@@ -3,6 +3,7 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { entries } from './entries.js';
+import { fengariFolder } from './fengari.js';
 import { notices } from './pages.js';
 import { esbuildVirtualModules, root } from './virtual-modules.js';
 
@@ -48,5 +49,11 @@ const builds = await Promise.all([
   }),
 ]);
 
-writeFileSync(join(root, 'dist/THIRD-PARTY-NOTICES.txt'), notices(...builds.map(({ metafile }) => metafile)));
+writeFileSync(
+  join(root, 'dist/THIRD-PARTY-NOTICES.txt'),
+  notices(
+    builds.map(({ metafile }) => metafile),
+    fengariFolder,
+  ),
+);
 chmodSync(join(root, 'dist/cli/orrery.js'), 0o755);

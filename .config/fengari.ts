@@ -2,51 +2,44 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { build } from 'esbuild';
-import { applyCorrections } from '../runtime/engines/fengari/corrections/correction.js';
-import { corrections } from '../runtime/engines/fengari/corrections/index.js';
+import { corrections } from './fengari-edits.js';
+import { applyCorrections } from './source-edits.js';
 
-const sources = dirname(createRequire(import.meta.url).resolve('fengari'));
+export const fengariFolder = dirname(dirname(createRequire(import.meta.url).resolve('fengari')));
 
-/** What runtime/engines/fengari/fengari.d.ts declares, by file. The order is one in which the files' cycles load. */
-const EXPORTS = {
-  'ldebug.js': ['funcnamefromcode'],
-  'lstate.js': ['CallInfo'],
-  'lobject.js': ['TValue', 'luaO_chunkid'],
-  'ldo.js': ['luaD_precall', 'luaD_poscall'],
-  'lvm.js': ['luaV_execute', 'luaV_finishOp', 'luaV_gettable', 'settable', 'luaV_lessthan', 'luaV_objlen'],
-  'ltm.js': ['luaT_callTM'],
-  'lparser.js': ['luaY_parser', 'Dyndata'],
-  'lzio.js': ['ZIO', 'MBuffer'],
-};
+/** The compiler's files. Whatever else they require is runtime/engines/fengari/compiler/support.ts. */
+const KEPT = ['lparser.js', 'llex.js', 'lcode.js', 'lopcodes.js', 'ljstype.js', 'lzio.js'];
 
-/** The files of fengari that the bundle holds, corrected. Throws if a correction no longer matches. */
-function correctedSources(): Map<string, string> {
-  const names = new Set(['lcode.js', 'ljstype.js', 'lopcodes.js', ...corrections.flatMap(filesOf)]);
-  const files = new Map([...names].map((name) => [name, readFileSync(join(sources, name), 'utf8')]));
-  return applyCorrections(files, corrections);
-}
+const ENTRY = `
+  export const { luaY_parser, Dyndata } = require('./lparser.js');
+  export const { ZIO, MBuffer } = require('./lzio.js');`;
 
-function filesOf({ edits }: (typeof corrections)[number]): string[] {
-  return Object.keys(edits);
-}
+const read = (path: string): string => readFileSync(join(fengariFolder, path), 'utf8');
 
-/** Our private copy of fengari's compiler and interpreter, as one ES module. */
+/** Our private copy of fengari's compiler, as one ES module. Throws if a correction no longer matches. */
 export async function bundleFengari(): Promise<string> {
-  const files = correctedSources();
-  const entry = Object.entries(EXPORTS).map(([file, names]) => `export const { ${names} } = require('./${file}');`);
+  const files = applyCorrections(new Map(KEPT.map((name) => [name, read(`src/${name}`)])), corrections);
   const { outputFiles } = await build({
-    stdin: { contents: entry.join('\n') },
-    banner: { js: `/*! fengari\n\n${readFileSync(join(sources, '../LICENSE'), 'utf8')}*/` },
+    stdin: { contents: ENTRY },
+    banner: { js: `/*! fengari\n\n${read('LICENSE')}*/\nexport default function createCompiler(support) {` },
+    footer: { js: 'return compiler;\n}' },
     bundle: true,
-    format: 'esm',
+    format: 'iife',
+    globalName: 'compiler',
     minifySyntax: true,
+    pure: ['lua_assert'],
     write: false,
     plugins: [
       {
         name: 'corrected-fengari',
         setup(plugin) {
-          plugin.onResolve({ filter: /./ }, ({ path }) => ({ path: basename(path), namespace: 'fengari' }));
-          plugin.onLoad({ filter: /./, namespace: 'fengari' }, ({ path }) => ({ contents: files.get(path) }));
+          plugin.onResolve({ filter: /./ }, ({ path }) => ({
+            path: files.has(basename(path)) ? basename(path) : 'support',
+            namespace: 'fengari',
+          }));
+          plugin.onLoad({ filter: /./, namespace: 'fengari' }, ({ path }) => ({
+            contents: files.get(path) ?? 'module.exports = { ...support };',
+          }));
         },
       },
     ],

@@ -5,4 +5,4 @@ import { which } from '../test/support/packages.js';
 
 ensureInstalled([{ command: 'luacheck', debian: 'lua-check', purpose: 'the Lua linter' }]);
 if (which('luacheck'))
-  process.exitCode = spawnSync('luacheck', ['--quiet', 'programs'], { stdio: 'inherit' }).status ?? 1;
+  process.exitCode = spawnSync('luacheck', ['--quiet', 'programs', 'test/bench'], { stdio: 'inherit' }).status ?? 1;

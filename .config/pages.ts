@@ -17,12 +17,12 @@ function noticeOf(folder: string): string {
 }
 
 /** The licences of the packages that went into some builds. */
-export function notices(...builds: Metafile[]): string {
+export function notices(builds: Metafile[], ...others: string[]): string {
   const inputs = builds.flatMap(({ inputs }) => Object.keys(inputs));
   const folders = inputs
     .flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? [])
     .map((folder) => join(root, folder));
-  return [...new Set(folders)].filter(existsSync).sort().map(noticeOf).join('\n---\n\n');
+  return [...new Set([...folders, ...others])].filter(existsSync).sort().map(noticeOf).join('\n---\n\n');
 }
 
 /** One file and all that it imports, as minified text that starts with its libraries' licences. */
@@ -41,7 +41,7 @@ export async function bundleText(entry: string, plugins: Plugin[] = []): Promise
     write: false,
     metafile: true,
   });
-  return `/*!\n${notices(metafile).replaceAll('*/', '* /')}*/\n${outputFiles.map(({ text }) => text).join('')}`;
+  return `/*!\n${notices([metafile]).replaceAll('*/', '* /')}*/\n${outputFiles.map(({ text }) => text).join('')}`;
 }
 
 /** Every machine's layout, by the machine's id. */

@@ -25,6 +25,8 @@ return function(entry, ...)
     local main = load_program(entry, ...)
     local system = sys.job_system()
     if system then main = vm.library("compat/" .. system)(main) end
-    sys.program_return(exit_code((main(select(2, ...)))))
+    local code = exit_code((main(select(2, ...))))
+    if vm.finalize_all and sys.heap_ends_here() then vm.finalize_all() end
+    sys.program_return(code)
   end
 end

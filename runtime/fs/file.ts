@@ -90,6 +90,13 @@ export class File extends KernelObject {
     }
   }
 
+  /** Refuses if what was written has failed to reach the host. */
+  flush(): void {
+    if (!this.stream.written$) return;
+    const failure = this.core.choices.ask('flush', () => this.stream.flush?.() ?? null);
+    if (failure) refuse(failure);
+  }
+
   /** Writes the kernel's own words at once, if that is possible at all. */
   post(bytes: Uint8Array): void {
     try {
@@ -104,6 +111,11 @@ export class File extends KernelObject {
       this.stream.seek?.(whence, whence === 'cur' ? offset - this.#ahead.length : offset) ?? refuse('ESPIPE');
     this.#setAhead(NO_BYTES);
     return position;
+  }
+
+  /** Not a pipe or a terminal, whose other end would notice. */
+  override get isCollectable(): boolean | undefined {
+    return this.stream.seek && true;
   }
 
   override onZeroHandles(): void {

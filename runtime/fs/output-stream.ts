@@ -1,17 +1,18 @@
 import { Subject } from 'rxjs';
 import type { Inlet, Scheduler } from '../kernel/scheduler.js';
-import { refuse } from '../kernel/status.js';
+import { type Errno, isErrno, refuse } from '../kernel/status.js';
 import { type Blocking, waitFor } from '../kernel/wait.js';
 import type { Stream } from './stream.js';
 
-/** `congested` makes writers wait until `flowing`; after `broken` they get EPIPE. */
-export type Flow = 'flowing' | 'congested' | 'broken';
+/** `congested` makes writers wait until `flowing`; after `broken` they get EPIPE, and after an errno that one. */
+export type Flow = 'flowing' | 'congested' | 'broken' | Errno;
 
 /** Where standard output or error goes. */
 export interface OutputSink {
   readonly isTerminal?: boolean;
-  /** Called between steps, in the order of all the kernel's writes. */
+  /** Called in the order of all the kernel's writes: between steps, or if the sink has `flush`, at once. */
   write(bytes: Uint8Array): void;
+  flush?(): Errno | undefined;
   close?(): void;
 }
 
@@ -35,8 +36,14 @@ export class OutputStream implements Stream {
 
   write(bytes: Uint8Array): void {
     if (this.#flow === 'broken') refuse('EPIPE');
+    if (isErrno(this.#flow)) refuse(this.#flow);
     this.written$.next(bytes);
-    this.scheduler.exclusively(() => this.#sink.write(bytes));
+    if (this.#sink.flush) this.#sink.write(bytes);
+    else this.scheduler.exclusively(() => this.#sink.write(bytes));
+  }
+
+  flush(): Errno | undefined {
+    return this.#sink.flush?.();
   }
 
   congestion(): Blocking<void> | undefined {
@@ -54,7 +61,7 @@ export class OutputStream implements Stream {
   }
 
   #setFlow(flow: Flow): void {
-    if (this.#flow !== 'broken') this.#flow = flow;
+    if (this.#flow === 'flowing' || this.#flow === 'congested') this.#flow = flow;
     this.#changes.next(flow);
   }
 }

@@ -1,4 +1,5 @@
 import type { Observable } from 'rxjs';
+import type { Errno } from '../kernel/status.js';
 import type { Blocking } from '../kernel/wait.js';
 
 /** What an open file reads from and writes to. It can do only what it has methods for. */
@@ -10,6 +11,8 @@ export interface Stream {
   read?(): Uint8Array | Blocking<Uint8Array>;
   /** Never waits. `bytes` may be part of a larger buffer, so copy what you keep. */
   write?(bytes: Uint8Array): void;
+  /** For a stream to the host: pushes out what has been written, and tells why if that fails. */
+  flush?(): Errno | undefined;
   /** Back-pressure: undefined if a write is welcome now, and otherwise a wait until it may be. */
   congestion?(): Blocking<void> | undefined;
   /** Returns the new position. */

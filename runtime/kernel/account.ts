@@ -1,5 +1,5 @@
 import type { Position } from './engine.js';
-import type { Limits } from './limits.js';
+import { CODE_LIMITS, type Limits } from './limits.js';
 import { type Collectable, Reclaim } from './reclaim.js';
 import type { RunGroup } from './run-queue.js';
 import { refuse } from './status.js';
@@ -16,8 +16,11 @@ export class Account {
   readonly heaps = new Set<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */
   lastRun: { position(): Position | undefined } | undefined;
+  /** The account whose limit last refused this job a handle. Whoever may try again clears it first. */
+  outOfHandles: Account | undefined;
   /** Memory may reach this, garbage included, before it is counted properly. */
   #ceiling: number;
+  #code = 0;
   #reclaim: Reclaim | undefined;
   /** This account, then those above it. */
   readonly #chain: readonly Account[];
@@ -36,7 +39,7 @@ export class Account {
   /** Refuses with NO_RESOURCES unless so many more would fit. */
   requireRoom(what: Countable, count = 1): void {
     for (const account of this.#chain) {
-      if (account.used[what] + count > account.limits[what]) refuse('NO_RESOURCES');
+      if (account.used[what] + count > account.limits[what]) this.#refuseFor(account, what);
     }
   }
 
@@ -44,8 +47,19 @@ export class Account {
   requireRoomToAdopt(holders: readonly (Account | undefined)[]): void {
     for (const account of this.#chain) {
       const arriving = holders.filter((holder) => (holder ? !holder.#chain.includes(account) : true)).length;
-      if (account.used.handles + arriving > account.limits.handles) refuse('NO_RESOURCES');
+      if (account.used.handles + arriving > account.limits.handles) this.#refuseFor(account, 'handles');
     }
+  }
+
+  #refuseFor(full: Account, what: Countable): never {
+    if (what === 'handles') this.outOfHandles = full;
+    refuse('NO_RESOURCES');
+  }
+
+  /** Stops the job until all its heaps have been collected. */
+  startReclaim(): Reclaim {
+    this.#reclaim ??= new Reclaim(this.group, this.heaps, (wanted) => this.#judge(wanted));
+    return this.#reclaim;
   }
 
   count(what: Countable, change: number): void {
@@ -78,12 +92,21 @@ export class Account {
     return true;
   }
 
+  /** Generated code has a cap of its own. Beyond it a program only runs more slowly. */
+  reserveCode(bytes: number): boolean {
+    const cap = ({ limits }: Account): number =>
+      Math.max(CODE_LIMITS.leastBytes, limits.memory / CODE_LIMITS.memoryDivisor);
+    if (bytes > 0 && this.#chain.some((account) => account.#code + bytes > cap(account))) return false;
+    for (const account of this.#chain) account.#code += bytes;
+    return true;
+  }
+
   /** Starts a reclaim wherever so many more bytes would not fit. */
   demand(bytes: number): void {
     for (const account of this.#chain) {
       if (account.used.memory + bytes <= account.#ceiling) continue;
-      account.#reclaim ??= new Reclaim(account.group, account.heaps, (wanted) => account.#judge(wanted));
-      account.#reclaim.wanted = Math.max(account.#reclaim.wanted, bytes);
+      const reclaim = account.startReclaim();
+      reclaim.wanted = Math.max(reclaim.wanted, bytes);
     }
   }
 

@@ -3,6 +3,7 @@ import type { AnyActorRef, InspectionEvent, Observer } from 'xstate';
 import type { Choices } from './choices.js';
 import { Clock, type ClockKind } from './clock.js';
 import { EventStream } from './events.js';
+import type { HandleTable } from './handle-table.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
 import { Scheduler } from './scheduler.js';
@@ -18,6 +19,8 @@ export class Core {
   readonly events: EventStream;
   /** Every object that has not been destroyed, by KoID. */
   readonly objects = new Map<number, KernelObject>();
+  /** The tables of the handles that a collection may close, by value. */
+  readonly collectable = new Map<number, HandleTable>();
   /** Counted so that tests can show that nothing leaks. */
   readonly open = { handles: 0, waits: 0 };
   /** A copy of what reaches the host's standard output and error, for inspectors. Listening changes nothing. */

@@ -4,6 +4,8 @@ import type { Pinned, Result, Value } from './values.js';
 /** A Lua implementation. It keeps no guest's state, so several kernels may share one. */
 export interface Engine {
   readonly name: string;
+  /** Whether a slice that is not `exact` runs on to a place where stopping is cheap, which an exact one can stop at too. */
+  readonly runsOn?: boolean;
   createHeap(host: HeapHost): Heap;
 }
 
@@ -24,6 +26,10 @@ export interface HeapHost {
   reserve(bytes: number): boolean;
   /** Books memory that exists already, or with a negative number gives it back. */
   adjust(bytes: number): void;
+  /** As `reserve`, against the job's separate cap on code that an engine generates. A negative number gives it back. */
+  reserveCode?(bytes: number): boolean;
+  /** Called in each collection, with the ids of the `GuestObject`s that the heap turned out to hold no longer. */
+  forget?(ids: readonly number[]): void;
 }
 
 /** One Lua state: an address space. */
@@ -61,6 +67,10 @@ export interface Slice {
   readonly instructions: number;
   /** Also stop before each new line of guest code: exactly once for each, wherever the instructions run out. */
   readonly lines?: boolean;
+  /** With `lines`: stop at the very instruction. See `Engine.runsOn`. */
+  readonly exact?: boolean;
+  /** For a replay: behave as the release that wrote traces of version 1, where that is known to show. */
+  readonly asVersion1?: boolean;
 }
 
 export type Stop =

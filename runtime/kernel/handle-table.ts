@@ -4,7 +4,7 @@ import { closeAll, Handle, type ObjectClass } from './handle.js';
 import type { KernelObject } from './object.js';
 import { RIGHTS } from './rights.js';
 import { Refusal, refuse } from './status.js';
-import { GuestObject } from './values.js';
+import { GuestObject, GuestTable, type Value } from './values.js';
 
 /** A process's handles, by value. */
 export class HandleTable {
@@ -50,6 +50,7 @@ export class HandleTable {
     handle.table = this;
     handle.chargeTo(this.account);
     this.#handles.set(value, handle);
+    if (handle.object.isCollectable !== undefined) this.core.collectable.set(value, this);
     return new GuestObject(handle.object.type, value);
   }
 
@@ -71,6 +72,7 @@ export class HandleTable {
   remove(value: number): Handle {
     const handle = this.#handles.get(value) ?? refuse('BAD_HANDLE');
     this.#handles.delete(value);
+    this.core.collectable.delete(value);
     handle.table = undefined;
     handle.chargeTo(this.account);
     return handle;
@@ -112,7 +114,17 @@ export class HandleTable {
 
   closeAll(): void {
     const handles = [...this.#handles.values()];
+    for (const value of this.#handles.keys()) this.core.collectable.delete(value);
     this.#handles.clear();
     closeAll(handles);
   }
+}
+
+/** The kernel holds a copy of this value, and may hand it back: no collection may close the handles in it. */
+export function exemptFromCollection<Kept extends Value>(core: Core, value: Kept): Kept {
+  if (value instanceof GuestObject) core.collectable.delete(value.id);
+  if (!(value instanceof GuestTable)) return value;
+  for (const item of value.list) exemptFromCollection(core, item);
+  for (const pair of value.pairs) for (const part of pair) exemptFromCollection(core, part);
+  return value;
 }

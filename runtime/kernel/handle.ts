@@ -40,6 +40,10 @@ export class Handle<T extends KernelObject = KernelObject> {
     return this.#cancellations;
   }
 
+  get hasWaiters(): boolean {
+    return this.#cancellations?.observed === true;
+  }
+
   allows(rights: number): boolean {
     return includesAll(this.rights, rights);
   }

@@ -26,6 +26,9 @@ export const DEFAULT_LIMITS: Limits = {
 /** What one call may copy between Lua and the kernel or the host. */
 export const COPY_LIMITS = { depth: 64, values: 100_000, bytes: 16 << 20 } as const;
 
+/** How much JavaScript the default engine may generate for a job. */
+export const CODE_LIMITS = { memoryDivisor: 4, leastBytes: 1 << 20 } as const;
+
 /** Fills in the defaults. Those for threads and handles grow with a raised limit on processes. */
 export function withDefaults(limits: Partial<Limits>): Limits {
   const growth = Math.max(1, (limits.processes ?? 0) / DEFAULT_LIMITS.processes);

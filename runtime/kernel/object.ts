@@ -120,6 +120,11 @@ export abstract class KernelObject {
     return this.#extensions.get(kind) as T;
   }
 
+  /** Whether nobody could tell if a handle to it were closed now. Undefined for the kinds where somebody always could. */
+  get isCollectable(): boolean | undefined {
+    return undefined;
+  }
+
   /** Called when the last handle has closed. */
   onZeroHandles(): void {
     this.destroy();

@@ -3,6 +3,7 @@ import { FIXED_LIMITS } from '../kernel/limits.js';
 import { RIGHT_GROUPS, RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { Channel, TRANSACTION_BYTES } from '../objects/ipc/channel.js';
+import { withSecondTry } from '../objects/task/second-try.js';
 import type { Thread } from '../objects/task/thread.js';
 import { bytes, handle, handleValue, optional, timeout } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
@@ -55,8 +56,8 @@ export const channelSyscalls: Family = {
 
   channel_read: syscall([handle(Channel, RIGHTS.READ)], ({ process }, end) => end.object.read(process.table)),
 
-  channel_receive: syscall([handle(Channel, RIGHTS.READ), timeout], ({ process }, end, deadline) =>
-    end.object.receive(end, process.table, deadline),
+  channel_receive: syscall([handle(Channel, RIGHTS.READ), timeout], (thread, end, deadline) =>
+    withSecondTry(thread, () => end.object.receive(end, thread.process.table, deadline)),
   ),
 
   channel_call: syscall([handleValue, bytes, cargo, timeout], (thread, value, request, values, deadline) => {

@@ -32,7 +32,7 @@ const valuesFor: Parameter<(target: Process) => Result[]> = {
       const isPinned = (index: number): boolean => sharesHeap && BY_REFERENCE.includes(args.type(index));
       const indexes = Array.from({ length: args.count - first }, (_, at) => first + at);
       // Copies first: one may fail, and then no pin must be left.
-      const copies = indexes.map((index) => (isPinned(index) ? undefined : args.copy(index)));
+      const copies = indexes.map((index) => (isPinned(index) ? undefined : anything.read(args, index, thread)));
       return indexes.map((index, at) => (isPinned(index) ? args.pin(index) : copies[at]));
     };
   },

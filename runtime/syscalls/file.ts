@@ -7,7 +7,7 @@ import { type OpenMode, OVERWRITE } from '../fs/volume.js';
 import { concatBytes, decode } from '../kernel/bytes.js';
 import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { RIGHTS } from '../kernel/rights.js';
-import { GuestError, Refusal } from '../kernel/status.js';
+import { GuestError, Refusal, refuse } from '../kernel/status.js';
 import type { GuestObject } from '../kernel/values.js';
 import { type Blocking, PAUSE } from '../kernel/wait.js';
 import { located } from '../objects/task/endings.js';
@@ -33,6 +33,8 @@ import { type Family, syscall } from './syscall.js';
 import { either } from './table-parameters.js';
 
 const NEWLINE = 0x0a;
+/** C would not hold back a write of this size, so its failure shows at once. */
+const C_BUFFER = 4096;
 /** A visit to the file system, which may be the host's. */
 const FILE_COST = SCHEDULING.taskCost / 4;
 
@@ -117,6 +119,7 @@ function* write(target: File, parts: Uint8Array[], result: GuestObject): Blockin
       yield PAUSE;
     }
   }
+  if (length >= C_BUFFER) target.flush();
   return [result];
 }
 
@@ -150,6 +153,15 @@ export const fileSyscalls: Family = {
     FILE_COST / 4,
   ),
 
+  file_flush: syscall([file()], (_, { file, value }) => {
+    try {
+      file.flush();
+      return [value];
+    } catch (error) {
+      return explain(error);
+    }
+  }),
+
   file_seek: syscall([file(), oneOf(['set', 'cur', 'end']), optional(integer, 0)], (_, { file }, whence, offset) => {
     try {
       return [file.seek(whence, offset)];
@@ -160,7 +172,8 @@ export const fileSyscalls: Family = {
 
   file_exists: syscall(
     [path],
-    ({ process }, name) => onPath(process, name, (at) => [process.job.files.stat(at).type !== 'directory']),
+    ({ process }, name) =>
+      onPath(process, name, (at) => (process.job.files.stat(at).type === 'directory' ? refuse('EISDIR') : [true])),
     FILE_COST,
   ),
 

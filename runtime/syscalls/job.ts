@@ -152,7 +152,7 @@ export const jobSyscalls: Family = {
               if (file !== undefined)
                 child.table.setStandardStream(STDIO[slot], file ? new Handle(file.object, file.rights) : undefined);
             }
-            child.startupHandles = child.table.adopt(handles);
+            child.takeStartupHandles(handles);
             return programEntry(program, options.args);
           });
         return [caller.table.create(start)];

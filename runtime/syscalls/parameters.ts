@@ -2,6 +2,7 @@
 import { decode, decodeExactly } from '../kernel/bytes.js';
 import type { Arguments, LuaType } from '../kernel/engine.js';
 import type { Handle, ObjectClass } from '../kernel/handle.js';
+import { exemptFromCollection } from '../kernel/handle-table.js';
 import { FIXED_LIMITS } from '../kernel/limits.js';
 import type { KernelObject } from '../kernel/object.js';
 import { GuestError, refuse } from '../kernel/status.js';
@@ -164,8 +165,8 @@ export function oneOf<const Name extends string>(names: readonly Name[]): Field<
 /** A copy of any value that can be copied. */
 export const anything: Field<Value> = {
   shape: 'any',
-  parse: (value) => value,
-  read: (args, index) => (index < args.count ? args.copy(index) : undefined),
+  parse: (value, { core }) => exemptFromCollection(core, value),
+  read: (args, index, { core }) => (index < args.count ? exemptFromCollection(core, args.copy(index)) : undefined),
 };
 
 /** A handle's value, not yet looked up. */

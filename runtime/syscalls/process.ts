@@ -43,6 +43,9 @@ export const processSyscalls: Family = {
   process_exit: syscall([exitCode], ({ process }, code) => process.end({ code, reason: 'exited' })),
 
   // A main chunk has returned. Only the first thread's takes the process with it.
+  // Whether the caller's return will be the end of its heap.
+  heap_ends_here: lookup([], ({ isFirst, process }) => [isFirst && !process.space.isShared]),
+
   program_return: syscall([exitCode], (thread, code) =>
     thread.isFirst ? thread.process.end({ code, reason: 'exited' }) : thread.exit(),
   ),
@@ -67,7 +70,7 @@ export const processSyscalls: Family = {
         process.requireRoomForThread(true);
         thread.requireStartable();
         const program = loadProgram(caller, file);
-        process.startupHandles = process.table.adopt(handles);
+        process.takeStartupHandles(handles);
         thread.start(programEntry(program, [process.startupHandles[0], argument]), true);
       });
     },
@@ -95,7 +98,7 @@ export const processSyscalls: Family = {
     process.breakOnLoad = address;
   }),
 
-  process_getenv: syscall([text], ({ process }, name) => [process.environment.get(name)]),
+  process_getenv: lookup([text], ({ process }, name) => [process.environment.get(name)]),
 
   process_locals: lookup([], ({ process }) => [process.locals]),
 

@@ -14,6 +14,7 @@ import { receive } from '../objects/socket/receiving.js';
 import { checkPacketConnection, send } from '../objects/socket/sending.js';
 import { Socket } from '../objects/socket/socket.js';
 import type { Results } from '../objects/task/platform.js';
+import { withSecondTry } from '../objects/task/second-try.js';
 import type { Thread } from '../objects/task/thread.js';
 import {
   boolean,
@@ -162,7 +163,7 @@ export const socketSyscalls: Family = {
   ),
 
   socket_accept: syscall([socket(RIGHTS.READ)], (thread, listener) =>
-    accept(listener, (end) => translated(thread, () => thread.process.table.adopt([end]))),
+    withSecondTry(thread, () => accept(listener, (end) => translated(thread, () => thread.process.table.adopt([end])))),
   ),
 
   socket_connect: syscall(
@@ -192,12 +193,10 @@ export const socketSyscalls: Family = {
     [socket(RIGHTS.READ), size, optional(receiveOptions)],
     function* (thread, end, most, options) {
       const { process } = thread;
-      const { bytes, length, from, handles, credentials } = yield* receive(
-        process,
-        end,
-        most,
-        options ?? NO_OPTIONS,
-        (cargo, peek) => translated(thread, () => adoptHandles(process.table, cargo, peek)),
+      const { bytes, length, from, handles, credentials } = yield* withSecondTry(thread, () =>
+        receive(process, end, most, options ?? NO_OPTIONS, (cargo, peek) =>
+          translated(thread, () => adoptHandles(process.table, cargo, peek)),
+        ),
       );
       return [bytes, { from, handles, credentials, truncated: length > bytes.length, length }];
     },

@@ -27,13 +27,6 @@ const RECORDED = {
   },
   'v1-threads.trace': { reason: 'exited', stdout: 'ssabsssssabbaba\t16\t1 3 5 9\n' },
   'v1-threads-wasm.trace': { reason: 'exited', stdout: 'ssabsssssabbaba\t16\t1 3 5 9\n' },
-  'v1-language.trace': {
-    reason: 'error',
-    stdout:
-      '1=10 2=20 3=30 z=1 0=3 2.5=4 none=7 true=6 a=5 3\ttable: 0x00000010\tfunction: 0x00000020\t914\t-2\t0.672\n' +
-      "false\tmain.lua:6: attempt to index a nil value (field 'missing')\n" +
-      'false\t<é><é>\none\n1.5\t2147483648.0\n1970-01-02\tme\tfalse\n',
-  },
   'v1-limits.trace': {
     reason: 'memory',
     message: 'main.lua:6: memory limit of 4 MiB exceeded',
@@ -48,6 +41,20 @@ const isOnThisEngine = ([name]) => name.includes('wasm') === (engineName === 'wa
 onlyFengari(test)('a race within one line is repeated', async () => {
   const message = expect.stringContaining('an increment was lost');
   expect(await replay(read('v1-within-line.trace'))).toMatchObject({ reason: 'error', message });
+});
+
+onlyFengari(test)('a run is repeated up to a number that 32 bits got wrong, and opens whole', async () => {
+  await expect(replay(read('v1-language.trace'))).rejects.toMatchObject({
+    kind: 'diverged',
+    message: expect.stringContaining('the program wrote "1.5\\t2147483648\\n"'),
+    recorded: {
+      reason: 'error',
+      stdout:
+        '1=10 2=20 3=30 z=1 0=3 2.5=4 none=7 true=6 a=5 3\ttable: 0x00000010\tfunction: 0x00000020\t914\t-2\t0.672\n' +
+        "false\tmain.lua:6: attempt to index a nil value (field 'missing')\n" +
+        'false\t<é><é>\none\n1.5\t2147483648.0\n1970-01-02\tme\tfalse\n',
+    },
+  });
 });
 
 describe.each(Object.entries(RECORDED).filter(isOnThisEngine))('%s', (name, expected) => {

@@ -3,6 +3,7 @@ import { describe, test } from 'vitest';
 import { expectSameAsLua, floatLiteral, madeOf, quote, sample } from '../strings/differential.js';
 import { onlyFengari } from '../support/engine.js';
 import { has } from '../support/packages.js';
+import { anyInteger, edgeFloat, joined, pick } from './programs.js';
 
 // `chunk` runs source under a name that both sides show alike, and spells out what has an address or a sign of NaN.
 const SETUP = `
@@ -32,12 +33,8 @@ const compare = (programs, runs) =>
     SETUP,
   );
 
-const pick = (words) => fc.constantFrom(...words.split(' '));
-const joined = (...parts) =>
-  fc.tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part))).map((all) => all.join(''));
 const listOf = (item, maxLength) => fc.array(item, { maxLength }).map((items) => items.join(', '));
 
-// Small enough that no result needs more than 32 bits.
 const integer = fc.integer({ min: -9, max: 9 }).map((value) => `(${value})`);
 const float = fc.constantFrom(0, -0, 0.5, -1.5, 2, -3, 7.25, 1e100, Infinity, -Infinity).map(floatLiteral);
 const other = pick('nil true false "" "a" "10" "0x10" "2.5" "1e1" {} {1,2,3} print');
@@ -68,6 +65,20 @@ onlyFengari(describe.runIf(has('lua5.3')))('the language gives what lua5.3 gives
       '}',
     );
     return compare(joined(scope, ' return ', expression, ' end)()'), 3000);
+  });
+
+  test('for numbers near 2^31, 2^53 and 2^63', () => {
+    const number = fc.oneof({ weight: 3, arbitrary: anyInteger }, edgeFloat);
+    const use = fc.oneof(
+      { weight: 8, arbitrary: joined('a ', pick('+ - * / // % < <= == & | ~ << >> ..'), ' b') },
+      joined('math.', pick('abs ceil floor fmod max min modf tointeger type ult'), '(a, b)'),
+      joined('bit32.', pick('band bxor bnot arshift lrotate'), '(a, b)'),
+      joined('("', pick('%d %x %o %25.21d %q %s %.1f'), '"):format(a)'),
+      joined('("', pick('j J i3 I4 i7 I7 i9 I16 d'), '"):pack(a), ("j"):unpack(("d"):pack(b))'),
+      fc.constantFrom('-a, ~a', 'tonumber(tostring(a)), tostring(a) + 1', '({ [a] = 1 })[b], next { [a] = 1 }'),
+      fc.constantFrom('("abc"):sub(a, b), ("abc"):byte(a)', 'tonumber(("%x"):format(a), 16)', 'select(a, 1, 2)'),
+    );
+    return compare(joined('local a, b = ', number, ', ', number, ' return ', use), 4000);
   });
 
   test('for numeric loops', () => {
@@ -129,7 +140,7 @@ onlyFengari(describe.runIf(has('lua5.3')))('the language gives what lua5.3 gives
       listOf(small, 3).map((rest) => rest || '1'),
       ')',
     );
-    return compare(joined('local r = ', call, ' return r == true or r and r % 2^32'), 1000);
+    return compare(joined('local r = ', call, ' return r'), 1000);
   });
 
   test('for table, on plain tables and on proxies, in the same order of accesses', () => {

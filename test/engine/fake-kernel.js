@@ -39,19 +39,6 @@ export function createFakeKernel({
   const kernel = {
     output: '',
     booked: 0,
-    heap: engine.createHeap({
-      seed,
-      library: (name) => ({ boot: BOOT, ...libraries })[name],
-      syscallNumber: (name) => (names.includes(name) ? names.indexOf(name) : undefined),
-      reserve(bytes) {
-        if (kernel.booked + bytes > memory) return false;
-        kernel.booked += bytes;
-        return true;
-      },
-      adjust(bytes) {
-        kernel.booked += bytes;
-      },
-    }),
     start: (...args) => kernel.heap.createFiber(args, caller),
     collect() {
       while (!kernel.heap.collect(10_000));
@@ -72,6 +59,19 @@ export function createFakeKernel({
       }
     },
   };
+  kernel.heap = engine.createHeap({
+    seed,
+    library: (name) => ({ boot: BOOT, ...libraries })[name],
+    syscallNumber: (name) => (names.includes(name) ? names.indexOf(name) : undefined),
+    reserve(bytes) {
+      if (kernel.booked + bytes > memory) return false;
+      kernel.booked += bytes;
+      return true;
+    },
+    adjust(bytes) {
+      kernel.booked += bytes;
+    },
+  });
   return kernel;
 }
 

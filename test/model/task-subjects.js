@@ -159,7 +159,7 @@ const BINDINGS = {
 function prepareRoute(rig, [next], notice) {
   const kind = next?.type === 'sendFailed' ? (notice ? 'JOB_DEBUGGER' : 'JOB') : next?.handler;
   if (kind) rig.lua(`channels.${kind} = channels.${kind} or ${BINDINGS[kind]}`);
-  if (next?.type === 'sendFailed') rig.lua('while zx.event.create() do end');
+  if (next?.type === 'sendFailed') rig.lua('for event in zx.event.create do channels[event] = true end');
 }
 
 const exception = {

@@ -24,8 +24,10 @@ test.each([
   ['handles', 'zx.event.create()', 5],
 ])('at the limit on %s, making one more is refused', async (name, make, fitting) => {
   const lines = await printed(
-    `for count = 0, 99 do
+    `local kept = {}
+     for count = 0, 99 do
        local made, status, code = ${make}
+       kept[count] = made
        if not made then print(count, status, code) return end
      end`,
     { limits: { [name]: 5 } },
@@ -110,7 +112,7 @@ describe('memory', () => {
     ['unread output', 'while true do io.write(block) end'],
     ['unread messages to the host', 'while true do require("host").send { block } end'],
     ['extension data', 'while true do zx.process.self():create_thread("", block) end'],
-    ['dead threads that handles keep', 'for _ = 1, 2000 do zx.thread.spawn(zx.thread.exit):wait(8) end'],
+    ['dead threads that handles keep', 'for i = 1, 2000 do _G[i] = zx.thread.spawn(zx.thread.exit) _G[i]:wait(8) end'],
     ['jobs', 'while true do zx.job.self():create_job() end'],
   ])('counts %s', async (_, hoard) => {
     const script = testKernel().spawn({ source: `${BLOCK} ${hoard}`, limits });
@@ -166,7 +168,9 @@ test.each(['return 3', 'zx.thread.exit()'])(
   'a process that ends by %s closes many handles over many steps',
   async (end) => {
     const kernel = testKernel();
-    const script = kernel.spawn({ source: `local zx = require "zx" for _ = 1, 3000 do zx.event.create() end ${end}` });
+    const script = kernel.spawn({
+      source: `local zx = require "zx" for i = 1, 3000 do _G[i] = zx.event.create() end ${end}`,
+    });
     const seen = new Set();
     const modules = {
       probe: { look: () => void (script.actor.getSnapshot().matches('dying') && seen.add(script.stats().handles)) },

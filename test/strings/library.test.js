@@ -148,15 +148,10 @@ onlyFengari(describe.runIf(has('lua5.3')))('the string libraries give what lua5.
   });
 });
 
-onlyFengari(test)('with 32-bit integers, formats keep the bits of a hexadecimal literal', async () => {
+onlyFengari(test)('formats keep all 64 bits, and NaN has one spelling', async () => {
   expect(
     await printed(`
       print(("%x %u %q"):format(0xDEADBEEF, -1, math.mininteger), 0/0, -(0/0))
-      print(("I4"):unpack(("I4"):pack(0xFFFFFFFE)) == 0xFFFFFFFE, ("i8"):unpack(("i8"):pack(2^40)))
-      print(pcall(string.unpack, "i8", "\\1\\0\\0\\0\\0\\0\\0\\64"))`),
-  ).toEqual([
-    'deadbeef 4294967295 0x80000000 -nan -nan',
-    'true 1099511627776.0 9',
-    'false 8-byte integer does not fit into Lua Integer',
-  ]);
+      print(string.unpack("i8", "\\1\\0\\0\\0\\0\\0\\0\\64"))`),
+  ).toEqual(['deadbeef 18446744073709551615 0x8000000000000000 -nan -nan', '4611686018427387905 9']);
 });

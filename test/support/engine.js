@@ -1,8 +1,19 @@
-/** The engine that this run of the tests is for. `vitest.config.ts` has a project for each. */
-export const engineName = process.env.ORRERY_TEST_ENGINE ?? 'fengari';
+import { fengariEngine } from '../../runtime/engines/fengari/index.js';
 
-/** For `createKernel`; undefined is the default, fengari. */
-export const engine = engineName === 'wasm' ? await (await import('orrery-kernel/wasm')).wasmEngine() : undefined;
+/** `vitest.config.ts` has a project for each engine, and for each tier of the default one. */
+const project = process.env.ORRERY_TEST_ENGINE ?? 'fengari';
+
+const ENGINES = {
+  fengari: () => undefined,
+  interpreted: () => fengariEngine(Infinity),
+  translated: () => fengariEngine(0),
+  wasm: async () => (await import('orrery-kernel/wasm')).wasmEngine(),
+};
+
+export const engineName = project === 'wasm' ? 'wasm' : 'fengari';
+
+/** For `createKernel`; undefined is the default. */
+export const engine = await ENGINES[project]();
 
 const leaveOut = Object.assign(() => {}, { each: () => () => {} });
 

@@ -11,7 +11,7 @@ for method, name in pairs({
   seek = "seek",
   flush = "flush",
   setvbuf = "setvbuf",
-  close = "close",
+  close = "close_file",
 }) do
   File[method] = function(...) return vm.library("stdlib/files")[name](...) end
 end

@@ -6,8 +6,16 @@ function check.fail(position, name, problem)
   vm.raise(string.format("bad argument #%d to '%s' (%s)", position, name, problem))
 end
 
+-- A value's type as a message names it.
+function check.describe(...)
+  if select("#", ...) == 0 then return "no value" end
+  local metatable = debug.getmetatable((...))
+  local name = type(metatable) == "table" and rawget(metatable, "__name")
+  return type(name) == "string" and string.sub(name, 1, 256) or type((...))
+end
+
 function check.type(position, name, value, expected)
-  if type(value) ~= expected then check.fail(position, name, expected .. " expected, got " .. type(value)) end
+  if type(value) ~= expected then check.fail(position, name, expected .. " expected, got " .. check.describe(value)) end
   return value
 end
 
@@ -22,8 +30,7 @@ end
 function check.integer(position, name, value)
   local number = type(value) == "string" and tonumber(value) or value
   check.type(position, name, number, "number")
-  if number % 1 ~= 0 then check.fail(position, name, "number has no integer representation") end
-  return math.tointeger(number) or number
+  return math.tointeger(number) or check.fail(position, name, "number has no integer representation")
 end
 
 return check

@@ -11,8 +11,9 @@ local MOST_FORMATS = 250
 
 local function is_file(value) return vm.identify(value) == "file" end
 
-local function check_file(name, value)
-  if not is_file(value) then check.fail(1, name, "FILE* expected, got " .. type(value)) end
+local function check_file(name, ...)
+  local value = ...
+  if not is_file(value) then check.fail(1, name, "FILE* expected, got " .. check.describe(...)) end
   if not sys.file_is_open(value) then vm.raise("attempt to use a closed file") end
   return value
 end
@@ -66,9 +67,9 @@ function files.seek(file, whence, offset)
   return sys.file_seek(file, whence, check.integer(2, "seek", offset or 0))
 end
 
--- Writes are never held back, so there is nothing to flush and no buffer to set.
-function files.flush(file) return check_file("flush", file) end
+function files.flush(...) return sys.file_flush(check_file("flush", ...)) end
 
+-- Writes are never held back, so there is no buffer to set.
 function files.setvbuf(file, mode)
   check_file("setvbuf", file)
   mode = check.string(1, "setvbuf", mode)
@@ -103,15 +104,20 @@ function files.input(choice) return default_file("input", "r", choice) end
 
 function files.output(choice) return default_file("output", "w", choice) end
 
-function files.close(...)
-  local file = check_file("close", select("#", ...) == 0 and files.output() or (...))
+function files.close_file(...)
+  local file = check_file("close", ...)
   if select(2, vm.identify(file)) <= 2 then return nil, "cannot close standard file" end
   return sys.file_close(file)
 end
 
+function files.close(...) return files.close_file(select("#", ...) == 0 and files.output() or (...)) end
+
 function files.lines(path, ...)
   if path == nil then return files.lines_of(files.input(), ...) end
-  return lines(open_or_raise(check.string(1, "lines", path), "r"), true, ...)
+  local file = open_or_raise(check.string(1, "lines", path), "r")
+  if _VERSION == "Lua 5.3" then return lines(file, true, ...) end
+  -- The loop closes its fourth value, however it ends.
+  return lines(file, true, ...), nil, nil, file
 end
 
 function files.popen() vm.raise("'popen' not supported") end

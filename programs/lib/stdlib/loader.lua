@@ -5,6 +5,9 @@ local check = vm.library("stdlib/check")
 
 local loader = {}
 
+-- ENOENT and ENOTDIR.
+local ABSENT = { [2] = true, [20] = true }
+
 local function read_source(path)
   if path == nil then return sys.script_decode(sys.file_read(vm.object("file", 0), "a") or "") end
   local source, problem = sys.script_read(path)
@@ -38,8 +41,11 @@ function loader.searchpath(_, name, templates, separator, replacement)
   local misses = ""
   for template in string.gmatch(templates, "[^;]+") do
     local path = replace(template, "?", name)
-    if sys.file_exists(path) then return path end
-    misses = misses .. "\n\tno file '" .. path .. "'"
+    local exists, problem, code = sys.file_exists(path)
+    if exists then return path end
+    -- A file that is there but out of reach must not pass for a missing one.
+    local reason = problem and not ABSENT[code] and " (" .. string.match(problem, ".*: (.*)") .. ")" or ""
+    misses = misses .. "\n\tno file '" .. path .. "'" .. reason
   end
   return nil, misses
 end

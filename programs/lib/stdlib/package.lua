@@ -2,11 +2,18 @@
 local vm = ...
 local sys, globals = vm.sys, vm.globals
 
-local loaded = { _G = globals }
+local loaded = vm.library("stdlib/loaded")
+
+local DEFAULT_PATH = "./?.lua;./?/init.lua;/app/?.lua;/app/?/init.lua;/lib/?.lua;/lib/?/init.lua"
+-- A module that begins to load so often without finishing, on a stack this deep, is in a cycle.
+local CYCLE = { attempts = 8, levels = 190 }
+
+local path = sys.process_getenv(_VERSION == "Lua 5.3" and "LUA_PATH_5_3" or "LUA_PATH_5_4")
+  or sys.process_getenv("LUA_PATH")
 local package = {
   loaded = loaded,
   preload = {},
-  path = "./?.lua;./?/init.lua;/app/?.lua;/app/?/init.lua;/lib/?.lua;/lib/?/init.lua",
+  path = path and string.gsub(path, ";;", ";" .. DEFAULT_PATH .. ";") or DEFAULT_PATH,
   cpath = "",
   config = "/\n;\n?\n!\n-\n",
 }
@@ -25,7 +32,10 @@ package.searchpath, package.loadlib = from_loader("searchpath"), from_loader("lo
 
 local preload = package.preload
 
-local function search_preload(name) return preload[name] or "\n\tno field package.preload['" .. name .. "']" end
+local function search_preload(name)
+  if preload[name] == nil then return "\n\tno field package.preload['" .. name .. "']" end
+  return preload[name], _VERSION ~= "Lua 5.3" and ":preload:" or nil
+end
 
 -- The host's modules, then the system's public libraries: those at the top of programs/lib, but for two.
 local function search_system(name)
@@ -51,17 +61,26 @@ local function find(name)
   vm.raise("module '" .. name .. "' not found:" .. misses)
 end
 
+-- How often each module has begun to load, without having finished.
+local begun = {}
+
 function globals.require(name)
   if type(name) ~= "string" then name = vm.library("stdlib/check").string(1, "require", name) end
   if loaded[name] then return loaded[name] end
   local loader, origin = find(name)
+  begun[name] = (begun[name] or 0) + 1
+  if begun[name] >= CYCLE.attempts and debug.getinfo(CYCLE.levels, "") then
+    vm.raise("module '" .. name .. "' requires itself, directly or not (stack overflow)")
+  end
   local module = loader(name, origin)
+  begun[name] = nil
   if module ~= nil then
     loaded[name] = module
   elseif loaded[name] == nil then
     loaded[name] = true
   end
-  return loaded[name]
+  if _VERSION == "Lua 5.3" then return loaded[name] end
+  return loaded[name], origin
 end
 
 return package

@@ -59,4 +59,13 @@ vm.sys = setmetatable({}, {
   end,
 })
 
-return { globals = globals, helper = helper, native = native, strings = strings, vm = vm }
+return {
+  globals = globals,
+  helper = helper,
+  native = native,
+  strings = strings,
+  vm = vm,
+  -- The kernel's objects by id, and their ids by object.
+  objects = setmetatable({}, { __mode = "v" }),
+  living = setmetatable({}, { __mode = "k" }),
+}

@@ -8,7 +8,7 @@ import { killed } from '../../objects/task/endings.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';
 import { TraceError } from '../trace/error.js';
-import { type Action, type HostCall, isUnrecorded } from '../trace/format.js';
+import { type Action, type HostCall, isUnrecorded, type Turn } from '../trace/format.js';
 import { restoreJob, restoreProcess } from '../trace/options.js';
 import type { Trace } from '../trace/read.js';
 import { restoreStreams, type StreamKind, watchEnding, watchOutput } from '../trace/streams.js';
@@ -47,6 +47,7 @@ export class Replayer {
   ) {
     const { clock, attended, engine: recorded } = trace.header;
     this.#tracker = new Tracker(engine);
+    this.#tracker.isVersion1 = trace.header.version === 1;
     this.#answers = new Answers(trace.episodes, (call) => this.#call(call));
     this.#expected = new Expectations(trace, display);
     const options = { clock, inspect, engine: this.#tracker.engine };
@@ -156,6 +157,7 @@ export class Replayer {
     switch (action[0]) {
       case 'run':
       case 'part':
+        if (this.#hasRunAhead(action)) return;
         this.#turn = new ReplayedTurn(
           action,
           this.#threads[action[1]] ?? diverge('it names an unknown thread'),
@@ -176,6 +178,12 @@ export class Replayer {
       default:
         return this.#call(action);
     }
+  }
+
+  /** A wait that the kernel's own work ended at once need not happen, if a slice now ends just before it. */
+  #hasRunAhead([kind, thread]: Turn): boolean {
+    const previous = this.trace.episodes[this.#index - 1]?.action;
+    return kind === 'run' && previous?.[0] === 'run' && previous[1] === thread && !this.#threads[thread]?.queued;
   }
 
   #findReady(pid: number, index: number): Ticket {

@@ -82,7 +82,7 @@ const RULES: Readonly<Record<string, Rule>> = {
   clock_now: nothing,
   file_is_open: nothing,
   module_loading: nothing,
-  process_getenv: nothing,
+  file_flush: nothing,
   process_handles: nothing,
   // No program can learn in which order the host gets its output.
   host_send: nothing,

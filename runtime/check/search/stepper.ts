@@ -12,7 +12,7 @@ export const SPLIT_INSTRUCTIONS = 32;
 /** A slice of plain computation counts as this many steps. */
 const SLICE_WEIGHT = 20;
 
-const WHOLE = { instructions: SCHEDULING.slice, oneCall: true, lines: true };
+const WHOLE = { instructions: SCHEDULING.slice, oneCall: true, lines: true, exact: true };
 const SPLIT = { ...WHOLE, instructions: 1 };
 
 export interface Taken {

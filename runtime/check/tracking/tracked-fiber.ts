@@ -1,7 +1,7 @@
 import type { Arguments, Caller, Fiber, Frame, Heap, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
+import { HeldCall } from '../../kernel/held-call.js';
 import type { Result } from '../../kernel/values.js';
 import { SYSCALLS } from '../../syscalls/table.js';
-import { HeldCall } from './held-call.js';
 import { MARK } from './progress.js';
 import type { Tracker } from './tracker.js';
 
@@ -11,7 +11,7 @@ const BLOCKED: Stop = { kind: 'blocked' };
 const CALLS = Object.entries(SYSCALLS);
 
 /** Calls that the system's Lua makes on its own account. Another release may make more or fewer, so they are no marks. */
-const INCIDENTAL = new Set(['file_is_open', 'file_is_terminal', 'module_loading', 'process_getenv']);
+const INCIDENTAL = new Set(['file_flush', 'file_is_open', 'file_is_terminal', 'module_loading']);
 
 /** A fiber that reports its marks, and that passes none once it has reached the tracker's goal. */
 export class TrackedFiber implements Fiber {
@@ -79,14 +79,18 @@ export class TrackedFiber implements Fiber {
     this.#reply = undefined;
     this.#countsLines = tracker.sharesHeap;
     const instructions = Math.max(0, tracker.fuel(slice.instructions, this.used));
-    const stop = this.#inner.run({ instructions, lines: this.#countsLines }, reply);
+    const exact = slice.exact === true || tracker.goal !== undefined;
+    const stop = this.#inner.run(
+      { instructions, lines: this.#countsLines, exact, asVersion1: tracker.isVersion1 },
+      reply,
+    );
     this.used += this.#inner.used;
     tracker.progress.spend(this.#inner.used);
     if (this.#held) return this.#hold(this.#held);
     if (this.#reply) return undefined;
     if (stop.kind === 'blocked') return stop;
     if (stop.kind !== 'returned' && stop.kind !== 'raised' && !(stop.kind === 'preempted' && stop.line)) {
-      tracker.progress.leaveMark(Math.max(0, this.#inner.used - instructions));
+      tracker.progress.leaveMark(tracker.engine.runsOn ? 0 : Math.max(0, this.#inner.used - instructions));
       return stop;
     }
     return tracker.isAtGoal ? this.#hold(stop) : this.#pass(stop, slice);
@@ -103,7 +107,8 @@ export class TrackedFiber implements Fiber {
     const { tracker } = this;
     const isLine = stop.kind === 'preempted';
     tracker.pass(isLine ? MARK.line : MARK.end);
-    const goesOn = isLine && !slice.lines && !tracker.isAtGoal && tracker.fuel(slice.instructions, this.used) > 0;
+    const hasFuel = tracker.fuel(slice.instructions, this.used) > 0 || (tracker.engine.runsOn && !tracker.goal);
+    const goesOn = isLine && !slice.lines && !tracker.isAtGoal && hasFuel;
     return goesOn ? undefined : stop;
   }
 

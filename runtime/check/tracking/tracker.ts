@@ -12,6 +12,8 @@ export class Tracker {
   progress = new Progress();
   /** In a replay, where the turn ends: at a place, or wherever the thread can go no further. */
   goal: Place | 'rest' | undefined;
+  /** Whether a trace of version 1 is being replayed. */
+  isVersion1 = false;
   /** Whether the last step ran a fiber. */
   ranLua = false;
   /** Whether the last step ended because the thread had come to a mark beyond its goal. */
@@ -29,7 +31,7 @@ export class Tracker {
       collect: (instructions) => heap.collect(instructions),
       dispose: () => heap.dispose(),
     });
-    this.engine = { name: engine.name, createHeap: (host) => track(engine.createHeap(host)) };
+    this.engine = { ...engine, createHeap: (host) => track(engine.createHeap(host)) };
   }
 
   /** Whether another thread could see where, between two syscalls, the running one is pre-empted. */

@@ -1,178 +1,169 @@
-import type { CallInfo, Proto } from 'virtual:fengari';
 import { decode } from '../../kernel/bytes.js';
 import type { Caller, Fiber, Frame, Local, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
-import { CopyError, type Result, type Value } from '../../kernel/values.js';
+import { CopyError, type Value as KernelValue, type Result } from '../../kernel/values.js';
 import { LOCALS_LIMITS } from '../shared/copy-budget.js';
 import { deliver } from './syscall.js';
-import { Copier, slotOf } from './transfer.js';
-import type { Census } from './vm/census.js';
-import { newRoot } from './vm/coroutines.js';
+import { Copier, importValue } from './transfer.js';
+import { fromLatin1, textOf } from './values/strings.js';
+import type { Value, Values } from './values/value.js';
+import { hiddenFunction, passOn } from './vm/builtin.js';
+import { callWith } from './vm/calls.js';
+import { withState } from './vm/context.js';
+import { cpu, MAX_FUEL, Watch } from './vm/cpu.js';
 import { drive } from './vm/driver.js';
+import type { LuaFrame, Step } from './vm/frame.js';
 import {
-  FrameFlag,
-  isGuest,
+  asGuest,
+  isInternal,
   isSystem,
-  isTemporary,
   levels,
   lineOf,
-  localNames,
+  localsAt,
   nearestGuest,
-  pcOf,
-  prototypeOf,
-  shortName,
+  readLocal,
   shortSource,
-} from './vm/frames.js';
-import { MAX_FUEL, type Machine } from './vm/machine.js';
-import { sharedNative } from './vm/native.js';
-import { type Slot, typeName } from './vm/slot.js';
-import { fromLatin1 } from './vm/strings.js';
+  writeLocal,
+} from './vm/levels.js';
+import { typeName } from './vm/metatables.js';
+import type { Local as Variable } from './vm/prototype.js';
+import type { Root, State } from './vm/state.js';
+import { newRoot } from './vm/switching.js';
 import type { Thread } from './vm/thread.js';
-import { describeFunction, type Level, Traceback } from './vm/traceback.js';
-
-const PREEMPTED: Stop = { kind: 'preempted' };
+import { describeFunction, Traceback } from './vm/traceback.js';
 
 /** `text` has a character for each byte. */
 const fromUtf8 = (text: string): string => (/[\u0080-\u00ff]/.test(text) ? decode(fromLatin1(text)) : text);
 
-/** Has a spare value and then the fiber's arguments. */
-const boot = sharedNative('', (L) => {
-  L.ci.callstatus |= FrameFlag.HIDDEN;
-  L.at(1).setfrom(L.l_G.libraries.load('boot'));
-  L.call(L.count - 1, 0);
-  return () => 0;
+const callBoot: Step = (frame) =>
+  frame.proceed(callWith(cpu.state.libraries.load('boot'), frame.depth, frame.args), passOn);
+const boot = hiddenFunction(() => callBoot);
+
+const positionAt = (frame: LuaFrame): Position => ({
+  source: fromUtf8(shortSource(frame.prototype.chunk.name)),
+  line: lineOf(frame),
 });
 
-function positionAt([thread, frame]: Level): Position {
-  return { source: fromUtf8(shortSource(prototypeOf(frame) as Proto)), line: lineOf(thread, frame) };
-}
-
 /** The locals that the program declared, in order. */
-function localsAt([thread, frame]: Level): [name: string, Slot][] {
-  return localNames(prototypeOf(frame) as Proto, pcOf(thread, frame)).flatMap((name, register) =>
-    isTemporary(name) ? [] : [[shortName(name.bytes), thread.stack[frame.l_base + register] as Slot]],
-  );
-}
+const declaredIn = ({ prototype, pc }: LuaFrame): Variable[] =>
+  localsAt(prototype, pc).filter((local) => !isInternal(local));
 
-export class FengariFiber implements Fiber {
+export class FengariFiber implements Fiber, Root {
   used = 0;
-  mark = 0;
-  /** The innermost thread when the fiber last stopped. */
-  private stoppedIn: Thread;
-  private running = false;
+  /** The innermost thread, as of the last stop or syscall. */
+  private innermost: Thread;
   private ending: Stop | undefined = undefined;
+  private readonly caller: Caller;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly state: State,
     args: readonly Result[],
-    private readonly caller: Caller,
+    caller: Caller,
   ) {
-    const root = newRoot(machine);
-    root.push(boot);
-    root.pushNil();
-    for (const argument of args) root.push(slotOf(root, argument));
-    root.call(args.length + 1, 0);
-    this.stoppedIn = root;
-    machine.roots.add(this);
-    machine.census?.visit(root);
+    this.innermost = this.inspect(() => newRoot([boot, ...args.map(importValue)]));
+    this.caller = {
+      syscall: (number, given) => {
+        if (!cpu.isLoading) this.innermost = cpu.thread;
+        return caller.syscall(number, given);
+      },
+    };
+    state.roots.add(this);
   }
 
   run(slice: Slice, reply?: Reply): Stop {
     if (this.ending) return this.ending;
-    const { machine } = this;
+    const { state } = this;
     const fuel = Math.min(slice.instructions, MAX_FUEL) | 0;
-    machine.fuel = fuel;
-    machine.stop = undefined;
-    machine.thread = this.stoppedIn;
-    machine.caller = this.caller;
-    this.running = true;
-    if (reply) deliver(this.stoppedIn, reply);
-    drive(machine, slice.lines === true);
-    this.running = false;
-    machine.caller = undefined;
-    this.stoppedIn = machine.thread;
-    this.used = fuel - machine.fuel;
-    const stop = (machine.stop as Stop | undefined) ?? PREEMPTED;
+    const outer = state.caller;
+    state.caller = this.caller;
+    state.isVersion1 = slice.asVersion1 === true;
+    const stop = withState(state, fuel, () => {
+      cpu.thread = this.innermost;
+      if (slice.lines) cpu.watch = slice.exact ? Watch.INSTRUCTIONS : Watch.LINES;
+      if (reply) deliver(cpu.thread, reply);
+      const reason = drive();
+      this.innermost = cpu.thread;
+      this.used = fuel - cpu.fuel - cpu.banked;
+      return reason;
+    });
+    state.caller = outer;
     if (stop.kind === 'returned' || stop.kind === 'raised') this.ending = stop;
     return stop;
   }
 
   frames(limit: number): Frame[] {
-    const copier = new Copier(this.machine, LOCALS_LIMITS);
-    const copy = (slot: Slot): Value => {
+    const copier = new Copier(LOCALS_LIMITS);
+    const copy = (value: Value): KernelValue => {
       try {
-        return copier.copy(slot);
+        return copier.copy(value);
       } catch (error) {
         if (error instanceof CopyError) return undefined;
         throw error;
       }
     };
-    return this.unmetered(() =>
-      this.guestLevels(limit).map((level) => ({
-        ...positionAt(level),
-        name: fromUtf8(describeFunction(...level)),
-        locals: localsAt(level).map(([name, slot]): Local => ({ name, type: typeName(slot), value: copy(slot) })),
+    const describe = (frame: LuaFrame, local: Variable): Local => {
+      const value = readLocal(frame, local);
+      return { name: textOf(local.name), type: typeName(value), value: copy(value) };
+    };
+    return this.inspect(() =>
+      this.guestFrames(limit).map((frame) => ({
+        ...positionAt(frame),
+        name: fromUtf8(describeFunction(frame)),
+        locals: declaredIn(frame).map((local) => describe(frame, local)),
       })),
     );
   }
 
   position(): Position | undefined {
-    const nearest = this.unmetered(() => nearestGuest(this.innermost));
+    const nearest = this.inspect(() => nearestGuest(this.innermost));
     return nearest && positionAt(nearest);
   }
 
   traceback(): string {
-    return this.unmetered(() => {
+    return this.inspect(() => {
       const trace = new Traceback();
-      for (const thread of this.threads()) {
-        for (const frame of levels(thread)) if (!isSystem(frame)) trace.add(thread, frame);
-      }
+      for (const { top } of this.threads()) for (const frame of levels(top)) if (!isSystem(frame)) trace.add(frame);
       return fromUtf8(trace.toString());
     });
   }
 
-  setLocal(frame: number, name: string, value: Result): boolean {
-    const level = this.guestLevels(frame + 1)[frame];
-    const local = level && localsAt(level).findLast(([declared]) => declared === name);
-    local?.[1].setfrom(slotOf(this.innermost, value));
-    return local !== undefined;
+  setLocal(index: number, name: string, value: Result): boolean {
+    return this.inspect(() => {
+      const frame = this.guestFrames(index + 1)[index];
+      const local = frame && declaredIn(frame).findLast((declared) => declared.name === name);
+      if (frame && local) writeLocal(frame, local, importValue(value));
+      return local !== undefined;
+    });
   }
 
   dispose(): void {
     for (const thread of this.threads()) thread.discard();
     this.ending ??= { kind: 'returned' };
-    this.machine.roots.delete(this);
+    this.state.roots.delete(this);
   }
 
-  trace(census: Census): void {
-    census.visit(this.innermost);
-  }
-
-  private get innermost(): Thread {
-    return this.running ? this.machine.thread : this.stoppedIn;
+  held(): Values {
+    return [this.innermost];
   }
 
   /** Innermost first. */
   private threads(): Thread[] {
     const threads: Thread[] = [];
-    for (let thread: Thread | undefined = this.innermost; thread; thread = thread.resumer) threads.push(thread);
+    for (let thread: Thread | null = this.innermost; thread; thread = thread.resumer) threads.push(thread);
     return threads;
   }
 
-  private guestLevels(limit: number): Level[] {
-    const found: Level[] = [];
-    for (const thread of this.threads()) {
-      for (let frame: CallInfo | null = thread.ci; frame && found.length < limit; frame = frame.previous) {
-        if (isGuest(frame)) found.push([thread, frame]);
+  private guestFrames(limit: number): LuaFrame[] {
+    const found: LuaFrame[] = [];
+    for (const { top } of this.threads()) {
+      for (let frame = top; frame && found.length < limit; frame = frame.caller) {
+        if (asGuest(frame)) found.push(frame as LuaFrame);
       }
     }
     return found;
   }
 
   /** Looking at a fiber must not change its count of instructions, or a watched run would differ from a plain one. */
-  private unmetered<Answer>(look: () => Answer): Answer {
-    const { fuel } = this.machine;
-    const answer = look();
-    this.machine.fuel = fuel;
-    return answer;
+  private inspect<Answer>(look: () => Answer): Answer {
+    return withState(this.state, 0, look);
   }
 }

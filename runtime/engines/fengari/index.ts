@@ -1,37 +1,44 @@
-import type { Proto } from 'virtual:fengari';
+/**
+ * The default engine: Lua 5.3 in TypeScript. `compiler/` turns source into bytecode, with fengari's parser. `vm/` runs
+ * that on the data in `values/`, `translator/` turns the hot parts into JavaScript, and `library/` holds the standard library. The files here join them to the kernel's seam.
+ */
 import type { Engine, Heap, HeapHost } from '../../kernel/engine.js';
+import { Compiler } from './compiler/compile.js';
 import { FengariFiber } from './fiber.js';
 import { SystemLibraries } from './system-libraries.js';
 import { Census } from './vm/census.js';
-import { compileShared } from './vm/compile.js';
-import { MAX_FUEL, Machine } from './vm/machine.js';
+import { withState } from './vm/context.js';
+import { MAX_FUEL } from './vm/cpu.js';
+import { State } from './vm/state.js';
 
-/** The default engine: Lua 5.3 in JavaScript. It compiles each system library once, for all its heaps. */
-export function fengariEngine(): Engine {
-  const prototypes = new Map<string, Proto>();
-  function compiled(name: string, source: string): Proto {
-    const prototype = prototypes.get(source) ?? compileShared(name, source);
-    prototypes.set(source, prototype);
-    return prototype;
-  }
+/** A function is translated once it has been called, or has gone round its loops, so many times. */
+const HOT_AFTER = 100;
+
+export function fengariEngine(hotAfter = HOT_AFTER): Engine {
+  const compiler = new Compiler(hotAfter);
 
   function createHeap(host: HeapHost): Heap {
-    const machine = new Machine(host);
-    machine.libraries = new SystemLibraries(machine, compiled);
+    const state = new State(host);
+    state.libraries = withState(state, 0, () => new SystemLibraries(state, compiler));
     let requested: Census | undefined;
-    return {
-      createFiber: (args, caller) => new FengariFiber(machine, args, caller),
-      collect(instructions) {
-        machine.fuel = Math.min(instructions, MAX_FUEL) | 0;
+
+    function collect(): boolean {
+      if (!requested || state.census !== requested) {
         // One that the heap began by itself would miss what has become garbage since.
-        if (!requested || machine.census !== requested) requested = machine.census = new Census(machine);
-        const done = requested.advance();
-        if (done) requested = undefined;
-        return done;
-      },
-      dispose: () => machine.roots.clear(),
+        if (state.census?.advance() === false) return false;
+        requested = state.census = new Census(state);
+      }
+      const isDone = requested.advance();
+      if (isDone) requested = undefined;
+      return isDone;
+    }
+
+    return {
+      createFiber: (args, caller) => new FengariFiber(state, args, caller),
+      collect: (instructions) => withState(state, Math.min(instructions, MAX_FUEL) | 0, collect),
+      dispose: () => state.dispose(),
     };
   }
 
-  return { name: 'fengari', createHeap };
+  return { name: 'fengari', runsOn: true, createHeap };
 }

@@ -1,94 +1,94 @@
-/** The built-ins that make syscalls. One that need not block is a plain call. */
-import { encode } from '../../kernel/bytes.js';
+/** The built-ins that make syscalls. The kernel may look at the fiber meanwhile, so its frames are saved first. */
 import type { Arguments, Caller, LuaType, Reply, Stop } from '../../kernel/engine.js';
-import type { Pinned, Value } from '../../kernel/values.js';
-import { argumentMessage, toBytes } from './library/arguments.js';
-import { Copier, Pin, slotOf } from './transfer.js';
-import { nearestGuest, positionOf } from './vm/frames.js';
-import { type Builtin, COST_OF_RESUMING, Native } from './vm/native.js';
-import { typeName } from './vm/slot.js';
-import { latin1 } from './vm/strings.js';
+import type { Value as KernelValue, Pinned } from '../../kernel/values.js';
+import { Copier, fromUnicode, importValue, Pin } from './transfer.js';
+import { type Cell, type LuaFunction, newCell, newFunction } from './values/function.js';
+import { bytesOf, newString, textOf } from './values/strings.js';
+import { type Outcome, UNWIND, type Values } from './values/value.js';
+import { Builtin, passOn } from './vm/builtin.js';
+import { toText } from './vm/coercion.js';
+import { cpu, fail } from './vm/cpu.js';
+import { Raised } from './vm/faults.js';
+import { BuiltinFrame, type Step } from './vm/frame.js';
+import { nearestGuest, positionOf } from './vm/levels.js';
+import { argumentMessage } from './vm/messages.js';
+import { typeName } from './vm/metatables.js';
 import type { Thread } from './vm/thread.js';
 
 const BLOCKED: Stop = { kind: 'blocked' };
 /** What any syscall counts as, beyond what the kernel spends. */
 const COST = 10;
 
-class StackArguments implements Arguments {
+class CallArguments implements Arguments {
   readonly count: number;
   private copier: Copier | undefined = undefined;
 
-  constructor(private readonly L: Thread) {
-    this.count = L.count;
+  constructor(private readonly args: Values) {
+    this.count = args.length;
   }
 
   type(index: number): LuaType {
-    return typeName(this.L.at(index + 1));
+    return typeName(this.args[index]);
   }
 
-  copy(index: number): Value {
-    this.copier ??= new Copier(this.L.l_G);
-    return this.copier.copy(this.L.at(index + 1));
+  copy(index: number): KernelValue {
+    this.copier ??= new Copier();
+    return this.copier.copy(this.args[index]);
   }
 
   bytes(index: number): Uint8Array | undefined {
-    return toBytes(this.L, this.L.at(index + 1));
+    const text = toText(this.args[index]);
+    return text === undefined ? undefined : bytesOf(text);
   }
 
   pin(index: number): Pinned {
-    return new Pin(this.L.l_G, this.L.at(index + 1));
+    return new Pin(cpu.state, this.args[index]);
   }
 
   spend(instructions: number): void {
-    this.L.spend(Math.ceil(instructions));
+    cpu.fuel -= Math.ceil(instructions);
   }
 }
 
 /** `file:line: ` of the nearest guest frame, or nothing. */
-export function guestPosition(L: Thread): string {
-  const nearest = nearestGuest(L);
-  return nearest ? positionOf(...nearest) : '';
-}
+export const guestPosition = (): string => positionOf(nearestGuest(cpu.thread));
 
-/** Pushes a reply's results, and returns how many; or throws its error. */
-function answer(L: Thread, reply: Reply): number {
-  if ('raise' in reply) {
-    const text = latin1(encode(reply.raise));
-    throw L.errorAt(
-      guestPosition(L),
-      reply.argument === undefined ? text : argumentMessage(L, reply.argument + 1, text),
-    );
+const raiseOutcome: Step = (_, message) => fail(new Raised(message as string));
+
+/** What the frame goes on with, and how. */
+function accept(frame: BuiltinFrame, reply: Reply): Outcome {
+  if (!('raise' in reply)) {
+    frame.next = passOn;
+    return reply.length === 1 ? importValue(reply[0]) : reply.map(importValue);
   }
-  for (const result of reply) L.push(slotOf(L, result));
-  return reply.length;
+  const text = textOf(fromUnicode(reply.raise), Infinity);
+  frame.next = raiseOutcome;
+  return newString(
+    guestPosition() + (reply.argument === undefined ? text : argumentMessage(frame, reply.argument + 1, text)),
+  );
 }
 
-const awaitReply: Builtin = (L) => {
-  throw L.errorAt('', 'a blocked syscall was resumed without a reply');
-};
+const awaitReply: Step = () => fail(new Raised('a blocked syscall was resumed without a reply'));
 
 /** Gives a blocked thread its reply at once, since the kernel may release a pin in it as soon as `run` returns. */
-export function deliver(L: Thread, reply: Reply): void {
-  if (L.ci.c_k !== awaitReply || L.deferred >= 0) return;
-  try {
-    const count = answer(L, reply);
-    L.ci.c_k = () => count;
-  } catch (error) {
-    L.ci.c_k = () => {
-      throw error;
-    };
-  }
+export function deliver(thread: Thread, reply: Reply): void {
+  const { top } = thread;
+  if (top instanceof BuiltinFrame && top.next === awaitReply) thread.outcome = accept(top, reply);
 }
 
-export function syscallNative(number: number): Native {
-  return new Native('', (L) => {
-    const machine = L.l_G;
-    machine.fuel -= COST;
-    const reply = (machine.caller as Caller).syscall(number, new StackArguments(L));
-    if (reply) return answer(L, reply);
-    // A call counts the same whether or not it stops the fiber, so stopping shifts no later pre-emption.
-    machine.fuel += COST_OF_RESUMING;
-    machine.halt(BLOCKED);
-    return awaitReply;
-  });
-}
+const callKernel: Step = (frame) => {
+  const number = (frame.self.upvalues[0] as Cell).value as number;
+  cpu.fuel -= COST;
+  const reply = (cpu.state.caller as Caller).syscall(number, new CallArguments(frame.args));
+  if (!reply) {
+    cpu.stop = BLOCKED;
+    return frame.proceed(UNWIND, awaitReply);
+  }
+  const outcome = accept(frame, reply);
+  return frame.next(frame, outcome);
+};
+
+const saveFrames: Step = (frame) => frame.pause(callKernel);
+const SYSCALL = new Builtin('', () => saveFrames);
+
+export const syscallFunction = (number: number): LuaFunction => newFunction(SYSCALL, [newCell(number)]);

@@ -26,25 +26,24 @@ export function isDigit(byte: number | undefined): byte is number {
   return byte !== undefined && byte >= 48 && byte <= 57;
 }
 
-/** Reads the item whose `%` is just before `start`. */
-export function readFormatItem(format: Uint8Array, start: number): FormatItem {
+/** Reads the item whose `%` is just before `start`, in a format of so many bytes. */
+export function readFormatItem(format: Uint8Array, start: number, length: number): FormatItem {
+  const byteAt = (index: number): number => (index < length ? (format[index] as number) : 0);
   let at = start;
   let flags = '';
-  while ((format[at] ?? 49) < 49 && FLAGS.includes(String.fromCharCode(format[at] as number))) {
-    flags += String.fromCharCode(format[at++] as number);
+  while (byteAt(at) < 49 && FLAGS.includes(String.fromCharCode(byteAt(at)))) {
+    flags += String.fromCharCode(byteAt(at++));
     if (flags.length > FLAGS.length) throw new LibraryError('invalid format (repeated flags)');
   }
   let width = 0;
   let precision: number | undefined;
-  for (const end = at + 2; at < end && isDigit(format[at]); at++) width = width * 10 + (format[at] as number) - 48;
-  if (format[at] === POINT) {
+  for (const end = at + 2; at < end && isDigit(byteAt(at)); at++) width = width * 10 + byteAt(at) - 48;
+  if (byteAt(at) === POINT) {
     precision = 0;
-    for (const end = ++at + 2; at < end && isDigit(format[at]); at++) {
-      precision = precision * 10 + (format[at] as number) - 48;
-    }
+    for (const end = ++at + 2; at < end && isDigit(byteAt(at)); at++) precision = precision * 10 + byteAt(at) - 48;
   }
-  if (isDigit(format[at])) throw new LibraryError('invalid format (width or precision too long)');
-  return { flags, width, precision, conversion: String.fromCharCode(format[at] ?? 0), end: at + 1 };
+  if (isDigit(byteAt(at))) throw new LibraryError('invalid format (width or precision too long)');
+  return { flags, width, precision, conversion: String.fromCharCode(byteAt(at)), end: at + 1 };
 }
 
 /** A byte as Lua's error messages quote it. */
@@ -69,15 +68,13 @@ function signOf({ flags }: FormatItem, negative: boolean): string {
   return flags.includes(' ') ? ' ' : '';
 }
 
-/** `%d`, `%i`, `%u`, `%o`, `%x` and `%X`. The unsigned ones show a negative number's 32 bits, or 64 if it needs more. */
-export function formatInteger(item: FormatItem, value: number): string {
+/** `%d`, `%i`, `%u`, `%o`, `%x` and `%X`. The unsigned ones show a negative number's 64 bits. */
+export function formatInteger(item: FormatItem, value: number | bigint): string {
   const { conversion, precision, flags } = item;
   const signed = conversion === 'd' || conversion === 'i';
-  const narrow = value === (value | 0);
-  if (signed && narrow && flags === '' && precision === undefined) return pad(item, String(value));
+  if (signed && flags === '' && precision === undefined) return pad(item, String(value));
   const base = signed || conversion === 'u' ? 10 : conversion === 'o' ? 8 : 16;
-  const unsigned = signed ? Math.abs(value) : value;
-  const magnitude = narrow ? unsigned >>> 0 : BigInt.asUintN(64, BigInt(unsigned));
+  const magnitude = value >= 0 ? value : signed ? -value : BigInt.asUintN(64, BigInt(value));
   let digits = (value === 0 && precision === 0 ? '' : magnitude.toString(base)).padStart(precision ?? 0, '0');
   let prefix = signed ? signOf(item, value < 0) : '';
   if (flags.includes('#') && base === 8 && !digits.startsWith('0')) digits = `0${digits}`;

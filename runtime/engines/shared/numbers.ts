@@ -103,25 +103,26 @@ function shiftRounding(value: bigint, bits: number): bigint {
 }
 
 export interface Numeral {
-  readonly value: number;
-  readonly integer: boolean;
+  /** A `bigint` is an integer that a number may not hold exactly. */
+  readonly value: number | bigint;
+  readonly isInteger: boolean;
 }
 
 /** More significant digits than can decide how a double rounds. */
 const DECIDING_DIGITS = 780;
 
 /**
- * Reads all of `text` as Lua's `tonumber` does where integers have 32 bits: a hexadecimal integer wraps around, and a
- * decimal one that does not fit is a float. Takes one pass and constant memory.
+ * Reads so many bytes as Lua's `tonumber` does: a hexadecimal integer wraps around, and a decimal one that does not fit
+ * in 64 bits is a float. Takes linear time and constant memory.
  */
-export function parseNumber(text: Uint8Array): Numeral | undefined {
+export function parseNumber(text: Uint8Array, length: number): Numeral | undefined {
   let at = 0;
-  let end = text.length;
+  let end = length;
   while (at < end && isSpace(text[at] as number)) at++;
   while (end > at && isSpace(text[end - 1] as number)) end--;
   const negative = text[at] === MINUS;
   if (negative || text[at] === PLUS) at++;
-  const base = text[at] === ZERO && ((text[at + 1] ?? 0) | 32) === LETTER_X ? 16 : 10;
+  const base = at + 1 < end && text[at] === ZERO && ((text[at + 1] as number) | 32) === LETTER_X ? 16 : 10;
   if (base === 16) at += 2;
 
   const first = at;
@@ -129,27 +130,46 @@ export function parseNumber(text: Uint8Array): Numeral | undefined {
   let whole = 0;
   for (; at < end; at++) {
     const digit = digitValue(text[at] as number);
-    if (digit < base) whole = base === 16 ? (whole << 4) | digit : whole * 10 + digit;
+    if (digit < base) whole = whole * base + digit;
     else if (text[at] === POINT && point < 0) point = at;
     else break;
   }
   const count = at - first - (point < 0 ? 0 : 1);
   if (count <= 0) return undefined;
   const signed = negative ? -whole : whole;
-  if (at === end && point < 0 && (base === 16 || signed === (signed | 0))) return { value: signed | 0, integer: true };
+  if (at === end && point < 0) {
+    const value = Number.isSafeInteger(whole) ? signed + 0 : wideInteger(text, first, end, base, negative);
+    if (value !== undefined) return { value, isInteger: true };
+  }
 
   const exponent = at === end ? 0 : parseExponent(text, at, end, base === 16 ? LETTER_P : LETTER_E);
   if (exponent === undefined) return undefined;
   const places = point < 0 ? 0 : at - point - 1;
   const exactPower = base === 10 && count <= 15 ? POWERS_OF_TEN[places - exponent] : undefined;
-  if (exactPower !== undefined) return { value: signed / exactPower, integer: false };
+  if (exactPower !== undefined) return { value: signed / exactPower, isInteger: false };
 
   const { digits, dropped } = decidingDigits(text, first, at);
   const magnitude =
     base === 16
       ? scaleByTwo(BigInt(`0x${digits}`), exponent + 4 * (dropped - places))
       : Number(`${digits}e${exponent + dropped - places}`);
-  return { value: negative ? -magnitude : magnitude, integer: false };
+  return { value: negative ? -magnitude : magnitude, isInteger: false };
+}
+
+function wideInteger(
+  text: Uint8Array,
+  start: number,
+  end: number,
+  base: number,
+  negative: boolean,
+): bigint | undefined {
+  // Earlier digits are shifted out of a hexadecimal numeral, and must be zeros in a decimal one.
+  const from = Math.max(start, end - (base === 16 ? 16 : 19));
+  if (base === 10 && text.subarray(start, from).some((digit) => digit !== ZERO)) return undefined;
+  const magnitude = BigInt(`${base === 16 ? '0x' : ''}${String.fromCharCode(...text.subarray(from, end))}`);
+  const value = negative ? -magnitude : magnitude;
+  const wrapped = BigInt.asIntN(64, value);
+  return base === 16 || wrapped === value ? wrapped : undefined;
 }
 
 const PLUS = 43;

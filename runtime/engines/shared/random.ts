@@ -1,3 +1,6 @@
+/** Up to this many outcomes one fraction chooses evenly enough. */
+export const NARROW_RANGE = 2 ** 32;
+
 /** The generator behind `math.random`: sfc32, so that a seed gives the same numbers on every engine and host. */
 export class Random {
   private a = 0;
@@ -16,6 +19,13 @@ export class Random {
   /** At least 0 and less than 1, with 53 random bits. */
   float(): number {
     return ((this.word() >>> 5) * 2 ** 26 + (this.word() >>> 6)) / 2 ** 53;
+  }
+
+  /** One of so many outcomes, from 0, for a range too wide for one `float` to choose evenly. */
+  among(outcomes: bigint): bigint {
+    let bits = 0n;
+    for (let half = 0; half < 4; half++) bits = (bits << 32n) | BigInt(Math.floor(this.float() * 2 ** 32));
+    return bits % outcomes;
   }
 
   private word(): number {

@@ -10,8 +10,8 @@ export type Level = readonly [thread: Thread, call: number];
 /** How many levels a long traceback shows at each end. */
 const FIRST = 10;
 const LAST = 11;
-/** How many globals are searched for a function's name. */
-const SEARCHED_GLOBALS = 512;
+/** How many modules, and how many members of each, are searched for a function's name. */
+const SEARCHED = { modules: 128, members: 512 };
 
 const functionOf = (m: Machine, call: number): SlotAddress => m.word(call + Call.FUNCTION);
 const prototypeOf = (m: Machine, slot: SlotAddress): number => m.word(m.word(slot) + Closure.PROTOTYPE);
@@ -97,13 +97,25 @@ export function prefixOf(m: Machine, level: Level | undefined): string {
   return `${source}:${line}: `;
 }
 
-function globalName(m: Machine, slot: SlotAddress): string | undefined {
-  if (m.tag(slot) === Tag.C_FUNCTION) return m.template.names.get(m.word(slot));
-  m.spend(SEARCHED_GLOBALS);
-  for (const [key, value] of m.fields(m.template.prelude('globals').word, SEARCHED_GLOBALS)) {
+function memberName(m: Machine, module: number, slot: SlotAddress): string | undefined {
+  m.spend(Math.min(m.nodeCount(module), SEARCHED.members));
+  for (const [key, value] of m.fields(module, SEARCHED.members)) {
     if (m.tag(value) === m.tag(slot) && m.word(value) === m.word(slot)) return m.readText(key);
   }
   return undefined;
+}
+
+/** The name by which a function is found among the globals or the loaded modules. */
+function globalName(m: Machine, slot: SlotAddress): string | undefined {
+  if (m.tag(slot) === Tag.C_FUNCTION) return m.template.names.get(m.word(slot));
+  const global = memberName(m, m.template.prelude('globals').word, slot);
+  const { modules } = m.heap.libraries;
+  if (global !== undefined || modules?.tag !== Tag.TABLE) return global;
+  for (const [name, module] of m.fields(modules.word, SEARCHED.modules)) {
+    const member = m.tag(module) === Tag.TABLE ? memberName(m, m.word(module), slot) : undefined;
+    if (member !== undefined) return `${m.readText(name)}.${member}`;
+  }
+  return memberName(m, modules.word, slot);
 }
 
 /** Such as `function 'step'` or `main chunk`, with a character for each byte. */

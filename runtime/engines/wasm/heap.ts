@@ -10,6 +10,7 @@ import { Image } from './image.js';
 import { Low, REGISTRY, Runtime, State, Status } from './layout.js';
 import { EXHAUSTED, Ledger } from './ledger.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
+import { KernelObjects } from './objects.js';
 import type { Pool } from './pool.js';
 import { SystemLibraries } from './system-libraries.js';
 import type { Template } from './template.js';
@@ -19,6 +20,7 @@ import { collectorIsPaused } from './threads.js';
 export class WasmHeap implements Heap {
   readonly ledger: Ledger;
   readonly finalizers = new Finalizers();
+  readonly objects = new KernelObjects();
   readonly libraries = new SystemLibraries();
   /** The fiber that is running. */
   fiber: WasmFiber | undefined = undefined;
@@ -68,6 +70,7 @@ export class WasmHeap implements Heap {
         if (m.isTrue(m.at(L, -1))) this.cycles--;
         m.pop(L, 1);
       } while (this.cycles > 0 && FULL_TANK - m.word(Low.FUEL) < instructions * TICKS_PER_INSTRUCTION);
+      if (this.cycles === 0) this.objects.reportLost(m);
       return this.cycles === 0;
     });
     if (done) this.giveBack();

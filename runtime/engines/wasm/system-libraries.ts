@@ -27,13 +27,11 @@ export function loadChunk(m: Machine, L: Thread, chunk: Uint8Array, name: string
 export class SystemLibraries {
   /** While a library runs, nothing is pre-empted. */
   loading = false;
-  /** The kinds of kernel object that the heap has seen. */
-  readonly kinds: string[] = [];
   private readonly results = new Map<string, Constant>();
 
-  kindNumber(kind: string): number {
-    const number = this.kinds.indexOf(kind);
-    return number >= 0 ? number : this.kinds.push(kind) - 1;
+  /** `package.loaded`, if there is one yet. */
+  get modules(): Constant | undefined {
+    return this.results.get('stdlib/loaded');
   }
 
   /** What a library returns; nil if there is none, or if it is still running. Raises its error in `L`. */

@@ -13,13 +13,11 @@ import type { CopyBudget } from '../shared/copy-budget.js';
 import { floatToString } from '../shared/numbers.js';
 import type { Thread } from './api.js';
 import type { WasmHeap } from './heap.js';
-import { REGISTRY, Slot, Table, TableNode, Tag, Type, Userdata } from './layout.js';
+import { REGISTRY, Slot, Table, TableNode, Tag, Type } from './layout.js';
 import type { Machine } from './machine.js';
 import type { SlotAddress } from './memory.js';
 
 const TYPE_NAMES = 'nil boolean userdata number string table function userdata thread'.split(' ') as LuaType[];
-/** A kernel object's userdata: its id as a double, then its kind's number. */
-const KernelObject = { ID: Userdata.BYTES, KIND: Userdata.BYTES + 8, SIZE: 12 } as const;
 /** Passing an empty entry of a table counts as this much of a value. */
 const EMPTY_ENTRY = 1 / 64;
 
@@ -56,12 +54,6 @@ export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8
   return m.bytes.slice(start, start + m.textLength(slot, tag));
 }
 
-export function objectOf(m: Machine, slot: SlotAddress): GuestObject {
-  const userdata = m.word(slot);
-  const kind = m.heap.libraries.kinds[m.word(userdata + KernelObject.KIND)] as string;
-  return new GuestObject(kind, m.float(userdata + KernelObject.ID));
-}
-
 /** A table's key has its tag apart from its value. */
 export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag = m.tag(slot)): Value {
   budget.addValues(1);
@@ -77,7 +69,7 @@ export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag =
       budget.addBytes(m.textLength(slot, tag));
       return bytesOf(m, slot, tag);
     case Type.USERDATA:
-      return objectOf(m, slot);
+      return m.heap.objects.read(m, slot);
     case Type.TABLE:
       return budget.inside(m.word(slot), () => copyTable(m, m.word(slot), budget));
     default:
@@ -111,18 +103,6 @@ function copyTable(m: Machine, table: number, budget: CopyBudget): GuestTable {
   return new GuestTable(list, numbered.size > 0 ? [...numbered, ...pairs] : pairs);
 }
 
-export function pushObject(m: Machine, L: Thread, kind: string, id: number): 1 {
-  const { libraries } = m.heap;
-  const metatable = libraries.load(m, L, `class/${kind}`);
-  const userdata = m.api.lua_newuserdatauv(L, KernelObject.SIZE, 0) - Userdata.BYTES;
-  m.floats[(userdata + KernelObject.ID) >> 3] = id;
-  m.setWord(userdata + KernelObject.KIND, libraries.kindNumber(kind));
-  if (metatable.tag !== Tag.TABLE) return 1;
-  m.pushConstant(L, metatable);
-  m.api.lua_setmetatable(L, -2);
-  return 1;
-}
-
 const encoder = new TextEncoder();
 
 export function pushString(m: Machine, L: Thread, text: string): 1 {
@@ -154,7 +134,7 @@ function push(m: Machine, L: Thread, value: Result): unknown {
       return pushString(m, L, value);
   }
   if (value instanceof Uint8Array) return m.pushBytes(L, value);
-  if (value instanceof GuestObject) return pushObject(m, L, value.kind, value.id);
+  if (value instanceof GuestObject) return m.heap.objects.push(m, L, value.kind, value.id);
   if (value instanceof WholeFloat) return m.pushFloat(L, value.value);
   if (value instanceof Pinned) {
     const reference = value instanceof Pin && value.heap === m.heap ? value.reference : undefined;

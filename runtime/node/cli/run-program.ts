@@ -43,7 +43,8 @@ export async function runProgram(
   const isRecorded = finish(imposed);
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
-  const status = conclude(ending) || (isRecorded ? 0 : EXIT.failure);
+  if (output.loss) report(`cannot write to standard output: ${output.loss}`);
+  const status = conclude(ending) || (isRecorded && !output.loss ? 0 : EXIT.failure);
   await inspector?.linger();
   return status;
 }

@@ -21,6 +21,10 @@ export class Event extends KernelObject {
   override get allowedSignals(): number {
     return SETTABLE;
   }
+
+  override get isCollectable(): boolean {
+    return true;
+  }
 }
 
 /** Two events that can signal each other. */

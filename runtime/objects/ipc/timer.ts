@@ -34,6 +34,10 @@ export class Timer extends KernelObject {
     };
   }
 
+  override get isCollectable(): boolean {
+    return true;
+  }
+
   override onZeroHandles(): void {
     this.#disarm?.();
     this.destroy();

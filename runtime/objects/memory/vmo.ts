@@ -77,6 +77,10 @@ export class Vmo extends KernelObject {
     this.onZeroHandles();
   }
 
+  override get isCollectable(): boolean {
+    return true;
+  }
+
   override onZeroHandles(): void {
     if (this.#users > 0 || this.handles.size > 0) return;
     this.#free([...this.#pages]);

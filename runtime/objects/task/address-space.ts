@@ -1,4 +1,5 @@
 import type { Heap, HeapHost } from '../../kernel/engine.js';
+import type { HandleTable } from '../../kernel/handle-table.js';
 import type { Collectable } from '../../kernel/reclaim.js';
 import type { Job } from './job.js';
 
@@ -8,8 +9,12 @@ export class AddressSpace implements HeapHost, Collectable {
   /** What is booked for the heap, garbage included. */
   bytes = 0;
   mayHoldGarbage = false;
+  #codeBytes = 0;
   #heap: Heap | undefined;
-  #users = 0;
+  /** Those of the processes that live here. */
+  readonly #tables = new Set<HandleTable>();
+  /** Handles that the heap has lost, but that cannot be closed yet. */
+  #lost: Set<number> | undefined;
 
   constructor(readonly job: Job) {
     this.seed = job.core.choices.random();
@@ -26,21 +31,23 @@ export class AddressSpace implements HeapHost, Collectable {
 
   /** Whether several processes live here. */
   get isShared(): boolean {
-    return this.#users > 1;
+    return this.#tables.size > 1;
   }
 
-  enter(): this {
-    this.#users++;
+  enter(table: HandleTable): this {
+    this.#tables.add(table);
     return this;
   }
 
-  leave(): void {
+  leave(table: HandleTable): void {
     this.mayHoldGarbage = true;
-    if (--this.#users > 0) return;
+    this.#tables.delete(table);
+    if (this.#tables.size > 0) return;
     this.#heap?.dispose();
     this.#heap = undefined;
     this.job.account.removeHeap(this);
     this.adjust(-this.bytes);
+    this.reserveCode(-this.#codeBytes);
   }
 
   get memoryLimit(): number {
@@ -64,6 +71,32 @@ export class AddressSpace implements HeapHost, Collectable {
   adjust(bytes: number): void {
     this.bytes += bytes;
     this.job.account.charge(bytes);
+  }
+
+  forget(ids: readonly number[]): void {
+    const waiting = [...(this.#lost ?? []), ...ids].filter((id) => !this.#closeIfUnneeded(id));
+    this.#lost = waiting.length > 0 ? new Set(waiting) : undefined;
+  }
+
+  /** The heap is given a handle that it has had before. */
+  remember(id: number): void {
+    this.#lost?.delete(id);
+  }
+
+  /** False if the handle is still needed for now: by a port's wait, or because its task goes on. */
+  #closeIfUnneeded(id: number): boolean {
+    const table = this.job.core.collectable.get(id);
+    const handle = table?.peek(id);
+    if (!table || !handle || !this.#tables.has(table)) return true;
+    if (handle.hasWaiters || !handle.object.isCollectable) return false;
+    table.remove(id).close();
+    return true;
+  }
+
+  reserveCode(bytes: number): boolean {
+    const granted = this.job.account.reserveCode(bytes);
+    if (granted) this.#codeBytes += bytes;
+    return granted;
   }
 
   collect(instructions: number): boolean {

@@ -1,4 +1,5 @@
 import type { Arguments, Caller, Fiber, Reply, Stop } from '../../kernel/engine.js';
+import { HeldCall } from '../../kernel/held-call.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance } from '../../kernel/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
@@ -7,6 +8,7 @@ import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
 import { LookedUp, type Results } from './platform.js';
+import { collectHandles } from './second-try.js';
 import type { Thread } from './thread.js';
 
 const SUCCESS: Reply = [true];
@@ -71,6 +73,8 @@ export class Execution implements Caller {
     const { thread } = this;
     const { account } = thread.process.job;
     const { turnover } = account;
+    const handles = thread.process.table.size;
+    account.outOfHandles = undefined;
     args.spend(SCHEDULING.syscallCost);
     try {
       const outcome = thread.process.job.platform.syscall(thread, number, args);
@@ -81,6 +85,12 @@ export class Execution implements Caller {
       this.#reply = replyToFailure(thread, error);
     }
     this.#advance();
+    // A failed call that has closed the handles that it was to pass on cannot be repeated.
+    if (account.outOfHandles && !this.#work && thread.isRunnable && thread.process.table.size === handles) {
+      this.#work = this.#repeat(new HeldCall(number, args));
+      this.#reply = undefined;
+      this.#advance();
+    }
     args.spend(Math.floor((account.turnover - turnover) / SCHEDULING.bytesPerInstruction));
     return this.#mayGoOn ? this.#takeReply() : undefined;
   }
@@ -99,6 +109,18 @@ export class Execution implements Caller {
     this.fiber?.dispose();
     this.fiber = undefined;
     this.thread.process.space.mayHoldGarbage = true;
+  }
+
+  *#repeat(call: HeldCall): Blocking<Results> {
+    const { thread } = this;
+    try {
+      yield* collectHandles(thread);
+      const outcome = thread.process.job.platform.syscall(thread, call.number, call);
+      if (outcome instanceof LookedUp) return outcome.results;
+      return isBlocking(outcome) ? yield* outcome : outcome;
+    } finally {
+      call.release();
+    }
   }
 
   /** Whether the last call is over, and left the thread free to run Lua. */

@@ -4,7 +4,7 @@ import { processMachine } from '../../../machines/process.js';
 import { File } from '../../fs/file.js';
 import { encode } from '../../kernel/bytes.js';
 import { Handle } from '../../kernel/handle.js';
-import { HandleTable } from '../../kernel/handle-table.js';
+import { exemptFromCollection, HandleTable } from '../../kernel/handle-table.js';
 import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
@@ -143,6 +143,10 @@ export class Process extends Task {
     this.#environment = environment;
   }
 
+  takeStartupHandles(handles: readonly Handle[]): void {
+    this.startupHandles = this.table.adopt(handles).map((handle) => exemptFromCollection(this.core, handle));
+  }
+
   /** The heap of a process that has started and not terminated. */
   get space(): AddressSpace {
     invariant(this.#space, 'a live process has a heap');
@@ -158,7 +162,7 @@ export class Process extends Task {
     if (this.#space === owner.space) return;
     this.requireRoomForThread();
     if (this.#space || this.job !== owner.job) refuse('ACCESS_DENIED');
-    this.#space = owner.space.enter();
+    this.#space = owner.space.enter(this.table);
   }
 
   override info(): Info {
@@ -224,7 +228,7 @@ export class Process extends Task {
     const starting = this.state === 'new';
     this.#life.demand({ type: asFirst ? 'start' : 'addThread' });
     if (!starting) return;
-    this.#space ??= new AddressSpace(this.job).enter();
+    this.#space ??= new AddressSpace(this.job).enter(this.table);
     this.startTime = this.core.clock.now();
     this.job.startClock();
   }
@@ -269,7 +273,7 @@ export class Process extends Task {
     this.locals = undefined;
     this.table.closeAll();
     this.destroy();
-    this.#space?.leave();
+    this.#space?.leave(this.table);
     this.#space = undefined;
     this.environment = new Map();
     this.job.account.count('processes', -1);

@@ -36,6 +36,10 @@ export abstract class Task extends KernelObject {
     this.#releaseRemains();
   }
 
+  override get isCollectable(): boolean {
+    return this.isTerminated;
+  }
+
   override onZeroHandles(): void {
     this.#releaseRemains();
   }

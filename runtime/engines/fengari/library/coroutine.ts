@@ -1,76 +1,95 @@
-import { enter, leave, newCoroutine, obstacle } from '../vm/coroutines.js';
-import { callerPosition, FrameFlag } from '../vm/frames.js';
-import { type Builtin, type Continuation, library, Native } from '../vm/native.js';
-import { Slot, Tag } from '../vm/slot.js';
-import { ALL, type Thread } from '../vm/thread.js';
-import { argumentError, checkFunction } from './arguments.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { type Cell, newCell, newFunction } from '../values/function.js';
+import { NONE, type Outcome, UNWIND, type Values } from '../values/value.js';
+import { argumentError, checkFunction } from '../vm/arguments.js';
+import { Builtin, passOn } from '../vm/builtin.js';
+import { callWith, joinValues } from '../vm/calls.js';
+import { cpu } from '../vm/cpu.js';
+import { run } from '../vm/driver.js';
+import { Raised } from '../vm/faults.js';
+import type { BuiltinFrame, Step } from '../vm/frame.js';
+import { callerPosition } from '../vm/levels.js';
+import { enter, leave, newCoroutine, obstacle } from '../vm/switching.js';
+import { Thread } from '../vm/thread.js';
 import { raiseAt } from './base.js';
+import { Library } from './library.js';
 
-function checkCoroutine(L: Thread): Thread {
-  if (L.at(1).type !== Tag.THREAD) throw argumentError(L, 1, 'thread expected');
-  return L.at(1).value as Thread;
+/** So many coroutines may run on top of their resumers on the JavaScript stack, each with this much depth. */
+const NESTED = { resumes: 4, depth: 1250 };
+
+function checkCoroutine([coroutine]: Values): Thread {
+  if (!(coroutine instanceof Thread)) throw argumentError(1, 'thread expected');
+  return coroutine;
 }
 
-const returnAll: Builtin = (L) => L.count;
+/** Runs a coroutine from here if it can, which spares saving the resumer's frames. */
+function transfer(frame: BuiltinFrame, coroutine: Thread, values: Values, next: Step): Outcome {
+  const { thread, stackLimit, translatedLimit } = cpu;
+  enter(coroutine, values);
+  if (cpu.resumes < NESTED.resumes) {
+    cpu.resumes++;
+    run(coroutine, NESTED.depth);
+    cpu.resumes--;
+    cpu.stackLimit = stackLimit;
+    cpu.translatedLimit = translatedLimit;
+  }
+  if (cpu.thread !== thread) return frame.proceed(UNWIND, next);
+  const { outcome } = thread;
+  thread.outcome = NONE;
+  return frame.proceed(outcome, next);
+}
 
-const returnAllButFirst: Builtin = (L) => L.count - 1;
-
-const resume: Builtin = (L) => {
-  const coroutine = checkCoroutine(L);
-  const problem = obstacle(L, coroutine, L.count - 1);
-  if (problem) return L.pushBoolean(false) + L.pushText(problem);
-  if (coroutine.growsToward(L.count)) return resume;
-  enter(L, coroutine, L.count - 1);
-  return returnAllButFirst;
+const finishResume: Step = ({ args }, outcome) => {
+  const { failure } = args[0] as Thread;
+  return failure ? [false, failure.value] : joinValues([true], outcome);
 };
 
-const finishWrapped: Builtin = (L) => (L.at(1).l_isfalse() ? raiseAt(L, callerPosition(L), L.at(2)) : L.count - 1);
-
-const resumeWrapped: Builtin = (L) => {
-  const coroutine = (L.ci.func.value as Native).kept[0]?.value as Thread;
-  const problem = obstacle(L, coroutine, L.count);
-  if (problem) throw L.error(problem);
-  if (coroutine.growsToward(L.count)) return resumeWrapped;
-  enter(L, coroutine, L.count);
-  return finishWrapped;
+const resume: Step = (frame) => {
+  const coroutine = checkCoroutine(frame.args);
+  const problem = obstacle(coroutine);
+  return problem ? [false, problem] : transfer(frame, coroutine, frame.args.slice(1), finishResume);
 };
 
-const suspend: Builtin = (L) => {
-  if (!L.resumer) return yieldToSystem(L);
-  if (L.resumer.growsToward(L.count)) return suspend;
-  leave(L, 'suspended');
-  return returnAll;
+const wrappedIn = ({ self }: BuiltinFrame): Thread => (self.upvalues[0] as Cell).value as Thread;
+
+const passOnFailure: Step = (frame) => raiseAt(frame, callerPosition(frame), wrappedIn(frame).failure?.value);
+const finishWrapped: Step = (frame, outcome) => (wrappedIn(frame).failure ? frame.pause(passOnFailure) : outcome);
+
+const resumeWrapped: Step = (frame) => {
+  const problem = obstacle(wrappedIn(frame));
+  if (problem) throw new LibraryError(problem);
+  return transfer(frame, wrappedIn(frame), frame.args, finishWrapped);
+};
+
+const WRAPPED = new Builtin('', () => resumeWrapped);
+
+const suspend: Step = (frame) => {
+  const { thread } = cpu;
+  if (thread.finalizerDepth > 0) throw new Raised('attempt to yield across a C-call boundary');
+  if (thread.resumer === null) return yieldToSystem(frame);
+  leave(thread, 'suspended', frame.args);
+  return frame.proceed(UNWIND, passOn);
 };
 
 /** Outside the program's own coroutines, a yield is a call of the system library `yield`. */
-function yieldToSystem(L: Thread): Continuation {
-  const { count } = L;
-  const handler = L.l_G.libraries.load('yield');
-  if (handler.type === Tag.NIL) throw L.errorAt('', 'attempt to yield from outside a coroutine');
-  L.pushNil();
-  for (let position = count; position >= 1; position--) L.at(position + 1).setfrom(L.at(position));
-  L.at(1).setfrom(handler);
-  L.spend(count >> 1);
-  L.ci.callstatus |= FrameFlag.HIDDEN;
-  L.call(count, ALL);
-  return returnAll;
+function yieldToSystem(frame: BuiltinFrame): Outcome {
+  const handler = cpu.state.libraries.load('yield');
+  if (handler === undefined) throw new Raised('attempt to yield from outside a coroutine');
+  return frame.proceed(callWith(handler, frame.depth, frame.args), passOn);
 }
 
-export const coroutineLibrary = library('coroutine', {
-  create: (L) => L.pushValue(Tag.THREAD, newCoroutine(L.l_G, checkFunction(L, 1))),
-  isyieldable: (L) => L.pushBoolean(L.resumer !== undefined),
-  running: (L) => L.pushValue(Tag.THREAD, L) + L.pushBoolean(L.resumer === undefined),
-  resume,
-  yield: suspend,
+export const coroutineLibrary = new Library('coroutine', {
+  create: (args) => newCoroutine(checkFunction(args, 1)),
+  isyieldable: () => cpu.thread.resumer !== null && cpu.thread.finalizerDepth === 0,
+  running: () => [cpu.thread, cpu.thread.resumer === null],
+  resume: () => resume,
+  yield: () => suspend,
 
-  status(L) {
-    const coroutine = checkCoroutine(L);
-    if (coroutine.status !== 'active') return L.pushText(coroutine.status);
-    return L.pushText(coroutine === L ? 'running' : 'normal');
+  status(args) {
+    const coroutine = checkCoroutine(args);
+    if (coroutine.status !== 'active') return coroutine.status;
+    return coroutine === cpu.thread ? 'running' : 'normal';
   },
 
-  wrap(L) {
-    const coroutine = newCoroutine(L.l_G, checkFunction(L, 1));
-    return L.pushNative(new Native('', resumeWrapped, [new Slot(Tag.THREAD, coroutine)]));
-  },
+  wrap: (args) => newFunction(WRAPPED, [newCell(newCoroutine(checkFunction(args, 1)))]),
 });

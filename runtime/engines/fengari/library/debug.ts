@@ -1,231 +1,208 @@
 /** The safe part of `debug`. To it a system function is a C function: it has no source, locals or upvalues. */
-import type { CallInfo, Proto } from 'virtual:fengari';
+import { LibraryError } from '../../shared/library-error.js';
+import { type Cell, LuaFunction } from '../values/function.js';
+import { isString, newString } from '../values/strings.js';
+import { newTable, Table } from '../values/table.js';
+import { Userdata } from '../values/userdata.js';
+import { NONE, type Value, type Values } from '../values/value.js';
+import { argumentError, checkAny, checkFunction, checkSize, isAbsent, optSize, optWord } from '../vm/arguments.js';
+import { type Body, worker } from '../vm/builtin.js';
+import { booked } from '../vm/calls.js';
+import { toText } from '../vm/coercion.js';
+import { join } from '../vm/concatenation.js';
+import { cpu, spend } from '../vm/cpu.js';
+import { setMetatable } from '../vm/finalizers.js';
+import type { BuiltinFrame, Frame, LuaFrame, Work } from '../vm/frame.js';
+import { Word } from '../vm/instructions.js';
 import {
-  calledAs,
-  FrameFlag,
+  asGuest,
   frameAtLevel,
-  isGuest,
-  isTemporary,
+  isInternal,
   levels,
   lineOf,
-  localNames,
-  pcOf,
-  prototypeOf,
+  localsAt,
+  readLocal,
   shortSource,
-} from '../vm/frames.js';
-import { join } from '../vm/long-strings.js';
-import { library, type Work } from '../vm/native.js';
-import type { Closure } from '../vm/objects.js';
-import { basicType, isFunction, NIL, type Slot, Tag, TRUE } from '../vm/slot.js';
-import { fromLatin1, type LuaString, sharedText } from '../vm/strings.js';
-import type { Table } from '../vm/table.js';
-import type { Thread } from '../vm/thread.js';
+  visibleFrom,
+  writeLocal,
+} from '../vm/levels.js';
+import { loopValue } from '../vm/loops.js';
+import { metatableOf, typeName } from '../vm/metatables.js';
+import { calledAs } from '../vm/names.js';
+import { isPrototype, type Prototype } from '../vm/prototype.js';
+import { Thread } from '../vm/thread.js';
 import { Traceback } from '../vm/traceback.js';
-import {
-  argumentError,
-  checkAny,
-  checkFunction,
-  checkInteger,
-  isAbsent,
-  optInteger,
-  optWord,
-  toBytes,
-} from './arguments.js';
 import { checkMetatable, getmetatable } from './base.js';
+import { Library } from './library.js';
 
-const VARARG = sharedText('(*vararg)').value as LuaString;
+const VARARG = '(*vararg)';
 
 /** The thread to look at, and the position of the argument after it. */
-function optThread(L: Thread): [Thread, number] {
-  return L.at(1).type === Tag.THREAD ? [L.at(1).value as Thread, 2] : [L, 1];
+const optThread = ([thread]: Values): [Thread, number] => (thread instanceof Thread ? [thread, 2] : [cpu.thread, 1]);
+
+function guestPrototype(value: Value): Prototype | undefined {
+  const body = value instanceof LuaFunction ? value.body : undefined;
+  return body && isPrototype(body) && !body.chunk.isSystem ? body : undefined;
 }
 
-function guestClosure({ type, value }: Slot): Closure | undefined {
-  return type === Tag.CLOSURE && !(value as Closure).p.system ? (value as Closure) : undefined;
+/** A built-in that looks at stacks, which it can once they are saved. */
+const inspecting = (inspect: (frame: BuiltinFrame, args: Values) => Work): Body =>
+  worker(function* (frame, args) {
+    yield;
+    return yield* inspect(frame, args);
+  });
+
+function sourceFields(prototype: Prototype | undefined): Record<string, Value> {
+  if (!prototype) return { source: '=[C]', short_src: '[C]', linedefined: -1, lastlinedefined: -1, what: 'C' };
+  const { chunk, firstLine, lastLine } = prototype;
+  const short_src = newString(shortSource(chunk.name));
+  const what = firstLine === 0 ? 'main' : 'Lua';
+  return { source: chunk.name, short_src, linedefined: firstLine, lastlinedefined: lastLine, what };
 }
 
-/** Fills the table on top of the stack. */
-class Info {
-  private readonly table: Table;
-
-  constructor(private readonly L: Thread) {
-    this.table = L.pushTable();
-  }
-
-  set(fields: Record<string, string | number | boolean | Slot | undefined>): void {
-    const { L } = this;
-    for (const [name, value] of Object.entries(fields)) {
-      L.pushText(name);
-      if (typeof value === 'string') L.pushText(value);
-      else if (typeof value === 'number') L.pushInteger(value);
-      else if (typeof value === 'boolean') L.pushBoolean(value);
-      else L.push(value ?? NIL);
-      this.table.set(L, L.at(-2), L.at(-1));
-      L.pop(2);
-    }
-  }
-
-  setSource(prototype: Proto | undefined): void {
-    if (!prototype) {
-      this.set({ source: '=[C]', short_src: '[C]', linedefined: -1, lastlinedefined: -1, what: 'C' });
-      return;
-    }
-    const { linedefined, lastlinedefined } = prototype;
-    this.L.pushValue(Tag.STRING, prototype.source);
-    this.set({ source: this.L.at(-1), short_src: shortSource(prototype), linedefined, lastlinedefined });
-    this.set({ what: linedefined === 0 ? 'main' : 'Lua' });
-    this.L.pop(1);
-  }
-
-  *setActiveLines(prototype: Proto): Work<void> {
-    const { L } = this;
-    const lines = L.pushTable();
-    for (const line of prototype.lineinfo) {
-      lines.setItem(L.l_G, line, TRUE);
-      if (L.spend(1)) yield;
-    }
-    this.set({ activelines: L.at(-1) });
-    L.pop(1);
-  }
-}
-
-function* getinfo(L: Thread): Work {
-  const [thread, position] = optThread(L);
-  const options = optWord(L, position + 1, 'flnStu');
-  const byLevel = !isFunction(L.at(position));
-  const frame = byLevel ? frameAtLevel(thread, checkInteger(L, position)) : undefined;
-  if (byLevel && !frame) return L.pushNil();
-  if (/[^SlnutfL]/.test(options)) throw argumentError(L, position + 1, 'invalid option');
-  const subject = frame?.func ?? L.at(position);
-  const prototype = guestClosure(subject)?.p;
-  const info = new Info(L);
-  if (options.includes('S')) info.setSource(prototype);
-  if (options.includes('l')) info.set({ currentline: frame && prototype ? lineOf(thread, frame) : -1 });
-  if (options.includes('t')) info.set({ istailcall: !!(prototype && frame && frame.callstatus & FrameFlag.TAIL) });
-  if (options.includes('u')) {
-    const { upvalues = [], numparams = 0, is_vararg = true } = prototype ?? {};
-    info.set({ nups: upvalues.length, nparams: numparams, isvararg: is_vararg });
-  }
-  if (options.includes('n')) {
-    const called = frame?.previous && isGuest(frame.previous) ? calledAs(thread, frame) : undefined;
-    info.set({ name: called?.name, namewhat: called?.kind ?? '' });
-  }
+function* getinfo(own: BuiltinFrame, args: Values): Work {
+  const [thread, position] = optThread(args);
+  const options = optWord(args, position + 1, 'flnStu');
+  const isLevel = !(args[position - 1] instanceof LuaFunction);
+  const frame = isLevel ? frameAtLevel(thread, checkSize(args, position)) : undefined;
+  if (isLevel && !frame) return undefined;
+  if (/[^SlnutfL]/.test(options)) throw argumentError(position + 1, 'invalid option');
+  const subject = frame?.self ?? args[position - 1];
+  const prototype = guestPrototype(subject);
+  const guest = asGuest(frame);
+  const info = newTable();
+  const set = (option: string, fields: () => Record<string, Value>): void => {
+    if (options.includes(option)) for (const [name, value] of Object.entries(fields())) info.setField(name, value);
+  };
+  set('S', () => sourceFields(prototype));
+  set('l', () => ({ currentline: guest ? lineOf(guest) : -1 }));
+  set('t', () => ({ istailcall: guest?.isTail ?? false }));
+  set('u', () => {
+    const { upvalues = [], parameterCount = 0, isVararg = true } = prototype ?? {};
+    return { nups: upvalues.length, nparams: parameterCount, isvararg: isVararg };
+  });
+  set('n', () => {
+    const called = frame && asGuest(visibleFrom(frame.caller)) ? calledAs(frame) : undefined;
+    return { name: called?.name, namewhat: called?.kind ?? '' };
+  });
   // A level may be a function that only system code holds.
-  if (options.includes('f') && (prototype || !byLevel)) info.set({ func: subject });
-  if (options.includes('L') && prototype) yield* info.setActiveLines(prototype);
-  return 1;
+  set('f', () => ({ func: prototype || !isLevel ? subject : undefined }));
+  if (!options.includes('L') || !prototype) return info;
+  const lines = newTable();
+  info.setField('activelines', lines);
+  own.kept = [info];
+  for (let pc = 0; pc < prototype.code.length; pc += Word.SIZE) {
+    lines.setItem(prototype.code[pc + Word.LINE] as number, true);
+    if (spend(1)) yield;
+  }
+  return info;
+}
+
+function* traceback(own: BuiltinFrame, args: Values): Work {
+  const [thread, position] = optThread(args);
+  const message = toText(args[position - 1]);
+  if (message === undefined && !isAbsent(args, position)) return args[position - 1];
+  const start: Frame | undefined = frameAtLevel(thread, optSize(args, position + 1, thread === cpu.thread ? 1 : 0));
+  const trace = new Traceback();
+  for (const frame of levels(start ?? null)) trace.add(frame);
+  const text = newString(trace.toString());
+  return message === undefined ? text : yield* join(own, [message, '\n', text]);
+}
+
+/** The frame that the arguments name, if it is a guest's, and the number of a local. */
+function checkLocal(args: Values): [LuaFrame | undefined, number] {
+  const [thread, position] = optThread(args);
+  const number = checkSize(args, position + 1);
+  const frame = frameAtLevel(thread, checkSize(args, position));
+  if (!frame) throw argumentError(position, 'level out of range');
+  return [asGuest(frame), number];
 }
 
 /** A named local or, counted from -1, a vararg. Temporaries are left out: they may hold what system code left. */
-function findLocal(thread: Thread, frame: CallInfo, number: number): [LuaString, Slot] | undefined {
-  const prototype = prototypeOf(frame);
-  if (!prototype || prototype.system) return undefined;
-  thread.spendOnNames(frame);
-  if (number < 0) {
-    const index = frame.funcOff + prototype.numparams - number;
-    return index < frame.l_base ? [VARARG, thread.stack[index] as Slot] : undefined;
+function getlocal(args: Values): Value | Values {
+  const [, position] = optThread(args);
+  if (args[position - 1] instanceof LuaFunction) {
+    const number = checkSize(args, position + 1);
+    const prototype = guestPrototype(args[position - 1]);
+    return prototype && number <= prototype.parameterCount ? prototype.locals[number - 1]?.name : undefined;
   }
-  const name = localNames(prototype, pcOf(thread, frame))[number - 1];
-  return name && [name, thread.stack[frame.l_base + number - 1] as Slot];
+  const [frame, number] = checkLocal(args);
+  if (!frame) return undefined;
+  if (number < 0) return -number <= frame.varargs.length ? [VARARG, frame.varargs[-number - 1]] : undefined;
+  const local = localsAt(frame.prototype, frame.pc)[number - 1];
+  return local && [local.name, isInternal(local) ? loopValue(readLocal(frame, local)) : readLocal(frame, local)];
 }
 
-function checkLocal(L: Thread): [LuaString, Slot] | undefined {
-  const [thread, position] = optThread(L);
-  const number = checkInteger(L, position + 1);
-  const frame = frameAtLevel(thread, checkInteger(L, position));
-  if (!frame) throw argumentError(L, position, 'level out of range');
-  return findLocal(thread, frame, number);
+function setlocal(args: Values): Value {
+  const [frame, number] = checkLocal(args);
+  const value = checkAny(args, optThread(args)[1] + 2);
+  if (!frame || -number > frame.varargs.length) return undefined;
+  if (number < 0) {
+    // Others may hold the same list.
+    frame.varargs = booked(frame.varargs.map((other, at) => (at === -number - 1 ? value : other)));
+    return VARARG;
+  }
+  const local = localsAt(frame.prototype, frame.pc)[number - 1];
+  // Both tiers trust the types of a loop's hidden variables.
+  if (!local || isInternal(local)) return undefined;
+  writeLocal(frame, local, value);
+  return local.name;
 }
 
-/** Pushes an upvalue's name, and returns its slot. */
-function pushUpvalueName(L: Thread): Slot | undefined {
-  const number = checkInteger(L, 2);
-  const closure = guestClosure(checkFunction(L, 1));
-  const name = closure?.p.upvalues[number - 1]?.name;
-  if (name) L.pushValue(Tag.STRING, name);
-  return closure?.upvals[number - 1];
+/** The function that an argument is, the index of the upvalue that the next one numbers, and its name if it has one. */
+function checkUpvalue(args: Values, position: number): [Cell[], number, Value] {
+  const index = checkSize(args, position + 1) - 1;
+  const subject = checkFunction(args, position);
+  return [subject.upvalues, index, guestPrototype(subject)?.upvalues[index]?.name];
 }
 
-function checkUpvalue(L: Thread, position: number): [Closure, number] {
-  const index = checkInteger(L, position + 1) - 1;
-  const closure = guestClosure(checkFunction(L, position));
-  if (!closure?.upvals[index]) throw argumentError(L, position + 1, 'invalid upvalue index');
-  return [closure, index];
-}
-
-export const debugLibrary = library('debug', {
-  getinfo,
-  gethook: (L) => L.pushNil() + L.pushText('') + L.pushInteger(0),
+export const debugLibrary = new Library('debug', {
+  getinfo: inspecting(getinfo),
+  gethook: () => [undefined, '', 0],
 
   // Libraries clear the hook around their own work. A program never has one, so that does nothing.
-  sethook(L) {
-    if (!isAbsent(L, optThread(L)[1])) throw L.error('hooks are not available');
-    return 0;
+  sethook(args) {
+    if (!isAbsent(args, optThread(args)[1])) throw new LibraryError('hooks are not available');
+    return NONE;
   },
 
-  *traceback(L) {
-    const [thread, position] = optThread(L);
-    const message = toBytes(L, L.at(position));
-    if (!message && !isAbsent(L, position)) return L.push(L.at(position));
-    const first = frameAtLevel(thread, optInteger(L, position + 1, thread === L ? 1 : 0));
-    const trace = new Traceback();
-    for (const frame of levels(thread, first ?? null)) trace.add(thread, frame);
-    const text = trace.toString();
-    return message ? L.pushBytes(yield* join(L, [message, fromLatin1(`\n${text}`)])) : L.pushText(text);
+  traceback: inspecting(traceback),
+  getlocal: () => (frame) => frame.pause(({ args }) => getlocal(args)),
+  setlocal: () => (frame) => frame.pause(({ args }) => setlocal(args)),
+
+  getupvalue(args) {
+    const [cells, index, name] = checkUpvalue(args, 1);
+    return name === undefined ? NONE : [name, (cells[index] as Cell).value];
   },
 
-  getlocal(L) {
-    const [, position] = optThread(L);
-    if (isFunction(L.at(position))) {
-      const number = checkInteger(L, position + 1);
-      const prototype = guestClosure(L.at(position))?.p;
-      const name = prototype && number <= prototype.numparams ? prototype.locvars[number - 1]?.varname : undefined;
-      return name ? L.pushValue(Tag.STRING, name) : L.pushNil();
-    }
-    const local = checkLocal(L);
-    return local ? L.pushValue(Tag.STRING, local[0]) + L.push(local[1]) : L.pushNil();
+  setupvalue(args) {
+    const value = checkAny(args, 3);
+    const [cells, index, name] = checkUpvalue(args, 1);
+    if (name === undefined) return NONE;
+    (cells[index] as Cell).value = value;
+    return name;
   },
 
-  setlocal(L) {
-    const local = checkLocal(L);
-    const value = checkAny(L, optThread(L)[1] + 2);
-    // The interpreter trusts the types of a loop's hidden variables.
-    if (!local || (local[0] !== VARARG && isTemporary(local[0]))) return L.pushNil();
-    local[1].setfrom(value);
-    return L.pushValue(Tag.STRING, local[0]);
+  upvaluejoin(args) {
+    const [target, source] = [1, 3].map((position) => {
+      const [cells, index, name] = checkUpvalue(args, position);
+      if (name === undefined) throw argumentError(position + 1, 'invalid upvalue index');
+      return { cells, index };
+    }) as [{ cells: Cell[]; index: number }, { cells: Cell[]; index: number }];
+    target.cells[target.index] = source.cells[source.index] as Cell;
+    return NONE;
   },
 
-  getupvalue(L) {
-    const upvalue = pushUpvalueName(L);
-    return upvalue ? 1 + L.push(upvalue) : 0;
-  },
+  getmetatable: (args) =>
+    checkAny(args, 1) instanceof Userdata ? getmetatable(args) : (metatableOf(args[0]) ?? undefined),
 
-  setupvalue(L) {
-    const value = checkAny(L, 3);
-    const upvalue = pushUpvalueName(L);
-    upvalue?.setfrom(value);
-    return upvalue ? 1 : 0;
-  },
-
-  upvaluejoin(L) {
-    const [target, targetIndex] = checkUpvalue(L, 1);
-    const [source, sourceIndex] = checkUpvalue(L, 3);
-    target.upvals[targetIndex] = source.upvals[sourceIndex] as Slot;
-    return 0;
-  },
-
-  getmetatable(L) {
-    if (checkAny(L, 1).type === Tag.USERDATA) return getmetatable(L);
-    const metatable = L.metatableOf(L.at(1));
-    return metatable ? L.pushValue(Tag.TABLE, metatable) : L.pushNil();
-  },
-
-  setmetatable(L) {
-    const metatable = checkMetatable(L);
-    const subject = L.at(1);
-    if (subject.type === Tag.USERDATA) throw L.error('cannot change a protected metatable');
-    if (subject.type === Tag.TABLE) (subject.value as Table).metatable = metatable;
-    else L.l_G.metatables[basicType(subject)] = metatable;
-    return L.push(subject);
+  setmetatable(args) {
+    const metatable = checkMetatable(args);
+    const [subject] = args;
+    if (subject instanceof Userdata) throw new LibraryError('cannot change a protected metatable');
+    if (subject instanceof Table) setMetatable(subject, metatable);
+    else if (isString(subject)) cpu.state.stringMetatable = metatable;
+    else cpu.state.metatables[typeName(subject)] = metatable;
+    return subject;
   },
 });

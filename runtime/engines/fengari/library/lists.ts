@@ -1,32 +1,45 @@
 /** What the functions of `table` take as a list: a table, or anything with the metamethods of one. */
-import type { Work } from '../vm/native.js';
-import { length } from '../vm/operations.js';
-import { Tag } from '../vm/slot.js';
-import type { Table } from '../vm/table.js';
-import type { Thread } from '../vm/thread.js';
-import { checkTable, toInteger } from './arguments.js';
+import { LibraryError } from '../../shared/library-error.js';
+import type { Integer } from '../values/integers.js';
+import type { Site } from '../values/site.js';
+import { Table } from '../values/table.js';
+import type { Outcome, Value, Values } from '../values/value.js';
+import { checkTable } from '../vm/arguments.js';
+import { resultOf } from '../vm/builtin.js';
+import { toInteger } from '../vm/coercion.js';
+import { length } from '../vm/comparison.js';
+import type { BuiltinFrame, Work } from '../vm/frame.js';
+import { getIndex } from '../vm/indexing.js';
+import { EVENT, metamethod } from '../vm/metatables.js';
 
-export const MAX_INTEGER = 2 ** 31 - 1;
+export const READ = [EVENT.index];
+export const WRITE = [EVENT.newindex];
+export const READ_AND_WRITE = [EVENT.index, EVENT.newindex];
 
-/** An argument that is a table without a metatable. Ask again after any yield. */
-export function plainTable(L: Thread, position: number): Table | undefined {
-  const { type, value } = L.at(position);
-  return type === Tag.TABLE && (value as Table).metatable === null ? (value as Table) : undefined;
+const LIST_EVENTS = EVENT.index.event | EVENT.newindex.event | EVENT.len.event;
+
+/** The value, if it is a table whose items no metamethod has a say in. Ask again after any yield. */
+export const plainTable = (value: Value): Table | undefined =>
+  value instanceof Table && (value.metatable === null || (value.metatable.shape.events & LIST_EVENTS) === 0)
+    ? value
+    : undefined;
+
+export function checkList(args: Values, position: number, events: readonly Site[]): void {
+  const list = args[position - 1];
+  if (!(list instanceof Table) && events.some((event) => metamethod(list, event) === undefined))
+    checkTable(args, position);
 }
 
-export function checkList(L: Thread, position: number, ...metamethods: string[]): void {
-  if (metamethods.some((name) => L.metafield(L.at(position), name).type === Tag.NIL)) checkTable(L, position);
-}
-
-/** The length of the first argument. With `metamethods`, anything but a table must have those and `__len`. */
-export function* lengthOf(L: Thread, ...metamethods: string[]): Work<number> {
-  L.spend(8);
-  const table = plainTable(L, 1);
-  if (table) return table.length(L);
-  if (metamethods.length > 0) checkList(L, 1, '__len', ...metamethods);
-  yield* length(L, L.at(1));
-  const size = toInteger(L, L.at(-1));
-  if (size === undefined) throw L.error('object length is not an integer');
-  L.pop(1);
+/** The length of the first argument. With `events`, anything but a table must have those and `__len`. */
+export function* lengthOfList({ args, depth }: BuiltinFrame, events?: readonly Site[]): Work<Integer> {
+  if (events && !(args[0] instanceof Table)) checkList(args, 1, [EVENT.len, ...events]);
+  const size = toInteger(yield* resultOf(length(args[0], depth, 0)));
+  if (size === undefined) throw new LibraryError('object length is not an integer');
   return size;
+}
+
+/** `list[key]`, or `UNWIND`. */
+export function itemOf(list: Value, key: Integer, depth: number): Outcome {
+  const item = list instanceof Table && typeof key === 'number' ? list.item(key) : undefined;
+  return item ?? getIndex(list, key, depth, 0);
 }

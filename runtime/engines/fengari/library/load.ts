@@ -1,61 +1,65 @@
-import { compile } from '../vm/compile.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { newCell, newFunction } from '../values/function.js';
+import { adoptBytes, bytesOf, LongString, lengthOf, newString } from '../values/strings.js';
+import { NONE, type Value, type Values } from '../values/value.js';
+import { checkFunction, optString, optWord } from '../vm/arguments.js';
+import { type Body, hiddenFunction, resultOf, worker } from '../vm/builtin.js';
+import { callWith } from '../vm/calls.js';
+import { toText } from '../vm/coercion.js';
+import { cpu } from '../vm/cpu.js';
 import { hiddenProtectedCall } from '../vm/errors.js';
-import { FrameFlag } from '../vm/frames.js';
-import { Rope } from '../vm/long-strings.js';
-import { type Builtin, sharedNative, type Work } from '../vm/native.js';
-import { Tag } from '../vm/slot.js';
-import { fromLatin1 } from '../vm/strings.js';
-import type { Thread } from '../vm/thread.js';
-import { checkFunction, optBytes, optWord, toBytes } from './arguments.js';
+import { Raised } from '../vm/faults.js';
+import type { BuiltinFrame, Step, Work } from '../vm/frame.js';
+import { Output } from '../vm/output.js';
 
 /** The first byte of a binary chunk. */
 const ESCAPE = 27;
 /** No more is kept of a chunk's name, which by default is its whole text. */
 const MAX_NAME = 1 << 16;
 
-function* readAll(L: Thread): Work<readonly Uint8Array[]> {
-  const rope = new Rope(L);
+function* readAll(frame: BuiltinFrame, reader: Value): Work<readonly Uint8Array[]> {
+  const output = new Output(frame);
   for (;;) {
-    L.push(L.at(1));
-    yield L.call(0, 1);
-    const piece = toBytes(L, L.at(-1));
-    if (!piece && L.at(-1).type !== Tag.NIL) throw L.error('reader function must return a string');
-    L.pop(1);
-    if (!piece?.length) return rope.finish();
-    rope.add(piece);
+    const result = yield* resultOf(callWith(reader, frame.depth, NONE));
+    const piece = toText(result);
+    if (piece === undefined && result !== undefined) throw new LibraryError('reader function must return a string');
+    if (piece === undefined || lengthOf(piece) === 0) return output.toPieces();
+    output.add(piece);
   }
 }
 
-/** Has the arguments of `load`, checked, and all four of them. */
-const readAndCompile = sharedNative('load', function* (L): Work {
-  L.ci.callstatus |= FrameFlag.HIDDEN;
-  const text = toBytes(L, L.at(1));
-  const name = optBytes(L, 2, text ?? fromLatin1('=(load)'));
-  const mode = optWord(L, 3, 'bt');
-  const pieces = text ? [text] : yield* readAll(L);
-  if (pieces[0]?.[0] === ESCAPE) throw L.errorAt('', "attempt to load a binary chunk (mode is 't')");
-  if (!mode.includes('t')) throw L.errorAt('', `attempt to load a text chunk (mode is '${mode}')`);
-  yield* compile(L, pieces, name.length > MAX_NAME ? name.subarray(0, MAX_NAME) : name, L.at(4));
-  return 1;
-});
+/** Has the arguments of `load`, checked. */
+const readAndCompile = hiddenFunction(
+  worker(function* (frame, args) {
+    const text = toText(args[0]);
+    const name = optString(args, 2, text ?? '=(load)');
+    const mode = optWord(args, 3, 'bt');
+    const pieces = text === undefined ? yield* readAll(frame, args[0]) : text === '' ? [] : [bytesOf(text)];
+    if (pieces[0]?.[0] === ESCAPE) throw new Raised("attempt to load a binary chunk (mode is 't')");
+    if (!mode.includes('t')) throw new Raised(newString(`attempt to load a text chunk (mode is '${mode}')`));
+    const isHuge = name instanceof LongString && name.bytes.length > MAX_NAME;
+    const { libraries } = cpu.state;
+    const compiled = yield* libraries.compiler.compile(
+      frame,
+      pieces,
+      isHuge ? adoptBytes(name.bytes.slice(0, MAX_NAME)) : name,
+    );
+    if (typeof compiled === 'string') return [undefined, newString(compiled)];
+    return newFunction(compiled, [newCell(args.length < 4 ? libraries.globals : args[3])]);
+  }),
+);
 
-const finishLoad: Builtin = (L) => {
-  if (!L.at(-2).l_isfalse()) return 1;
-  L.at(-2).setnilvalue();
-  return 2;
+const finishLoad: Step = (_, outcome) => {
+  const [isDone, ...results] = outcome as Values;
+  return isDone ? results : [undefined, results[0]];
 };
 
-export function load(L: Thread): Builtin {
-  optWord(L, 3, '');
-  optBytes(L, 2, undefined);
-  if (!toBytes(L, L.at(1))) checkFunction(L, 1);
-  if (L.count < 4) {
-    L.setCount(3);
-    L.push(L.l_G.libraries.globals);
-  }
-  L.push(hiddenProtectedCall);
-  L.push(readAndCompile);
-  for (let position = 1; position <= 4; position++) L.push(L.at(position));
-  L.call(5, 2);
-  return finishLoad;
-}
+const loadProtected: Step = (frame) =>
+  frame.proceed(callWith(hiddenProtectedCall, frame.depth, [readAndCompile, ...frame.args.slice(0, 4)]), finishLoad);
+
+export const load: Body = (args) => {
+  optWord(args, 3, '');
+  optString(args, 2, '');
+  if (toText(args[0]) === undefined) checkFunction(args, 1);
+  return loadProtected;
+};

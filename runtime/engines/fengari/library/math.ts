@@ -1,80 +1,79 @@
-import { Random } from '../../shared/random.js';
-import { type Builtin, library, type Work } from '../vm/native.js';
-import { lessThan, popTruth } from '../vm/operations.js';
-import { fitsInteger, integerSlot, isNumber, Slot, Tag } from '../vm/slot.js';
-import { sharedText } from '../vm/strings.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError, checkAny, checkInteger, checkNumber, isAbsent, toInteger } from './arguments.js';
-import { MAX_INTEGER } from './lists.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { frexp, ldexp, power } from '../../shared/math.js';
+import { NARROW_RANGE, Random } from '../../shared/random.js';
+import {
+  approximate,
+  compare,
+  exactInteger,
+  fromBigInt,
+  isBelowUnsigned,
+  lowOf,
+  MAX_INTEGER,
+  MIN_INTEGER,
+  subtract,
+  toBigInt,
+} from '../values/integers.js';
+import { compareNumbers, float, isInteger, isNumber, type LuaNumber } from '../values/numbers.js';
+import { isTruthy, NONE, type Values } from '../values/value.js';
+import { argumentError, checkAny, checkDouble, checkInteger, isAbsent } from '../vm/arguments.js';
+import { type Body, resultOf, working } from '../vm/builtin.js';
+import { toInteger } from '../vm/coercion.js';
+import { precedes } from '../vm/comparison.js';
+import { cpu, spend } from '../vm/cpu.js';
+import { Op } from '../vm/instructions.js';
+import { Library } from './library.js';
 
-const INTEGER = sharedText('integer');
-const FLOAT = sharedText('float');
+const whole = (value: number): LuaNumber => exactInteger(value) ?? value;
 
-const isInteger = (L: Thread, position: number): boolean => L.at(position).type === Tag.INTEGER;
-const pushWhole = (L: Thread, value: number): 1 => (fitsInteger(value) ? L.pushInteger(value) : L.pushFloat(value));
-
-function unary(operation: (value: number) => number): Builtin {
-  return (L) => L.pushFloat(operation(checkNumber(L, 1)));
+function unary(operation: (value: number) => number): Body {
+  return (args) => float(operation(checkDouble(args, 1)));
 }
 
-const atan: Builtin = (L) => L.pushFloat(Math.atan2(checkNumber(L, 1), isAbsent(L, 2) ? 1 : checkNumber(L, 2)));
+const atan: Body = (args) => float(Math.atan2(checkDouble(args, 1), isAbsent(args, 2) ? 1 : checkDouble(args, 2)));
 
 /** `max` or `min`. In Lua 5.3 they take whatever `<` does. */
-function extreme(largest: boolean): Builtin {
-  function* search(L: Thread): Work {
-    const { count } = L;
-    let best = L.at(1);
-    for (let position = 2; position <= count; position++) {
-      const other = L.at(position);
-      const known = largest ? lessThan(L, best, other) : lessThan(L, other, best);
-      if (L.spend(1)) yield;
-      if (known ?? popTruth(L)) best = other;
+function extreme(isLargest: boolean): Body {
+  const search = working(function* ({ depth }, args) {
+    let [best] = args;
+    for (let at = 1; at < args.length; at++) {
+      const other = args[at];
+      const isBetter = isLargest ? precedes(Op.LT, best, other, depth, 0) : precedes(Op.LT, other, best, depth, 0);
+      if (isTruthy(yield* resultOf(isBetter))) best = other;
+      if (spend(1)) yield;
     }
-    return L.push(best);
-  }
-  return (L) => {
-    const first = checkAny(L, 1);
-    const second = L.at(2);
-    if (L.count !== 2 || !isNumber(first) || !isNumber(second)) return search(L);
-    const [a, b] = [first.value as number, second.value as number];
-    return L.push((largest ? a < b : b < a) ? second : first);
+    return best;
+  });
+  return (args) => {
+    const first = checkAny(args, 1);
+    const second = args[1];
+    if (args.length !== 2 || !isNumber(first) || !isNumber(second)) return search;
+    const order = compareNumbers(first, second);
+    return (isLargest ? order < 0 : order > 0) ? second : first;
   };
 }
 
-function random(L: Thread): number {
-  L.l_G.random ??= new Random(L.l_G.host.seed);
-  const fraction = L.l_G.random.float();
-  const { count } = L;
-  if (count === 0) return L.pushFloat(fraction);
-  if (count > 2) throw L.error('wrong number of arguments');
-  const low = count === 1 ? 1 : checkInteger(L, 1);
-  const high = checkInteger(L, count);
-  if (low > high) throw argumentError(L, 1, 'interval is empty');
-  return L.pushInteger(low + Math.floor(fraction * (high - low + 1)));
+function random(args: Values): LuaNumber {
+  const { state } = cpu;
+  state.random ??= new Random(state.host.seed);
+  const count = args.length;
+  if (count === 0) return float(state.random.float());
+  if (count > 2) throw new LibraryError('wrong number of arguments');
+  const low = count === 1 ? 1 : checkInteger(args, 1);
+  const high = checkInteger(args, count);
+  if (compare(low, high) > 0) throw argumentError(1, 'interval is empty');
+  if (typeof low === 'number' && typeof high === 'number' && high - low < NARROW_RANGE) {
+    return low + Math.floor(state.random.float() * (high - low + 1));
+  }
+  if (approximate(subtract(high, low)) < 0) throw argumentError(1, 'interval too large');
+  cpu.fuel -= 100;
+  return fromBigInt(toBigInt(low) + state.random.among(toBigInt(high) - toBigInt(low) + 1n));
 }
 
-function frexp(value: number): [fraction: number, exponent: number] {
-  if (value === 0 || !Number.isFinite(value)) return [value, 0];
-  let exponent = Math.floor(Math.log2(Math.abs(value))) + 1;
-  // The logarithm may have been rounded across a power of two.
-  const magnitude = Math.abs(ldexp(value, -exponent));
-  exponent += magnitude < 0.5 ? -1 : magnitude >= 1 ? 1 : 0;
-  return [ldexp(value, -exponent), exponent];
-}
-
-/** Scales in steps, since the factor alone may be out of range. The last step is the only one that rounds. */
-function ldexp(value: number, exponent: number): number {
-  const clamped = Math.max(-2200, Math.min(2200, exponent));
-  const last = Math.max(-1000, Math.min(1000, clamped));
-  const half = Math.trunc((clamped - last) / 2);
-  return value * 2 ** half * 2 ** (clamped - last - half) * 2 ** last;
-}
-
-export const mathLibrary = library('math', {
-  huge: new Slot(Tag.FLOAT, Infinity),
-  pi: new Slot(Tag.FLOAT, Math.PI),
-  maxinteger: integerSlot(MAX_INTEGER),
-  mininteger: integerSlot(-MAX_INTEGER - 1),
+export const mathLibrary = new Library('math', {
+  huge: Infinity,
+  pi: Math.PI,
+  maxinteger: MAX_INTEGER,
+  mininteger: MIN_INTEGER,
   acos: unary(Math.acos),
   asin: unary(Math.asin),
   atan,
@@ -88,44 +87,51 @@ export const mathLibrary = library('math', {
   sin: unary(Math.sin),
   sqrt: unary(Math.sqrt),
   tan: unary(Math.tan),
-  abs: (L) => L[isInteger(L, 1) ? 'pushInteger' : 'pushFloat'](Math.abs(checkNumber(L, 1))),
-  ceil: (L) => pushWhole(L, Math.ceil(checkNumber(L, 1))),
-  floor: (L) => pushWhole(L, Math.floor(checkNumber(L, 1))),
-  type: (L) => (isNumber(checkAny(L, 1)) ? L.push(isInteger(L, 1) ? INTEGER : FLOAT) : L.pushNil()),
-  ult: (L) => L.pushBoolean(checkInteger(L, 1) >>> 0 < checkInteger(L, 2) >>> 0),
 
-  fmod(L) {
-    const divisor = checkNumber(L, 2);
-    const remainder = checkNumber(L, 1) % divisor;
-    if (!isInteger(L, 1) || !isInteger(L, 2)) return L.pushFloat(remainder);
-    if (divisor === 0) throw argumentError(L, 2, 'zero');
-    return L.pushInteger(remainder);
+  abs(args) {
+    const [value] = args;
+    if (!isInteger(value)) return float(Math.abs(checkDouble(args, 1)));
+    return approximate(value) < 0 ? subtract(0, value) : value;
   },
 
-  log(L) {
-    const value = checkNumber(L, 1);
-    if (isAbsent(L, 2)) return L.pushFloat(Math.log(value));
-    const base = checkNumber(L, 2);
-    if (base === 2) return L.pushFloat(Math.log2(value));
-    return L.pushFloat(base === 10 ? Math.log10(value) : Math.log(value) / Math.log(base));
+  ceil: (args) => (isInteger(args[0]) ? args[0] : whole(Math.ceil(checkDouble(args, 1)))),
+  floor: (args) => (isInteger(args[0]) ? args[0] : whole(Math.floor(checkDouble(args, 1)))),
+  type: (args) => (isNumber(checkAny(args, 1)) ? (isInteger(args[0]) ? 'integer' : 'float') : undefined),
+  ult: (args) => isBelowUnsigned(checkInteger(args, 1), checkInteger(args, 2)),
+
+  fmod(args) {
+    const [dividend, divisor] = args;
+    if (!isInteger(dividend) || !isInteger(divisor)) {
+      const right = checkDouble(args, 2);
+      return float(checkDouble(args, 1) % right);
+    }
+    if (divisor === 0) throw argumentError(2, 'zero');
+    if (typeof dividend === 'number' && typeof divisor === 'number') return (dividend % divisor) + 0;
+    return fromBigInt(toBigInt(dividend) % toBigInt(divisor));
   },
 
-  modf(L) {
-    const value = checkNumber(L, 1);
-    const whole = Math.trunc(value);
-    return pushWhole(L, whole) + L.pushFloat(value === whole ? 0 : value - whole);
+  log(args) {
+    const value = checkDouble(args, 1);
+    if (isAbsent(args, 2)) return float(Math.log(value));
+    const base = checkDouble(args, 2);
+    if (base === 2) return float(Math.log2(value));
+    return float(base === 10 ? Math.log10(value) : Math.log(value) / Math.log(base));
   },
 
-  randomseed(L) {
-    L.l_G.random = new Random(checkNumber(L, 1));
-    L.spend(10);
-    return 0;
+  modf(args) {
+    if (isInteger(args[0])) return [args[0], float(0)];
+    const value = checkDouble(args, 1);
+    const integral = Math.trunc(value);
+    return [whole(integral), float(value === integral ? 0 : value - integral)];
   },
 
-  tointeger(L) {
-    const value = toInteger(L, checkAny(L, 1));
-    return value === undefined ? L.pushNil() : L.pushInteger(value);
+  randomseed(args) {
+    cpu.state.random = new Random(checkDouble(args, 1));
+    cpu.fuel -= 10;
+    return NONE;
   },
+
+  tointeger: (args) => toInteger(checkAny(args, 1)),
 
   // Kept from Lua 5.2, as in Debian's build.
   atan2: atan,
@@ -133,15 +139,12 @@ export const mathLibrary = library('math', {
   log10: unary(Math.log10),
   sinh: unary(Math.sinh),
   tanh: unary(Math.tanh),
-  ldexp: (L) => L.pushFloat(ldexp(checkNumber(L, 1), checkInteger(L, 2))),
+  ldexp: (args) => float(ldexp(checkDouble(args, 1), lowOf(checkInteger(args, 2)))),
 
-  frexp(L) {
-    const [fraction, exponent] = frexp(checkNumber(L, 1));
-    return L.pushFloat(fraction) + L.pushInteger(exponent);
+  frexp(args) {
+    const [fraction, exponent] = frexp(checkDouble(args, 1));
+    return [float(fraction), exponent];
   },
 
-  pow(L) {
-    const [base, exponent] = [checkNumber(L, 1), checkNumber(L, 2)];
-    return L.pushFloat(base === 1 || (base === -1 && Math.abs(exponent) === Infinity) ? 1 : base ** exponent);
-  },
+  pow: (args) => float(power(checkDouble(args, 1), checkDouble(args, 2))),
 });

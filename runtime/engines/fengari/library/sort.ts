@@ -2,151 +2,156 @@
  * `table.sort`: a quicksort with the median of three, in place. It compares in the order that PUC Lua does, so that
  * items which compare equal end up where they do there.
  */
-import type { Work } from '../vm/native.js';
-import { assign, index, lessThan, popTruth } from '../vm/operations.js';
-import { integerSlot, type Slot, Tag } from '../vm/slot.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError, checkFunction, isAbsent } from './arguments.js';
-import { lengthOf, MAX_INTEGER, plainTable } from './lists.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { approximate } from '../values/integers.js';
+import { Table } from '../values/table.js';
+import { allocate, first, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
+import { argumentError, checkFunction, isAbsent } from '../vm/arguments.js';
+import { resultOf } from '../vm/builtin.js';
+import { invokerOf } from '../vm/calls.js';
+import { precedes } from '../vm/comparison.js';
+import { spend } from '../vm/cpu.js';
+import type { BuiltinFrame, Work } from '../vm/frame.js';
+import { setIndex } from '../vm/indexing.js';
+import { Op } from '../vm/instructions.js';
+import { itemOf, lengthOfList, READ_AND_WRITE } from './lists.js';
 
 /** Above this length, a range whose split was lopsided takes its next pivots from elsewhere than the middle. */
 const LONG_RANGE = 100;
+const MAX_SIZE = 2 ** 31 - 1;
+/** What a sort holds while its comparator runs, which may sort too. */
+const SORTER_BYTES = 1500;
 
-/** Its operands lie on the stack, where a census finds them. */
+/** The items at hand. */
+enum Held {
+  LEFT,
+  RIGHT,
+  PIVOT,
+}
+
+const truthOf = (outcome: Outcome): boolean => isTruthy(first(outcome));
+
+/** Its plain methods give undefined or false where a call has to be waited for, which spares a generator for each. */
 class Sorter {
-  private readonly left: Slot;
-  private readonly right: Slot;
-  private readonly pivot: Slot;
-  private readonly comparator: Slot;
+  private readonly held = allocate(3);
+  private readonly list: Value;
+  private readonly comparator: Value;
+  private readonly depth: number;
 
-  constructor(private readonly L: Thread) {
-    L.setCount(2);
-    L.setCount(5);
-    this.comparator = L.at(2);
-    this.left = L.at(3);
-    this.right = L.at(4);
-    this.pivot = L.at(5);
+  constructor(frame: BuiltinFrame) {
+    [this.list, this.comparator] = frame.args;
+    this.depth = frame.depth;
+    frame.kept = this.held;
   }
 
-  *sort(from: number, to: number, scatter: number): Work<void> {
-    let [low, high, seed] = [from, to, scatter];
-    while (low < high) {
-      yield* this.load(this.left, low);
-      yield* this.load(this.right, high);
-      if (yield* this.less(this.right, this.left)) yield* this.swap(low, high);
-      if (high - low === 1) return;
+  *sort(size: number): Work<void> {
+    const { held } = this;
+    // The longer side of each split waits here, which bounds their number.
+    const ranges = [1, size, 0];
+    while (ranges.length > 0) {
+      const seed = ranges.pop() as number;
+      const high = ranges.pop() as number;
+      const low = ranges.pop() as number;
+      if (spend(8)) yield;
+      if (!this.load(Held.LEFT, low)) held[Held.LEFT] = first(yield);
+      if (!this.load(Held.RIGHT, high)) held[Held.RIGHT] = first(yield);
+      if ((this.less(Held.RIGHT, Held.LEFT) ?? truthOf(yield)) && !this.swapPlainly(low, high))
+        yield* this.swap(low, high);
+      if (high - low === 1) continue;
       const quarter = Math.floor((high - low) / 4);
       const middle =
         high - low < LONG_RANGE || seed === 0 ? (low + high) >>> 1 : low + quarter + (seed % (2 * quarter));
-      yield* this.placeMedian(low, middle, high);
-      if (high - low === 2) return;
-      const split = yield* this.partition(low, middle, high);
-      // Recursing into the shorter side bounds the depth.
-      const shorter = Math.min(split - low, high - split);
-      if (split - low < high - split) {
-        yield* this.sort(low, split - 1, seed);
-        low = split + 1;
-      } else {
-        yield* this.sort(split + 1, high, seed);
-        high = split - 1;
+      if (!this.load(Held.LEFT, middle)) held[Held.LEFT] = first(yield);
+      if (!this.load(Held.RIGHT, low)) held[Held.RIGHT] = first(yield);
+      let other = low;
+      if (!(this.less(Held.LEFT, Held.RIGHT) ?? truthOf(yield))) {
+        if (!this.load(Held.RIGHT, high)) held[Held.RIGHT] = first(yield);
+        other = (this.less(Held.RIGHT, Held.LEFT) ?? truthOf(yield)) ? high : middle;
       }
-      if (Math.floor((high - low) / 128) > shorter) seed = (Math.imul(seed + high, 0x2c1b3c6d) >>> 1) + 1;
+      if (other !== middle && !this.swapPlainly(middle, other)) yield* this.swap(middle, other);
+      if (high - low > 2) postpone(ranges, low, yield* this.partition(low, middle, high), high, seed);
     }
   }
 
-  private *placeMedian(low: number, middle: number, high: number): Work<void> {
-    yield* this.load(this.left, middle);
-    yield* this.load(this.right, low);
-    if (yield* this.less(this.left, this.right)) return yield* this.swap(middle, low);
-    yield* this.load(this.right, high);
-    if (yield* this.less(this.right, this.left)) yield* this.swap(middle, high);
-  }
-
-  /** Returns where the pivot ends up. The inner loops avoid a generator for each step. */
+  /** Returns where the pivot ends up. */
   private *partition(low: number, middle: number, high: number): Work<number> {
-    const { L, left, right, pivot } = this;
-    yield* this.load(left, middle);
-    pivot.setfrom(left);
-    yield* this.load(right, high - 1);
-    yield* this.swap(middle, high - 1);
+    const { held } = this;
+    if (!this.load(Held.LEFT, middle)) held[Held.LEFT] = first(yield);
+    held[Held.PIVOT] = held[Held.LEFT];
+    if (!this.load(Held.RIGHT, high - 1)) held[Held.RIGHT] = first(yield);
+    if (!this.swapPlainly(middle, high - 1)) yield* this.swap(middle, high - 1);
     for (let up = low, down = high - 1; ; ) {
       for (;;) {
-        if (!this.loadPlain(left, ++up)) yield* this.load(left, up);
-        const known = this.compare(left, pivot);
-        if (L.spend(2)) yield;
-        if (!(known ?? popTruth(L))) break;
-        if (up === high - 1) throw L.error('invalid order function for sorting');
+        if (spend(2)) yield;
+        if (!this.load(Held.LEFT, ++up)) held[Held.LEFT] = first(yield);
+        if (!(this.less(Held.LEFT, Held.PIVOT) ?? truthOf(yield))) break;
+        if (up === high - 1) throw new LibraryError('invalid order function for sorting');
       }
       for (;;) {
-        if (!this.loadPlain(right, --down)) yield* this.load(right, down);
-        const known = this.compare(pivot, right);
-        if (L.spend(2)) yield;
-        if (!(known ?? popTruth(L))) break;
-        if (down < up) throw L.error('invalid order function for sorting');
+        if (spend(2)) yield;
+        if (!this.load(Held.RIGHT, --down)) held[Held.RIGHT] = first(yield);
+        if (!(this.less(Held.PIVOT, Held.RIGHT) ?? truthOf(yield))) break;
+        if (down < up) throw new LibraryError('invalid order function for sorting');
       }
       if (down < up) {
-        right.setfrom(left);
-        left.setfrom(pivot);
-        yield* this.swap(high - 1, up);
+        held[Held.RIGHT] = held[Held.LEFT];
+        held[Held.LEFT] = held[Held.PIVOT];
+        if (!this.swapPlainly(high - 1, up)) yield* this.swap(high - 1, up);
         return up;
       }
-      if (!this.swapPlain(up, down)) yield* this.swap(up, down);
+      if (!this.swapPlainly(up, down)) yield* this.swap(up, down);
     }
   }
 
-  /** Undefined if a call has been deferred. */
-  private compare(first: Slot, second: Slot): boolean | undefined {
-    const { L } = this;
-    if (this.comparator.type === Tag.NIL) return lessThan(L, first, second);
-    L.push(this.comparator);
-    L.push(first);
-    L.push(second);
-    L.call(2, 1);
-    return undefined;
+  private less(one: Held, other: Held): boolean | undefined {
+    const { comparator, depth } = this;
+    const left = this.held[one];
+    const right = this.held[other];
+    if (comparator === undefined && typeof left === 'number' && typeof right === 'number') return left < right;
+    const outcome =
+      comparator === undefined
+        ? precedes(Op.LT, left, right, depth, 0)
+        : invokerOf(comparator)(comparator, depth, left, right);
+    return outcome === UNWIND ? undefined : truthOf(outcome);
   }
 
-  private *less(first: Slot, second: Slot): Work<boolean> {
-    const known = this.compare(first, second);
-    if (this.L.spend(8)) yield;
-    return known ?? popTruth(this.L);
+  private load(into: Held, key: number): boolean {
+    const item = itemOf(this.list, key, this.depth);
+    if (item !== UNWIND) this.held[into] = item as Value;
+    return item !== UNWIND;
   }
 
-  private loadPlain(into: Slot, key: number): boolean {
-    const table = plainTable(this.L, 1);
-    if (table) into.setfrom(table.item(key));
-    return table !== undefined;
+  private swapPlainly(leftKey: number, rightKey: number): boolean {
+    const { list, held } = this;
+    if (!(list instanceof Table) || list.metatable !== null) return false;
+    list.setItem(leftKey, held[Held.RIGHT]);
+    list.setItem(rightKey, held[Held.LEFT]);
+    return true;
   }
 
-  private *load(into: Slot, key: number): Work<void> {
-    if (this.loadPlain(into, key)) return;
-    const { L } = this;
-    yield* index(L, L.at(1), integerSlot(key));
-    into.setfrom(L.at(-1));
-    L.pop(1);
-  }
-
-  private swapPlain(leftKey: number, rightKey: number): boolean {
-    const table = plainTable(this.L, 1);
-    table?.setItem(this.L.l_G, leftKey, this.right);
-    table?.setItem(this.L.l_G, rightKey, this.left);
-    return table !== undefined;
-  }
-
-  /** Stores the two operands, each where the other came from. */
+  /** Stores the left and the right item, each where the other came from. */
   private *swap(leftKey: number, rightKey: number): Work<void> {
-    if (this.swapPlain(leftKey, rightKey)) return;
-    yield* assign(this.L, this.L.at(1), integerSlot(leftKey), this.right);
-    yield* assign(this.L, this.L.at(1), integerSlot(rightKey), this.left);
+    yield* resultOf(setIndex(this.list, leftKey, this.held[Held.RIGHT], this.depth, 0));
+    yield* resultOf(setIndex(this.list, rightKey, this.held[Held.LEFT], this.depth, 0));
   }
 }
 
-export function* sort(L: Thread): Work {
-  const size = yield* lengthOf(L, '__index', '__newindex');
-  if (size <= 1) return 0;
-  if (size >= MAX_INTEGER) throw argumentError(L, 1, 'array too big');
-  if (!isAbsent(L, 2)) checkFunction(L, 2);
-  // One generator for each level of recursion.
-  L.hold(256 * Math.ceil(Math.log2(size)));
-  yield* new Sorter(L).sort(1, size, 0);
-  return 0;
+/** Adds both sides of a split to the ranges, so that the shorter is sorted first. */
+function postpone(ranges: number[], low: number, split: number, high: number, seed: number): void {
+  const isLeftShorter = split - low < high - split;
+  const [from, to] = isLeftShorter ? [split + 1, high] : [low, split - 1];
+  const isLopsided = Math.floor((to - from) / 128) > Math.min(split - low, high - split);
+  if (from < to) ranges.push(from, to, isLopsided ? (Math.imul(seed + to, 0x2c1b3c6d) >>> 1) + 1 : seed);
+  if (isLeftShorter && low < split - 1) ranges.push(low, split - 1, seed);
+  if (!isLeftShorter && split + 1 < high) ranges.push(split + 1, high, seed);
+}
+
+export function* sort(frame: BuiltinFrame, args: Values): Work {
+  const size = approximate(yield* lengthOfList(frame, READ_AND_WRITE));
+  if (size <= 1) return NONE;
+  if (size >= MAX_SIZE) throw argumentError(1, 'array too big');
+  if (!isAbsent(args, 2)) checkFunction(args, 2);
+  frame.hold(SORTER_BYTES);
+  yield* new Sorter(frame).sort(size);
+  return NONE;
 }

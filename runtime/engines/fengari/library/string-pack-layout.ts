@@ -1,7 +1,8 @@
 /** Reads the format of `string.pack`. Native sizes are those of 64-bit Linux, so packed data can be exchanged with it. */
 import { describeByte, isDigit } from '../../shared/format.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError } from './arguments.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { argumentError } from '../vm/arguments.js';
+import { cpu } from '../vm/cpu.js';
 
 type Kind = 'signed' | 'unsigned' | 'float' | 'fixed' | 'counted' | 'terminated' | 'padding' | 'align' | 'setting';
 
@@ -37,10 +38,7 @@ export class Layout {
   private maxAlignment = 1;
   private at = 0;
 
-  constructor(
-    private readonly L: Thread,
-    private readonly format: Uint8Array,
-  ) {}
+  constructor(private readonly format: Uint8Array) {}
 
   /** Reads the option that comes at `offset` in the data; false at the end, which a zero byte also is. */
   next(offset: number): boolean {
@@ -49,7 +47,7 @@ export class Layout {
     let alignment = this.kind === 'fixed' ? 1 : this.size;
     if (this.kind === 'align') alignment = this.readAlignment();
     alignment = Math.max(Math.min(alignment, this.maxAlignment), 1);
-    if (alignment & (alignment - 1)) throw argumentError(this.L, 1, 'format asks for alignment not power of 2');
+    if (alignment & (alignment - 1)) throw argumentError(1, 'format asks for alignment not power of 2');
     this.gap = -offset & (alignment - 1);
     return true;
   }
@@ -57,7 +55,7 @@ export class Layout {
   private readAlignment(): number {
     if (this.format[this.at]) this.readOption();
     const { kind, size } = this;
-    if (kind === 'fixed' || size === 0) throw argumentError(this.L, 1, "invalid next option for option 'X'");
+    if (kind === 'fixed' || size === 0) throw argumentError(1, "invalid next option for option 'X'");
     this.set('align', 0);
     return size;
   }
@@ -74,8 +72,8 @@ export class Layout {
     else if (option === 'c') this.set('fixed', this.readNumber(-1));
     else if (option === '!') this.maxAlignment = this.readIntegerSize(8);
     else if ('<>='.includes(option)) this.littleEndian = option !== '>';
-    else throw this.L.error(`invalid format option '${describeByte(byte)}'`);
-    if (this.size < 0) throw this.L.error("missing size for format option 'c'");
+    else throw new LibraryError(`invalid format option '${describeByte(byte)}'`);
+    if (this.size < 0) throw new LibraryError("missing size for format option 'c'");
   }
 
   private set(kind: Kind, size: number): void {
@@ -89,13 +87,13 @@ export class Layout {
     while (isDigit(this.format[this.at]) && number <= (MAX_PACKED_SIZE - 9) / 10) {
       number = number * 10 + (this.format[this.at++] as number) - 48;
     }
-    this.L.spend((this.at - start) >> 3);
+    cpu.fuel -= (this.at - start) >> 3;
     return this.at > start ? number : fallback;
   }
 
   private readIntegerSize(fallback: number): number {
     const size = this.readNumber(fallback);
     if (size >= 1 && size <= MAX_INTEGER_SIZE) return size;
-    throw this.L.error(`integral size (${size}) out of limits [1,${MAX_INTEGER_SIZE}]`);
+    throw new LibraryError(`integral size (${size}) out of limits [1,${MAX_INTEGER_SIZE}]`);
   }
 }

@@ -1,138 +1,155 @@
 /** `string.find`, `match` and `gmatch`. */
-import { hasSpecials, Matcher, type Outcome, POSITION_CAPTURE, type Syntax } from '../../shared/matcher.js';
-import { Native, type Work } from '../vm/native.js';
-import type { Thread } from '../vm/thread.js';
-import { checkBytes } from './arguments.js';
-import {
-  asLuaError,
-  fromEitherEnd,
-  inPieces,
-  optWideInteger,
-  PIECE,
-  pushPart,
-  pushShortPart,
-} from './string-support.js';
+import { hasSpecials, Matcher, POSITION_CAPTURE, type Outcome as Progress, type Syntax } from '../../shared/matcher.js';
+import { type Cell, newCell, newFunction } from '../values/function.js';
+import { ByteLender, bytesOf, type LuaString, lengthOf, substring } from '../values/strings.js';
+import { isTruthy, NONE, type Outcome, type Value, type Values } from '../values/value.js';
+import { checkString, optSize } from '../vm/arguments.js';
+import { type Body, Builtin, working } from '../vm/builtin.js';
+import { cpu, spend } from '../vm/cpu.js';
+import type { BuiltinFrame, Step, Work } from '../vm/frame.js';
+import { fromEitherEnd, inPieces, PIECE, partOf } from './string-support.js';
 
 const STEPS_PER_INSTRUCTION = 4;
+/** What a matcher's stack can take. It stays alive during a pause or a callback, and callbacks can nest. */
+const MATCHER = { bytes: 600, bytesPerPatternByte: 48, mostBytes: 8 << 10 };
 
-export function createMatcher(subject: Uint8Array, pattern: Uint8Array, syntax: Syntax): Matcher {
-  return new Matcher(subject, 0, subject.length, pattern, 0, pattern.length, syntax);
-}
+const subjects = new ByteLender();
+const patterns = new ByteLender();
 
-/** Runs a search for a short while, and charges for it. */
-export function search(L: Thread, matcher: Matcher): Outcome {
-  try {
-    return matcher.run(PIECE);
-  } catch (thrown) {
-    throw asLuaError(L, thrown);
-  } finally {
-    L.spend(1 + (((PIECE - matcher.steps) / STEPS_PER_INSTRUCTION) | 0));
+/** A search of one Lua string for another. Whoever runs it keeps both alive. */
+export class Search extends Matcher {
+  constructor(
+    readonly text: LuaString,
+    private readonly patternText: LuaString,
+    syntax: Syntax,
+  ) {
+    super(subjects.lend(text), 0, lengthOf(text), patterns.lend(patternText), 0, lengthOf(patternText), syntax);
+  }
+
+  get bytes(): number {
+    return Math.min(MATCHER.bytes + lengthOf(this.patternText) * MATCHER.bytesPerPatternByte, MATCHER.mostBytes);
+  }
+
+  /** Whether the match's captures can be copied in one step. */
+  get isShort(): boolean {
+    return this.at - this.start <= PIECE;
+  }
+
+  /** Runs for a short while, and charges for it. */
+  step(): Progress {
+    this.subject = subjects.lend(this.text);
+    this.pattern = patterns.lend(this.patternText);
+    cpu.fuel -= PIECE / STEPS_PER_INSTRUCTION;
+    const progress = this.run(PIECE);
+    cpu.fuel += ((this.steps / STEPS_PER_INSTRUCTION) | 0) - 1;
+    return progress;
+  }
+
+  *finish(): Work<Progress> {
+    let progress: Progress;
+    do {
+      if (spend(1)) yield;
+      progress = this.step();
+    } while (progress === 'paused');
+    return progress;
+  }
+
+  capture(index: number): Value {
+    const from = this.captureStart(index);
+    const length = this.captureLength(index);
+    return length === POSITION_CAPTURE ? from + 1 : substring(this.text, from, from + length);
+  }
+
+  /** Adds the first so many captures to a list. */
+  addCaptures(results: Value[], count: number): Values {
+    for (let index = 0; index < count; index++) results.push(this.capture(index));
+    return results;
+  }
+
+  /** The same, for a match that is not short. */
+  *addLongCaptures(frame: BuiltinFrame, results: Value[], count: number): Work<Values> {
+    const { heldBytes } = frame;
+    frame.kept = results;
+    for (let index = 0; index < count; index++) {
+      const from = this.captureStart(index);
+      const length = this.captureLength(index);
+      results.push(length === POSITION_CAPTURE ? from + 1 : yield* partOf(frame, this.text, from, from + length));
+      frame.heldBytes = heldBytes;
+    }
+    frame.kept = NONE;
+    return results;
   }
 }
 
-export function* searchToEnd(L: Thread, matcher: Matcher): Work<Outcome> {
-  let outcome: Outcome;
-  do {
-    if (L.spend(1)) yield;
-    outcome = search(L, matcher);
-  } while (outcome === 'paused');
-  return outcome;
+/** What one of the three functions makes of a search. */
+interface Report {
+  readonly failure: Outcome;
+  /** Gives the results that come before the captures, if there are any. */
+  begin(search: Search): Value[] | undefined;
 }
 
-export function captureLength(L: Thread, matcher: Matcher, index: number): number {
-  try {
-    return matcher.captureLength(index);
-  } catch (thrown) {
-    throw asLuaError(L, thrown);
-  }
+const POSITIONS: Report = { failure: undefined, begin: ({ start, at }) => [start + 1, at] };
+const CAPTURES: Report = { failure: undefined, begin: () => undefined };
+
+function searchAndReport(search: Search, report: Report): Outcome | Step {
+  const progress = search.step();
+  if (progress === 'failed') return report.failure;
+  if (progress === 'paused' || !search.isShort) return working((frame) => reportLater(frame, search, progress, report));
+  const results = report.begin(search);
+  if (results) return search.addCaptures(results, search.captureCount);
+  return search.captureCount <= 1 ? search.capture(0) : search.addCaptures([], search.captureCount);
 }
 
-/** Pushes the first `count` captures, and returns `count + before`. */
-export function pushCaptures(L: Thread, matcher: Matcher, count: number, before = 0): number | Work {
-  if (matcher.at - matcher.start > PIECE) return pushLongCaptures(L, matcher, count, before);
-  for (let index = 0; index < count; index++) {
-    const from = matcher.captureStart(index);
-    const length = captureLength(L, matcher, index);
-    if (length === POSITION_CAPTURE) L.pushInteger(from + 1);
-    else pushShortPart(L, matcher.subject, from, from + length);
-  }
-  return count + before;
+function* reportLater(frame: BuiltinFrame, search: Search, progress: Progress, report: Report): Work {
+  frame.hold(search.bytes);
+  if (progress === 'paused' && (yield* search.finish()) === 'failed') return report.failure;
+  const results = report.begin(search);
+  return yield* search.addLongCaptures(frame, results ?? [], results ? search.captureCount : search.captureCount || 1);
 }
 
-function* pushLongCaptures(L: Thread, matcher: Matcher, count: number, before: number): Work {
-  for (let index = 0; index < count; index++) {
-    const from = matcher.captureStart(index);
-    const length = captureLength(L, matcher, index);
-    if (length === POSITION_CAPTURE) L.pushInteger(from + 1);
-    else yield* pushPart(L, matcher.subject, from, from + length);
-  }
-  return count + before;
+/** Undefined if it would start beyond the subject. */
+function searchOf(args: Values, syntax: Syntax): Search | undefined {
+  const subject = checkString(args, 1);
+  const search = new Search(subject, checkString(args, 2), syntax);
+  const from = Math.max(fromEitherEnd(optSize(args, 3, 1), lengthOf(subject)), 1) - 1;
+  search.seek(from);
+  return from > lengthOf(subject) ? undefined : search;
 }
 
-/** Pushes what a search gives. */
-type Report = (L: Thread, matcher: Matcher, found: boolean) => number | Work;
+function searchArguments(args: Values, syntax: Syntax, report: Report): Outcome | Step {
+  const search = searchOf(args, syntax);
+  return search && searchAndReport(search, report);
+}
 
-const reportPositions: Report = (L, matcher, found) => {
-  if (!found) return L.pushNil();
-  L.pushInteger(matcher.start + 1);
-  L.pushInteger(matcher.at);
-  return pushCaptures(L, matcher, matcher.captureCount, 2);
+export const find: Body = (args) => {
+  checkString(args, 1);
+  const pattern = checkString(args, 2);
+  const length = lengthOf(pattern);
+  if (isTruthy(args[3])) return searchArguments(args, 'plain', POSITIONS);
+  if (length > PIECE) return findLongPattern;
+  cpu.fuel -= length >> 4;
+  return searchArguments(args, hasSpecials(patterns.lend(pattern), 0, length) ? 'pattern' : 'plain', POSITIONS);
 };
 
-const reportCaptures: Report = (L, matcher, found) =>
-  found ? pushCaptures(L, matcher, matcher.captureCount || 1) : L.pushNil();
+const findLongPattern = working(function* (frame, args) {
+  const pattern = bytesOf(checkString(args, 2));
+  const isSpecial = yield* inPieces(0, pattern.length, (from, to) => hasSpecials(pattern, from, to));
+  const search = searchOf(args, isSpecial ? 'pattern' : 'plain');
+  return search && (yield* reportLater(frame, search, 'paused', POSITIONS));
+});
 
-function searchAndReport(L: Thread, matcher: Matcher, report: Report): number | Work {
-  const outcome = search(L, matcher);
-  return outcome === 'paused' ? reportLater(L, matcher, report) : report(L, matcher, outcome === 'found');
-}
+export const match: Body = (args) => searchArguments(args, 'pattern', CAPTURES);
 
-function* reportLater(L: Thread, matcher: Matcher, report: Report): Work {
-  const results = report(L, matcher, (yield* searchToEnd(L, matcher)) === 'found');
-  return typeof results === 'number' ? results : yield* results;
-}
-
-function searchArguments(L: Thread, syntax: Syntax, report: Report): number | Work {
-  const subject = checkBytes(L, 1);
-  const matcher = createMatcher(subject, checkBytes(L, 2), syntax);
-  const from = Math.max(fromEitherEnd(optWideInteger(L, 3, 1), subject.length), 1) - 1;
-  if (from > subject.length) return L.pushNil();
-  matcher.seek(from);
-  return searchAndReport(L, matcher, report);
-}
-
-export function find(L: Thread): number | Work {
-  checkBytes(L, 1);
-  const pattern = checkBytes(L, 2);
-  if (!L.at(4).l_isfalse()) return searchArguments(L, 'plain', reportPositions);
-  if (pattern.length > PIECE) return findLongPattern(L, pattern);
-  L.spend(pattern.length >> 4);
-  return searchArguments(L, hasSpecials(pattern, 0, pattern.length) ? 'pattern' : 'plain', reportPositions);
-}
-
-function* findLongPattern(L: Thread, pattern: Uint8Array): Work {
-  const special = yield* inPieces(L, 0, pattern.length, (from, to) => hasSpecials(pattern, from, to));
-  const results = searchArguments(L, special ? 'pattern' : 'plain', reportPositions);
-  return typeof results === 'number' ? results : yield* results;
-}
-
-export function match(L: Thread): number | Work {
-  return searchArguments(L, 'pattern', reportCaptures);
-}
-
-export function gmatch(L: Thread): number {
-  const subject = checkBytes(L, 1);
-  const pattern = checkBytes(L, 2);
-  let lastEnd = -1;
-  const report: Report = (caller, matcher, found) => {
-    if (!found) return 0;
-    lastEnd = matcher.at;
-    return reportCaptures(caller, matcher, true);
+/** Its upvalues are the subject, the pattern, and the end of the last match. */
+const NEXT_MATCH = new Builtin('gmatch', (_, { upvalues }) => {
+  const [subject, pattern, lastEnd] = upvalues as [Cell, Cell, Cell];
+  const search = new Search(subject.value as LuaString, pattern.value as LuaString, 'unanchored');
+  search.seek(Math.max(lastEnd.value as number, 0), lastEnd.value as number);
+  const begin = (): undefined => {
+    lastEnd.value = search.at;
   };
-  const next = (caller: Thread): number | Work => {
-    const matcher = createMatcher(subject, pattern, 'unanchored');
-    matcher.seek(Math.max(lastEnd, 0), lastEnd);
-    return searchAndReport(caller, matcher, report);
-  };
-  return L.pushNative(new Native('gmatch', next, [L.at(1), L.at(2)]));
-}
+  return searchAndReport(search, { failure: NONE, begin });
+});
+
+export const gmatch: Body = (args) =>
+  newFunction(NEXT_MATCH, [checkString(args, 1), checkString(args, 2), -1].map(newCell));

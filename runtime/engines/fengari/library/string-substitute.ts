@@ -1,106 +1,95 @@
 /** `string.gsub`. */
 import { PERCENT } from '../../shared/character-classes.js';
 import { isDigit } from '../../shared/format.js';
-import { type Matcher, POSITION_CAPTURE } from '../../shared/matcher.js';
-import type { Work } from '../vm/native.js';
-import { index } from '../vm/operations.js';
-import { isFunction, Tag, typeName } from '../vm/slot.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError, checkBytes, toBytes } from './arguments.js';
-import { Output } from './string-output.js';
-import { captureLength, createMatcher, pushCaptures, search, searchToEnd } from './string-search.js';
-import { optWideInteger, PIECE } from './string-support.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { POSITION_CAPTURE } from '../../shared/matcher.js';
+import { LuaFunction } from '../values/function.js';
+import { byteAt, type LuaString, lengthOf } from '../values/strings.js';
+import { Table } from '../values/table.js';
+import { first, isTruthy, UNWIND, type Values } from '../values/value.js';
+import { argumentError, checkString, optSize } from '../vm/arguments.js';
+import { callWith } from '../vm/calls.js';
+import { toText } from '../vm/coercion.js';
+import { spend } from '../vm/cpu.js';
+import type { BuiltinFrame, Work } from '../vm/frame.js';
+import { getIndex } from '../vm/indexing.js';
+import { typeName } from '../vm/metatables.js';
+import { Output } from '../vm/output.js';
+import { Search } from './string-search.js';
+import { PIECE } from './string-support.js';
 
-/** What a matcher's stack can take. It stays alive while a callback runs, and callbacks can nest. */
-const MATCHER_BYTES_PER_PATTERN_BYTE = 48;
-const MATCHER_BYTES = 8 << 10;
-
-export function* gsub(L: Thread): Work {
-  const subject = checkBytes(L, 1);
-  const pattern = checkBytes(L, 2);
-  const most = optWideInteger(L, 4, Infinity);
-  const template = toBytes(L, L.at(3));
-  const calls = isFunction(L.at(3));
-  if (!template && !calls && L.at(3).type !== Tag.TABLE) throw argumentError(L, 3, 'string/function/table expected');
-  if (!template && pattern.length > 16) {
-    yield* L.reserve(Math.min(pattern.length * MATCHER_BYTES_PER_PATTERN_BYTE, MATCHER_BYTES));
+export function* gsub(frame: BuiltinFrame, args: Values): Work {
+  const subject = checkString(args, 1);
+  const search = new Search(subject, checkString(args, 2), 'pattern');
+  const most = optSize(args, 4, Infinity);
+  const replacer = args[2];
+  const template = toText(replacer);
+  const calls = replacer instanceof LuaFunction;
+  if (template === undefined && !calls && !(replacer instanceof Table)) {
+    throw argumentError(3, 'string/function/table expected');
   }
-  const literal = template && literalEnd(template, 0) === template.length ? template : undefined;
-  const matcher = createMatcher(subject, pattern, 'pattern');
-  const output = new Output(L);
+  if (template === undefined) frame.hold(search.bytes);
+  const isLiteral = template !== undefined && literalEnd(template, 0) === lengthOf(template);
+  const output = new Output(frame);
   let copied = 0;
   let count = 0;
-  while (count < most && !(matcher.anchored && count > 0)) {
-    matcher.seek(copied, count > 0 ? copied : -1);
-    let outcome = search(L, matcher);
-    if (outcome === 'paused') outcome = yield* searchToEnd(L, matcher);
-    if (outcome === 'failed') break;
+  while (count < most && !(search.anchored && count > 0)) {
+    search.seek(copied, count > 0 ? copied : -1);
+    let progress = search.step();
+    if (progress === 'paused') progress = yield* search.finish();
+    if (progress === 'failed') break;
     count++;
-    const { start, at: end } = matcher;
-    if (!output.tryBytes(subject, copied, start)) yield* output.bytes(subject, copied, start);
+    const { start, at: end } = search;
+    if (start > copied) output.addPart(subject, copied, start);
     copied = end;
-    let replacement = literal;
-    if (!template) {
-      if (calls) L.push(L.at(3));
-      const captures = pushCaptures(L, matcher, calls ? matcher.captureCount || 1 : 1);
-      const pushed = typeof captures === 'number' ? captures : yield* captures;
-      if (calls) yield L.call(pushed, 1);
-      else yield* index(L, L.at(3), L.at(-1));
-      replacement = replacementOnTop(L);
-      if (!replacement && !output.tryBytes(subject, start, end)) yield* output.bytes(subject, start, end);
-    } else if (!literal) yield* expand(L, matcher, template, output);
-    if (replacement && !output.tryBytes(replacement, 0, replacement.length)) {
-      yield* output.bytes(replacement, 0, replacement.length);
+    if (isLiteral) output.add(template);
+    else if (template !== undefined) yield* expand(search, template, output);
+    else {
+      const wanted = calls ? search.captureCount || 1 : 1;
+      const captures = search.isShort
+        ? search.addCaptures([], wanted)
+        : yield* search.addLongCaptures(frame, [], wanted);
+      const outcome = calls
+        ? callWith(replacer, frame.depth, captures)
+        : getIndex(replacer, captures[0], frame.depth, 0);
+      const value = first(outcome === UNWIND ? yield : outcome);
+      const replacement = toText(value);
+      if (replacement !== undefined) output.add(replacement);
+      else if (isTruthy(value)) throw new LibraryError(`invalid replacement value (a ${typeName(value)})`);
+      else output.addPart(subject, start, end);
     }
-    // Only now, so that a long replacement stays booked while it is copied.
-    if (!template) L.pop(calls ? 1 : 2);
-    if (L.spend(2)) yield;
+    if (spend(2)) yield;
   }
-  if (count === 0 && L.at(1).type === Tag.STRING) L.push(L.at(1));
-  else {
-    if (!output.tryBytes(subject, copied, subject.length)) yield* output.bytes(subject, copied, subject.length);
-    if (!output.tryPush()) yield* output.push();
-  }
-  return 1 + L.pushInteger(count);
-}
-
-/** Undefined keeps the match as it is. */
-function replacementOnTop(L: Thread): Uint8Array | undefined {
-  const value = L.at(-1);
-  const bytes = toBytes(L, value);
-  if (bytes || value.l_isfalse()) return bytes;
-  throw L.error(`invalid replacement value (a ${typeName(value)})`);
+  if (count === 0) return [subject, 0];
+  output.addPart(subject, copied, lengthOf(subject));
+  return [output.short ?? (yield* output.finish()), count];
 }
 
 /** The next `%`, looking no further than a piece. */
-export function literalEnd(template: Uint8Array, from: number): number {
-  const limit = Math.min(template.length, from + PIECE);
+export function literalEnd(template: LuaString, from: number): number {
+  const limit = Math.min(lengthOf(template), from + PIECE);
   let at = from;
-  while (at < limit && template[at] !== PERCENT) at++;
+  while (at < limit && byteAt(template, at) !== PERCENT) at++;
   return at;
 }
 
-function* expand(L: Thread, matcher: Matcher, template: Uint8Array, output: Output): Work<void> {
-  for (let at = 0; at < template.length; ) {
-    let source = template;
-    let from = at;
-    let to = literalEnd(template, at);
-    if (to > from) at = to;
-    else {
-      const escaped = template[at + 1];
-      at += 2;
-      if (escaped === PERCENT) to++;
-      else if (!isDigit(escaped)) throw L.error("invalid use of '%' in replacement string");
-      else {
-        const capture = escaped - 49;
-        const length = capture < 0 ? matcher.at - matcher.start : captureLength(L, matcher, capture);
-        source = matcher.subject;
-        from = capture < 0 ? matcher.start : matcher.captureStart(capture);
-        to = from + Math.max(length, 0);
-        if (length === POSITION_CAPTURE) yield* output.text(String(from + 1));
-      }
-    }
-    if (!output.tryBytes(source, from, to)) yield* output.bytes(source, from, to);
-    if (L.spend(1)) yield;
+function* expand(search: Search, template: LuaString, output: Output): Work<void> {
+  const length = lengthOf(template);
+  for (let at = 0; at < length; ) {
+    const end = literalEnd(template, at);
+    if (end > at) output.addPart(template, at, end);
+    else addEscape(search, at + 1 < length ? byteAt(template, at + 1) : 0, output);
+    if (spend(1 + ((end - at) >> 4))) yield;
+    at = end > at ? end : at + 2;
   }
+}
+
+function addEscape(search: Search, escaped: number, output: Output): void {
+  if (escaped === PERCENT) return output.add('%');
+  if (!isDigit(escaped)) throw new LibraryError("invalid use of '%' in replacement string");
+  const capture = escaped - '1'.charCodeAt(0);
+  const from = capture < 0 ? search.start : search.captureStart(capture);
+  const length = capture < 0 ? search.at - search.start : search.captureLength(capture);
+  if (length === POSITION_CAPTURE) output.add(String(from + 1));
+  else output.addPart(search.text, from, from + length);
 }

@@ -1,80 +1,109 @@
 /** Lua's `string` library. A short call runs straight through; a long one works in pieces and can be pre-empted. */
-import { library, type Work } from '../vm/native.js';
-import { isFunction } from '../vm/slot.js';
-import { MAX_STRING } from '../vm/strings.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError, checkBytes, optBytes, typeError } from './arguments.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { LuaFunction } from '../values/function.js';
+import { CHUNK } from '../values/sizes.js';
+import {
+  adoptBytes,
+  ByteLender,
+  byteAt,
+  bytesOf,
+  type LuaString,
+  latin1,
+  lengthOf,
+  MAX_SHORT_STRING,
+  MAX_STRING,
+  newString,
+  substring,
+} from '../values/strings.js';
+import { NONE, type Outcome, type Values } from '../values/value.js';
+import { argumentError, checkSize, checkString, optSize, optString, typeError } from '../vm/arguments.js';
+import { type Body, worker, working } from '../vm/builtin.js';
+import { MAX_DIRECT_ARGUMENTS, MAX_VALUES } from '../vm/calls.js';
+import { cpu } from '../vm/cpu.js';
+import type { Step } from '../vm/frame.js';
+import { allocateString } from '../vm/output.js';
+import { Library } from './library.js';
 import { format } from './string-format.js';
 import { pack, packsize, unpack } from './string-pack.js';
 import { find, gmatch, match } from './string-search.js';
 import { gsub } from './string-substitute.js';
 import {
+  addResult,
   BYTES_PER_INSTRUCTION,
-  checkWideInteger,
   fromEitherEnd,
   inPieces,
-  optWideInteger,
+  keepResults,
   PIECE,
-  pushPart,
-  pushShortPart,
+  partOf,
 } from './string-support.js';
 
-const EMPTY = new Uint8Array(0);
-
 /** Fills `from` up to `to` of a result. */
-type Fill = (source: Uint8Array, result: Uint8Array, from: number, to: number) => void;
+type Fill = (result: Uint8Array, from: number, to: number) => void;
 
-function pushFilled(L: Thread, source: Uint8Array, length: number, fill: Fill, speed: number): number | Work {
-  if (length > PIECE) return pushFilledInPieces(L, source, length, fill, speed);
-  const result = new Uint8Array(length);
-  fill(source, result, 0, length);
-  L.spend((length / speed) | 0);
-  return L.pushBytes(result);
+/** Holds a short result for a moment. */
+const scratch = new Uint8Array(MAX_SHORT_STRING);
+const lender = new ByteLender();
+
+/** @param speed In bytes for an instruction. */
+function filled(length: number, speed: number, fill: Fill): LuaString | Step {
+  if (length > PIECE) {
+    return working(function* (frame) {
+      const result = yield* allocateString(frame, length);
+      yield* inPieces(0, length, (from, to) => fill(result.bytes, from, to), speed);
+      return result;
+    });
+  }
+  const result = length <= MAX_SHORT_STRING ? scratch : new Uint8Array(length);
+  fill(result, 0, length);
+  cpu.fuel -= (length / speed) | 0;
+  return result === scratch ? newString(latin1(scratch, 0, length)) : adoptBytes(result);
 }
 
-function* pushFilledInPieces(L: Thread, source: Uint8Array, length: number, fill: Fill, speed: number): Work {
-  yield* L.reserve(length);
-  const result = new Uint8Array(length);
-  yield* inPieces(L, 0, length, (from, to) => fill(source, result, from, to), speed);
-  return L.pushBytes(result);
-}
-
-function transform(fill: Fill): (L: Thread) => number | Work {
-  return (L) => {
-    const source = checkBytes(L, 1);
-    return pushFilled(L, source, source.length, fill, BYTES_PER_INSTRUCTION);
-  };
-}
-
-function swapCaseFrom(firstLetter: string): Fill {
+/** `lower` or `upper`. */
+function swappingCase(firstLetter: string): Body {
   const first = firstLetter.charCodeAt(0);
-  return (source, result, from, to) => {
-    for (let at = from; at < to; at++) {
-      const byte = source[at] as number;
-      result[at] = byte >= first && byte < first + 26 ? byte ^ 32 : byte;
-    }
+  return (args) => {
+    const string = checkString(args, 1);
+    const source = lender.lend(string);
+    return filled(lengthOf(string), BYTES_PER_INSTRUCTION, (result, from, to) => {
+      for (let at = from; at < to; at++) {
+        const byte = source[at] as number;
+        result[at] = byte >= first && byte < first + 26 ? byte ^ 32 : byte;
+      }
+    });
   };
 }
 
-const reversed: Fill = (source, result, from, to) => {
-  for (let at = from; at < to; at++) result[at] = source[source.length - 1 - at] as number;
-};
-
-function sub(L: Thread): number | Work {
-  const source = checkBytes(L, 1);
-  const from = Math.max(fromEitherEnd(checkWideInteger(L, 2), source.length), 1) - 1;
-  const to = Math.min(fromEitherEnd(optWideInteger(L, 3, -1), source.length), source.length);
-  return to - from > PIECE ? pushPart(L, source, from, to) : pushShortPart(L, source, Math.min(from, to), to);
+function reverse(args: Values): LuaString | Step {
+  const string = checkString(args, 1);
+  const source = lender.lend(string);
+  const length = lengthOf(string);
+  return filled(length, BYTES_PER_INSTRUCTION, (result, from, to) => {
+    for (let at = from; at < to; at++) result[at] = source[length - 1 - at] as number;
+  });
 }
 
-function rep(L: Thread): number | Work {
-  const text = checkBytes(L, 1);
-  const count = checkWideInteger(L, 2);
-  const separator = optBytes(L, 3, EMPTY);
-  const period = text.length + separator.length;
-  const length = count > 0 ? count * period - separator.length : 0;
-  if (length > MAX_STRING) throw L.error('resulting string too large');
-  const fill: Fill = (_, result, from, to) => {
+function sub(args: Values): LuaString | Step {
+  const string = checkString(args, 1);
+  const length = lengthOf(string);
+  const from = Math.max(fromEitherEnd(checkSize(args, 2), length), 1) - 1;
+  const to = Math.min(fromEitherEnd(optSize(args, 3, -1), length), length);
+  if (to - from > CHUNK) return working((frame) => partOf(frame, string, from, to));
+  return from < to ? substring(string, from, to) : '';
+}
+
+function rep(args: Values): LuaString | Step {
+  const string = checkString(args, 1);
+  const count = checkSize(args, 2);
+  const between = optString(args, 3, '');
+  const period = lengthOf(string) + lengthOf(between);
+  const length = count > 0 ? count * period - lengthOf(between) : 0;
+  if (length > MAX_STRING) throw new LibraryError('resulting string too large');
+  if (length === 0) return '';
+  if (length <= MAX_SHORT_STRING && between === '') return newString((string as string).repeat(count));
+  const text = bytesOf(string);
+  const separator = bytesOf(between);
+  return filled(length, period > PIECE ? BYTES_PER_INSTRUCTION : 64, (result, from, to) => {
     let at = from;
     const direct = Math.min(to, Math.max(period, 64));
     for (let phase = at % period; at < direct; at++, phase = phase + 1 === period ? 0 : phase + 1) {
@@ -87,60 +116,62 @@ function rep(L: Thread): number | Work {
       result.copyWithin(at, phase, phase + size);
       at += size;
     }
-  };
-  return pushFilled(L, text, length, fill, period > PIECE ? BYTES_PER_INSTRUCTION : 64);
+  });
 }
 
-function byte(L: Thread): number | Work {
-  const source = checkBytes(L, 1);
-  const first = fromEitherEnd(optWideInteger(L, 2, 1), source.length);
-  const to = Math.min(fromEitherEnd(optWideInteger(L, 3, first), source.length), source.length);
-  const from = Math.max(first, 1) - 1;
-  if (to - from === 1) return L.pushInteger(source[from] as number);
-  return to > from ? pushEachByte(L, source, from, to) : 0;
-}
-
-function* pushEachByte(L: Thread, source: Uint8Array, from: number, to: number): Work {
-  if (!L.hasRoom(to - from)) throw L.error('stack overflow (string slice too long)');
-  for (let at = from; at < to; at++) {
-    L.pushInteger(source[at] as number);
-    if (L.spend(1)) yield;
+function byte(args: Values): Outcome | Step {
+  const string = checkString(args, 1);
+  const length = lengthOf(string);
+  const start = fromEitherEnd(optSize(args, 2, 1), length);
+  const to = Math.min(fromEitherEnd(optSize(args, 3, start), length), length);
+  const from = Math.max(start, 1) - 1;
+  if (to - from <= 1) return to > from ? byteAt(string, from) : NONE;
+  if (to - from >= MAX_VALUES) throw new LibraryError('stack overflow (string slice too long)');
+  if (to - from <= MAX_DIRECT_ARGUMENTS) {
+    const bytes: number[] = [];
+    for (let at = from; at < to; at++) bytes.push(byteAt(string, at));
+    return bytes;
   }
-  return to - from;
+  return working(function* (frame) {
+    const bytes = keepResults(frame);
+    for (let at = from; at < to; at++) if (addResult(bytes, byteAt(string, at))) yield;
+    return bytes;
+  });
 }
 
-function char(L: Thread): number | Work {
-  const fill: Fill = (_, result, from, to) => {
+function char(args: Values): LuaString | Step {
+  return filled(args.length, 2, (result, from, to) => {
     for (let at = from; at < to; at++) {
-      const code = checkWideInteger(L, at + 1);
-      if (code < 0 || code > 255) throw argumentError(L, at + 1, 'value out of range');
+      const code = checkSize(args, at + 1);
+      if (code < 0 || code > 255) throw argumentError(at + 1, 'value out of range');
       result[at] = code;
     }
-  };
-  return pushFilled(L, EMPTY, L.count, fill, 2);
+  });
 }
 
 /** No binary chunk can be loaded, so none is made. */
-function dump(L: Thread): number {
-  throw isFunction(L.at(1)) ? L.error('unable to dump given function') : typeError(L, 1, 'function');
+function dump(args: Values): never {
+  throw args[0] instanceof LuaFunction
+    ? new LibraryError('unable to dump given function')
+    : typeError(args, 1, 'function');
 }
 
-export const stringLibrary = library('string', {
+export const stringLibrary = new Library('string', {
   byte,
   char,
   dump,
   find,
-  format,
+  format: worker(format),
   gmatch,
-  gsub,
-  len: (L) => L.pushInteger(checkBytes(L, 1).length),
-  lower: transform(swapCaseFrom('A')),
+  gsub: worker(gsub),
+  len: (args) => lengthOf(checkString(args, 1)),
+  lower: swappingCase('A'),
   match,
-  pack,
-  packsize,
+  pack: worker(pack),
+  packsize: worker(packsize),
   rep,
-  reverse: transform(reversed),
+  reverse,
   sub,
-  unpack,
-  upper: transform(swapCaseFrom('a')),
+  unpack: worker(unpack),
+  upper: swappingCase('a'),
 });

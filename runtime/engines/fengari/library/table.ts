@@ -1,150 +1,175 @@
-import { join, Rope } from '../vm/long-strings.js';
-import { library, type Work } from '../vm/native.js';
-import { assign, index } from '../vm/operations.js';
-import { copyOf, integerSlot, NIL, Tag, typeName } from '../vm/slot.js';
-import { sharedString } from '../vm/strings.js';
-import type { Thread } from '../vm/thread.js';
-import { argumentError, checkInteger, isAbsent, optBytes, optInteger, toBytes } from './arguments.js';
-import { checkList, lengthOf, MAX_INTEGER, plainTable } from './lists.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { add, approximate, compare, type Integer, MAX_INTEGER, subtract } from '../values/integers.js';
+import { numberToText } from '../values/numbers.js';
+import { SIZE } from '../values/sizes.js';
+import { newTable } from '../values/table.js';
+import { allocate, first, isTruthy, NONE, UNWIND, type Value, type Values } from '../values/value.js';
+import { argumentError, checkInteger, isAbsent, optInteger, optSize, optString } from '../vm/arguments.js';
+import { resultOf, worker, working } from '../vm/builtin.js';
+import { booked, MAX_VALUES } from '../vm/calls.js';
+import { toText } from '../vm/coercion.js';
+import { equals } from '../vm/comparison.js';
+import { cpu, spend } from '../vm/cpu.js';
+import type { BuiltinFrame, Work } from '../vm/frame.js';
+import { setIndex } from '../vm/indexing.js';
+import { typeName } from '../vm/metatables.js';
+import { Output } from '../vm/output.js';
+import { Library } from './library.js';
+import { checkList, itemOf, lengthOfList, plainTable, READ, READ_AND_WRITE, WRITE } from './lists.js';
 import { sort } from './sort.js';
 
-const N = sharedString('n');
 /** So many items are handled without a chance to pause. */
 const FEW = 256;
 
-/** Copies `count` items of the first argument to the argument at `target`, upward or downward from `from`. */
-function* copyItems(L: Thread, target: number, from: number, to: number, count: number, step: 1 | -1): Work<void> {
+/** Copies `count` items of the first argument to `target`, upward or downward from the keys `from` and `to`. */
+function* copyItems(
+  { args, depth }: BuiltinFrame,
+  target: Value,
+  from: Integer,
+  to: Integer,
+  count: number,
+  step: 1 | -1,
+): Work<void> {
   for (let done = 0; done < count; done++) {
-    const source = plainTable(L, 1);
-    const destination = plainTable(L, target);
-    if (source && destination) {
-      destination.setItem(L.l_G, to + done * step, source.item(from + done * step));
-      if (L.spend(1)) yield;
-    } else {
-      yield* index(L, L.at(1), integerSlot(from + done * step));
-      yield* assign(L, L.at(target), integerSlot(to + done * step), L.at(-1));
-      L.pop(1);
+    const item = itemOf(args[0], add(from, done * step + 0), depth);
+    const stored = setIndex(target, add(to, done * step + 0), first(item === UNWIND ? yield : item), depth, 0);
+    if (stored === UNWIND) yield;
+    if (spend(1)) yield;
+  }
+}
+
+const insert = working(function* (frame, args) {
+  const end = add(yield* lengthOfList(frame, READ_AND_WRITE), 1);
+  if (args.length !== 2 && args.length !== 3) throw new LibraryError("wrong number of arguments to 'insert'");
+  const position = args.length === 2 ? end : checkInteger(args, 2);
+  if (args.length === 3 && (compare(position, 1) < 0 || compare(position, end) > 0)) {
+    throw argumentError(2, 'position out of bounds');
+  }
+  yield* copyItems(frame, args[0], subtract(end, 1), end, approximate(subtract(end, position)), -1);
+  yield* resultOf(setIndex(args[0], position, args.at(-1), frame.depth, 0));
+  return NONE;
+});
+
+const remove = working(function* (frame, args) {
+  const size = yield* lengthOfList(frame, READ_AND_WRITE);
+  const position = optInteger(args, 2, size);
+  const order = compare(position, size);
+  if (order !== 0 && (compare(position, 1) < 0 || compare(position, add(size, 1)) > 0)) {
+    throw argumentError(1, 'position out of bounds');
+  }
+  frame.kept = [yield* resultOf(itemOf(args[0], position, frame.depth))];
+  yield* copyItems(frame, args[0], add(position, 1), position, approximate(subtract(size, position)), 1);
+  yield* resultOf(setIndex(args[0], order > 0 ? position : size, undefined, frame.depth, 0));
+  return frame.kept;
+});
+
+function* move(frame: BuiltinFrame, args: Values): Work {
+  const [from, last, to] = [checkInteger(args, 2), checkInteger(args, 3), checkInteger(args, 4)];
+  const position = isAbsent(args, 5) ? 1 : 5;
+  const target = args[position - 1];
+  checkList(args, 1, READ);
+  checkList(args, position, WRITE);
+  if (compare(last, from) < 0) return target;
+  const count = add(subtract(last, from), 1);
+  if (approximate(count) <= 0) throw argumentError(3, 'too many elements to move');
+  if (compare(to, add(subtract(MAX_INTEGER, count), 1)) > 0) throw argumentError(4, 'destination wrap around');
+  const overlaps =
+    compare(to, from) > 0 &&
+    compare(to, last) <= 0 &&
+    isTruthy(yield* resultOf(equals(args[0], target, frame.depth, 0)));
+  if (overlaps) yield* copyItems(frame, target, last, add(to, subtract(count, 1)), approximate(count), -1);
+  else yield* copyItems(frame, target, from, to, approximate(count), 1);
+  return target;
+}
+
+function* concat(frame: BuiltinFrame, args: Values): Work {
+  const size = yield* lengthOfList(frame, READ);
+  const separator = optString(args, 2, '');
+  const from = optInteger(args, 3, 1);
+  const last = optInteger(args, 4, size);
+  const output = new Output(frame);
+  for (let key = from; compare(key, last) <= 0; key = add(key, 1)) {
+    const outcome = itemOf(args[0], key, frame.depth);
+    const item = first(outcome === UNWIND ? yield : outcome);
+    const piece = toText(item);
+    if (piece === undefined) {
+      throw new LibraryError(`invalid value (${typeName(item)}) at index ${numberToText(key)} in table for 'concat'`);
     }
+    output.add(piece);
+    if (compare(key, last) === 0) break;
+    if (separator !== '') output.add(separator);
+    if (spend(3)) yield;
   }
+  return output.short ?? (yield* output.finish());
 }
 
-function* insert(L: Thread): Work {
-  const end = ((yield* lengthOf(L, '__index', '__newindex')) + 1) | 0;
-  if (L.count !== 2 && L.count !== 3) throw L.error("wrong number of arguments to 'insert'");
-  const position = L.count === 2 ? end : checkInteger(L, 2);
-  if (L.count === 3 && (position < 1 || position > end)) throw argumentError(L, 2, 'position out of bounds');
-  yield* copyItems(L, 1, end - 1, end, end - position, -1);
-  yield* assign(L, L.at(1), integerSlot(position), L.at(-1));
-  return 0;
-}
-
-function* remove(L: Thread): Work {
-  const size = yield* lengthOf(L, '__index', '__newindex');
-  const position = optInteger(L, 2, size);
-  if (position !== size && (position < 1 || position > size + 1)) throw argumentError(L, 1, 'position out of bounds');
-  yield* index(L, L.at(1), integerSlot(position));
-  yield* copyItems(L, 1, position + 1, position, size - position, 1);
-  yield* assign(L, L.at(1), integerSlot(Math.max(position, size)), NIL);
-  return 1;
-}
-
-function* move(L: Thread): Work {
-  const [first, last, to] = [checkInteger(L, 2), checkInteger(L, 3), checkInteger(L, 4)];
-  const target = isAbsent(L, 5) ? 1 : 5;
-  checkList(L, 1, '__index');
-  checkList(L, target, '__newindex');
-  const count = last - first + 1;
-  if (count > MAX_INTEGER) throw argumentError(L, 3, 'too many elements to move');
-  if (count > 0 && to > MAX_INTEGER - count + 1) throw argumentError(L, 4, 'destination wrap around');
-  const overlaps = to > first && to <= last && L.at(1).value === L.at(target).value;
-  yield* overlaps ? copyItems(L, target, last, to + count - 1, count, -1) : copyItems(L, target, first, to, count, 1);
-  return L.push(L.at(target));
-}
-
-function* concat(L: Thread): Work {
-  const size = yield* lengthOf(L, '__index');
-  const separator = optBytes(L, 2, undefined);
-  const [first, last] = [optInteger(L, 3, 1), optInteger(L, 4, size)];
-  const rope = new Rope(L);
-  for (let key = first; key <= last; key++) {
-    const table = plainTable(L, 1);
-    if (table) L.push(table.item(key));
-    else yield* index(L, L.at(1), integerSlot(key));
-    const piece = toBytes(L, L.at(-1));
-    if (!piece) throw L.error(`invalid value (${typeName(L.at(-1))}) at index ${key} in table for 'concat'`);
-    L.pop(1);
-    rope.add(piece);
-    if (separator && key < last) rope.add(separator);
-    if (L.spend(3)) yield;
+const unpack = working(function* (frame, args) {
+  const from = optInteger(args, 2, 1);
+  const last = isAbsent(args, 3) ? yield* lengthOfList(frame) : checkInteger(args, 3);
+  if (compare(from, last) > 0) return NONE;
+  const count = approximate(subtract(last, from)) + 1;
+  if (count <= 0 || count >= MAX_VALUES) throw new LibraryError('too many results to unpack');
+  yield* frame.reserve(count * SIZE.key);
+  const items = allocate(count);
+  frame.kept = items;
+  for (let at = 0; at < count; at++) {
+    const item = itemOf(args[0], add(from, at), frame.depth);
+    items[at] = first(item === UNWIND ? yield : item);
+    if (spend(1)) yield;
   }
-  const pieces = rope.finish();
-  const joined = pieces.length === 1 ? (pieces[0] as Uint8Array) : yield* join(L, pieces);
-  return L.pushBytes(joined);
-}
+  return items;
+});
 
-function* unpack(L: Thread): Work {
-  const first = optInteger(L, 2, 1);
-  const last = isAbsent(L, 3) ? yield* lengthOf(L) : checkInteger(L, 3);
-  const count = Math.max(0, last - first + 1);
-  if (!L.hasRoom(count + 8)) throw L.error('too many results to unpack');
-  for (let key = first; key <= last; key++) {
-    const table = plainTable(L, 1);
-    if (table) L.push(table.item(key));
-    else yield* index(L, L.at(1), integerSlot(key));
-    if (L.spend(1)) yield;
-  }
-  return count;
-}
+/** The short cases on a plain table are plain calls; a generator would cost more than the work. */
+export const tableLibrary = new Library('table', {
+  concat: worker(concat),
+  move: worker(move),
+  sort: worker(sort),
 
-function* packMany(L: Thread): Work {
-  const { count } = L;
-  const table = L.pushTable();
-  for (let done = 0; done < count; done += FEW) {
-    table.setList(L, done, L.ci.funcOff + 1 + done, Math.min(FEW, count - done));
-    if (L.spend(FEW)) yield;
-  }
-  table.setField(L.l_G, N, integerSlot(count));
-  return 1;
-}
-
-/** The short cases on a table without a metatable are plain calls; a generator would cost more than the work. */
-export const tableLibrary = library('table', {
-  concat,
-  move,
-  sort,
-
-  insert(L) {
-    const table = plainTable(L, 1);
-    if (!table || L.count !== 2) return insert(L);
-    table.setItem(L.l_G, table.length(L) + 1, L.at(2));
-    return 0;
+  insert(args) {
+    const table = plainTable(args[0]);
+    const size = table?.length() ?? 0;
+    const position = args.length === 2 ? size + 1 : args.length === 3 ? args[1] : undefined;
+    if (!table || !isNearEnd(position, size)) return insert;
+    for (let key = size; key >= position; key--) table.setItem(key + 1, table.item(key));
+    table.setItem(position, args[args.length - 1]);
+    cpu.fuel -= (size + 1 - position) >> 1;
+    return NONE;
   },
 
-  remove(L) {
-    const table = plainTable(L, 1);
-    if (!table || L.count !== 1) return remove(L);
-    const size = table.length(L);
-    const last = copyOf(table.item(size));
-    table.setItem(L.l_G, size, NIL);
-    return L.push(last);
+  remove(args) {
+    const table = plainTable(args[0]);
+    const size = table?.length() ?? 0;
+    const position = args.length === 1 ? size : args[1];
+    if (!table || !isNearEnd(position, size) || position > size) return remove;
+    const removed = table.item(position);
+    for (let key = position; key < size; key++) table.setItem(key, table.item(key + 1));
+    table.setItem(size, undefined);
+    cpu.fuel -= (size - position) >> 1;
+    return removed;
   },
 
-  pack(L) {
-    const { count } = L;
-    if (count > FEW) return packMany(L);
-    const table = L.pushTable();
-    table.setList(L, 0, L.ci.funcOff + 1, count);
-    table.setField(L.l_G, N, integerSlot(count));
-    return 1;
+  pack(args) {
+    const table = newTable(args.length, 1);
+    table.setList(0, args);
+    table.setField('n', args.length);
+    return table;
   },
 
-  unpack(L) {
-    const table = plainTable(L, 1);
-    if (!table) return unpack(L);
-    const first = optInteger(L, 2, 1);
-    const last = L.at(3).type === Tag.NIL ? table.length(L) : checkInteger(L, 3);
-    if (last - first >= FEW) return unpack(L);
-    for (let key = first; key <= last; key++) L.push(table.item(key));
-    return Math.max(0, last - first + 1);
+  unpack(args) {
+    const table = plainTable(args[0]);
+    if (!table) return unpack;
+    const from = optSize(args, 2, 1);
+    const last = isAbsent(args, 3) ? table.length() : optSize(args, 3, 0);
+    if (last - from >= FEW || (from | 0) !== from || (last | 0) !== last) return unpack;
+    const items = allocate(Math.max(0, last - from + 1));
+    for (let at = 0; at < items.length; at++) items[at] = table.item(from + at);
+    return booked(items);
   },
 });
+
+const isNearEnd = (position: Value, size: number): position is number =>
+  typeof position === 'number' &&
+  (position | 0) === position &&
+  position >= Math.max(1, size - FEW) &&
+  position <= size + 1;

@@ -1,137 +1,127 @@
-import type { Proto } from 'virtual:fengari';
-import type { Machine } from './machine.js';
-import { SHARED, SIZE } from './sizes.js';
-import type { Slot } from './slot.js';
-import type { Node, Table } from './table.js';
-import { Tag } from './tag.js';
-
-export interface Traceable {
-  /** The last census that reached it. */
-  mark: number;
-  /** Adds its own size to the census, and visits what it refers to. */
-  trace(census: Census): void;
-}
-
-/** How many entries of a list are visited between two chances to pause. */
-const BATCH = 256;
+import type { Shape } from '../values/shape.js';
+import { SHARED, SIZE } from '../values/sizes.js';
+import type { Table } from '../values/table.js';
+import { cpu, spend } from './cpu.js';
+import { isCollectable, Marker, type Pausing } from './marker.js';
+import { COMPUTED_SHAPES, type State } from './state.js';
 
 /**
- * Counts the bytes that a heap keeps alive, a little at a time. JavaScript's collector frees the rest; the census only
- * lets go of what the VM holds without need. What is allocated meanwhile stays booked.
+ * The collector. It finds what a heap keeps alive, a little at a time, while no Lua code runs. JavaScript frees the rest;
+ * the census corrects the books, clears weak tables, queues finalizers and tells the kernel of lost handles. It begins
+ * only at points that depend on the program alone. What is allocated meanwhile stays booked.
  */
 export class Census {
-  bytes: number = SIZE.heap;
-  private readonly epoch: number;
+  private readonly marker: Marker;
   private readonly usedAtStart: number;
-  private readonly pending: Traceable[] = [];
-  /** What remains of long lists. */
-  private readonly postponed: (() => void)[] = [];
-  /** What can be decided only when everything alive is known. */
-  private readonly sweeps: (() => void)[] = [];
+  private readonly progress = this.count();
 
-  constructor(readonly machine: Machine) {
-    this.epoch = machine.epoch = (machine.epoch % (SHARED - 1)) + 1;
-    this.usedAtStart = machine.used;
-    this.visit(machine.libraries);
-    for (const root of machine.roots) this.visit(root);
-    for (const metatable of machine.metatables) if (metatable) this.visit(metatable);
-    this.sweepLongKeys();
+  constructor(private readonly state: State) {
+    state.epoch = (state.epoch % (SHARED - 1)) + 1;
+    this.marker = new Marker(state.epoch);
+    this.usedAtStart = state.ledger.used;
   }
 
-  /** Works until the fuel is spent; true when the account has been corrected. */
+  /** Works until the fuel is spent; true when it is done. */
   advance(): boolean {
-    const { machine } = this;
-    while (machine.fuel > 0) {
-      machine.fuel -= 2;
-      const object = this.pending.pop();
-      const task = object ? undefined : (this.postponed.pop() ?? this.sweeps.pop());
-      if (object) object.trace(this);
-      else if (task) task();
-      else {
-        machine.census = undefined;
-        machine.settle(this.usedAtStart - this.bytes);
-        return true;
+    return this.progress.next().done === true;
+  }
+
+  private *count(): Pausing {
+    const { state, marker } = this;
+    marker.visit(cpu.thread);
+    // All at once: the kernel may move a value from one root to another during a pause.
+    for (const root of state.roots) for (const value of root.held()) marker.visit(value);
+    for (const metatable of [state.stringMetatable, ...Object.values(state.metatables)])
+      marker.visit(metatable ?? undefined);
+    yield* marker.visitAll(state.dying);
+    yield* marker.drain();
+    // In Lua, a finalizer finds its object gone from weak values, but still among weak keys.
+    yield* this.clearWeakValues();
+    yield* this.resurrect();
+    yield* this.clearWeakValues();
+    for (const table of marker.withWeakKeys) yield* this.clearDeadKeys(table);
+    yield* this.pruneShapes();
+    yield* this.forgetObjects();
+    state.census = undefined;
+    state.stepped = 0;
+    state.shapesLeft = COMPUTED_SHAPES;
+    state.areFinalizersDue = state.dying.length > 0;
+    state.ledger.settle(this.usedAtStart - marker.bytes);
+  }
+
+  private *clearWeakValues(): Pausing {
+    const { marker } = this;
+    for (const { list, slots } of marker.withWeakValues.splice(0)) {
+      for (const values of [list, slots]) {
+        for (let at = 0; at < values.length; at++) {
+          if (isCollectable(values[at]) && !marker.hasReached(values[at])) values[at] = undefined;
+          if ((at & 3) === 0 && spend(1)) yield;
+        }
       }
     }
-    return false;
   }
 
-  visit(object: Traceable): void {
-    if (this.hasReached(object)) return;
-    object.mark = this.epoch;
-    this.pending.push(object);
-  }
-
-  visitValue(value: unknown): void {
-    if (typeof value === 'object' && value !== null) this.visit(value as Traceable);
-  }
-
-  visitSlots(slots: readonly Slot[], from = 0): void {
-    const to = Math.min(slots.length, from + BATCH);
-    for (let at = from; at < to; at++) this.visitValue((slots[at] as Slot).value);
-    this.machine.fuel -= (to - from) >> 1;
-    if (to < slots.length) this.postpone(this.visitSlots, slots, to);
-  }
-
-  visitNodes(table: Table, from = 0): void {
-    const { nodes } = table;
-    const to = Math.min(nodes.length, from + BATCH);
-    for (let at = from; at < to; at++) {
-      const node = nodes[at] as Node;
-      if (node.type === Tag.NIL) this.visitCleared(table, node);
-      this.visitValue(node.key);
-      this.visitValue(node.value);
+  /** Dead tables with a finalizer live on until it has run, with all that they refer to. */
+  private *resurrect(): Pausing {
+    const { state, marker } = this;
+    const { finalizable } = state;
+    if (!finalizable) return;
+    const dead: Table[] = [];
+    for (const table of finalizable) {
+      if (!marker.hasReached(table)) dead.push(table);
+      if (spend(1)) yield;
     }
-    this.machine.fuel -= to - from;
-    if (to < nodes.length) this.postpone(this.visitNodes, table, to);
+    // Those that have waited since an earlier census come first, and the last in the list is the first.
+    state.dying = dead.concat(state.dying);
+    for (const table of dead) {
+      finalizable.delete(table);
+      marker.visit(table);
+      if (spend(2)) yield;
+    }
+    marker.bytes += finalizable.size * SIZE.mapEntry;
+    yield* marker.drain();
   }
 
-  visitPrototype(prototype: Proto): void {
-    if (this.hasReached(prototype)) return;
-    prototype.mark = this.epoch;
-    this.postponed.push(() => {
-      const { code, k, p, locvars, upvalues, source } = prototype;
-      this.bytes += SIZE.prototype + (code.length + k.length + locvars.length + upvalues.length) * SIZE.instruction;
-      this.machine.fuel -= p.length + locvars.length + upvalues.length;
-      this.visitValue(source);
-      this.visitSlots(k);
-      for (const inner of p) this.visitPrototype(inner);
-      for (const { varname } of locvars) this.visit(varname);
-      for (const { name } of upvalues) this.visit(name);
-    });
+  private *clearDeadKeys({ dictionary, slots }: Table): Pausing {
+    for (let at = 0; dictionary !== null && at < dictionary.count; at++) {
+      if (!this.marker.hasReached(dictionary.keys[at])) {
+        dictionary.forget(at);
+        slots[at] = undefined;
+      }
+      if (spend(1)) yield;
+    }
   }
 
-  private hasReached({ mark }: { mark: number }): boolean {
-    return mark === this.epoch || mark === SHARED;
+  private *pruneShapes(): Pausing {
+    const { emptyShape, epoch } = this.state;
+    const shapes: Shape[] = emptyShape.children();
+    for (let shape = shapes.pop(); shape; shape = shapes.pop()) {
+      for (const child of shape.children()) shapes.push(child);
+      if (shape.mark !== epoch) shape.cut();
+      if (spend(2)) yield;
+    }
   }
 
-  private postpone<Subject>(visit: (subject: Subject, from: number) => void, subject: Subject, from: number): void {
-    this.postponed.push(() => visit.call(this, subject, from));
-  }
-
-  /** A cleared entry does not keep its key alive. It stays findable as long as `next` could be given that key. */
-  private visitCleared(table: Table, node: Node): void {
-    const { hash } = node;
-    node.key = undefined;
-    if (typeof hash === 'string') this.bytes += hash.length;
-    if (typeof hash !== 'object') return;
-    this.sweeps.push(() => {
-      if (!this.hasReached(hash as Traceable)) table.forget(node);
-    });
-  }
-
-  private sweepLongKeys(): void {
-    const { longKeys } = this.machine;
-    if (!longKeys) return;
-    const entries = longKeys.entries();
-    const sweepOne = (): void => {
-      const { done, value } = entries.next();
-      if (done) return;
-      const alive = value[1].filter((string) => this.hasReached(string));
-      if (alive.length > 0) longKeys.set(value[0], alive);
-      else longKeys.delete(value[0]);
-      this.sweeps.push(sweepOne);
-    };
-    this.sweeps.push(sweepOne);
+  private *forgetObjects(): Pausing {
+    const { state, marker } = this;
+    const { userdata, addresses, host } = state;
+    let lost: number[] = [];
+    for (const [id, object] of userdata) {
+      if (!marker.hasReached(object) && userdata.delete(id)) lost.push(id);
+      if (!spend(4)) continue;
+      // Not after the pause, during which the kernel may hand the heap one of them again.
+      host.forget?.(lost);
+      lost = [];
+      yield;
+    }
+    host.forget?.(lost);
+    for (const object of addresses?.keys() ?? []) {
+      if (!marker.hasReached(object)) addresses?.delete(object);
+      if (spend(2)) yield;
+    }
+    for (const [chunk, bytes] of state.translated ?? []) {
+      if (!marker.hasCounted(chunk) && state.translated?.delete(chunk)) host.reserveCode?.(-bytes);
+    }
+    marker.bytes += userdata.size * SIZE.userdata + (addresses?.size ?? 0) * 2 * SIZE.mapEntry;
   }
 }

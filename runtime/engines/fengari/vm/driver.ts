@@ -1,112 +1,131 @@
-/** Runs threads. Nothing in the VM calls Lua on the JavaScript stack, so stopping anywhere is a plain return. */
-import { luaD_poscall, luaD_precall, luaV_execute, luaV_finishOp } from 'virtual:fengari';
+/**
+ * Runs threads from their saved frames. All that needs to see a whole stack happens here, after the code has given up
+ * the JavaScript stack: errors, censuses, finalizers, and the end of a slice.
+ */
 import type { Stop } from '../../../kernel/engine.js';
+import { NONE, type Outcome, UNWIND, type Value } from '../values/value.js';
+import { advance } from './builtin.js';
 import { Census } from './census.js';
+import { withState } from './context.js';
+import { cpu, fail, interrupt, Watch } from './cpu.js';
 import { raise } from './errors.js';
-import { FrameFlag, isGuest, prototypeOf } from './frames.js';
-import type { Machine } from './machine.js';
-import { COST_OF_RESUMING, type Continuation } from './native.js';
+import { VmError } from './faults.js';
+import { startFinalizers } from './finalizers.js';
+import { type Frame, LuaFrame } from './frame.js';
+import { resume } from './interpreter.js';
+import { PREEMPTED } from './stops.js';
+import { leave, newRoot } from './switching.js';
 import type { Thread } from './thread.js';
 
-const AT_LINE: Stop = { kind: 'preempted', line: true };
+/** How much depth one thread may have on the JavaScript stack: about 200 small frames. */
+const STACK_BUDGET = 5000;
+const RETURNED: Stop = { kind: 'returned' };
 
-/** Runs `machine.thread`, and those it passes control to, until the fuel is spent or `machine.stop` is set. */
-export function drive(machine: Machine, byLines: boolean): void {
-  // Raising an error may itself throw, so it happens inside the `try`.
-  let failure: { thrown: unknown } | undefined;
+/** Runs `cpu.thread`, and those that it passes control to, until the fiber must stop. */
+export function drive(): Stop {
+  if (cpu.state.needsAttention) interrupt();
   for (;;) {
+    cpu.stop ??= attend(cpu.thread);
+    if (cpu.stop) return cpu.stop;
+    cpu.tailCalls = 0;
+    run(cpu.thread, STACK_BUDGET);
+  }
+}
+
+/** Does what is due before more Lua code may run. It begins only at safepoints, which are the same in every run. */
+function attend(thread: Thread): Stop | undefined {
+  const { state, ledger } = cpu;
+  const isCounting = state.census !== undefined && !cpu.isLoading;
+  if (!thread.isAtSafepoint && !isCounting) return undefined;
+  cpu.fuel += cpu.banked;
+  cpu.banked = 0;
+  if (!cpu.isLoading) {
+    if (ledger.isCensusDue) state.census ??= new Census(state);
+    if (state.census?.advance() === false) return PREEMPTED;
+    const bytes = ledger.payDebt();
+    if (bytes > 0) return { kind: 'starved', bytes };
+  }
+  if (cpu.fuel <= 0) return PREEMPTED;
+  if (!cpu.isLoading && state.needsAttention) {
+    if (!thread.isAtSafepoint) interrupt();
+    else if (ledger.needsAttention) return attend(thread);
+    else startFinalizers(thread);
+  }
+  thread.isAtSafepoint = false;
+  return undefined;
+}
+
+/** Runs one thread until it passes control to another, or needs `attend`. */
+export function run(thread: Thread, budget: number): void {
+  while (cpu.thread === thread && !thread.isAtSafepoint && cpu.stop === undefined) {
+    const { top: frame, outcome } = thread;
+    thread.outcome = NONE;
+    if (frame === null) return finish(thread, outcome);
+    cpu.stackLimit = Math.min(thread.bookedDepth, frame.depth + budget);
+    cpu.translatedLimit = cpu.watch === Watch.NOTHING && !cpu.isLoading ? cpu.stackLimit : -1;
+    const result = step(thread, frame, outcome);
+    if (result === UNWIND) land(thread);
+    else thread.outcome = result;
+  }
+}
+
+function step(thread: Thread, frame: Frame, outcome: Outcome): Outcome {
+  if (frame instanceof LuaFrame) {
+    thread.top = frame.caller;
     try {
-      if (failure) raise(machine.thread, failure.thrown);
-      while (mayRun(machine)) {
-        const L = machine.thread;
-        machine.floor = 0;
-        if (L.deferred >= 0) enter(L);
-        else if (!(L.ci.callstatus & FrameFlag.LUA)) resume(L);
-        else if (byLines) step(L);
-        else {
-          L.lineReported = false;
-          luaV_execute(L);
-        }
-      }
-      return;
+      return resume(frame, outcome);
     } catch (thrown) {
-      failure = { thrown };
+      // A bug, or JavaScript has run out of something. The frames that were on its stack are lost.
+      cpu.innermost = cpu.outermost = null;
+      return fail(thrown);
     }
   }
+  // It stays on the stack meanwhile, where it can see itself.
+  const result = advance(frame, outcome);
+  if (result !== UNWIND) thread.top = frame.caller;
+  return result;
 }
 
-/** Does the bookkeeping that is due before more Lua code may run. */
-function mayRun(machine: Machine): boolean {
-  if (machine.stop) return false;
-  if (machine.loading) return machine.fuel > 0;
-  if (machine.censusDue) machine.census ??= new Census(machine);
-  if (machine.census && !machine.census.advance()) return false;
-  return machine.payDebt() && machine.fuel > 0;
-}
-
-function enter(L: Thread): void {
-  const offset = L.deferred;
-  L.deferred = -1;
-  L.spend(2);
-  if (luaD_precall(L, offset, L.wanted)) returnToCaller(L);
-}
-
-function resume(L: Thread): void {
-  const frame = L.ci;
-  const continuation = frame.c_k as Continuation;
-  let outcome: number | Continuation;
-  L.spend(COST_OF_RESUMING);
-  if (typeof continuation === 'function') outcome = continuation(L);
-  else {
-    const step = continuation.next();
-    outcome = step.done ? step.value : continuation;
+/** Takes in the frames that have just been saved, and deals with the error that they were saved for, if any. */
+function land(thread: Thread): void {
+  const { innermost, outermost } = cpu;
+  let { fault } = cpu;
+  cpu.innermost = cpu.outermost = null;
+  cpu.fault = undefined;
+  if (innermost !== null && outermost !== null) {
+    outermost.caller = thread.top;
+    thread.top = innermost;
+    if (!thread.reach(innermost.depth)) {
+      thread.top = innermost.caller;
+      thread.isAtSafepoint = false;
+      fault = new VmError('stack overflow');
+    }
   }
-  if (typeof outcome !== 'number') {
-    frame.c_k = outcome;
-    return;
-  }
-  frame.c_k = null;
-  if (frame.held > 0) L.release(frame.held);
-  luaD_poscall(L, frame, L.top - outcome, outcome);
-  returnToCaller(L);
+  if (fault !== undefined) raise(thread, fault);
 }
 
-function returnToCaller(L: Thread): void {
-  if (L.ci.callstatus & FrameFlag.LUA) luaV_finishOp(L);
-}
-
-/** Whether guest code is about to enter a function, jump back, or reach another line: when Lua calls a line hook. */
-function startsLine({ ci }: Thread): boolean {
-  const lines = prototypeOf(ci)?.lineinfo ?? [];
-  const pc = ci.l_savedpc;
-  return isGuest(ci) && (pc <= ci.steppedPc || lines[pc] !== lines[ci.steppedPc]);
-}
-
-/** Stops at a line's start, once, or else runs one instruction. */
-function step(L: Thread): void {
-  L.lineReported = !L.lineReported && startsLine(L);
-  if (L.lineReported) {
-    L.l_G.halt(AT_LINE);
-    return;
-  }
-  L.ci.steppedPc = L.ci.l_savedpc;
-  L.l_G.floor = L.l_G.fuel - 1;
-  luaV_execute(L);
+function finish(thread: Thread, outcome: Outcome): void {
+  if (thread.resumer === null) {
+    thread.outcome = outcome;
+    cpu.stop = RETURNED;
+  } else leave(thread, 'dead', outcome);
 }
 
 /** The most instructions that a system library's top level may take. */
 const MAX_UNINTERRUPTED = 1_000_000;
 
-/** Runs a thread to its end, in the middle of whatever is running. The work is counted, but nothing pre-empts it. */
-export function driveToEnd(thread: Thread): Stop | undefined {
-  const machine = thread.l_G;
-  const { fuel, stop, loading, thread: interrupted } = machine;
-  Object.assign(machine, { fuel: MAX_UNINTERRUPTED, stop: undefined, loading: true, thread });
-  drive(machine, false);
-  const outcome = machine.stop;
-  Object.assign(machine, { fuel: fuel - (MAX_UNINTERRUPTED - machine.fuel), loading, thread: interrupted });
+/** Calls a function in the middle of whatever is running. The work is counted, but nothing pre-empts it. */
+export function callToEnd(callee: Value, argument: Value): Thread {
+  const thread = newRoot([callee, argument]);
+  const { stop, used } = withState(cpu.state, MAX_UNINTERRUPTED, () => {
+    cpu.isLoading = true;
+    cpu.thread = thread;
+    return { stop: drive(), used: MAX_UNINTERRUPTED - cpu.fuel - cpu.banked };
+  });
+  cpu.fuel -= used;
+  if (stop === RETURNED) thread.status = 'dead';
   // The kernel takes the fiber to be blocked, so it must stop, although the reply will be of no use.
-  if (outcome?.kind !== 'blocked') machine.stop = stop;
-  machine.interrupt();
-  return outcome;
+  if (stop.kind === 'blocked') cpu.stop = stop;
+  if (cpu.state.needsAttention) interrupt();
+  return thread;
 }

@@ -1,69 +1,85 @@
-import type { CallInfo } from 'virtual:fengari';
-import { calledAs, FrameFlag, isGuest, lineOf, prototypeOf, shortSource } from './frames.js';
-import type { Native } from './native.js';
-import { Tag } from './slot.js';
-import type { Table } from './table.js';
-import type { Thread } from './thread.js';
-
-export type Level = readonly [Thread, CallInfo];
+import { Table } from '../values/table.js';
+import type { Value } from '../values/value.js';
+import { Builtin } from './builtin.js';
+import { cpu } from './cpu.js';
+import type { Frame } from './frame.js';
+import { asGuest, lineOf, shortSource, visibleFrom } from './levels.js';
+import { calledAs } from './names.js';
 
 /** How many levels a long traceback shows at each end. */
 const FIRST = 10;
 const LAST = 11;
 /** A single level is not worth leaving out. */
 const RING = LAST + 1;
-/** How many globals are searched for a function's name. */
-const SEARCHED_GLOBALS = 256;
+/** How many modules, and how many members of each, are searched for a function's name. */
+const SEARCHED = { modules: 64, members: 256 };
 
-function globalName(thread: Thread, frame: CallInfo): string | undefined {
-  if (frame.func.type === Tag.NATIVE) return (frame.func.value as Native).name || undefined;
-  const globals = (thread.l_G.libraries.globals.value as Table).nodes.slice(0, SEARCHED_GLOBALS);
-  thread.spend(globals.length >> 2);
-  const found = globals.find((node) => node.value === frame.func.value && node.keyType === Tag.STRING);
-  return typeof found?.hash === 'string' ? found.hash : undefined;
+/** The first slots of a table that have a short string as their key. */
+function* fieldsOf(table: Table, limit: number): Generator<[string, Value]> {
+  const keys = table.slotKeys();
+  for (let slot = 0; slot < Math.min(table.slotCount, limit); slot++) {
+    const key = keys[slot];
+    if (typeof key === 'string') yield [key, table.slots[slot]];
+  }
+}
+
+function memberName(module: Value, member: Value): string | undefined {
+  if (!(module instanceof Table)) return undefined;
+  const count = Math.min(module.slotCount, SEARCHED.members);
+  cpu.fuel -= count >> 3;
+  const key = module.slotKeys()[module.slots.slice(0, count).indexOf(member)];
+  return typeof key === 'string' ? key : undefined;
+}
+
+/** The name by which a function is found among the globals or the loaded modules. */
+function publicName({ self }: Frame): string | undefined {
+  if (self.body instanceof Builtin) return self.body.name || undefined;
+  const { globals, modules } = cpu.state.libraries;
+  const global = memberName(globals, self);
+  if (global !== undefined || !(modules instanceof Table)) return global;
+  for (const [name, module] of fieldsOf(modules, SEARCHED.modules)) {
+    if (module === self) return name;
+    const member = memberName(module, self);
+    if (member !== undefined) return `${name}.${member}`;
+  }
+  return undefined;
 }
 
 /** Such as `function 'step'` or `main chunk`, with a character for each byte. */
-export function describeFunction(thread: Thread, frame: CallInfo): string {
-  const global = globalName(thread, frame);
-  if (global) return `function '${global}'`;
-  const called = frame.previous && isGuest(frame.previous) ? calledAs(thread, frame) : undefined;
+export function describeFunction(frame: Frame): string {
+  const name = publicName(frame);
+  if (name) return `function '${name}'`;
+  const called = asGuest(visibleFrom(frame.caller)) && calledAs(frame);
   if (called) return `${called.kind === 'global' ? 'function' : called.kind} '${called.name}'`;
-  const prototype = prototypeOf(frame);
-  if (!prototype || prototype.system) return '?';
-  return prototype.linedefined === 0 ? 'main chunk' : `function <${shortSource(prototype)}:${prototype.linedefined}>`;
+  const prototype = asGuest(frame)?.prototype;
+  if (!prototype) return '?';
+  return prototype.firstLine === 0
+    ? 'main chunk'
+    : `function <${shortSource(prototype.chunk.name)}:${prototype.firstLine}>`;
 }
 
-function describeLevel([thread, frame]: Level): string {
-  const prototype = isGuest(frame) ? prototypeOf(frame) : undefined;
-  const place = prototype ? `${shortSource(prototype)}:${lineOf(thread, frame)}` : '[C]';
-  const tail = prototype && frame.callstatus & FrameFlag.TAIL ? '\n\t(...tail calls...)' : '';
-  thread.spend(30);
-  return `\n\t${place}: in ${describeFunction(thread, frame)}${tail}`;
+function describeLevel(frame: Frame): string {
+  const guest = asGuest(frame);
+  const place = guest ? `${shortSource(guest.prototype.chunk.name)}:${lineOf(guest)}` : '[C]';
+  const tail = guest?.isTail ? '\n\t(...tail calls...)' : '';
+  cpu.fuel -= 30;
+  return `\n\t${place}: in ${describeFunction(frame)}${tail}`;
 }
 
 /** Lua's traceback, with a character for each byte. It keeps no more of a deep stack than it shows. */
 export class Traceback {
-  private readonly first: Level[] = [];
-  /** A ring. */
-  private readonly lastThreads: Thread[] = [];
-  private readonly lastFrames: CallInfo[] = [];
+  private readonly first: Frame[] = [];
+  private readonly ring: Frame[] = [];
   private later = 0;
 
-  add(thread: Thread, frame: CallInfo): void {
-    if (this.first.length < FIRST) this.first.push([thread, frame]);
-    else {
-      this.lastThreads[this.later % RING] = thread;
-      this.lastFrames[this.later++ % RING] = frame;
-    }
+  add(frame: Frame): void {
+    if (this.first.length < FIRST) this.first.push(frame);
+    else this.ring[this.later++ % RING] = frame;
   }
 
   toString(): string {
     const shown = this.later > RING ? LAST : this.later;
-    const last = Array.from({ length: shown }, (_, offset): Level => {
-      const at = (this.later - shown + offset) % RING;
-      return [this.lastThreads[at] as Thread, this.lastFrames[at] as CallInfo];
-    });
+    const last = Array.from({ length: shown }, (_, offset) => this.ring[(this.later - shown + offset) % RING] as Frame);
     const gap = shown < this.later ? '\n\t...' : '';
     return `stack traceback:${this.first.map(describeLevel).join('')}${gap}${last.map(describeLevel).join('')}`;
   }

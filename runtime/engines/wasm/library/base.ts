@@ -100,6 +100,7 @@ export const baseLibrary: Library = {
   'helper.nextFinalizer': (m, L) => m.heap.finalizers.take(m, L),
   'helper.collected': (m) => {
     m.heap.collected = true;
+    m.heap.objects.reportLost(m);
     m.heap.ledger.settle(m, 0);
     return 0;
   },

@@ -1,17 +1,10 @@
-import { Random } from '../../shared/random.js';
+import { frexp, ldexp, power } from '../../shared/math.js';
+import { NARROW_RANGE, Random } from '../../shared/random.js';
 import type { Thread } from '../api.js';
 import { raise } from '../errors.js';
 import { Type } from '../layout.js';
 import type { Machine } from '../machine.js';
-import { argumentError, checkInteger, guarded, type Library } from './builtin.js';
-
-/** Up to this many outcomes one fraction chooses evenly enough, and as on the default engine. */
-const NARROW_RANGE = 2 ** 32;
-
-function randomBits(random: Random): bigint {
-  const half = (): bigint => BigInt(Math.floor(random.float() * 2 ** 32));
-  return (half() << 32n) | half();
-}
+import { argumentError, type Builtin, checkInteger, guarded, type Library } from './builtin.js';
 
 function random(m: Machine, L: Thread): number {
   m.heap.random ??= new Random(m.heap.host.seed);
@@ -30,8 +23,7 @@ function random(m: Machine, L: Thread): number {
   const least = count === 1 ? 1n : m.api.luaL_checkinteger(L, 1);
   const outcomes = whole ? 1n << 64n : m.api.luaL_checkinteger(L, count) - least + 1n;
   if (outcomes <= 0n) argumentError(m, L, count, 'interval is empty');
-  const bits = (randomBits(generator) << 64n) | randomBits(generator);
-  m.api.lua_pushinteger(L, BigInt.asIntN(64, least + (bits % outcomes)));
+  m.api.lua_pushinteger(L, BigInt.asIntN(64, least + generator.among(outcomes)));
   return 1;
 }
 
@@ -51,7 +43,27 @@ function allNumbers(m: Machine, L: Thread): boolean {
   return true;
 }
 
+function unary(operation: (value: number) => number): Builtin {
+  return (m, L) => m.pushFloat(L, operation(m.api.luaL_checknumber(L, 1)));
+}
+
+/** Those of Lua 5.2 and 5.3 that Debian's 5.4 keeps, and that wasmoon's build lacks. */
+const OLDER_FUNCTIONS: Library = {
+  'math.atan2': (m, L) => m.native('math.atan')(L),
+  'math.cosh': unary(Math.cosh),
+  'math.sinh': unary(Math.sinh),
+  'math.tanh': unary(Math.tanh),
+  'math.log10': unary(Math.log10),
+  'math.pow': (m, L) => m.pushFloat(L, power(m.api.luaL_checknumber(L, 1), m.api.luaL_checknumber(L, 2))),
+  'math.ldexp': (m, L) => m.pushFloat(L, ldexp(m.api.luaL_checknumber(L, 1), checkInteger(m, L, 2) | 0)),
+  'math.frexp': (m, L) => {
+    const [fraction, exponent] = frexp(m.api.luaL_checknumber(L, 1));
+    return m.pushFloat(L, fraction) + m.pushInteger(L, exponent);
+  },
+};
+
 export const mathLibrary: Library = {
+  ...OLDER_FUNCTIONS,
   'math.random': random,
   'math.randomseed': randomseed,
   ...guarded('math.max', allNumbers),

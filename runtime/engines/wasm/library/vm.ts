@@ -7,7 +7,7 @@ import { callerOf, inspect, isGuest, isHidden, isSystem } from '../frames.js';
 import { Debug, Low, State, Tag } from '../layout.js';
 import { Fatal, type Machine } from '../machine.js';
 import type { SlotAddress } from '../memory.js';
-import { objectOf, pushObject, pushResults, pushString } from '../transfer.js';
+import { pushResults, pushString } from '../transfer.js';
 import {
   type Builtin,
   callWithAll,
@@ -80,7 +80,7 @@ function findSyscall(m: Machine, L: Thread): number {
 
 function identify(m: Machine, L: Thread): number {
   if (m.tag(m.at(L, 1)) !== Tag.USERDATA) return m.pushTag(L, Tag.NIL);
-  const { kind, id } = objectOf(m, m.at(L, 1));
+  const { kind, id } = m.heap.objects.read(m, m.at(L, 1));
   return pushResults(m, L, [kind, id]);
 }
 
@@ -103,7 +103,7 @@ function callSetAside(m: Machine, L: Thread): number {
 export const vmLibrary: Library = {
   'vm.identify': identify,
   'vm.library': (m, L) => m.pushConstant(L, m.heap.libraries.load(m, L, nameAt(m, L, 1))),
-  'vm.object': (m, L) => pushObject(m, L, nameAt(m, L, 1), checkInteger(m, L, 2)),
+  'vm.object': (m, L) => m.heap.objects.push(m, L, nameAt(m, L, 1), checkInteger(m, L, 2)),
   'vm.raise': (m, L) => {
     m.api.lua_settop(L, 1);
     return raiseAtGuest(m, L);

@@ -1,0 +1,4 @@
+-- `package.loaded`. Engines look here for the names of functions in tracebacks.
+local vm = ...
+
+return { _G = vm.globals }

@@ -1,0 +1,77 @@
+import { GuestObject } from '../../kernel/values.js';
+import type { Thread } from './api.js';
+import { Table, TableNode, Tag, Type, Userdata } from './layout.js';
+import type { Machine } from './machine.js';
+import type { SlotAddress } from './memory.js';
+
+/** A kernel object's userdata: its id as a double, then its kind's number. */
+const Layout = { ID: Userdata.BYTES, KIND: Userdata.BYTES + 8, SIZE: 12 } as const;
+/** How many more objects than twice those found alive are made before the next look. */
+const SLACK = 256;
+
+/**
+ * The kernel's objects in one heap, which has a userdata for each. The prelude's weak table `objects` finds them by id.
+ * It loses one that a finalizer may still use, so it is `living`, with weak keys, that tells which are gone.
+ */
+export class KernelObjects {
+  private readonly kinds: string[] = [];
+  /** The ids that the heap may still hold. */
+  private ids = new Set<number>();
+  private lookAt = SLACK;
+
+  read(m: Machine, slot: SlotAddress): GuestObject {
+    const userdata = m.word(slot);
+    return new GuestObject(this.kinds[m.word(userdata + Layout.KIND)] as string, m.float(userdata + Layout.ID));
+  }
+
+  push(m: Machine, L: Thread, kind: string, id: number): 1 {
+    const { api, template } = m;
+    const metatable = m.heap.libraries.load(m, L, `class/${kind}`);
+    api.luaL_checkstack(L, 5, 0);
+    m.pushConstant(L, template.prelude('objects'));
+    m.pushInteger(L, id);
+    if (api.lua_rawget(L, -2) === Type.NIL || this.read(m, m.at(L, -1)).kind !== kind) {
+      m.pop(L, 1);
+      this.create(m, L, kind, id);
+      if (metatable.tag === Tag.TABLE) {
+        m.pushConstant(L, metatable);
+        api.lua_setmetatable(L, -2);
+      }
+    }
+    api.lua_copy(L, -1, -2);
+    m.pop(L, 1);
+    if (this.ids.size >= this.lookAt) this.reportLost(m);
+    return 1;
+  }
+
+  /** Tells the kernel of those that Lua's collector has freed. */
+  reportLost(m: Machine): void {
+    const table = m.template.prelude('living').word;
+    const alive = new Set<number>();
+    for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {
+      if (m.type(node) !== Type.NIL) alive.add(m.integer(node));
+    }
+    const lost = [...this.ids].filter((id) => !alive.has(id));
+    this.ids = alive;
+    this.lookAt = 2 * alive.size + SLACK;
+    m.heap.host.forget?.(lost);
+  }
+
+  /** Pushes a new one, on top of `objects`. */
+  private create(m: Machine, L: Thread, kind: string, id: number): void {
+    const { api } = m;
+    const userdata = api.lua_newuserdatauv(L, Layout.SIZE, 0) - Userdata.BYTES;
+    if (!this.kinds.includes(kind)) this.kinds.push(kind);
+    m.floats[(userdata + Layout.ID) >> 3] = id;
+    m.setWord(userdata + Layout.KIND, this.kinds.indexOf(kind));
+    m.pushInteger(L, id);
+    api.lua_pushvalue(L, -2);
+    api.lua_rawset(L, -4);
+    m.pushConstant(L, m.template.prelude('living'));
+    api.lua_pushvalue(L, -2);
+    m.pushInteger(L, id);
+    api.lua_rawset(L, -3);
+    m.pop(L, 1);
+    this.ids.add(id);
+  }
+}
