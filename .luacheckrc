@@ -7,3 +7,9 @@ files["programs/lib/wasm/environment.lua"] = { globals = { "debug", "dofile", "l
 
 -- The commands use Orrery's own additions.
 files["programs/bin"] = { globals = { "arg" }, read_globals = { os = { fields = { "setenv" } } } }
+
+-- These examples have globals from their hosts, and leave some for them.
+files["programs/examples/entities"] = { globals = { "heading", "tick" }, read_globals = { "me" } }
+files["programs/examples/plugin"] = { read_globals = { "editor", "events" } }
+files["programs/examples/rules"] = { read_globals = { "limit" } }
+files["programs/types"] = { globals = { "host" } }

@@ -3,8 +3,11 @@ import { join } from 'node:path';
 import { defineConfig } from 'vite';
 import { root, viteVirtualModules } from './virtual-modules.js';
 
+const folder = join(root, 'runtime/inspect/playground');
+
 export default defineConfig({
-  root: join(root, 'runtime/inspect/playground'),
+  root: folder,
+  resolve: { alias: { 'orrery-kernel': join(root, 'runtime/host/index.ts') } },
   // Relative, so that the static files work from any folder of any server.
   base: './',
   plugins: [viteVirtualModules],
@@ -16,7 +19,11 @@ export default defineConfig({
     cssTarget: 'esnext',
     license: { fileName: 'THIRD-PARTY-NOTICES.md' },
     // The viewer loads the terminal widget late, and the playground needs it at once.
-    rolldownOptions: { checks: { ineffectiveDynamicImport: false }, output: { comments: { legal: true } } },
+    rolldownOptions: {
+      input: ['index.html', 'entities.html'].map((page) => join(folder, page)),
+      checks: { ineffectiveDynamicImport: false },
+      output: { comments: { legal: true } },
+    },
     chunkSizeWarningLimit: 2000,
   },
 });

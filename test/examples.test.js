@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { orrery } from './support/command.js';
+import { orrery, start } from './support/command.js';
 
 const example = (name) => orrery(['run', '--virtual-time', `programs/examples/${name}.lua`]);
 const lines = (...all) => `${all.join('\n')}\n`;
@@ -36,4 +36,31 @@ test("the debugger prints a crashed thread's locals", async () => {
       'the patient ended with code 0',
     ),
   });
+});
+
+const node = (file) => start(process.execPath, [`programs/examples/${file}`], { input: '' }).done;
+
+test('the rules engine flags what the same rules in JavaScript do, with exact ids', async () => {
+  const large = [];
+  const rapid = [];
+  for (let at = 0; at < 50_000; at++) {
+    if ((at * 7919) % 100_003 > 99_900) large.push(at);
+    else if (at % 5000 === 1) rapid.push(at);
+  }
+  const summary = (name, found) => `${found.length} ${name}, the last with the id ${2n ** 62n + BigInt(found.at(-1))}`;
+  expect(await node('rules/screen.js')).toMatchObject({
+    stdout: lines(summary('large', large), summary('rapid', rapid)),
+  });
+});
+
+test("the editor outlives its plugin's error and its endless loop", async () => {
+  const { stdout, stderr } = await node('plugin/editor.js');
+  expect(stdout + stderr).toBe(
+    lines(
+      '[plugin] save 1: notes.txt has 3 words',
+      '[error] plugin.lua:10: cannot let go of notes.txt',
+      '[instructions] plugin.lua:13: limit of 1000000 instructions exceeded',
+      '[plugin] save 2: notes.txt has 3 words',
+    ),
+  );
 });

@@ -5,7 +5,13 @@ local sys, globals = vm.sys, vm.globals
 vm.library("stdlib/io")
 vm.library("stdlib/os")
 vm.library("stdlib/package")
-globals.host = vm.library("host")
+
+-- Not named in the call, which would make it a part of every job: see runtime/host/libraries.ts.
+local host = "host"
+if sys.module_is_allowed(host) then globals.host = vm.library(host) end
+
+local host_globals = sys.module_members()
+if host_globals then vm.library("stdlib/loader").build_module(nil, host_globals, globals) end
 
 local function exit_code(result)
   if type(result) == "number" then return math.tointeger(result) end
@@ -15,16 +21,20 @@ local function load_program(source, name, ...)
   local main, problem = load(source, "@" .. name, "t", globals)
   if not main then error(problem, 0) end
   if rawget(globals, "arg") == nil then rawset(globals, "arg", { [0] = name, ... }) end
-  return main
+  local system = sys.job_system()
+  return system and vm.library("compat/" .. system)(main) or main
 end
+
+local calls
 
 return function(entry, ...)
   if type(entry) == "function" then
     entry(...)
+  elseif type(entry) == "number" then
+    calls = calls or vm.library("stdlib/calls")
+    calls[entry](load_program, ...)
   else
     local main = load_program(entry, ...)
-    local system = sys.job_system()
-    if system then main = vm.library("compat/" .. system)(main) end
     local code = exit_code((main(select(2, ...))))
     if vm.finalize_all and sys.heap_ends_here() then vm.finalize_all() end
     sys.program_return(code)

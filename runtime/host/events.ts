@@ -1,11 +1,12 @@
-import type { Value } from '../kernel/values.js';
+import type { Result } from '../kernel/values.js';
+import type { Process } from '../objects/task/process.js';
+import type { Crossing } from './crossing.js';
 import { must } from './options.js';
-import { importValue } from './values.js';
 
 const checkName = must('a string', (name) => typeof name === 'string');
 
 /** An event from the host, as a process gets it. Throws if a value cannot be copied. */
-export function importEvent(name: string, values: readonly unknown[]): Value[] {
+export function importEvent(crossing: Crossing, name: string, values: readonly unknown[], target?: Process): Result[] {
   checkName(name, 'queueEvent: the name');
-  return [name, ...values].map((value) => importValue(value, 'queueEvent'));
+  return [name, ...values].map((value) => crossing.import(value, 'queueEvent', target));
 }

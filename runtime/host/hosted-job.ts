@@ -1,4 +1,3 @@
-import { EMPTY } from 'rxjs';
 import { File } from '../fs/file.js';
 import { formatPath, resolvePath } from '../fs/path.js';
 import { decodeScript, readScript } from '../fs/script.js';
@@ -7,32 +6,47 @@ import { Handle } from '../kernel/handle.js';
 import { withDefaults } from '../kernel/limits.js';
 import type { Inlet } from '../kernel/scheduler.js';
 import { Refusal } from '../kernel/status.js';
-import type { Value } from '../kernel/values.js';
+import type { Result } from '../kernel/values.js';
 import { registryOf } from '../objects/posix/registry.js';
 import { failed, killed } from '../objects/task/endings.js';
-import { defaultName, type Program, programEntry } from '../objects/task/entry.js';
+import { defaultName, idleEntry, type Program, programEntry } from '../objects/task/entry.js';
 import { broadcastEvent } from '../objects/task/event-queue.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
+import type { Callee } from './caller.js';
+import type { Crossing } from './crossing.js';
 import { type Devices, plugInDevices } from './devices.js';
 import { importEvent } from './events.js';
 import { MessageLink } from './link.js';
-import type { JobOptions, ProcessOptions } from './options.js';
+import { BoundModule } from './modules.js';
+import type { InstanceOptions, JobOptions, ProcessOptions } from './options.js';
 import { createScript, type Script, type Stats, whenTerminated } from './script.js';
 import { openSockets, type Sockets } from './sockets/host-sockets.js';
 import { type StandardStreams, streamInput, TextOutput } from './stdio.js';
 import { createSurroundings, onHostPath } from './surroundings.js';
-import { importValue } from './values.js';
 
 /** How a process is started, beyond the public options. */
 export interface Launch {
   /** Whether the job ends with the process. */
   readonly ownsJob: boolean;
+  /** Whether it runs no program by itself, and waits for calls. */
+  readonly isInstance?: boolean;
   /** In place of the Observables. */
   readonly streams?: (job: Job) => StandardStreams;
   /** Called before the process has run. */
   readonly watch?: (stdio: StandardStreams, link: MessageLink) => void;
+}
+
+interface Loaded {
+  readonly program: Program;
+  readonly problem?: string;
+}
+
+export interface Started extends Callee {
+  readonly script: Script;
+  /** Finds a program for the process. */
+  read(options: ProcessOptions): Loaded;
 }
 
 const withoutUndefined = <T extends object>(options: T): { [Key in keyof T]?: NonNullable<T[Key]> } =>
@@ -44,12 +58,17 @@ export class HostedJob {
   readonly sockets: Sockets;
   readonly devices: Devices;
   readonly #kill: Inlet<null>;
-  readonly #events: Inlet<Value[]>;
+  readonly #events: Inlet<Result[]>;
 
-  constructor(root: Job, options: JobOptions, attended: boolean) {
+  constructor(
+    root: Job,
+    options: JobOptions,
+    attended: boolean,
+    readonly crossing: Crossing,
+  ) {
     const { core } = root;
     const limits = withDefaults(withoutUndefined(options.limits ?? {}));
-    const job = Job.create(root, limits, createSurroundings(core, options, attended));
+    const job = Job.create(root, limits, createSurroundings(core, options, attended, crossing));
     const held = new Handle(job);
     this.job = job;
     this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
@@ -79,26 +98,30 @@ export class HostedJob {
   }
 
   queueEvent(name: string, values: readonly unknown[]): void {
-    this.#events.push(importEvent(name, values));
+    this.#events.push(importEvent(this.crossing, name, values));
   }
 
   stats(): Stats {
     return { ...this.job.account.used };
   }
 
-  spawn(options: ProcessOptions, { ownsJob, streams, watch }: Launch): Script {
-    const { job } = this;
+  spawn(options: InstanceOptions, { ownsJob, isInstance, streams, watch }: Launch): Started {
+    const { job, crossing } = this;
     const { core, account } = job;
     if (job.ending) throw new Error(`cannot spawn: the job has ended (${job.ending.message})`);
-    const args = (options.args ?? []).map((value, index) => importValue(value, `options.args[${index}]`));
+    const args = (options.args ?? []).map((value, index) => crossing.import(value, `options.args[${index}]`));
+    const globals = options.globals && new BoundModule(crossing, undefined, options.globals);
     const directory = onHostPath('cwd', options.cwd ?? '/', formatPath);
-    const { program, problem } = this.#load(options, directory);
+    // An instance gets its program with its first call.
+    const { program, problem } = this.#load(isInstance ? { name: options.path ?? options.name } : options, directory);
     const name = options.name ?? defaultName(program);
-    const process = this.#start(name, () => programEntry(program, args));
+    const process = this.#start(name, () => (isInstance ? idleEntry() : programEntry(program, args)));
+    process.space.hostGlobals = globals;
+    if (isInstance) crossing.caller.open(process, process.liveThreads[0], options.budget);
 
-    const link = new MessageLink(core, account);
+    const link = new MessageLink(core, account, crossing);
     const stdio = streams?.(job) ?? {
-      stdin: streamInput(core, account, options.stdin),
+      stdin: streamInput(process, options.stdin),
       stdout: new TextOutput(core, account),
       stderr: new TextOutput(core, account),
     };
@@ -112,16 +135,17 @@ export class HostedJob {
     if (ownsJob) process.makeCritical(job, false);
     else job.isOpenToHost = true;
     if (problem) process.end(failed(problem));
-    return createScript({
+    const script = createScript({
       process,
+      crossing,
       extent: ownsJob ? job : process,
       link,
       sockets: this.sockets,
       devices: this.devices,
-      stdout$: stdio.stdout instanceof TextOutput ? stdio.stdout.text$ : EMPTY,
-      stderr$: stdio.stderr instanceof TextOutput ? stdio.stderr.text$ : EMPTY,
+      stdio,
       stats: () => (ownsJob ? this.stats() : statsOf(process)),
     });
+    return { script, process, crossing, read: (given) => this.#load(given, directory) };
   }
 
   #start(name: string, entry: Parameters<typeof spawnProcess>[3]): Process {
@@ -135,7 +159,7 @@ export class HostedJob {
   }
 
   /** A file that cannot be read is the script's failure rather than the caller's: the path may come from a user. */
-  #load({ source, path, name }: ProcessOptions, directory: string): { program: Program; problem?: string } {
+  #load({ source, path, name }: ProcessOptions, directory: string): Loaded {
     if (path === undefined) return { program: { source: decodeScript(toBytes(source ?? '')), name: name ?? 'script' } };
     try {
       return {

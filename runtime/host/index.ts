@@ -1,12 +1,26 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 export type { Ending, Reason } from '../../machines/ending.js';
 export type { Mount } from '../fs/host-volume.js';
 export type { KernelEvent } from '../kernel/events.js';
 export type { Limits } from '../kernel/limits.js';
+export type { Budget } from '../objects/task/call.js';
+export type { CallOptions } from './caller.js';
 export type { Device, DeviceOptions, DmaResult } from './devices.js';
+export type { LuaFunction } from './functions.js';
+export type { Callable, Instance, ReloadOptions } from './instance.js';
 export { createKernel, type Job, type Kernel, type KernelStats, type ProcessInfo } from './kernel.js';
+export { LuaError, type LuaErrorReason } from './lua-error.js';
 export type { HostFunction, ModuleDefinition } from './modules.js';
-export type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';
+export type { ClassDefinition } from './objects.js';
+export type {
+  InstanceOptions,
+  JobOptions,
+  KernelOptions,
+  LoadOptions,
+  ProcessOptions,
+  SpawnOptions,
+} from './options.js';
 export type { ProcessState, Script, Stats } from './script.js';
 export type { Connection } from './sockets/connection.js';
 export type { ConnectOptions, ListenOptions } from './sockets/host-sockets.js';
-export type { LuaValue } from './values.js';
+export type { LuaValue, ValueOptions } from './values.js';

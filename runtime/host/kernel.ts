@@ -3,14 +3,20 @@ import type { ActorRefFrom } from 'xstate';
 import type { jobMachine } from '../../machines/job.js';
 import type { Fault, KernelEvent, Stamp } from '../kernel/events.js';
 import type { Devices } from './devices.js';
-import { type HostedJob, statsOf } from './hosted-job.js';
+import { disposing } from './disposing.js';
+import { type HostedJob, type Started, statsOf } from './hosted-job.js';
+import { evaluateIn, type Instance, openInstance } from './instance.js';
 import {
   checkProgram,
+  data,
   fields,
+  INSTANCE_CHECKS,
+  type InstanceOptions,
   JOB_CHECKS,
   type JobOptions,
   KERNEL_CHECKS,
   type KernelOptions,
+  type LoadOptions,
   PROCESS_CHECKS,
   type ProcessOptions,
   type SpawnOptions,
@@ -20,10 +26,11 @@ import type { ProcessState, Script, Stats } from './script.js';
 import type { Sockets } from './sockets/host-sockets.js';
 
 /** Processes that share limits, files and modules, and can see each other. It lasts until it is killed. */
-export interface Job extends Sockets {
+export interface Job extends Sockets, Disposable {
   readonly actor: ActorRefFrom<typeof jobMachine>;
   readonly devices: Devices;
   spawn(options: ProcessOptions): Script;
+  load(options: InstanceOptions): Promise<Instance>;
   /** As `Script.queueEvent`, to every process that is in the job now. */
   queueEvent(name: string, ...values: unknown[]): void;
   kill(): void;
@@ -50,9 +57,16 @@ export interface KernelStats extends Stats {
   readonly timers: number;
 }
 
-export interface Kernel {
+export interface Kernel extends Disposable {
   /** Starts a program in a job of its own, which ends when the program does. */
   spawn(options: SpawnOptions): Script;
+  /** Runs a main chunk in a job of its own, and keeps its functions to be called. Rejects with a `LuaError`. */
+  load(options: LoadOptions): Promise<Instance>;
+  /** Runs a chunk in a job of its own, and gives its first result. Rejects with a `LuaError`. */
+  evaluate<Result = unknown>(
+    source: string | Uint8Array,
+    options?: Omit<LoadOptions, 'source' | 'path'>,
+  ): Promise<Result>;
   createJob(options?: JobOptions): Job;
   readonly events$: Observable<KernelEvent>;
   /** Every exception but the notices for debuggers, whether or not a handler then deals with it. */
@@ -68,21 +82,28 @@ const checkKernelOptions = fields(KERNEL_CHECKS);
 const checkJobOptions = fields(JOB_CHECKS);
 const checkProcessOptions = fields(PROCESS_CHECKS);
 const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
+const checkInstanceOptions = fields(INSTANCE_CHECKS);
+const checkLoadOptions = fields({ ...INSTANCE_CHECKS, ...JOB_CHECKS });
 
 function presentJob(runtime: Runtime, hosted: HostedJob): Job {
-  return {
+  return disposing<Omit<Job, keyof Disposable>>(() => hosted.kill(), {
     ...hosted.sockets,
     actor: hosted.job.actor as Job['actor'],
     devices: hosted.devices,
     spawn(options) {
       checkProcessOptions(options, 'options');
       checkProgram(options);
-      return runtime.spawnIn(hosted, options, { ownsJob: false });
+      return runtime.spawnIn(hosted, options, { ownsJob: false }).script;
+    },
+    async load(options) {
+      checkInstanceOptions(options, 'options');
+      checkProgram(options);
+      return openInstance(runtime.spawnIn(hosted, options, { ownsJob: false, isInstance: true }), options);
     },
     queueEvent: (name, ...values) => hosted.queueEvent(name, values),
     kill: () => hosted.kill(),
     stats: () => hosted.stats(),
-  };
+  });
 }
 
 const RUNTIMES = new WeakMap<Kernel, Runtime>();
@@ -98,7 +119,21 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
   const { core, root } = runtime;
   const withSystem = <T extends JobOptions>(options: T): T =>
     system && !options.system ? { ...options, system } : options;
-  const kernel: Kernel = {
+  const startInstance = (options: LoadOptions): Started => {
+    checkProgram(options);
+    return runtime.start(withSystem(options), { isInstance: true });
+  };
+  const kernel = disposing<Omit<Kernel, keyof Disposable>>(() => runtime.dispose(), {
+    async load(options) {
+      checkLoadOptions(options, 'options');
+      return openInstance(startInstance(options), options);
+    },
+    async evaluate(source, given = {}) {
+      data(source, 'source');
+      checkLoadOptions(given, 'options');
+      const options = { ...given, source };
+      return evaluateIn(startInstance(options), options) as never;
+    },
     spawn(options) {
       checkSpawnOptions(options, 'options');
       checkProgram(options);
@@ -126,7 +161,7 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
       timers: core.clock.timerCount,
     }),
     dispose: () => runtime.dispose(),
-  };
+  });
   RUNTIMES.set(kernel, runtime);
   return kernel;
 }

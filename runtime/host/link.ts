@@ -1,31 +1,47 @@
 import { Subject } from 'rxjs';
 import type { Account } from '../kernel/account.js';
 import type { Core } from '../kernel/core.js';
+import { CALL_LIMITS } from '../kernel/limits.js';
 import { Mailbox } from '../kernel/mailbox.js';
 import { refuse } from '../kernel/status.js';
-import { footprintOf, type Value } from '../kernel/values.js';
+import { footprintOf, type Result, type Value } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
-import type { HostLink, Results } from '../objects/task/platform.js';
+import type { HostLink, Outgoing, Results } from '../objects/task/platform.js';
+import type { Thread } from '../objects/task/thread.js';
+import type { Crossing } from './crossing.js';
 import { Outbox } from './outbox.js';
-import { type LuaValue, toHost } from './values.js';
+import type { LuaValue } from './values.js';
 
 /** The messages between a script and the host. Unread ones, either way, are charged to the job. */
 export class MessageLink implements HostLink {
   readonly outbox: Outbox<LuaValue>;
   /** Each message to the host, as it is sent. */
   readonly sent$ = new Subject<Value>();
-  readonly #inbox = new Mailbox<Value>();
+  readonly #inbox = new Mailbox<Result>();
+  #onDrained: (() => void)[] = [];
 
   constructor(
     core: Core,
     private readonly payer: Account,
+    private readonly crossing: Crossing,
   ) {
-    this.outbox = new Outbox(core, payer);
+    this.outbox = new Outbox(core, payer, 'messages');
   }
 
-  send(value: Value): void {
+  /** Whether the host should wait before it sends more. */
+  get hasBacklog(): boolean {
+    return this.#inbox.bytes >= Math.min(CALL_LIMITS.backlogBytes, this.payer.limits.memory / 8);
+  }
+
+  /** Resolves once nothing is unread. */
+  drained(): Promise<void> {
+    return new Promise((resolve) => (this.#inbox.length === 0 ? resolve() : this.#onDrained.push(resolve)));
+  }
+
+  send(thread: Thread, outgoing: Outgoing): void {
     if (this.outbox.isClosed) refuse('PEER_CLOSED');
-    this.outbox.post(toHost(value), footprintOf(value));
+    const value = this.crossing.copy(thread, outgoing);
+    this.outbox.post(this.crossing.toHost(value) as LuaValue, footprintOf(value));
     this.sent$.next(value);
   }
 
@@ -34,10 +50,12 @@ export class MessageLink implements HostLink {
     const isOver = (): boolean => this.outbox.isClosed;
     if (!(yield* this.#inbox.ready({ kind: 'HOST', describe, deadline, host: 'if-attended' }, isOver)))
       refuse('TIMED_OUT');
-    return this.#inbox.length > 0 ? [this.#inbox.shift()] : refuse('PEER_CLOSED');
+    const value = this.#inbox.length > 0 ? this.#inbox.shift() : refuse('PEER_CLOSED');
+    this.#noteTaken();
+    return [value];
   }
 
-  deliver(value: Value): void {
+  deliver(value: Result): void {
     this.#inbox.post(value, this.payer, footprintOf(value));
   }
 
@@ -45,5 +63,10 @@ export class MessageLink implements HostLink {
     this.outbox.close();
     this.#inbox.extract();
     this.#inbox.nudge();
+    this.#noteTaken();
+  }
+
+  #noteTaken(): void {
+    if (this.#inbox.length === 0) for (const resolve of this.#onDrained.splice(0)) resolve();
   }
 }

@@ -3,14 +3,17 @@ import type { Mount } from '../fs/host-volume.js';
 import type { ClockKind } from '../kernel/clock.js';
 import type { Inspector } from '../kernel/core.js';
 import type { Engine } from '../kernel/engine.js';
-import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import { CALL_LIMITS, DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
 import { IOMMU_KINDS, isSpaceSize } from '../objects/device/iommu.js';
 import { SYSTEMS, type SystemName } from '../objects/posix/registry.js';
+import type { Budget } from '../objects/task/call.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
 import type { DeviceOptions } from './devices.js';
+import { SYSTEM_MODULES } from './libraries.js';
 import type { ModuleDefinition } from './modules.js';
+import type { ClassDefinition } from './objects.js';
 import type { Input } from './stdio.js';
-import { isPlainObject } from './values.js';
+import { isPlainObject, type ValueOptions } from './values.js';
 
 export interface KernelOptions {
   /** Seeds every `math.random`. Without one, each kernel gets its own. */
@@ -32,7 +35,12 @@ export interface JobOptions {
   /** Host directories, by the path at which the job sees them. */
   readonly mounts?: Readonly<Record<string, Mount>> | undefined;
   /** What `require` finds, by name. */
-  readonly modules?: Readonly<Record<string, ModuleDefinition>> | undefined;
+  readonly modules?: Readonly<Record<string, ModuleDefinition | object>> | undefined;
+  /** The classes whose instances cross as references, with the members that Lua may use. */
+  readonly classes?: readonly ClassDefinition[] | undefined;
+  readonly values?: ValueOptions | undefined;
+  /** The system modules that the job may use. By default it may use all. */
+  readonly libraries?: readonly string[] | undefined;
   /** Devices that the host plays, by the name that `zx.device.open` takes. */
   readonly devices?: Readonly<Record<string, DeviceOptions>> | undefined;
   /** Rules that the job's programs cannot change. */
@@ -54,9 +62,18 @@ export interface ProcessOptions {
   /** The working directory. The default is `/`. */
   readonly cwd?: string | undefined;
   readonly stdin?: Input | undefined;
+  /** Added to the program's globals, as the members of a module are to that. */
+  readonly globals?: ModuleDefinition | object | undefined;
 }
 
 export interface SpawnOptions extends JobOptions, ProcessOptions {}
+
+export interface InstanceOptions extends ProcessOptions {
+  /** For each call, and for the main chunk. */
+  readonly budget?: Budget | undefined;
+}
+
+export interface LoadOptions extends JobOptions, InstanceOptions {}
 
 /** Throws unless the value will do. `name` is the option's full name. */
 export type Check = (value: unknown, name: string) => void;
@@ -93,6 +110,18 @@ const spaceSize = must(
   (value) => typeof value === 'number' && isSpaceSize(value),
 );
 
+const array = must('an array', Array.isArray);
+// The methods of a class are not its instances' own, so they would be missing without a word.
+const members = must('a plain object, not an instance of a class', isPlainObject);
+
+const eachItem =
+  (check: Check, most = Infinity): Check =>
+  (value, name) => {
+    array(value, name);
+    if ((value as unknown[]).length > most) throw new TypeError(`${name} must have at most ${most} items`);
+    for (const [at, item] of (value as unknown[]).entries()) check(item, `${name}[${at}]`);
+  };
+
 const eachValue =
   (check: Check): Check =>
   (value, name) => {
@@ -115,6 +144,15 @@ export const fields =
 const sameFor = (names: readonly string[], check: Check): Check =>
   fields(Object.fromEntries(names.map((name) => [name, check])));
 
+const aClass = must('a class', (value) => typeof value === 'function' && isObject(value.prototype));
+const memberNames = eachItem(string);
+const classFields = fields({ class: aClass, methods: memberNames, get: memberNames, set: memberNames });
+
+const classDefinition: Check = (value, name) => {
+  classFields(value, name);
+  aClass((value as ClassDefinition).class, `${name}.class`);
+};
+
 export const KERNEL_CHECKS = {
   seed: must('an integer', Number.isSafeInteger),
   clock: mustBeOneOf(['real', 'virtual']),
@@ -127,8 +165,13 @@ export const JOB_CHECKS = {
   limits: sameFor(Object.keys(DEFAULT_LIMITS), limit),
   files: eachValue(data),
   mounts: eachValue(must('a mount, such as `hostDirectory(path)`', hasMethod('stat'))),
-  // The methods of a class are not its instances' own, so they would be missing without a word.
-  modules: eachValue(must('a plain object, not an instance of a class', isPlainObject)),
+  modules: eachValue(members),
+  classes: eachItem(classDefinition, CALL_LIMITS.classes),
+  values: fields({
+    maps: must('a boolean', (value) => typeof value === 'boolean'),
+    null: mustBeOneOf(['null', 'nil']),
+  }),
+  libraries: eachItem(mustBeOneOf(SYSTEM_MODULES)),
   devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
   system: mustBeOneOf(SYSTEMS),
@@ -138,11 +181,18 @@ export const PROCESS_CHECKS = {
   source: data,
   path: string,
   name: string,
-  args: must('an array', Array.isArray),
+  args: array,
+  globals: members,
   env: eachValue(string),
   cwd: string,
   stdin: must('a string, a Uint8Array or an Observable', (value) => isData(value) || hasMethod('subscribe')(value)),
 } satisfies Record<keyof ProcessOptions, Check>;
+
+const BUDGET_CHECKS = { instructions: limit, cpu: limit, seconds: limit } satisfies Record<keyof Budget, Check>;
+
+export const INSTANCE_CHECKS = { ...PROCESS_CHECKS, budget: fields(BUDGET_CHECKS) };
+
+export const CALL_CHECKS = { ...BUDGET_CHECKS, signal: must('an AbortSignal', hasMethod('addEventListener')) };
 
 export function checkProgram({ source, path }: ProcessOptions): void {
   if ((source === undefined) === (path === undefined))

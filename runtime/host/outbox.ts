@@ -8,7 +8,7 @@ import type { Inlet } from '../kernel/scheduler.js';
 export class Outbox<T> {
   readonly items$: Observable<T>;
   readonly #live = new Subject<T>();
-  readonly #backlog = new Mailbox<T>();
+  readonly #backlog: Mailbox<T>;
   readonly #listenerCame: Inlet<null>;
   /** What was still unread at the close. The job is gone by then, and the host holds it. */
   #leftovers: T[] | undefined;
@@ -17,7 +17,9 @@ export class Outbox<T> {
   constructor(
     private readonly core: Core,
     private readonly payer: Account,
+    content: keyof Account['unread'],
   ) {
+    this.#backlog = new Mailbox(content);
     this.#listenerCame = core.scheduler.openInlet(() => this.#flush(), 'listener');
     this.items$ = new Observable((subscriber) => {
       const leftovers = this.#leftovers ?? [];

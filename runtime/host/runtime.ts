@@ -7,8 +7,10 @@ import { Handle } from '../kernel/handle.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
-import { HostedJob, type Launch } from './hosted-job.js';
-import type { JobOptions, KernelOptions, ProcessOptions, SpawnOptions } from './options.js';
+import { Caller } from './caller.js';
+import { Crossing } from './crossing.js';
+import { HostedJob, type Launch, type Started } from './hosted-job.js';
+import type { InstanceOptions, JobOptions, KernelOptions, LoadOptions, SpawnOptions } from './options.js';
 import { createPlatform } from './platform.js';
 import type { Script } from './script.js';
 import { TaskControl } from './task-control.js';
@@ -34,6 +36,7 @@ export class Runtime {
   /** The parent of the host's jobs. No program has a handle to it. */
   readonly root: Job;
   readonly control: TaskControl;
+  readonly caller: Caller;
   readonly #attended: boolean;
 
   constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
@@ -41,6 +44,7 @@ export class Runtime {
     this.driver = new Driver(this.core.scheduler, this.core.clock);
     if (this.core.choices.isManual) this.driver.pause();
     this.control = new TaskControl(this.core);
+    this.caller = new Caller(this.core, this.driver);
     this.#attended = attended;
     const nothing = { createFiles: () => new FileSystem(), modules: new Map(), reachesHost: false, attended };
     this.root = new Job(this.core, createPlatform(options.engine ?? DEFAULT_ENGINE), undefined, NO_LIMITS, nothing);
@@ -48,20 +52,25 @@ export class Runtime {
     new Handle(this.root);
   }
 
-  createJob(options: JobOptions): HostedJob {
+  createJob(options: JobOptions, crossing = new Crossing(this.caller, options)): HostedJob {
     if (this.root.ending) throw new Error('the kernel has been disposed');
-    return this.core.scheduler.immediately(() => new HostedJob(this.root, options, this.#attended));
+    return this.core.scheduler.immediately(() => new HostedJob(this.root, options, this.#attended, crossing));
   }
 
-  spawnIn(job: HostedJob, options: ProcessOptions, launch: Launch): Script {
+  spawnIn(job: HostedJob, options: InstanceOptions, launch: Launch): Started {
     return this.core.scheduler.immediately(() => job.spawn(options, launch));
   }
 
   /** A job of its own, holding one process. */
   spawn(options: SpawnOptions, streams?: Launch['streams']): Script {
+    return this.start(options, streams && { streams }).script;
+  }
+
+  /** As `spawn`, for an instance too. */
+  start(options: LoadOptions, launch?: Omit<Launch, 'ownsJob'>): Started {
     const hosted = this.createJob(options);
     try {
-      return this.spawnIn(hosted, options, { ownsJob: true, ...(streams && { streams }) });
+      return this.spawnIn(hosted, options, { ...launch, ownsJob: true });
     } catch (error) {
       hosted.kill();
       throw error;

@@ -1,18 +1,22 @@
-import { distinctUntilChanged, Observable } from 'rxjs';
+import { distinctUntilChanged, EMPTY, Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { Ending } from '../../machines/ending.js';
 import type { processMachine } from '../../machines/process.js';
 import { topState } from '../kernel/lifecycle.js';
-import type { Value } from '../kernel/values.js';
+import type { Result } from '../kernel/values.js';
 import { killed } from '../objects/task/endings.js';
 import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
+import type { Crossing } from './crossing.js';
 import type { Devices } from './devices.js';
+import { disposing } from './disposing.js';
 import { importEvent } from './events.js';
 import type { MessageLink } from './link.js';
+import { mustBeOneOf } from './options.js';
 import type { Sockets } from './sockets/host-sockets.js';
-import { importValue, type LuaValue } from './values.js';
+import { type StandardStreams, TextOutput } from './stdio.js';
+import type { LuaValue } from './values.js';
 
 export type ProcessState = 'new' | 'running' | 'suspended' | 'dying' | 'terminated';
 
@@ -28,7 +32,7 @@ export interface Stats {
 }
 
 /** A running program. Its members may be taken apart: none of them needs `this`. */
-export interface Script extends Sockets {
+export interface Script extends Sockets, Disposable {
   readonly pid: number;
   /** Output that nobody has subscribed to waits for the next subscriber, and counts as the job's memory. */
   readonly stdout$: Observable<string>;
@@ -43,8 +47,17 @@ export interface Script extends Sockets {
   readonly devices: Devices;
   /** Never rejects. */
   readonly exited: Promise<Ending>;
-  /** For `host.receive`. Throws if the value cannot be copied; does nothing once the script has ended. */
-  send(value: unknown): void;
+  /** The output, to be pulled: while the reader is behind, the program's writes wait. The default is `stdout`. */
+  read(stream?: 'stdout' | 'stderr'): AsyncIterable<string>;
+  /**
+   * For `host.receive`. False once the script has a backlog, though the value is queued all the same. Throws if it cannot
+   * be copied; does nothing, and gives false, once the script has ended.
+   */
+  send(value: unknown): boolean;
+  /** Resolves when the script has taken all that was sent to it, or has ended. */
+  drained(): Promise<void>;
+  /** Ends the references that the script's job has to an object. */
+  revoke(object: object): void;
   /** For `os.pullEvent`, `coroutine.yield` and hooks. It throws, or does nothing, when `send` would. */
   queueEvent(name: string, ...values: unknown[]): void;
   /** Suspends the process until every token is closed. */
@@ -61,20 +74,22 @@ export interface ScriptParts {
   readonly link: MessageLink;
   readonly sockets: Sockets;
   readonly devices: Devices;
-  readonly stdout$: Observable<string>;
-  readonly stderr$: Observable<string>;
+  readonly crossing: Crossing;
+  readonly stdio: StandardStreams;
   stats(): Stats;
 }
 
 type Command =
-  | { readonly type: 'event'; readonly event: readonly Value[] }
-  | { readonly type: 'send'; readonly value: Value }
+  | { readonly type: 'event'; readonly event: readonly Result[] }
+  | { readonly type: 'send'; readonly value: Result }
   | { readonly type: 'suspend' | 'resume' | 'kill' };
+
+const checkStream = mustBeOneOf(['stdout', 'stderr']);
 
 export function whenTerminated(task: Task, action: () => void): void {
   const later = (): void => task.core.scheduler.exclusively(action);
   if (task.isTerminated) later();
-  else task.terminated$.subscribe(later);
+  else task.core.listen(task.terminated$, later);
 }
 
 function watchState({ actor, core }: Process): Observable<ProcessState> {
@@ -93,16 +108,7 @@ function watchState({ actor, core }: Process): Observable<ProcessState> {
   }).pipe(distinctUntilChanged());
 }
 
-export function createScript({
-  process,
-  extent,
-  link,
-  sockets,
-  devices,
-  stdout$,
-  stderr$,
-  stats,
-}: ScriptParts): Script {
+export function createScript({ process, extent, link, sockets, devices, crossing, stdio, stats }: ScriptParts): Script {
   /** One for each open token: while the host may yet resume the process, it is not deadlocked. */
   const withdrawals: (() => void)[] = [];
   const commands = process.core.scheduler.openInlet((command: Command) => {
@@ -129,19 +135,34 @@ export function createScript({
       resolve({ ...(process.ending as Ending) });
     }),
   );
-  return {
+  const [stdout, stderr] = [stdio.stdout, stdio.stderr].map((stream) =>
+    stream instanceof TextOutput ? stream : undefined,
+  );
+  const kill = (): void => commands.push({ type: 'kill' });
+  return disposing<Omit<Script, keyof Disposable>>(kill, {
     connect: sockets.connect,
     listen: sockets.listen,
     pid: process.pid,
-    stdout$,
-    stderr$,
+    stdout$: stdout?.text$ ?? EMPTY,
+    stderr$: stderr?.text$ ?? EMPTY,
+    read(stream = 'stdout') {
+      checkStream(stream, 'the stream');
+      return ((stream === 'stdout' ? stdout : stderr) as TextOutput).pull();
+    },
     messages$: link.outbox.items$,
     state$: watchState(process),
     actor: process.actor as Script['actor'],
     devices,
     exited,
-    send: (value) => commands.push({ type: 'send', value: importValue(value, 'send') }),
-    queueEvent: (name, ...values) => commands.push({ type: 'event', event: importEvent(name, values) }),
+    send(value) {
+      commands.push({ type: 'send', value: crossing.import(value, 'send', process) });
+      return !link.hasBacklog && !extent.ending;
+    },
+    // After any that a listener has sent, and that have yet to arrive.
+    drained: () => Promise.resolve().then(() => link.drained()),
+    revoke: (object) => crossing.objects.revoke(object),
+    queueEvent: (name, ...values) =>
+      commands.push({ type: 'event', event: importEvent(crossing, name, values, process) }),
     suspend() {
       let isOpen = true;
       commands.push({ type: 'suspend' });
@@ -152,7 +173,7 @@ export function createScript({
         },
       };
     },
-    kill: () => commands.push({ type: 'kill' }),
+    kill,
     stats,
-  };
+  });
 }

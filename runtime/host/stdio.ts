@@ -5,6 +5,11 @@ import type { Stream } from '../fs/stream.js';
 import type { Account } from '../kernel/account.js';
 import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
+import { CALL_LIMITS } from '../kernel/limits.js';
+import type { Inlet } from '../kernel/scheduler.js';
+import { type Blocking, waitFor } from '../kernel/wait.js';
+import { failed } from '../objects/task/endings.js';
+import type { Process } from '../objects/task/process.js';
 import { data } from './options.js';
 import { Outbox } from './outbox.js';
 
@@ -16,9 +21,9 @@ export interface StandardStreams {
   readonly stderr: Stream;
 }
 
-/** An Observable's error ends the input, as its completion does. */
-export function streamInput(core: Core, payer: Account, input: Input = ''): Stream {
-  return new InputStream(core.scheduler, payer, (push) => {
+/** An Observable's error ends the input, as its completion does. A value that is no text ends the process. */
+export function streamInput({ core, job, actor }: Process, input: Input = ''): Stream {
+  return new InputStream(core.scheduler, job.account, (push) => {
     const end = (): void => push(null);
     if (typeof input === 'string' || !('subscribe' in input)) {
       if (input.length > 0) push(toBytes(input));
@@ -26,7 +31,11 @@ export function streamInput(core: Core, payer: Account, input: Input = ''): Stre
       return {};
     }
     const next = (chunk: string | Uint8Array): void => {
-      data(chunk, 'each value of options.stdin');
+      try {
+        data(chunk, 'each value of options.stdin');
+      } catch (error) {
+        return actor.send({ type: 'end', ending: failed((error as Error).message) });
+      }
       push(toBytes(chunk));
     };
     const subscription = input.subscribe({ next, error: end, complete: end });
@@ -38,17 +47,55 @@ export function streamInput(core: Core, payer: Account, input: Input = ''): Stre
 export class TextOutput implements Stream {
   readonly written$ = new Subject<Uint8Array>();
   readonly #outbox: Outbox<string>;
+  /** Takes 1 when a reader falls behind, and -1 when it has caught up or left. */
+  readonly #lag: Inlet<number>;
+  #slowReaders = 0;
+  #relief: Subject<true> | undefined;
   #decoder: TextDecoder | undefined;
 
   constructor(
     private readonly core: Core,
     payer: Account,
   ) {
-    this.#outbox = new Outbox(core, payer);
+    this.#outbox = new Outbox(core, payer, 'output');
+    this.#lag = core.scheduler.openInlet((change) => this.#noteLag(change), 'reader');
   }
 
   get text$(): Observable<string> {
     return this.#outbox.items$;
+  }
+
+  /** The same text, to be pulled. While the reader is behind, writers wait. */
+  async *pull(): AsyncGenerator<string, void> {
+    let [text, isOver, isBehind] = ['', false, false];
+    let wake = (): void => {};
+    const setBehind = (now: boolean): void => {
+      if (now !== isBehind) this.#lag.push(now ? 1 : -1);
+      isBehind = now;
+    };
+    const subscription = this.text$.subscribe({
+      next(more) {
+        text += more;
+        setBehind(text.length >= CALL_LIMITS.backlogBytes);
+        wake();
+      },
+      complete() {
+        isOver = true;
+        wake();
+      },
+    });
+    try {
+      while (text || !isOver) {
+        const taken = text;
+        text = '';
+        setBehind(false);
+        if (taken) yield taken;
+        else await new Promise<void>((resolve) => void (wake = resolve));
+      }
+    } finally {
+      subscription.unsubscribe();
+      setBehind(false);
+    }
   }
 
   write(bytes: Uint8Array): void {
@@ -58,9 +105,25 @@ export class TextOutput implements Stream {
     this.#post(this.#decoder.decode(bytes, { stream: true }));
   }
 
+  congestion(): Blocking<void> | undefined {
+    return this.#slowReaders > 0 ? this.#awaitRelief() : undefined;
+  }
+
   close(): void {
     this.#post(this.#decoder?.decode() ?? '');
     this.#outbox.close();
+    this.#lag.close();
+    this.#noteLag(-this.#slowReaders);
+  }
+
+  *#awaitRelief(): Blocking<void> {
+    this.#relief ??= new Subject();
+    yield* waitFor({ kind: 'STREAM', describe: () => 'for its output to be read', source: this.#relief, host: 'will' });
+  }
+
+  #noteLag(change: number): void {
+    this.#slowReaders += change;
+    this.#relief?.next(true);
   }
 
   #post(text: string): void {

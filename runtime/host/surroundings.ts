@@ -8,6 +8,8 @@ import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { Refusal } from '../kernel/status.js';
 import type { Surroundings } from '../objects/task/job.js';
+import type { Crossing } from './crossing.js';
+import { allowOnly } from './libraries.js';
 import { BoundModule } from './modules.js';
 import type { JobOptions } from './options.js';
 
@@ -51,14 +53,17 @@ function createFiles(core: Core, { files = {}, mounts = {} }: JobOptions, payer:
   }
 }
 
-export function createSurroundings(core: Core, options: JobOptions, attended: boolean): Surroundings {
+export function createSurroundings(core: Core, options: JobOptions, attended: boolean, bridge: Crossing): Surroundings {
   const modules = Object.entries(options.modules ?? {}).map(
-    ([name, module]) => [name, new BoundModule(core, name, module)] as const,
+    ([name, module]) => [name, new BoundModule(bridge, name, module)] as const,
   );
   return {
     createFiles: (payer) => createFiles(core, options, payer),
     modules: new Map(modules),
     reachesHost: true,
     attended,
+    bridge,
+    libraries: options.libraries && allowOnly([...options.libraries], options.system !== undefined),
+    hasFiles: options.files !== undefined || options.mounts !== undefined,
   };
 }

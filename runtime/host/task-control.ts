@@ -1,4 +1,7 @@
+import type { AnyEventObject } from 'xstate';
+import type { Ending } from '../../machines/ending.js';
 import type { Core } from '../kernel/core.js';
+import type { KernelObject } from '../kernel/object.js';
 import type { Inlet } from '../kernel/scheduler.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
@@ -7,17 +10,30 @@ import { Thread } from '../objects/task/thread.js';
 
 export type TaskAction = 'suspend' | 'resume' | 'kill';
 
+interface Order {
+  readonly action: TaskAction;
+  readonly koid: number;
+  readonly ending?: Ending;
+}
+
+function endingIn({ ending }: AnyEventObject): Ending {
+  const { code, reason, message } = ending ?? {};
+  if (typeof code !== 'number' || typeof reason !== 'string') return killed('killed by the host');
+  return { code, reason: reason as Ending['reason'], ...(typeof message === 'string' && { message }) };
+}
+
 /**
- * What an inspector may do to a task. Every kernel has one, watched or not, so that inlets have the same numbers either
- * way and a run that was steered from an inspector replays without one.
+ * What an inspector may do to a task, and the host through a task's actor. Every kernel has one, watched or not, so that
+ * inlets have the same numbers either way and a run that was steered from an inspector replays without one.
  */
 export class TaskControl {
-  readonly #inlet: Inlet<{ readonly action: TaskAction; readonly koid: number }>;
-  /** The tasks suspended from here, by KoID, each with what lets go of it. */
-  readonly #held = new Map<number, () => void>();
+  readonly #inlet: Inlet<Order>;
+  /** The tasks suspended from here, by KoID, with what lets go of each suspension. */
+  readonly #held = new Map<number, (() => void)[]>();
 
   constructor(private readonly core: Core) {
-    this.#inlet = core.scheduler.openInlet(({ action, koid }) => this.#carryOut(action, koid), 'inspector');
+    this.#inlet = core.scheduler.openInlet((order) => this.#carryOut(order), 'inspector');
+    core.steer = (object, event) => this.#steer(object, event);
   }
 
   /** Those that would have an effect now. Only a suspension made here can be ended here. */
@@ -40,27 +56,37 @@ export class TaskControl {
     this.#inlet.close();
   }
 
-  #carryOut(action: TaskAction, koid: number): void {
-    if (!this.actionsFor(koid).includes(action)) return;
+  /** The machines' other events are the kernel's own. */
+  #steer({ koid }: KernelObject, event: AnyEventObject): void {
+    const { type } = event;
+    if (type === 'end' || type === 'kill') this.#inlet.push({ action: 'kill', koid, ending: endingIn(event) });
+    else if (type === 'suspend' || type === 'resume') this.#inlet.push({ action: type, koid });
+  }
+
+  #carryOut({ action, koid, ending }: Order): void {
+    if (this.actionsFor(koid).length === 0) return;
     const task = this.core.objects.get(koid) as Job | Process | Thread;
-    if (action === 'kill' || task instanceof Job) task.kill(killed('killed from the inspector'));
-    else if (action === 'suspend') this.#suspend(task);
-    else {
-      task.resume();
-      this.#held.get(koid)?.();
-    }
+    if (action === 'kill') return task.kill(ending ?? killed('killed from the inspector'));
+    if (task instanceof Job) return;
+    if (action === 'suspend') return this.#suspend(task);
+    const letGo = this.#held.get(koid)?.at(-1);
+    if (letGo) task.resume();
+    letGo?.();
   }
 
   #suspend(task: Process | Thread): void {
     // A task that a person may yet resume is no part of a deadlock.
     const withdraw = (task instanceof Thread ? task.process : task).job.deadlock.expect();
+    const held = this.#held.get(task.koid) ?? [];
     const letGo = (): void => {
-      this.#held.delete(task.koid);
+      held.pop();
+      if (held.length === 0) this.#held.delete(task.koid);
       ending.unsubscribe();
       withdraw();
     };
-    const ending = task.terminated$.subscribe(letGo);
-    this.#held.set(task.koid, letGo);
+    const ending = this.core.listen(task.terminated$, letGo);
+    this.#held.set(task.koid, held);
+    held.push(letGo);
     task.suspend();
   }
 }

@@ -12,6 +12,8 @@ export class Account {
   readonly used = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
   /** Every byte ever charged or handled. What a syscall adds to it counts as instructions, so bulk is never free. */
   turnover = 0;
+  /** The part of the memory that waits for a reader. */
+  readonly unread = { messages: 0, output: 0 };
   /** The heaps of the job and its descendants. */
   readonly heaps = new Set<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */
@@ -30,7 +32,7 @@ export class Account {
     readonly limits: Limits,
     private readonly group: RunGroup,
     /** False if the excess is let pass. `ratio` is the memory needed over the memory allowed. */
-    private readonly onExceeded: (limit: 'memory' | 'instructions', ratio?: number) => boolean,
+    private readonly onExceeded: (limit: 'memory' | 'instructions' | 'cpu', ratio?: number) => boolean,
   ) {
     this.#ceiling = limits.memory;
     this.#chain = parent ? [this, ...parent.#chain] : [this];
@@ -72,6 +74,12 @@ export class Account {
     if (bytes <= 0) return;
     this.handle(bytes);
     this.demand(0);
+  }
+
+  /** As `charge`, for what lies in a queue. */
+  chargeUnread(what: keyof Account['unread'], bytes: number): void {
+    for (const account of this.#chain) account.unread[what] += bytes;
+    this.charge(bytes);
   }
 
   /** Notes bytes that the kernel read or converted for the job, and does not keep. */
@@ -145,6 +153,7 @@ export class Account {
       account.used.cpu += cpu;
       account.used.instructions += instructions;
       if (account.used.instructions >= account.limits.instructions) account.onExceeded('instructions');
+      if (account.used.cpu >= (account.limits.cpu ?? Infinity)) account.onExceeded('cpu');
     }
   }
 

@@ -4,15 +4,37 @@ const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true })
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
-export const encode = (text: string): Uint8Array => encoder.encode(text);
+/** Up to this length, a loop over ASCII is faster than a call of the host's encoder or decoder. */
+const SHORT = 48;
+
+export function encode(text: string): Uint8Array {
+  if (text.length > SHORT) return encoder.encode(text);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code > 127) return encoder.encode(text);
+    bytes[at] = code;
+  }
+  return bytes;
+}
+
+function shortAscii(bytes: Uint8Array): string | undefined {
+  if (bytes.length > SHORT) return undefined;
+  const codes = new Array<number>(bytes.length);
+  for (let at = 0; at < bytes.length; at++) {
+    if ((bytes[at] as number) > 127) return undefined;
+    codes[at] = bytes[at] as number;
+  }
+  return String.fromCharCode.apply(null, codes);
+}
 
 /** For showing: bytes that are not UTF-8 become U+FFFD. */
-export const decode = (bytes: Uint8Array): string => lenientDecoder.decode(bytes);
+export const decode = (bytes: Uint8Array): string => shortAscii(bytes) ?? lenientDecoder.decode(bytes);
 
 /** Undefined if the bytes are not UTF-8. */
 export function decodeExactly(bytes: Uint8Array): string | undefined {
   try {
-    return strictDecoder.decode(bytes);
+    return shortAscii(bytes) ?? strictDecoder.decode(bytes);
   } catch {
     return undefined;
   }

@@ -7,12 +7,16 @@ import type { Allowance, RunGroup, Ticket } from './run-queue.js';
 export interface Choices {
   /** True if the owner of these choices takes every step and moves the clock, which then never moves by itself. */
   readonly isManual: boolean;
+  /** Whether they come from a trace of version 1, whose kernel did some things differently. */
+  readonly isVersion1?: boolean;
   /** Who runs next; undefined if nobody does. */
   next(ready: RunGroup): Ticket | undefined;
   /** For how long. */
   allowance(ticket: Ticket): Allowance;
   /** Runs it, and returns how many instructions that took. */
   run(ticket: Ticket, allowance: Allowance): number;
+  /** What a step counts as against the shares of its jobs. On the virtual clock it took 0 seconds. */
+  weigh(ticket: Ticket, instructions: number, seconds: number): number;
   /** Which of the timers with the earliest deadline fires now, as an index into them, oldest first. */
   timer(count: number): number;
   /** An unsigned 32-bit integer. */
@@ -44,12 +48,22 @@ export interface Breach {
 
 export const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
 
+/** Instructions differ a thousandfold in what they take, so where there is a clock, it decides. */
+function weigh(ticket: Ticket, instructions: number, seconds: number): number {
+  const { slice, longestStride, briefSeconds, instructionsPerSecond } = SCHEDULING;
+  if (seconds === 0) return instructions;
+  if (seconds > 4 * briefSeconds || instructions < slice) ticket.stride = 1;
+  else if (seconds < briefSeconds) ticket.stride = Math.min(2 * ticket.stride, longestStride);
+  return Math.ceil(seconds * instructionsPerSecond);
+}
+
 /** Fair turns, full slices, timers in order of creation, and the real outside world. */
 export function createDefaultChoices(seed: number): Choices {
   return {
     isManual: false,
     next: (ready) => ready.pick(),
-    allowance: () => FULL_SLICE,
+    allowance: ({ stride }) => (stride === 1 ? FULL_SLICE : { instructions: stride * SCHEDULING.slice }),
+    weigh,
     run: (ticket, allowance) => ticket.runnable.step(allowance),
     timer: () => 0,
     random: createRandom(seed),

@@ -33,6 +33,11 @@ export class Clock {
     return this.kind === 'virtual' || this.choices.isManual ? this.#time : (performance.now() - this.#origin) / 1000;
   }
 
+  /** As `peek`, for measuring work. It stands still on the virtual clock. */
+  stopwatch(): number {
+    return this.kind === 'virtual' ? 0 : this.peek();
+  }
+
   /** The time up to which timers are due. */
   get reached(): number {
     return this.#time;

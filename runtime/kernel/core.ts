@@ -1,12 +1,14 @@
-import { Subject } from 'rxjs';
-import type { AnyActorRef, InspectionEvent, Observer } from 'xstate';
+import { type Observable, Subject, type Subscription } from 'rxjs';
+import type { AnyActorRef, AnyEventObject, InspectionEvent, Observer } from 'xstate';
 import type { Choices } from './choices.js';
 import { Clock, type ClockKind } from './clock.js';
 import { EventStream } from './events.js';
 import type { HandleTable } from './handle-table.js';
+import { relayTo } from './inspection.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
 import { Scheduler } from './scheduler.js';
+import type { Delivery } from './traffic.js';
 
 export type Inspector = Observer<InspectionEvent> | ((event: InspectionEvent) => void);
 
@@ -27,6 +29,14 @@ export class Core {
   readonly output = new Subject<Uint8Array>();
   /** The actor whose effects are running, which is the source of any event sent meanwhile. */
   acting: AnyActorRef | undefined;
+  /** How many actors are in the middle of a transition, where they call their observers. */
+  transitions = 0;
+  readonly inspect: ((event: InspectionEvent) => void) | undefined;
+  isInspected: boolean;
+  /** Takes what is sent to an object's actor from outside the kernel. */
+  steer: (object: KernelObject, event: AnyEventObject) => void = () => {};
+  /** Every message on its way into a channel or a socket. */
+  readonly traffic = new Subject<Delivery>();
 
   #nextKoid = FIRST_KOID;
   #nextPid = 1;
@@ -37,11 +47,26 @@ export class Core {
   constructor(
     readonly choices: Choices,
     clock: ClockKind,
-    readonly inspect?: Inspector,
+    inspector?: Inspector,
   ) {
     this.clock = new Clock(clock, choices);
     this.scheduler = new Scheduler(this.clock, choices, (error) => this.panic(error));
     this.events = new EventStream(this.scheduler, this.clock);
+    this.inspect = inspector && relayTo(inspector, this);
+    this.isInspected = inspector !== undefined;
+    this.listen(this.traffic, (delivery) => this.events.noteDelivery(delivery));
+    this.listen(this.traffic, ({ to, message }) => to.enqueue(message));
+  }
+
+  /** The kernel's one way to subscribe. RxJS would throw a listener's error from a timer, which ends a Node process. */
+  listen<T>(source: Observable<T>, listener: (value: T) => void): Subscription {
+    return source.subscribe((value) => {
+      try {
+        listener(value);
+      } catch (error) {
+        this.panic(error);
+      }
+    });
   }
 
   newKoid(): number {

@@ -38,6 +38,24 @@ export class Driver {
     this.scheduler.step();
   }
 
+  /** Lets the host take steps of its own choosing. */
+  lendTurn<T>(takeSteps: () => T): T {
+    const wasInTurn = this.#inTurn;
+    this.#inTurn = true;
+    try {
+      return this.scheduler.atRest(takeSteps);
+    } finally {
+      this.#inTurn = wasInTurn;
+      this.#plan();
+    }
+  }
+
+  /** In such a turn, fires the timers whose time has come. */
+  fireTimers(): void {
+    this.#passTime(false);
+    while (this.clock.hasDueTimer) this.scheduler.fireTimer();
+  }
+
   dispose(): void {
     this.#paused = true;
     this.#time.close();
@@ -54,22 +72,25 @@ export class Driver {
     // The virtual clock jumps only at the start of a turn, after the host has had its chance to answer.
     this.#passTime(!this.scheduler.hasWork && !this.#waitsForHost);
     const end = performance.now() + SCHEDULING.turnMilliseconds;
-    while (!this.#paused && this.scheduler.step() && performance.now() < end);
+    const { scheduler } = this;
+    const mostWork = scheduler.work + SCHEDULING.turnInstructions;
+    while (!this.#paused && scheduler.step() && scheduler.work < mostWork && performance.now() < end);
     this.#inTurn = false;
     this.#plan();
   }
 
   #passTime(mayJump: boolean): void {
     const { nextDeadline, kind } = this.clock;
+    if (nextDeadline === Infinity) return;
     const now = this.clock.peek();
     if (kind === 'real' && nextDeadline <= now) this.#time.push(now);
-    if (kind === 'virtual' && mayJump && nextDeadline < Infinity) this.#time.push(nextDeadline);
+    if (kind === 'virtual' && mayJump) this.#time.push(nextDeadline);
   }
 
   #plan(): void {
     if (this.#paused || this.#inTurn) return;
     const { nextDeadline, kind } = this.clock;
-    const delay = nextDeadline - this.clock.peek();
+    const delay = nextDeadline === Infinity ? Infinity : nextDeadline - this.clock.peek();
     if (this.scheduler.hasWork || delay <= 0) this.#loop.soon(() => this.#turn());
     else if (nextDeadline === Infinity) this.#loop.cancel();
     else if (kind === 'real') this.#loop.after(delay, () => this.#turn());

@@ -30,6 +30,8 @@ export interface HeapHost {
   reserveCode?(bytes: number): boolean;
   /** Called in each collection, with the ids of the `GuestObject`s that the heap turned out to hold no longer. */
   forget?(ids: readonly number[]): void;
+  /** The function that a `GuestObject` of `FUNCTION_KIND` stands for, if it is this heap's. */
+  recall?(id: number): Pinned | undefined;
 }
 
 /** One Lua state: an address space. */
@@ -78,7 +80,12 @@ export type Stop =
   /** With `line`, at the start of a line of guest code. */
   | { readonly kind: 'preempted'; readonly line?: true }
   /** An uncaught error. The frames are still there to read, and the fiber cannot run again. */
-  | { readonly kind: 'raised'; readonly message: string }
+  | {
+      readonly kind: 'raised';
+      readonly message: string;
+      /** A copy of what was raised, without the functions in it; undefined if there can be none. */
+      readonly value?: Value;
+    }
   /** `reserve(bytes)` was refused. The kernel collects, then either kills the job or runs the fiber to try again. */
   | { readonly kind: 'starved'; readonly bytes: number }
   /** Memory was refused where the engine cannot try again. The kernel kills the job. */
@@ -115,12 +122,17 @@ export type Reply = readonly Result[] | { readonly raise: string; readonly argum
 
 export type LuaType = 'nil' | 'boolean' | 'number' | 'string' | 'table' | 'function' | 'userdata' | 'thread';
 
+/** Gives what a copy is to have in place of a function. `identity` is the same for as long as that is pinned. */
+export type Lender = (identity: unknown, pin: () => Pinned) => Value;
+
 /** A syscall's arguments, counted from 0. Valid until `Caller.syscall` returns. Nothing here runs a metamethod. */
 export interface Arguments {
   readonly count: number;
   type(index: number): LuaType;
   /** Throws `CopyError`. All the copies of one call share the budget in `COPY_LIMITS`. */
-  copy(index: number): Value;
+  copy(index: number, lend?: Lender): Value;
+  /** How many values the copies so far have in them. */
+  readonly copied: number;
   /** A string's bytes, or a number as Lua's `tostring` writes it; otherwise undefined. Outside the budget. */
   bytes(index: number): Uint8Array | undefined;
   pin(index: number): Pinned;

@@ -2,6 +2,7 @@ import { type Observable, Subject } from 'rxjs';
 import type { Ending } from '../../machines/ending.js';
 import type { Clock } from './clock.js';
 import type { Scheduler } from './scheduler.js';
+import type { Delivery } from './traffic.js';
 
 /** A kernel object, as events name it. */
 export interface ObjectName {
@@ -33,10 +34,14 @@ export type Happening =
   | { readonly type: 'signal'; readonly to: ObjectName; readonly signal: string }
   | { readonly type: 'exit'; readonly object: ObjectName; readonly pid: number; readonly ending: Ending }
   | Fault
-  /** Pinned memory was leaked. The totals are those of the BTI's quarantine. */
+  /** Pinned memory was leaked, with the totals of the BTI's quarantine; or a system module hides a program's file. */
   | {
       readonly type: 'warning';
-      readonly reason: 'BtiOrphanedWithQuarantinedPmts' | 'PmtQuarantinedWhenBtiOrphaned' | 'PmtQuarantined';
+      readonly reason:
+        | 'BtiOrphanedWithQuarantinedPmts'
+        | 'PmtQuarantinedWhenBtiOrphaned'
+        | 'PmtQuarantined'
+        | 'FileHidden';
       readonly object: ObjectName;
       readonly pages: number;
       readonly vmos: number;
@@ -90,6 +95,10 @@ export class EventStream {
       this.#events.next(event);
       if (isAlarm) this.#alarms.next(event);
     });
+  }
+
+  noteDelivery({ to, message: { bytes, handles } }: Delivery): void {
+    if (this.active) this.emit({ type: 'message', to: to.label, bytes: bytes.length, handles: handles.length });
   }
 
   complete(): void {

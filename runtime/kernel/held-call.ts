@@ -1,26 +1,21 @@
-import type { Arguments, LuaType } from './engine.js';
-import { CopyError, type Pinned, type Value } from './values.js';
+import type { Arguments, Lender, LuaType } from './engine.js';
+import { CopyError, FUNCTION_KIND, GuestObject, GuestTable, type Pinned, type Value } from './values.js';
 
 interface HeldArgument {
   readonly type: LuaType;
   readonly copy: Value | CopyError;
   readonly bytes: Uint8Array | undefined;
-  /** Undefined once the syscall has taken it over. */
-  pin: Pinned | undefined;
-}
-
-function copyOrError(args: Arguments, index: number): Value | CopyError {
-  try {
-    return args.copy(index);
-  } catch (error) {
-    if (error instanceof CopyError) return error;
-    throw error;
-  }
+  readonly pin: Pinned;
 }
 
 /** A syscall that is to be made later, with arguments that stay valid until it is made. */
 export class HeldCall implements Arguments {
+  readonly copied: number;
   readonly #args: HeldArgument[];
+  /** The functions in the copies, where each is a `GuestObject` with its index here. */
+  readonly #functions: { readonly identity: unknown; readonly pin: Pinned }[] = [];
+  /** The pins that the syscall has not taken over. */
+  readonly #pins = new Set<Pinned>();
 
   constructor(
     readonly number: number,
@@ -28,10 +23,12 @@ export class HeldCall implements Arguments {
   ) {
     this.#args = Array.from({ length: args.count }, (_, index) => ({
       type: args.type(index),
-      copy: copyOrError(args, index),
+      copy: this.#copyOrError(args, index),
       bytes: args.bytes(index),
       pin: args.pin(index),
     }));
+    for (const { pin } of [...this.#args, ...this.#functions]) this.#pins.add(pin);
+    this.copied = args.copied;
   }
 
   get count(): number {
@@ -42,10 +39,10 @@ export class HeldCall implements Arguments {
     return this.#args[index]?.type ?? 'nil';
   }
 
-  copy(index: number): Value {
+  copy(index: number, lend?: Lender): Value {
     const copy = this.#args[index]?.copy;
     if (copy instanceof CopyError) throw copy;
-    return copy;
+    return this.#functions.length === 0 ? copy : this.#withFunctions(copy, lend);
   }
 
   bytes(index: number): Uint8Array | undefined {
@@ -53,15 +50,49 @@ export class HeldCall implements Arguments {
   }
 
   pin(index: number): Pinned {
-    const argument = this.#args[index] as HeldArgument;
-    const { pin } = argument;
-    argument.pin = undefined;
-    return pin as Pinned;
+    return this.#giveAway((this.#args[index] as HeldArgument).pin);
   }
 
   spend(): void {}
 
   release(): void {
-    for (const { pin } of this.#args.splice(0)) pin?.release();
+    for (const pin of this.#pins) pin.release();
+    this.#pins.clear();
+  }
+
+  #giveAway(pin: Pinned): Pinned {
+    this.#pins.delete(pin);
+    return pin;
+  }
+
+  #copyOrError(args: Arguments, index: number): Value | CopyError {
+    const hold: Lender = (identity, pin) =>
+      new GuestObject(FUNCTION_KIND, this.#functions.push({ identity, pin: pin() }) - 1);
+    try {
+      return args.copy(index, hold);
+    } catch (error) {
+      if (error instanceof CopyError) return error;
+      throw error;
+    }
+  }
+
+  #withFunctions(value: Value, lend: Lender | undefined): Value {
+    const held = value instanceof GuestObject && value.kind === FUNCTION_KIND ? this.#functions[value.id] : undefined;
+    if (held && !lend) throw new CopyError('cannot copy a function');
+    if (held) return lend?.(held.identity, () => this.#giveAway(held.pin));
+    if (!(value instanceof GuestTable)) return value;
+    const at = (key: Value, item: Value): Value => {
+      try {
+        return this.#withFunctions(item, lend);
+      } catch (error) {
+        throw CopyError.inside(error, key);
+      }
+    };
+    const list = value.list.map((item, index) => at(index + 1, item));
+    return new GuestTable(
+      list,
+      value.pairs.map(([key, item]) => [key, at(key, item)]),
+      value.isObject,
+    );
   }
 }

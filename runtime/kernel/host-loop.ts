@@ -3,6 +3,8 @@ export class HostLoop {
   #cancel: (() => void) | undefined;
   #isSoon = false;
   #channel: MessageChannel | undefined;
+  /** A posted message cannot be taken back, so each has a number, and only the latest counts. */
+  #posted = 0;
 
   /** Calls back after the host's pending I/O and timers have had a turn. Replaces any later call. */
   soon(callback: () => void): void {
@@ -22,8 +24,12 @@ export class HostLoop {
     // Browsers hold nested timeouts back by 4 ms; messages are not held.
     this.#channel ??= new MessageChannel();
     const { port1, port2 } = this.#channel;
-    port1.onmessage = run;
-    port2.postMessage(null);
+    port1.onmessage = ({ data }) => {
+      if (data !== this.#posted) return;
+      port1.onmessage = null;
+      run();
+    };
+    port2.postMessage(++this.#posted);
     this.#cancel = () => {
       port1.onmessage = null;
     };
@@ -46,5 +52,6 @@ export class HostLoop {
   dispose(): void {
     this.cancel();
     this.#channel?.port1.close();
+    this.#channel = undefined;
   }
 }

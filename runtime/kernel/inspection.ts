@@ -19,3 +19,12 @@ export function relayTo(inspector: Inspector, core: Core): (event: InspectionEve
     core.scheduler.exclusively(() => relay.next(complete));
   };
 }
+
+/** Notes when anybody starts to inspect the system of the root actor. */
+export function watchInspectors({ system }: AnyActorRef, core: Core): void {
+  const { inspect } = system;
+  system.inspect = (observer) => {
+    core.isInspected = true;
+    return inspect(observer);
+  };
+}

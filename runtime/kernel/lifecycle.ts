@@ -1,6 +1,8 @@
 import {
   type ActorRefFrom,
   type AnyActorRef,
+  type AnyActorScope,
+  type AnyEventObject,
   type AnyMachineSnapshot,
   type AnyStateMachine,
   createActor,
@@ -8,35 +10,61 @@ import {
   type InputFrom,
   type SnapshotFrom,
 } from 'xstate';
-import { relayTo } from './inspection.js';
+import type { Core } from './core.js';
+import { watchInspectors } from './inspection.js';
 import type { KernelObject } from './object.js';
 import { refuse, type Status } from './status.js';
+import { type Transition, TransitionCache } from './transition-cache.js';
 
 type Effect = (owner: never) => void;
 
 /** A machine whose named effects act on the object that owns the actor. Made once for each kind of object. */
 export interface Behaviour<Machine extends AnyStateMachine, Owner> {
   readonly machine: Machine;
+  readonly cache: TransitionCache;
   /** Never set: it only ties the type to its owner's. */
   readonly ownedBy?: (owner: Owner) => void;
 }
 
-const LIFECYCLE = Symbol('lifecycle');
-type OwnedActor = AnyActorRef & { [LIFECYCLE]: { defer(effect: Effect): void } };
+/** What a machine's actions find in their actor. */
+interface Ownership {
+  readonly core: Core;
+  readonly effects: Effect[];
+}
+
+const ownershipOf = (actor: AnyActorRef): Ownership =>
+  (actor as unknown as { options: { ownership: Ownership } }).options.ownership;
 
 export function provideEffects<Machine extends AnyStateMachine, Owner>(
-  machine: Machine,
+  pure: Machine,
   effects: Record<string, (owner: Owner) => void>,
 ): Behaviour<Machine, Owner> {
   const actions = Object.entries(effects).map(([name, effect]) => [
     name,
-    ({ self }: { self: OwnedActor }) => self[LIFECYCLE].defer(effect),
+    ({ self }: { self: AnyActorRef }) => ownershipOf(self).effects.push(effect),
   ]);
-  return { machine: machine.provide({ actions: Object.fromEntries(actions) }) as Machine };
+  const machine = pure.provide({ actions: Object.fromEntries(actions) });
+  const { transition, getInitialSnapshot } = machine;
+  const cache = new TransitionCache({ transition, getInitialSnapshot });
+  const follow = ({ next, actions: named }: Transition, scope: AnyActorScope): AnyMachineSnapshot => {
+    for (const { exec } of named) exec?.(scope as never, undefined);
+    return next;
+  };
+  // An inspector is told of each microstep and action, which only the machine itself does.
+  machine.transition = (snapshot, event, scope) =>
+    ownershipOf(scope.self).core.isInspected
+      ? transition(snapshot, event, scope)
+      : follow(cache.after(snapshot, event, scope), scope);
+  machine.getInitialSnapshot = (scope, input) =>
+    ownershipOf(scope.self).core.isInspected
+      ? getInitialSnapshot(scope, input)
+      : follow(cache.start(scope, input), scope);
+  return { machine: machine as Machine, cache };
 }
 
 export function topState({ value }: AnyMachineSnapshot): string {
-  return typeof value === 'string' ? value : (Object.keys(value)[0] as string);
+  if (typeof value !== 'string') for (const state in value) return state;
+  return value as string;
 }
 
 /**
@@ -46,21 +74,26 @@ export function topState({ value }: AnyMachineSnapshot): string {
 export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObject> {
   readonly actor: ActorRefFrom<Machine>;
   readonly #actor: AnyActorRef;
+  readonly #send: (event: AnyEventObject) => void;
+  readonly #cache: TransitionCache;
   readonly #effects: Effect[] = [];
-  #sending = false;
   #settling = false;
 
   /** An actor stops only by reaching a final state. */
   constructor(
     private readonly owner: Owner,
-    behaviour: Behaviour<Machine, Owner>,
+    { machine, cache }: Behaviour<Machine, Owner>,
     parent: AnyActorRef | undefined,
     input?: InputFrom<Machine>,
   ) {
     const { core } = owner;
-    const inspect = !parent && core.inspect ? relayTo(core.inspect, core) : undefined;
-    const options = { id: `${owner.type}-${owner.koid}`, input, ...(parent ? { parent } : { inspect }) };
-    this.#actor = Object.assign(createActor(behaviour.machine as AnyStateMachine, options), { [LIFECYCLE]: this });
+    const ownership: Ownership = { core, effects: this.#effects };
+    const options = { id: `${owner.type}-${owner.koid}`, input, parent, ownership };
+    this.#actor = createActor(machine as AnyStateMachine, parent ? options : { ...options, inspect: core.inspect });
+    if (!parent) watchInspectors(this.#actor, core);
+    this.#cache = cache;
+    this.#send = this.#actor.send;
+    this.#actor.send = (event) => core.steer(owner, event);
     this.actor = this.#actor as ActorRefFrom<Machine>;
   }
 
@@ -75,26 +108,26 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
 
   /** Call it last in the owner's constructor: the first state's effects run now. */
   start(): void {
-    this.#sending = true;
     this.#actor.start();
     this.#afterTransition(undefined);
   }
 
   can(event: EventFromLogic<Machine>): boolean {
-    const snapshot: AnyMachineSnapshot = this.#actor.getSnapshot();
-    return snapshot.status === 'active' && snapshot.can(event);
+    return this.#cache.can(this.#actor.getSnapshot(), event);
   }
 
-  /** Sends an event, which the machine is free to ignore. */
+  /** Sends an event, unless the machine has no use for it: an observer that answers each snapshot would never rest. */
   send(event: EventFromLogic<Machine>): void {
     const before: AnyMachineSnapshot = this.#actor.getSnapshot();
-    if (before.status !== 'active') return;
-    this.#sending = true;
+    if (!this.#cache.can(before, event)) return;
+    const { core } = this.owner;
     // A child that ends sends its parent an event whose type holds the child's id, and XState remembers every type of
     // event that a machine has ever seen. That would be a leak, so the parent is hidden for the transition.
     const { _parent: parent } = this.#actor;
     this.#actor._parent = undefined;
-    this.#actor.send(event);
+    core.transitions++;
+    this.#send(event);
+    core.transitions--;
     this.#actor._parent = parent;
     this.#afterTransition(before);
   }
@@ -110,24 +143,15 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     this.send(event);
   }
 
-  defer(effect: Effect): void {
-    this.#effects.push(effect);
-    if (this.#sending) return;
-    // The host sent the actor an event itself.
-    queueMicrotask(() => this.owner.core.scheduler.exclusively(() => this.#settle()));
-  }
-
   #afterTransition(before: AnyMachineSnapshot | undefined): void {
-    this.#sending = false;
     const { events } = this.owner.core;
     if (events.active && (!before || topState(before) !== this.state)) {
       events.emit({ type: 'state', object: this.owner.label, state: this.state });
     }
-    this.#settle();
+    if (this.#effects.length > 0 && !this.#settling) this.#settle();
   }
 
   #settle(): void {
-    if (this.#settling) return;
     const { core } = this.owner;
     const outer = core.acting;
     core.acting = this.#actor;

@@ -8,16 +8,19 @@ export interface Limits {
   readonly instructions: number;
   /** Time on the kernel's clock since the job's first process started. */
   readonly seconds: number;
+  /** Seconds spent in the job's own turns. */
+  readonly cpu?: number;
   readonly processes: number;
   readonly threads: number;
   /** Open handles, files and handles inside unread messages included. */
   readonly handles: number;
 }
 
-export const DEFAULT_LIMITS: Limits = {
+export const DEFAULT_LIMITS: Required<Limits> = {
   memory: 128 << 20,
   instructions: Infinity,
   seconds: Infinity,
+  cpu: Infinity,
   processes: 256,
   threads: 1024,
   handles: 8192,
@@ -36,6 +39,17 @@ export function withDefaults(limits: Partial<Limits>): Limits {
   const handles = Math.ceil(DEFAULT_LIMITS.handles * growth);
   return { ...DEFAULT_LIMITS, threads, handles, ...limits };
 }
+
+/** Calls from the host. */
+export const CALL_LIMITS = {
+  /** The budget of a synchronous call that is given no finite one. */
+  syncInstructions: 10_000_000,
+  /** Synchronous calls inside each other. */
+  syncDepth: 100,
+  classes: 256,
+  /** What a script may have unread, or its reader not taken, before the other side is asked to wait. */
+  backlogBytes: 256 << 10,
+} as const;
 
 /** Sizes that no job can change. */
 export const FIXED_LIMITS = {
@@ -124,6 +138,13 @@ export const SCHEDULING = {
   closesPerStep: 64,
   /** How long the kernel runs before the host's event loop has a turn. */
   turnMilliseconds: 2,
+  /** The same as work, for a host whose clock stands still. */
+  turnInstructions: 2_000_000,
+  /** On the real clock, what a second counts as when jobs take turns. */
+  instructionsPerSecond: 100_000_000,
+  /** There a thread's slices double, up to so many times their length, while each is over within `briefSeconds`. */
+  longestStride: 8,
+  briefSeconds: 0.000_25,
   /** The speed of the virtual clock under load. It moves in ticks, so that brief work takes no time. */
   instructionsPerVirtualSecond: 10_000_000,
   instructionsPerVirtualTick: 100_000,

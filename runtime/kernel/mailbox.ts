@@ -13,7 +13,11 @@ interface Entry<T> {
 /** A queue that threads can wait on. Each item is charged to somebody for as long as it lies there. */
 export class Mailbox<T> implements Iterable<T> {
   readonly #entries = new Queue<Entry<T>>();
-  readonly #arrivals = new Subject<true>();
+  #arrivals: Subject<true> | undefined;
+  /** What its items are charged as. */
+  bytes = 0;
+
+  constructor(private readonly content: keyof Account['unread'] = 'messages') {}
 
   get length(): number {
     return this.#entries.length;
@@ -21,14 +25,14 @@ export class Mailbox<T> implements Iterable<T> {
 
   post(item: T, payer: Account | undefined, size: number): void {
     const bytes = size + FOOTPRINT.queueEntry;
-    payer?.charge(bytes);
+    this.#charge(payer, bytes);
     this.#entries.push({ item, payer, bytes });
     this.nudge();
   }
 
   /** Makes those in `ready` look again, because `isOver` may have changed. */
   nudge(): void {
-    this.#arrivals.next(true);
+    this.#arrivals?.next(true);
   }
 
   peek(): T | undefined {
@@ -37,7 +41,7 @@ export class Mailbox<T> implements Iterable<T> {
 
   shift(): T | undefined {
     const entry = this.#entries.shift();
-    entry?.payer?.release(entry.bytes);
+    if (entry) this.#charge(entry.payer, -entry.bytes);
     return entry?.item;
   }
 
@@ -46,7 +50,7 @@ export class Mailbox<T> implements Iterable<T> {
     return this.#entries
       .extract(({ item }) => matches(item))
       .map(({ item, payer, bytes }) => {
-        payer?.release(bytes);
+        this.#charge(payer, -bytes);
         return item;
       });
   }
@@ -54,11 +58,17 @@ export class Mailbox<T> implements Iterable<T> {
   /** Waits until there is an item or `isOver`; false at the deadline. Another thread may get to an item first. */
   *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
     while (this.length === 0 && !isOver?.()) {
+      this.#arrivals ??= new Subject();
       const { kind, describe, deadline, host, involvesHost, through } = wait;
       if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, involvesHost, through })))
         return false;
     }
     return true;
+  }
+
+  #charge(payer: Account | undefined, bytes: number): void {
+    this.bytes += bytes;
+    payer?.chargeUnread(this.content, bytes);
   }
 
   *[Symbol.iterator](): Iterator<T> {

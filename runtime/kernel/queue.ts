@@ -2,27 +2,26 @@
 export class Queue<T> implements Iterable<T> {
   #items: (T | undefined)[] = [];
   #head = 0;
+  #tail = 0;
 
   get length(): number {
-    return this.#items.length - this.#head;
+    return this.#tail - this.#head;
   }
 
   push(item: T): void {
-    this.#items.push(item);
+    this.#items[this.#tail++] = item;
   }
 
   peek(): T | undefined {
-    return this.#items[this.#head];
+    return this.#head < this.#tail ? this.#items[this.#head] : undefined;
   }
 
   shift(): T | undefined {
-    if (this.length === 0) return undefined;
+    if (this.#head === this.#tail) return undefined;
     const item = this.#items[this.#head];
     this.#items[this.#head++] = undefined;
-    if (this.#head >= 32 && this.#head * 2 >= this.#items.length) {
-      this.#items = this.#items.slice(this.#head);
-      this.#head = 0;
-    }
+    if (this.#head >= 32 && this.#head * 2 >= this.#tail) this.#restart(this.#items.slice(this.#head, this.#tail));
+    else if (this.#head === this.#tail) this.#head = this.#tail = 0;
     return item;
   }
 
@@ -31,12 +30,17 @@ export class Queue<T> implements Iterable<T> {
     const taken: T[] = [];
     const kept: T[] = [];
     for (const item of this) (matches(item) ? taken : kept).push(item);
-    this.#items = kept;
-    this.#head = 0;
+    this.#restart(kept);
     return taken;
   }
 
   *[Symbol.iterator](): Iterator<T> {
-    for (let index = this.#head; index < this.#items.length; index++) yield this.#items[index] as T;
+    for (let index = this.#head; index < this.#tail; index++) yield this.#items[index] as T;
+  }
+
+  #restart(items: (T | undefined)[]): void {
+    this.#items = items;
+    this.#head = 0;
+    this.#tail = items.length;
   }
 }

@@ -44,6 +44,12 @@ abstract class Member {
 
 /** A runnable's place. */
 export class Ticket extends Member {
+  /** How many slices it is allowed at once. */
+  stride = 1;
+  /** Set in a step that ended only so that the host could run. The turn then goes on, up to a slice in all. */
+  keepsTurn = false;
+  #usedOfTurn = 0;
+
   constructor(
     group: RunGroup,
     readonly runnable: Runnable,
@@ -63,14 +69,23 @@ export class Ticket extends Member {
     return true;
   }
 
-  /** Goes to the back of its group, and bills every group above. */
-  charge(instructions: number): void {
-    this.group?.passTurn(this);
-    for (let group = this.group; group; group = group.group) group.credit -= instructions;
+  /** Goes to the back of its group. */
+  endStep(instructions: number): void {
+    this.#usedOfTurn += instructions;
+    if (!this.keepsTurn || this.#usedOfTurn >= SCHEDULING.slice) {
+      this.#usedOfTurn = 0;
+      this.group?.passTurn(this);
+    }
+    this.keepsTurn = false;
+  }
+
+  /** Bills every group above. */
+  charge(weight: number): void {
+    for (let group = this.group; group; group = group.group) group.credit -= weight;
   }
 }
 
-/** Groups take turns by deficit round robin: each gets the same number of instructions, however it spreads them. */
+/** Groups take turns by deficit round robin: each gets the same share, however it spreads it. */
 export class RunGroup extends Member {
   credit: number = SCHEDULING.slice;
   /** Called when nothing in the group is ready any more. */

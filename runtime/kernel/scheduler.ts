@@ -10,7 +10,10 @@ export interface Inlet<T> {
   close(): void;
 }
 
-const keyOf = ({ kind, number }: InletName): string => `${kind} ${number}`;
+interface InletsOfKind {
+  made: number;
+  readonly open: Map<number, (value: never) => void>;
+}
 
 /** Runs the kernel one step at a time. It knows nothing of wall time: a driver decides when steps are taken. */
 export class Scheduler {
@@ -18,6 +21,8 @@ export class Scheduler {
   /** Who is running now. */
   current: Runnable | undefined;
   steps = 0;
+  /** The instructions of all steps so far. */
+  work = 0;
   /** Waits that the host is sure to end, such as calls to it. The virtual clock does not rush past them. */
   owedByHost = 0;
   /** Waits for input, messages or connections from the host. The virtual clock does not rush past them to a time limit. */
@@ -28,8 +33,8 @@ export class Scheduler {
   readonly #deferred = new Queue<() => void>();
   /** What the host has pushed. It waits behind the kernel's own work, so that it always finds the kernel at rest. */
   readonly #arrivals = new Queue<() => void>();
-  readonly #inlets = new Map<string, (value: never) => void>();
-  readonly #inletsMade = new Map<string, number>();
+  readonly #inlets = new Map<string, InletsOfKind>();
+  #hostFunction: (() => void) | undefined;
   #busy = false;
 
   constructor(
@@ -42,14 +47,9 @@ export class Scheduler {
     return this.ready.queued || this.clock.hasDueTimer;
   }
 
-  /** Whether the caller is inside a step, as a host function or a listener is. */
+  /** Whether the caller is inside a step, or in the work after one as a listener is. */
   get busy(): boolean {
     return this.#busy;
-  }
-
-  /** Whether the host has pushed something that waits for the end of this step. */
-  get hasArrivals(): boolean {
-    return this.#arrivals.length > 0;
   }
 
   /** Fires a due timer, or else runs somebody. False if there was nothing to do. */
@@ -66,6 +66,7 @@ export class Scheduler {
   /** One step: a timer that is due. */
   fireTimer(): void {
     this.steps++;
+    this.work += SCHEDULING.switchCost;
     this.exclusively(() => this.clock.fireNext());
   }
 
@@ -74,6 +75,7 @@ export class Scheduler {
     this.steps++;
     this.#busy = true;
     this.current = ticket.runnable;
+    const began = this.clock.stopwatch();
     let used = SCHEDULING.switchCost;
     try {
       used += this.choices.run(ticket, allowance);
@@ -83,9 +85,31 @@ export class Scheduler {
       this.onPanic(error);
     }
     this.current = undefined;
-    ticket.charge(used);
+    this.work += used;
+    ticket.endStep(used);
     this.clock.countWork(used);
+    const hostFunction = this.#hostFunction;
+    this.#hostFunction = undefined;
     this.#runDeferred();
+    hostFunction?.();
+    // What the step set off in the host, such as its listeners, is its doing too.
+    ticket.charge(this.choices.weigh(ticket, used, this.clock.stopwatch() - began));
+  }
+
+  /** Runs `action`, which must not throw, after this step and with the kernel at rest, so that it may take steps itself. */
+  afterStep(action: () => void): void {
+    this.#hostFunction = action;
+  }
+
+  /** Lets a listener take steps, once the kernel's other work is done. Not for use inside a step. */
+  atRest<T>(action: () => T): T {
+    const wasBusy = this.#busy;
+    if (wasBusy) this.#runDeferred();
+    try {
+      return action();
+    } finally {
+      this.#busy = wasBusy;
+    }
   }
 
   /** Runs `action` now if the kernel is at rest, and otherwise as soon as it is. */
@@ -108,24 +132,26 @@ export class Scheduler {
 
   /** `kind` stands in recorded runs, so it never changes. */
   openInlet<T>(deliver: (value: T) => void, kind: string): Inlet<T> {
-    const name = { kind, number: this.#inletsMade.get(kind) ?? 0 };
-    const key = keyOf(name);
-    this.#inletsMade.set(kind, name.number + 1);
-    this.#inlets.set(key, deliver);
+    if (!this.#inlets.has(kind)) this.#inlets.set(kind, { made: 0, open: new Map() });
+    const inlets = this.#inlets.get(kind) as InletsOfKind;
+    const name = { kind, number: inlets.made++ };
+    inlets.open.set(name.number, deliver);
     return {
       push: (value) => {
         this.#arrivals.push(() => {
-          if (this.#inlets.has(key) && this.choices.admit(name, value)) deliver(value);
+          // Looked up, so that a closed inlet keeps nothing of the kernel's alive.
+          const open = inlets.open.get(name.number);
+          if (open && this.choices.admit(name, value)) open(value as never);
         });
         this.#catchUp();
       },
-      close: () => this.#inlets.delete(key),
+      close: () => inlets.open.delete(name.number),
     };
   }
 
   /** Delivers a recorded value in the host's place. False if there is no such inlet. */
   inject(name: InletName, value: unknown): boolean {
-    const deliver = this.#inlets.get(keyOf(name));
+    const deliver = this.#inlets.get(name.kind)?.open.get(name.number);
     if (deliver) this.exclusively(() => deliver(value as never));
     return deliver !== undefined;
   }

@@ -1,5 +1,6 @@
 /** Lua values as the kernel sees them. They are always copies: nothing here points into a heap, except `Pinned`. */
 
+import { decode } from './bytes.js';
 import { FOOTPRINT } from './limits.js';
 
 /** A float with no fractional part. Any other whole `number` that the engine's integers can hold is an integer. */
@@ -13,7 +14,8 @@ export const asFloat = (value: number): number | WholeFloat =>
 
 /**
  * A userdata that stands for something of the kernel's, such as a handle. Its metatable is what the system library
- * `class/<kind>` returns. It carries no authority: the kernel checks `id` on every call.
+ * `class/<kind>` returns. It carries no authority: the kernel checks `id` on every call. A heap keeps the very object that
+ * it was given for as long as it holds the userdata, and gives that back.
  */
 export class GuestObject {
   constructor(
@@ -22,11 +24,16 @@ export class GuestObject {
   ) {}
 }
 
+/** The kind of `GuestObject` that stands for a function which the host holds. In its own heap it is that function again. */
+export const FUNCTION_KIND = 'function';
+
 /** A copy of a table, without its metatable: the values at 1..n, then every other pair. */
-export class GuestTable {
+export class GuestTable<Item = Value> {
   constructor(
-    readonly list: readonly Value[],
-    readonly pairs: readonly (readonly [key: Value, value: Value])[],
+    readonly list: readonly Item[],
+    readonly pairs: readonly (readonly [key: Item, value: Item])[],
+    /** Whether it has the metatable that says so, which the system library `stdlib/object-table` returns. */
+    readonly isObject = false,
   ) {}
 }
 
@@ -42,17 +49,40 @@ export abstract class Pinned {
 export type Value = undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
 
 /** What can go into a heap. A `string` becomes its UTF-8 bytes; arrays and plain objects become tables. */
-export type Result = Value | Pinned | string | readonly Result[] | { readonly [key: string]: Result };
+export type Result =
+  Value | Pinned | string | GuestTable<Result> | readonly Result[] | { readonly [key: string]: Result };
+
+/** How many steps of its path an error shows. */
+const SHOWN_STEPS = 8;
+
+function stepTo(key: unknown): string {
+  const name = key instanceof Uint8Array ? decode(key.subarray(0, 40)) : key instanceof WholeFloat ? key.value : key;
+  if (typeof name !== 'string') return `[${typeof name === 'object' ? '?' : String(name)}]`;
+  return /^[a-z_]\w{0,39}$/i.test(name) ? `.${name}` : `[${JSON.stringify(name.slice(0, 40))}]`;
+}
 
 /** Why a value cannot be copied: it holds a function, a coroutine or a cycle, or is too deep or too large. */
-export class CopyError extends Error {}
+export class CopyError extends Error {
+  readonly #problem = this.message;
+  readonly #path: string[] = [];
+
+  /** Passes on what was thrown while the value at `key` was copied. A `CopyError` then names the key too. */
+  static inside(error: unknown, key: unknown): unknown {
+    if (!(error instanceof CopyError)) return error;
+    error.#path.unshift(stepTo(key));
+    const path = error.#path.slice(0, SHOWN_STEPS).join('').replace(/^\./, '');
+    error.message = `${error.#problem}, at ${path}${error.#path.length > SHOWN_STEPS ? '...' : ''}`;
+    return error;
+  }
+}
 
 /** About how many bytes a value takes while the kernel keeps it. A pinned value is charged by its heap. */
 export function footprintOf(value: Result): number {
-  if (value instanceof Uint8Array) return FOOTPRINT.queueEntry + value.length;
   if (typeof value === 'string') return FOOTPRINT.value + 2 * value.length;
-  if (typeof value !== 'object' || value instanceof Pinned) return FOOTPRINT.value;
+  if (typeof value !== 'object' || value instanceof Pinned || value instanceof GuestObject) return FOOTPRINT.value;
+  if (value instanceof Uint8Array) return FOOTPRINT.queueEntry + value.length;
+  if (value instanceof GuestTable) return FOOTPRINT.value + footprintOf(value.list) + footprintOf(value.pairs);
   let bytes = FOOTPRINT.value;
-  for (const part of Object.values(value)) bytes += footprintOf(part);
+  for (const part of Array.isArray(value) ? value : Object.values(value)) bytes += footprintOf(part);
   return bytes;
 }

@@ -64,9 +64,10 @@ export function* waitForSignals(watches: readonly SignalWatch[], deadline: numbe
       if (watches.some(isMatched)) subscriber.next(true);
     };
     const handles = new Set(watches.map(({ handle }) => handle));
-    for (const handle of handles) subscriber.add(handle.cancelled$.subscribe(() => subscriber.next(CANCELLED)));
+    for (const { object, cancelled$ } of handles)
+      subscriber.add(object.core.listen(cancelled$, () => subscriber.next(CANCELLED)));
     for (const object of new Set(watches.map(({ handle }) => handle.object)))
-      subscriber.add(object.signals$.subscribe(look));
+      subscriber.add(object.core.listen(object.signals$, look));
   });
   const describe = (): string => `for ${watches.map(describeWatch).join(' or ') || 'nothing'}`;
   const kind = watches.length === 1 ? 'WAIT_ONE' : 'WAIT_MANY';

@@ -37,7 +37,7 @@ function checkWrite(
 
 function write(thread: Thread, end: Channel, content: Uint8Array, values: number[]): void {
   const { table, job } = thread.process;
-  table.transfer(values, (handles) => end.write({ bytes: content, handles }, job.account));
+  table.transfer(values, (handles) => end.write({ bytes: content, handles, payer: job.account }));
   if ((end.peer?.unread ?? 0) <= FIXED_LIMITS.unreadMessages) return;
   thread.policyError(`more than ${FIXED_LIMITS.unreadMessages} unread messages in ${end.peer}`, CHANNEL_FULL_WRITE);
 }

@@ -3,7 +3,7 @@ import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import type { Extension } from '../kernel/object.js';
 import { GuestError } from '../kernel/status.js';
 import type { Result } from '../kernel/values.js';
-import { YIELD } from '../kernel/wait.js';
+import { type Blocking, YIELD } from '../kernel/wait.js';
 import { DIALECTS, KERNEL_EVENTS, listenToNotices } from '../objects/posix/notices.js';
 import { releasePins } from '../objects/task/entry.js';
 import { broadcastEvent, EVENT_QUEUE, type ProcessEvent, postEvent } from '../objects/task/event-queue.js';
@@ -43,16 +43,30 @@ const eventName = refine(text, (name) => {
   return name;
 });
 
+/** The event that `os.pullEvent` waits for. A program reaches the call as `coroutine.yield`, which takes any values. */
+const wantedName: Parameter<string | undefined> = {
+  shape: { optional: 'string' },
+  read: (args, index, thread) =>
+    args.count === index + 1 && args.type(index - 1) === 'nil' && args.type(index) === 'string'
+      ? text.read(args, index, thread)
+      : undefined,
+};
+
+function* takeEvent(thread: Thread, deadline: number, wanted?: string): Blocking<ProcessEvent> {
+  if (deadline === -Infinity) yield YIELD;
+  const event = (yield* thread.process.extension(EVENT_QUEUE).take(deadline, wanted)) ?? [];
+  const taken = thread.extension(TAKEN);
+  releasePins(taken.event);
+  taken.event = event;
+  return event;
+}
+
 export const eventSyscalls: Family = {
   // Gives nothing at the deadline.
-  event_wait: syscall([timeout], function* (thread, deadline) {
-    if (deadline === -Infinity) yield YIELD;
-    const event = (yield* thread.process.extension(EVENT_QUEUE).take(deadline)) ?? [];
-    const taken = thread.extension(TAKEN);
-    releasePins(taken.event);
-    taken.event = event;
-    return event;
-  }),
+  event_wait: syscall([timeout, wantedName], (thread, deadline, wanted) =>
+    // A trace of version 1 has a turn for each notice that woke a thread.
+    takeEvent(thread, deadline, thread.core.choices.isVersion1 ? undefined : wanted),
+  ),
 
   event_listen: lookup([oneOf(DIALECTS)], ({ process }, dialect) => {
     listenToNotices(process, dialect);

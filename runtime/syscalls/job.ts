@@ -37,6 +37,7 @@ const limits = record({
   memory: limit,
   instructions: limit,
   seconds: limit,
+  cpu: limit,
   processes: limit,
   threads: limit,
   handles: limit,
@@ -94,6 +95,8 @@ function narrowSurroundings(parent: Job, mounts: string[] | undefined, modules: 
     modules: new Map([...inherited.modules].filter(([name]) => keeps(name))),
     reachesHost: inherited.reachesHost && keeps('host'),
     attended: inherited.attended,
+    libraries: inherited.libraries,
+    hasFiles: inherited.hasFiles,
   };
 }
 

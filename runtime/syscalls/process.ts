@@ -42,10 +42,10 @@ export const processSyscalls: Family = {
 
   process_exit: syscall([exitCode], ({ process }, code) => process.end({ code, reason: 'exited' })),
 
-  // A main chunk has returned. Only the first thread's takes the process with it.
   // Whether the caller's return will be the end of its heap.
   heap_ends_here: lookup([], ({ isFirst, process }) => [isFirst && !process.space.isShared]),
 
+  // A main chunk has returned. Only the first thread's takes the process with it.
   program_return: syscall([exitCode], (thread, code) =>
     thread.isFirst ? thread.process.end({ code, reason: 'exited' }) : thread.exit(),
   ),

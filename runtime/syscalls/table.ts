@@ -1,6 +1,6 @@
 /** The one syscall table. Lua reaches a call as `vm.sys.<name>`. */
 import type { Arguments } from '../kernel/engine.js';
-import { invariant } from '../kernel/status.js';
+import { invariant, refuse } from '../kernel/status.js';
 import type { Outcome } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
 import { calendarSyscalls } from './calendar.js';
@@ -63,6 +63,7 @@ export const syscallNumber = (name: string): number | undefined => NUMBERS.get(n
 export function dispatch(thread: Thread, number: number, args: Arguments): Outcome {
   const call = BY_NUMBER[number];
   invariant(call, 'engines call only numbers that they were given');
+  if (thread.process.job.surroundings.libraries?.syscalls.has(number) === false) refuse('ACCESS_DENIED');
   if (call.cost > 0) args.spend(call.cost);
   const values = call.parameters.map((parameter, index) => readArgument(parameter, args, index, thread));
   return call.run(thread, ...(values as never[]));

@@ -1,5 +1,5 @@
 import { chromium } from 'playwright-core';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { has, which } from '../support/packages.js';
 
 /** These keep Chromium from calling home. */
@@ -18,13 +18,10 @@ export const browserTest = test.runIf(has('chromium'));
 
 export const soon = (read) => expect.poll(read, { timeout: PATIENCE, interval: 50 });
 
-let launching;
-afterAll(async () => (await launching)?.close());
-
 /** A new page. The test fails if the page throws, logs an error or a warning, or asks for anything from elsewhere. */
 export async function openPage(url, options = {}) {
-  launching ??= chromium.launch({ executablePath: which('chromium'), args: FLAGS });
-  const page = await (await launching).newPage({ viewport: { width: 1440, height: 900 }, ...options });
+  const browser = await chromium.launch({ executablePath: which('chromium'), args: FLAGS });
+  const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
   const problems = [];
   page.setDefaultTimeout(PATIENCE);
   page.on('pageerror', (error) => problems.push(error.stack));
@@ -34,7 +31,7 @@ export async function openPage(url, options = {}) {
     (request) => new URL(request.url()).origin !== new URL(url).origin && problems.push(request.url()),
   );
   onTestFinished(async () => {
-    await page.close();
+    await browser.close();
     expect(problems).toEqual([]);
   });
   await page.goto(url);

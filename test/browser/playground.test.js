@@ -72,7 +72,26 @@ browserTest('as static files, it runs examples and edited programs, keeps edits,
 
   await button('Revert').click();
   await soon(() => editor.textContent()).toContain('Three processes');
+
+  await page.getByRole('link', { name: 'A scripted game' }).click();
+  await soon(() => page.getByRole('status').textContent()).toMatch(/199 ticked.*1 failed/);
 });
+
+browserTest(
+  '200 entities tick in every frame beside one that loops, and are reloaded as their script is edited',
+  async () => {
+    const page = await openPage(await serveWithVite([], join(root, 'programs/examples/entities')));
+    const status = () => page.getByRole('status').textContent();
+    await soon(status).toMatch(
+      /^Frame \d\d+: 199 ticked.*1 failed \(entity.lua:1: limit of 20000 instructions exceeded\)/,
+    );
+    await page.getByRole('textbox').fill('function tick(');
+    await soon(() => page.getByRole('alert').textContent()).toMatch(/^entity.lua:1: /);
+    expect(await status()).toContain('199 ticked');
+    await page.getByRole('textbox').fill('function tick() error("<b>" .. math.type(heading), 0) end');
+    await soon(status).toMatch(/ 0 ticked.*200 failed \(<b>float\)/);
+  },
+);
 
 browserTest('the development server serves it too', async () => {
   const { screen, litStates } = playgroundIn(await openPage(`${await serveWithVite(CONFIG, root)}#tour.lua`));

@@ -197,7 +197,7 @@ describe('the host', () => {
     const start = (owner, source) => results.push(finish(owner.spawn({ source })));
     const job = kernel.createJob({ modules: { own: { start: (source) => start(job, source) } } });
     expect(() => job.spawn({ source: '', cwd: '\0' })).toThrow(TypeError);
-    expect(() => kernel.spawn({ source: '', args: [new Map()] })).toThrow(TypeError);
+    expect(() => kernel.spawn({ source: '', args: [new Set()] })).toThrow(TypeError);
     const first = job.spawn({
       source: 'print(require("own").start "print(math.random(100))") require("host").send(1)',
     });

@@ -193,10 +193,7 @@ test.each([
   [{ source: '', files: { '/a': '', '/a/b': '' } }, 'options.files: "/a/b": Not a directory'],
   [{ source: '', modules: { db: new Map() } }, /must be a plain object, not an instance of a class/],
   [{ source: '', args: [() => {}] }, 'options.args[0]: cannot pass a function to Lua'],
-  [
-    { source: '', modules: { m: { when: new Date(0) } } },
-    'module member m.when: cannot pass an instance of Date to Lua',
-  ],
+  [{ source: '', modules: { m: { when: /x/ } } }, 'module member m.when: cannot pass an instance of RegExp to Lua'],
 ])('the options %o are refused, and leave nothing behind', (options, message) => {
   const kernel = testKernel();
   expect(() => kernel.spawn(options)).toThrow(message);
@@ -232,12 +229,11 @@ test('on the virtual clock, the time limit does not rush past standard input', a
   });
 });
 
-test('input that is neither text nor bytes is refused', () => {
-  const stdin = { subscribe: ({ next }) => next(7) };
-  const kernel = testKernel();
-  expect(() => kernel.spawn({ source: '', stdin })).toThrow(
-    'each value of options.stdin must be a string or a Uint8Array, not 7',
-  );
+test('input that is neither text nor bytes ends the script, and says why', async () => {
+  expect(await run('io.read()', { stdin: of(1, 2) })).toMatchObject({
+    reason: 'error',
+    message: 'each value of options.stdin must be a string or a Uint8Array, not 1',
+  });
 });
 
 test('the virtual clock does not jump to the time limit of a script that waits for a message', async () => {

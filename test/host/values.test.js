@@ -58,8 +58,8 @@ test.each([
     },
     'm.f: the host function failed',
   ],
-  ['returns a function', () => ({ f() {} }), 'm.f: cannot pass a function to Lua'],
-  ['returns an instance', async () => new Map(), 'm.f: cannot pass an instance of Map to Lua'],
+  ['returns a function', () => ({ f() {} }), 'm.f: the result: cannot pass a function to Lua, at f'],
+  ['returns an instance', async () => new Set(), 'm.f: the result: cannot pass an instance of Set to Lua'],
   [
     'returns a cycle',
     () => {
@@ -67,22 +67,22 @@ test.each([
       list.push(list);
       return list;
     },
-    'm.f: cannot pass a value with a cycle to Lua',
+    'm.f: the result: cannot pass a value with a cycle to Lua',
   ],
   [
     'returns too deep a value',
     () => JSON.parse(`${'['.repeat(99)}${']'.repeat(99)}`),
-    'm.f: cannot pass a value that is too deep (over 64 levels) to Lua',
+    'm.f: the result: cannot pass a value that is too deep (over 64 levels) to Lua',
   ],
   [
     'returns too long a list',
     () => Array(2 ** 31),
-    'm.f: cannot pass a value that is too large (over 100000 parts) to Lua',
+    'm.f: the result: cannot pass a value that is too large (over 100000 parts) to Lua',
   ],
   [
     'returns too long a string',
     () => 'x'.repeat(17 << 20),
-    'm.f: cannot pass a value that is too large (over 16777216 bytes) to Lua',
+    'm.f: the result: cannot pass a value that is too large (over 16777216 bytes) to Lua',
   ],
 ])('a host function that %s raises a Lua error', async (_, f, message) => {
   const lines = await printed('print(pcall(function() require("m").f() end))', { modules: { m: { f } } });

@@ -171,7 +171,7 @@ test('history is bounded: entries, ended actors, transitions, handles and output
   const viewer = await watch(`
     local ours, theirs = zx.channel.create()
     for _ = 1, 3000 do ours:write "x" theirs:read() end
-    for _ = 1, 400 do zx.thread.spawn(function() end):wait(zx.signals.TERMINATED) end
+    for i = 1, 400 do _G[i] = zx.thread.spawn(function() end) _G[i]:wait(zx.signals.TERMINATED) end
     for index = 1, 1000 do print(("x"):rep(1000) .. index) end`);
   expect([viewer.entries.length, viewer.entries.at(-1).serial]).toEqual([2000, 3000]);
   expect(viewer.rows().filter(({ ended }) => ended)).toHaveLength(300);

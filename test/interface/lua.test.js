@@ -10,7 +10,7 @@ const sorted = (lines) => `${[...new Set(lines)].sort().join('\n')}\n`;
 test('every kind of handle is looked at', async () => {
   const classes = Object.keys(luaSources('lib/class')).map((path) => path.slice('lib/class/'.length));
   const made = await printed(`${MAKE_HANDLES} for kind in pairs(handles) do print(kind) end`);
-  expect(made.sort()).toEqual(classes.filter((kind) => kind !== 'null').sort());
+  expect(made.sort()).toEqual(classes.filter((kind) => kind !== 'null' && kind !== 'object').sort());
 });
 
 test('the members of modules and handles are as reported', async () => {
@@ -20,6 +20,24 @@ test('the members of modules and handles are as reported', async () => {
     for kind, handle in pairs(handles) do show_methods(kind, handle) end`;
   const lines = await printed(source, { args: PUBLIC_MODULES });
   await expect(sorted(lines)).toMatchFileSnapshot(`fixtures/modules.${engineName}.txt`);
+});
+
+test('the definitions for the language server have the same members', async () => {
+  const source = `${MEMBERS} ${MAKE_HANDLES}
+    for _, name in ipairs { ... } do show(name, require("orrery." .. name)) end
+    for kind, handle in pairs(handles) do if kind ~= "file" then show_methods(kind, handle) end end`;
+  const real = (await printed(source, { args: PUBLIC_MODULES })).map((line) => line.split(' ')[0]);
+  const classes = Object.values(luaSources('types')).flatMap((text) => text.split('---@class ').slice(1));
+  const fieldsOf = (text) => [...text.matchAll(/^---@field (\w+)/gm)].map(([, name]) => name);
+  const common = fieldsOf(classes.find((text) => text.startsWith('zx.Handle\n')));
+  const defined = classes.flatMap((text) => {
+    const [, module] = /^orrery\.(\S+)/.exec(text) ?? [];
+    const [, kind] = /^\w+\.(\w+): zx\.Handle/.exec(text) ?? [];
+    if (module) return [module, ...fieldsOf(text).map((name) => `${module}.${name}`)];
+    const prefix = kind?.replace(/(?<=.)[A-Z]/, '_$&').toLowerCase();
+    return kind ? [...common, ...fieldsOf(text)].map((name) => `${prefix}:${name}`) : [];
+  });
+  expect(sorted(defined)).toBe(sorted(real));
 });
 
 test('what each system adds is as reported', async () => {

@@ -68,8 +68,12 @@ export class Rig {
 
   step(thread) {
     const ticket = [...this.core.scheduler.ready.tickets()].find(({ runnable }) => runnable === thread);
-    if (ticket) this.core.scheduler.run(ticket, TURN);
-    return ticket !== undefined;
+    if (!ticket) return false;
+    // A host function runs between two steps.
+    for (let count = -1; ticket.queued && count < this.notes.length; this.core.scheduler.run(ticket, TURN)) {
+      count = this.notes.length;
+    }
+    return true;
   }
 
   signals(object) {

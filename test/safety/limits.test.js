@@ -114,12 +114,12 @@ describe('memory', () => {
     ['extension data', 'while true do zx.process.self():create_thread("", block) end'],
     ['dead threads that handles keep', 'for i = 1, 2000 do _G[i] = zx.thread.spawn(zx.thread.exit) _G[i]:wait(8) end'],
     ['jobs', 'while true do zx.job.self():create_job() end'],
-  ])('counts %s', async (_, hoard) => {
+  ])('counts %s', async (what, hoard) => {
     const script = testKernel().spawn({ source: `${BLOCK} ${hoard}`, limits });
     expect(await script.exited).toEqual({
       code: -1025,
       reason: 'memory',
-      message: 'script:1: memory limit of 2 MiB exceeded',
+      message: `script:1: memory limit of 2 MiB exceeded${what.startsWith('unread') ? `, mostly by ${what.split(' to')[0]}` : ''}`,
     });
   });
 
@@ -156,7 +156,7 @@ test.each([
   ['a cycle', 'local t = {} t[1] = t', /cycle/],
   ['a deep table', 'local t = {} for _ = 1, 100000 do t = { t } end', /deep/],
   ['a table that is small but unfolds hugely', 'local t = {} for _ = 1, 50 do t = { t, t } end', /large/],
-  ['a function', 'local t = { print }', /function/],
+  ['a coroutine', 'local t = { coroutine.create(print) }', /thread|coroutine/],
 ])('%s is refused as an argument, with the reason', async (_, make, reason) => {
   const lines = await printed(`${make}
     print(select(2, pcall(require("host").send, t)))

@@ -8,10 +8,10 @@ function events.pull(name)
   local function deliver(event, ...)
     if name == nil or event == name then return event, ... end
     if coroutine.isyieldable() then return deliver(coroutine.yield(name)) end
-    return deliver(vm.sys.event_wait())
+    return deliver(vm.sys.event_wait(nil, name))
   end
   if coroutine.isyieldable() then return deliver(coroutine.yield(name)) end
-  return deliver(vm.sys.event_wait())
+  return deliver(vm.sys.event_wait(nil, name))
 end
 
 return events

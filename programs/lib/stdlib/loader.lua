@@ -60,11 +60,19 @@ function loader.search_path(package, name)
   return chunk, path
 end
 
+function loader.warn_of_hidden(package, name)
+  if type(package.path) ~= "string" then return end
+  local paths = {}
+  for template in string.gmatch(package.path, "[^;]+") do
+    paths[#paths + 1] = replace(template, "?", name)
+  end
+  sys.module_warn_of_hidden(name, paths)
+end
+
 function loader.loadlib() return nil, "dynamic libraries are not available", "absent" end
 
--- A table of the host module's constants, and of functions that call the host.
-function loader.build_module(name, members)
-  local module = {}
+-- Fills a table with the host module's constants, and with functions that call the host.
+function loader.build_module(name, members, module)
   for _, member in ipairs(members) do
     local holder, path, number = module, member.path, member.call
     for depth = 1, #path - 1 do

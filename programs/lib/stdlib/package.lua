@@ -37,18 +37,38 @@ local function search_preload(name)
   return preload[name], _VERSION ~= "Lua 5.3" and ":preload:" or nil
 end
 
--- The host's modules, then the system's public libraries: those at the top of programs/lib, but for two.
+-- These modules' bare names yield to a program's own files. The other names were taken first, and hide such files.
+local YIELDING = { json = true, check = true }
+
+-- The system's public libraries are those at the top of programs/lib, but for two.
+local function system_module(name)
+  if name == "boot" or name == "yield" or string.find(name, "/", 1, true) then return nil end
+  local is_allowed, has_files = sys.module_is_allowed(name)
+  local library = is_allowed and vm.library(name)
+  if library then
+    return function() return library end, has_files
+  end
+end
+
 local function search_system(name)
   local members = sys.module_members(name)
   if members then
-    return function() return vm.library("stdlib/loader").build_module(name, members) end
+    return function() return vm.library("stdlib/loader").build_module(name, members, {}) end
   end
-  local library = name ~= "boot" and name ~= "yield" and not string.find(name, "/", 1, true) and vm.library(name)
-  if not library then return "\n\tno host or system module '" .. name .. "'" end
-  return function() return library end
+  if YIELDING[name] then return nil end
+  local is_prefixed = string.sub(name, 1, 7) == "orrery."
+  local open, has_files = system_module(is_prefixed and string.sub(name, 8) or name)
+  if has_files and not is_prefixed then vm.library("stdlib/loader").warn_of_hidden(package, name) end
+  return open or "\n\tno host or system module '" .. name .. "'"
 end
 
-package.searchers = { search_preload, search_system, from_loader("search_path") }
+local function search_files(name)
+  local open, origin = vm.library("stdlib/loader").search_path(package, name)
+  if type(open) == "function" or not YIELDING[name] then return open, origin end
+  return system_module(name) or open
+end
+
+package.searchers = { search_preload, search_system, search_files }
 
 local function find(name)
   if type(package.searchers) ~= "table" then vm.raise("'package.searchers' must be a table") end

@@ -29,7 +29,7 @@ export function record(options: RecordOptions = {}): RecordingKernel {
     limit: options.limit ?? DEFAULT_LIMIT,
   });
   function trace(): string {
-    if (runtime.core.scheduler.current) throw new Error('cannot take a trace from inside a host function');
+    if (runtime.core.scheduler.current) throw new Error('cannot take a trace in the middle of a step');
     runtime.flush();
     return lines.join('') + (runtime.hasEnded ? '' : lineOf(['end', {}]));
   }

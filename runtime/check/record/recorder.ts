@@ -1,4 +1,4 @@
-import type { Breach, Choices } from '../../kernel/choices.js';
+import { type Breach, type Choices, FULL_SLICE } from '../../kernel/choices.js';
 import type { Core } from '../../kernel/core.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance, Ticket } from '../../kernel/run-queue.js';
@@ -48,6 +48,8 @@ export class Recorder {
     };
     this.choices = {
       ...base,
+      // A replay must end its slices where the recording did, since the kernel's own work comes between them.
+      allowance: () => FULL_SLICE,
       run: (ticket, allowance) => this.#run(ticket, allowance),
       timer: (count) => {
         const index = base.timer(count);

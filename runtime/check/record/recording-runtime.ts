@@ -1,8 +1,8 @@
 import release from 'virtual:version';
-import type { HostedJob, Launch } from '../../host/hosted-job.js';
-import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
+import { Crossing } from '../../host/crossing.js';
+import type { HostedJob, Launch, Started } from '../../host/hosted-job.js';
+import type { InstanceOptions, JobOptions, KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, type Internals, Runtime, seedOf } from '../../host/runtime.js';
-import type { Script } from '../../host/script.js';
 import { createDefaultChoices } from '../../kernel/choices.js';
 import { FORMAT, type Json, type Summary, VERSION } from '../trace/format.js';
 import { describeJob, describeProcess } from '../trace/options.js';
@@ -44,33 +44,38 @@ export class RecordingRuntime extends Runtime {
   }
 
   override createJob(options: JobOptions): HostedJob {
-    const description = this.root.ending ? undefined : describe(() => describeJob(options));
+    const crossing = new Crossing(this.caller, options);
+    const description = this.root.ending ? undefined : describe(() => describeJob(options, crossing));
     const number = description === undefined ? undefined : this.#made.jobs++;
     if (description !== undefined) this.#recorder.hostCall(['job', description]);
-    const job = super.createJob(options);
+    const job = super.createJob(options, crossing);
     if (number === undefined) this.#writer.cut('the options of a job are not plain data');
     else this.#jobs.set(job, number);
     return job;
   }
 
-  override spawnIn(job: HostedJob, options: ProcessOptions, launch: Launch): Script {
+  override spawnIn(job: HostedJob, options: InstanceOptions, launch: Launch): Started {
     const recorder = this.#recorder;
-    const description = describe(() => describeProcess(options));
+    const description = describe(() => describeProcess(options, job.crossing));
     if (description === undefined) {
-      const script = super.spawnIn(job, options, launch);
+      const started = super.spawnIn(job, options, launch);
       this.#writer.cut('the options of a process are not plain data');
-      return script;
+      return started;
     }
     const number = this.#made.scripts++;
-    const start = { ownsJob: launch.ownsJob, hasStreams: launch.streams !== undefined };
+    const start = {
+      ownsJob: launch.ownsJob,
+      hasStreams: launch.streams !== undefined,
+      ...(launch.isInstance && { isInstance: true }),
+    };
     recorder.hostCall(['spawn', this.#jobs.get(job) ?? 0, description, start]);
     const watch: Launch['watch'] = (stdio, link) => {
       if (start.hasStreams) recorder.detail(['ask', 'streams', describeStreams(stdio)]);
       watchOutput(stdio, link, (name, data) => recorder.detail([name, number, recorder.encode(data)]));
     };
-    const script = super.spawnIn(job, options, { ...launch, watch });
-    watchEnding(script, (ending) => recorder.detail(['exit', number, ending]));
-    return script;
+    const started = super.spawnIn(job, options, { ...launch, watch });
+    watchEnding(started.script, (ending) => recorder.detail(['exit', number, ending]));
+    return started;
   }
 
   override dispose(): void {

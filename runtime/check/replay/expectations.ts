@@ -1,5 +1,5 @@
 import type { Ending } from '../../../machines/ending.js';
-import { toHost } from '../../host/values.js';
+import { type LuaValue, toHost } from '../../host/values.js';
 import { concatBytes, decode } from '../../kernel/bytes.js';
 import type { Value } from '../../kernel/values.js';
 import type { RecordedRun, RecordedScript } from '../trace/error.js';
@@ -109,7 +109,7 @@ export function recordedRun({ outputs, endings, scripts: count, summary }: Trace
       ...endings.get(script),
       stdout: text(stdout),
       stderr: text(stderr),
-      messages: message.map(toHost),
+      messages: message.map((value) => toHost(value) as LuaValue),
     }),
   );
   const failure = summary?.failure;

@@ -91,6 +91,7 @@ export class Replayer {
     return {
       ...createDefaultChoices(0),
       isManual: true,
+      isVersion1: this.#tracker.isVersion1,
       run: (ticket, allowance) => {
         const used = this.#tracker.run(ticket, allowance);
         // Straight after the step, as when it was recorded: or the job might be found deadlocked first.
@@ -230,16 +231,17 @@ export class Replayer {
     } else this.#spawn(call);
   }
 
-  #spawn([, jobNumber, options, { ownsJob, hasStreams }]: Extract<HostCall, { 0: 'spawn' }>): void {
+  #spawn([, jobNumber, options, { ownsJob, hasStreams, isInstance = false }]: Extract<HostCall, { 0: 'spawn' }>): void {
     const number = this.#scripts++;
     const job = this.#jobs[jobNumber] ?? diverge('a script is to start in a job that does not exist');
     const launch: Launch = {
       ownsJob,
+      isInstance,
       ...(hasStreams && { streams: (owner) => restoreStreams(owner, this.#answers.ask('streams') as StreamKind[]) }),
       watch: (stdio, link) =>
         watchOutput(stdio, link, (name, data) => this.#guard(() => this.#expected.output(number, name, data))),
     };
-    const script = attempt(() => this.runtime.spawnIn(job, restoreProcess(options), launch));
+    const script = attempt(() => this.runtime.spawnIn(job, restoreProcess(options), launch).script);
     if (!script) return;
     // Output that nobody takes would count as the job's memory.
     for (const items$ of [script.stdout$, script.stderr$]) items$.subscribe();

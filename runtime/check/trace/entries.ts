@@ -34,7 +34,11 @@ const record =
 const ending = record({ code: number, reason: string }, { message: string });
 const HOST_CALLS: Record<string, Test[]> = {
   job: [readableBy(restoreJob)],
-  spawn: [natural, readableBy(restoreProcess), record({ ownsJob: boolean, hasStreams: boolean })],
+  spawn: [
+    natural,
+    readableBy(restoreProcess),
+    record({ ownsJob: boolean, hasStreams: boolean }, { isInstance: boolean }),
+  ],
   dispose: [],
 };
 

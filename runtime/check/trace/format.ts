@@ -24,6 +24,8 @@ export interface Start {
   readonly ownsJob: boolean;
   /** True if the standard streams are not Observables. The answer to `streams` then says what they are. */
   readonly hasStreams: boolean;
+  /** From version 2: the script runs no program by itself, and waits for calls. */
+  readonly isInstance?: boolean;
 }
 
 /** What is known of the run once it is over. */

@@ -1,12 +1,14 @@
 /** The options of jobs and processes, without the host's objects in them. */
 import { NEVER } from 'rxjs';
 import type { Mount } from '../../fs/host-volume.js';
+import type { Crossing } from '../../host/crossing.js';
+import type { ClassDefinition } from '../../host/objects.js';
 import {
   fields,
+  INSTANCE_CHECKS,
+  type InstanceOptions,
   JOB_CHECKS,
   type JobOptions,
-  PROCESS_CHECKS,
-  type ProcessOptions,
   type SpawnOptions,
 } from '../../host/options.js';
 import type { Json } from './format.js';
@@ -15,21 +17,25 @@ import { absent, fromJson, mapValues, toJson } from './values.js';
 const pick = (options: object, names: object): Record<string, unknown> =>
   Object.fromEntries(Object.entries(options).filter(([name, value]) => name in names && value !== undefined));
 
+/** The host's own objects are written as Lua gets them. */
+const converting = (crossing: Crossing) => (object: object) => crossing.import(object, 'options');
+
 /** What a mount holds is recorded as it is read. */
-export function describeJob({ mounts, modules, limits, ...rest }: JobOptions): Json {
+export function describeJob({ mounts, modules, limits, classes, ...rest }: JobOptions, crossing: Crossing): Json {
   const described = {
     ...rest,
     limits: limits && pick(limits, limits),
+    classes: classes?.map((definition) => ({ ...pick(definition, definition), class: definition.class.name })),
     mounts: mounts && mapValues(mounts, ({ writable }) => ({ writable })),
     // A module may be an instance of a class. Only its own properties count.
     modules: modules && mapValues(modules, (module) => ({ ...module })),
   };
-  return toJson(pick(described, JOB_CHECKS));
+  return toJson(pick(described, JOB_CHECKS), converting(crossing));
 }
 
 /** Input is recorded as it arrives. */
-export const describeProcess = (options: ProcessOptions): Json =>
-  toJson(pick({ ...options, stdin: undefined }, PROCESS_CHECKS));
+export const describeProcess = (options: InstanceOptions, crossing: Crossing): Json =>
+  toJson(pick({ ...options, stdin: undefined }, INSTANCE_CHECKS), converting(crossing));
 
 const absentMount = ({ writable }: Mount): Mount => ({
   writable: writable === true,
@@ -43,16 +49,22 @@ const absentMount = ({ writable }: Mount): Mount => ({
   rename: absent,
 });
 
+const absentClass = (definition: ClassDefinition): ClassDefinition => ({
+  ...definition,
+  class: Object.defineProperty(class {}, 'name', { value: String(definition.class) }),
+});
+
 /** Throws if they are not options. Whatever the JSON says, they lead to nothing of the host's. */
 export function restoreJob(json: Json): JobOptions {
   const recorded = fromJson(json) as SpawnOptions;
-  const options = { ...recorded, mounts: recorded.mounts && mapValues(recorded.mounts, absentMount) };
+  const { mounts, classes } = recorded;
+  const options = { ...recorded, mounts: mounts && mapValues(mounts, absentMount), classes: classes?.map(absentClass) };
   fields(JOB_CHECKS)(options, 'options');
   return options;
 }
 
-export function restoreProcess(json: Json): ProcessOptions {
-  const options = { ...(fromJson(json) as ProcessOptions), stdin: NEVER };
-  fields(PROCESS_CHECKS)(options, 'options');
+export function restoreProcess(json: Json): InstanceOptions {
+  const options = { ...(fromJson(json) as InstanceOptions), stdin: NEVER };
+  fields(INSTANCE_CHECKS)(options, 'options');
   return options;
 }

@@ -1,13 +1,15 @@
 /** Plain data and Lua values as JSON. What JSON lacks is an object with one key, which starts with `$`. */
+import { OBJECT_KIND } from '../../host/objects.js';
 import { isPlainObject } from '../../host/values.js';
 import { decodeExactly, encode } from '../../kernel/bytes.js';
 import { COPY_LIMITS } from '../../kernel/limits.js';
-import { GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
+import { FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
 import type { Json } from './format.js';
 
 /** A Lua table takes several levels of JSON. */
 const DEEPEST = 4 * COPY_LIMITS.depth;
 const CHUNK = 0x2000;
+const REFERENCES = [FUNCTION_KIND, OBJECT_KIND];
 
 function toBase64(bytes: Uint8Array): string {
   let text = '';
@@ -18,10 +20,13 @@ function toBase64(bytes: Uint8Array): string {
 export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
 
-/** Throws a `TypeError` for what cannot be written. A function is written as the mere fact that there was one. */
-export function toJson(value: unknown, depth = 0): Json {
+/**
+ * Throws a `TypeError` for what cannot be written. A function is written as the mere fact that there was one, and any
+ * other object that is not plain as what `convert` makes of it.
+ */
+export function toJson(value: unknown, convert?: (object: object) => unknown, depth = 0): Json {
   if (depth > DEEPEST) throw new TypeError('a value is too deep, or has a cycle');
-  const inner = (part: unknown): Json => toJson(part, depth + 1);
+  const inner = (part: unknown): Json => toJson(part, convert, depth + 1);
   if (value === undefined) return { $nil: true };
   if (value === null || typeof value === 'boolean' || typeof value === 'string') return value;
   if (typeof value === 'number') {
@@ -36,9 +41,12 @@ export function toJson(value: unknown, depth = 0): Json {
     return text === undefined ? { $bytes: toBase64(bytes) } : { $text: text };
   }
   if (value instanceof WholeFloat) return { $float: inner(value.value) };
-  if (value instanceof GuestTable) return { $table: inner([value.list, value.pairs]) };
+  if (value instanceof GuestTable)
+    return { $table: inner([value.list, value.pairs, ...(value.isObject ? [true] : [])]) };
   if (value instanceof GuestObject && value.kind === 'null') return { $null: true };
+  if (value instanceof GuestObject && REFERENCES.includes(value.kind)) return { $reference: [value.kind, value.id] };
   if (Array.isArray(value)) return Array.from(value, inner);
+  if (!isPlainObject(value) && convert) return inner(convert(value as object));
   if (!isPlainObject(value)) throw new TypeError('a value is not plain data');
   const fields = mapValues(value, inner);
   return Object.keys(fields).some((key) => key.startsWith('$')) ? { $object: fields } : fields;
@@ -57,14 +65,26 @@ function expect<T>(value: unknown, isRight: boolean): T {
 const text = (json: Json): string => expect(json, typeof json === 'string');
 
 function isLuaValue(value: unknown): value is Value {
-  if (typeof value !== 'object') return typeof value !== 'string' && typeof value !== 'function';
+  if (typeof value !== 'object') return typeof value !== 'function';
   return [Uint8Array, WholeFloat, GuestTable, GuestObject].some((kind) => value instanceof kind);
 }
 
 function toTable(parts: unknown): GuestTable {
-  const [list, pairs] = expect<[Value[], [Value, Value][]]>(parts, Array.isArray(parts) && parts.length === 2);
+  const [list, pairs, isObject] = expect<[Value[], [Value, Value][], true?]>(
+    parts,
+    Array.isArray(parts) && parts.length <= 3,
+  );
   const isList = (values: unknown): boolean => Array.isArray(values) && values.every(isLuaValue);
-  return expect(new GuestTable(list, pairs), isList(list) && Array.isArray(pairs) && pairs.every(isList));
+  return expect(
+    new GuestTable(list, pairs, isObject === true),
+    isList(list) && Array.isArray(pairs) && pairs.every(isList),
+  );
+}
+
+function toReference(parts: Json): GuestObject {
+  const [kind, id] = expect<[string, number]>(parts, Array.isArray(parts) && Number.isSafeInteger(parts[1]));
+  // An object's id is never that of a handle.
+  return expect(new GuestObject(kind, id), kind === FUNCTION_KIND || (kind === OBJECT_KIND && id < -1));
 }
 
 /** Throws if the JSON is not something that `toJson` writes. */
@@ -93,6 +113,8 @@ export function fromJson(json: Json, depth = 0): unknown {
       return toTable(inner(content));
     case '$null':
       return new GuestObject('null', -1);
+    case '$reference':
+      return toReference(content);
     case '$object':
       return mapValues(expect<Record<string, Json>>(content, isPlainObject(content)), inner);
     default:

@@ -1,11 +1,11 @@
 import { decode } from '../../kernel/bytes.js';
 import type { Caller, Fiber, Frame, Local, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
-import { CopyError, type Value as KernelValue, type Result } from '../../kernel/values.js';
+import type { Result } from '../../kernel/values.js';
 import { LOCALS_LIMITS } from '../shared/copy-budget.js';
 import { deliver } from './syscall.js';
 import { Copier, importValue } from './transfer.js';
 import { fromLatin1, textOf } from './values/strings.js';
-import type { Value, Values } from './values/value.js';
+import type { Values } from './values/value.js';
 import { hiddenFunction, passOn } from './vm/builtin.js';
 import { callWith } from './vm/calls.js';
 import { withState } from './vm/context.js';
@@ -83,7 +83,8 @@ export class FengariFiber implements Fiber, Root {
       const reason = drive();
       this.innermost = cpu.thread;
       this.used = fuel - cpu.fuel - cpu.banked;
-      return reason;
+      if (reason.kind !== 'raised') return reason;
+      return { ...reason, value: new Copier().tryToCopy(cpu.thread.failure?.value, () => undefined) };
     });
     state.caller = outer;
     if (stop.kind === 'returned' || stop.kind === 'raised') this.ending = stop;
@@ -92,17 +93,9 @@ export class FengariFiber implements Fiber, Root {
 
   frames(limit: number): Frame[] {
     const copier = new Copier(LOCALS_LIMITS);
-    const copy = (value: Value): KernelValue => {
-      try {
-        return copier.copy(value);
-      } catch (error) {
-        if (error instanceof CopyError) return undefined;
-        throw error;
-      }
-    };
     const describe = (frame: LuaFrame, local: Variable): Local => {
       const value = readLocal(frame, local);
-      return { name: textOf(local.name), type: typeName(value), value: copy(value) };
+      return { name: textOf(local.name), type: typeName(value), value: copier.tryToCopy(value) };
     };
     return this.inspect(() =>
       this.guestFrames(limit).map((frame) => ({

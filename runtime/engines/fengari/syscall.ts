@@ -1,5 +1,5 @@
 /** The built-ins that make syscalls. The kernel may look at the fiber meanwhile, so its frames are saved first. */
-import type { Arguments, Caller, LuaType, Reply, Stop } from '../../kernel/engine.js';
+import type { Arguments, Caller, Lender, LuaType, Reply, Stop } from '../../kernel/engine.js';
 import type { Value as KernelValue, Pinned } from '../../kernel/values.js';
 import { Copier, fromUnicode, importValue, Pin } from './transfer.js';
 import { type Cell, type LuaFunction, newCell, newFunction } from './values/function.js';
@@ -31,9 +31,13 @@ class CallArguments implements Arguments {
     return typeName(this.args[index]);
   }
 
-  copy(index: number): KernelValue {
+  get copied(): number {
+    return this.copier?.budget.values ?? 0;
+  }
+
+  copy(index: number, lend?: Lender): KernelValue {
     this.copier ??= new Copier();
-    return this.copier.copy(this.args[index]);
+    return this.copier.copy(this.args[index], lend);
   }
 
   bytes(index: number): Uint8Array | undefined {

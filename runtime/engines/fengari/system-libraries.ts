@@ -1,4 +1,5 @@
 /** A heap's two environments, the guest's and the system's, and the `vm` table through which system code sees it. */
+import { GuestObject } from '../../kernel/values.js';
 import type { Compiler } from './compiler/compile.js';
 import { BASE_FUNCTIONS, raiseAt } from './library/base.js';
 import { bit32Library } from './library/bit32.js';
@@ -44,8 +45,8 @@ const withIndex = new Library('', { __index: undefined });
 
 const vmLibrary = new Library('vm', {
   library: (args) => cpu.state.libraries.load(textOf(checkString(args, 1))),
-  object: (args) => cpu.state.userdataFor(textOf(checkString(args, 1)), checkSize(args, 2)),
-  identify: ([value]) => (value instanceof Userdata ? [value.kind, value.id] : undefined),
+  object: (args) => cpu.state.userdataFor(new GuestObject(textOf(checkString(args, 1)), checkSize(args, 2))),
+  identify: ([value]) => (value instanceof Userdata ? [value.object.kind, value.object.id] : undefined),
   raise: () => (frame) => frame.pause(() => raiseAt(frame, guestPosition(), frame.args[0])),
   finalize_all: () => finalizeAll,
   sys: undefined,

@@ -1,8 +1,10 @@
 /** Values on their way between a heap and the kernel. */
 import { encode } from '../../kernel/bytes.js';
+import type { Lender } from '../../kernel/engine.js';
 import {
   asFloat,
   CopyError,
+  FUNCTION_KIND,
   GuestObject,
   GuestTable,
   type Value as KernelValue,
@@ -11,6 +13,7 @@ import {
   WholeFloat,
 } from '../../kernel/values.js';
 import { CopyBudget, type CopyLimits } from '../shared/copy-budget.js';
+import { LuaFunction } from './values/function.js';
 import { exactInteger, fromBigInt, Long, toBigInt } from './values/integers.js';
 import { Float, float } from './values/numbers.js';
 import { SIZE } from './values/sizes.js';
@@ -27,7 +30,6 @@ import { newTable, Table } from './values/table.js';
 import { Userdata } from './values/userdata.js';
 import type { Value, Values } from './values/value.js';
 import { book, cpu } from './vm/cpu.js';
-import { typeName } from './vm/metatables.js';
 import type { Root, State } from './vm/state.js';
 
 export class Pin extends Pinned implements Root {
@@ -51,13 +53,13 @@ export class Pin extends Pinned implements Root {
 
 /** Copies values out of the heap, within one budget. */
 export class Copier {
-  private readonly budget: CopyBudget;
+  readonly budget: CopyBudget;
 
   constructor(limits?: CopyLimits) {
     this.budget = new CopyBudget(limits);
   }
 
-  copy(value: Value): KernelValue {
+  copy(value: Value, lend?: Lender): KernelValue {
     this.budget.addValues(1);
     cpu.fuel--;
     if (typeof value === 'number') return Number.isSafeInteger(value) ? value : asFloat(value);
@@ -66,27 +68,49 @@ export class Copier {
       this.budget.addBytes(lengthOf(value));
       return bytesOf(value);
     }
-    if (value instanceof Table) return this.budget.inside(value, () => this.copyEntries(value));
-    if (value instanceof Userdata) return new GuestObject(value.kind, value.id);
+    if (value instanceof Table) return this.budget.inside(value, () => this.copyEntries(value, lend));
+    if (value instanceof Userdata) return value.object;
     if (value instanceof Float) return new WholeFloat(value.value);
     if (value instanceof Long) return toBigInt(value);
-    throw new CopyError(`cannot copy a ${typeName(value) === 'thread' ? 'coroutine' : 'function'}`);
+    if (value instanceof LuaFunction && lend) return lend(value, () => new Pin(cpu.state, value));
+    throw new CopyError(`cannot copy a ${value instanceof LuaFunction ? 'function' : 'coroutine'}`);
   }
 
-  private copyEntries(table: Table): GuestTable {
+  /** Undefined if it cannot be copied. */
+  tryToCopy(value: Value, lend?: Lender): KernelValue {
+    try {
+      return this.copy(value, lend);
+    } catch (error) {
+      if (error instanceof CopyError) return undefined;
+      throw error;
+    }
+  }
+
+  private copyEntries(table: Table, lend: Lender | undefined): GuestTable {
     const list: KernelValue[] = [];
     const pairs: [KernelValue, KernelValue][] = [];
-    for (let item = table.item(1); item !== undefined; item = table.item(list.length + 1)) list.push(this.copy(item));
+    for (let item = table.item(1); item !== undefined; item = table.item(list.length + 1)) {
+      list.push(this.copyAt(list.length + 1, item, lend));
+    }
     const add = (key: Value, value: Value): void => {
       const isListed = Number.isInteger(key) && (key as number) >= 1 && (key as number) <= list.length;
-      if (value === undefined || isListed) this.skip();
-      else pairs.push([this.copy(key), this.copy(value)]);
+      if (value === undefined || isListed) return this.skip();
+      const copiedKey = this.copy(key);
+      pairs.push([copiedKey, this.copyAt(copiedKey, value, lend)]);
     };
     for (let at = list.length; at < table.listLength; at++) add(at + 1, table.list[at]);
     const keys = table.slotKeys();
     for (let at = 0; at < table.slotCount; at++) add(keys[at], table.slots[at]);
     cpu.fuel -= 4;
-    return new GuestTable(list, pairs);
+    return new GuestTable(list, pairs, table.metatable?.field('__jsontype') === 'object');
+  }
+
+  private copyAt(key: KernelValue, value: Value, lend: Lender | undefined): KernelValue {
+    try {
+      return this.copy(value, lend);
+    } catch (error) {
+      throw CopyError.inside(error, key);
+    }
   }
 
   /** Passing a cleared entry takes time too, so it uses a little of the budget. */
@@ -121,15 +145,18 @@ export function importValue(value: Result): Value {
       return fromUnicode(value);
   }
   if (value instanceof Uint8Array) return fromBytes(value);
-  if (value instanceof GuestObject) return cpu.state.userdataFor(value.kind, value.id);
+  if (value instanceof GuestObject) {
+    return value.kind === FUNCTION_KIND ? importValue(cpu.state.host.recall?.(value.id)) : cpu.state.userdataFor(value);
+  }
   if (value instanceof WholeFloat) return float(value.value);
   if (value instanceof Pinned) return value instanceof Pin && value.state === cpu.state ? value.value : undefined;
-  if (value instanceof GuestTable) return tableOf(value.list, value.pairs);
+  if (value instanceof GuestTable) return tableOf(value.list, value.pairs, value.isObject);
   return Array.isArray(value) ? tableOf(value, []) : tableOf([], Object.entries(value));
 }
 
-function tableOf(list: readonly Result[], pairs: readonly (readonly [Result, Result])[]): Table {
+function tableOf(list: readonly Result[], pairs: readonly (readonly [Result, Result])[], isObject = false): Table {
   const table = newTable(list.length, Math.min(pairs.length, 32));
+  if (isObject) table.metatable = cpu.state.libraries.load('stdlib/object-table') as Table;
   for (let at = 0; at < list.length; at++) table.setItem(at + 1, importValue(list[at]));
   for (const [key, value] of pairs) {
     const imported = importValue(key);

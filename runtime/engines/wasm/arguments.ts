@@ -1,4 +1,4 @@
-import type { Arguments, LuaType } from '../../kernel/engine.js';
+import type { Arguments, Lender, LuaType } from '../../kernel/engine.js';
 import type { Pinned, Value } from '../../kernel/values.js';
 import { CopyBudget } from '../shared/copy-budget.js';
 import type { Thread } from './api.js';
@@ -41,10 +41,17 @@ export class StackArguments implements Arguments {
     return typeName(this.m, this.slot(index));
   }
 
-  copy(index: number): Value {
+  get copied(): number {
+    return this.budget?.values ?? 0;
+  }
+
+  copy(index: number, lend?: Lender): Value {
     this.budget ??= new CopyBudget();
     const { bytes } = this.budget;
-    const value = copyOut(this.m, this.slot(index), this.budget);
+    const { m } = this;
+    const onFunction =
+      lend && ((slot: SlotAddress) => lend(m.tag(slot) * 2 ** 32 + m.word(slot), () => this.pinAt(slot)));
+    const value = copyOut(m, this.slot(index), this.budget, onFunction);
     if (this.budget.bytes > bytes) this.m.heap.ledger.lend(this.fiber, this.budget.bytes - bytes);
     return value;
   }
@@ -63,9 +70,13 @@ export class StackArguments implements Arguments {
   }
 
   pin(index: number): Pinned {
+    return this.pinAt(this.slot(index));
+  }
+
+  private pinAt(slot: SlotAddress): Pinned {
     const { m, L } = this;
     const reference = m.heap.change(() => {
-      m.pushSlot(L, this.slot(index));
+      m.pushSlot(L, slot);
       return m.heap.ledger.leniently(() => m.api.luaL_ref(L, REGISTRY));
     });
     return new Pin(m.heap, reference);

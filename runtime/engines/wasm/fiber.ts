@@ -1,5 +1,6 @@
 import type { Caller, Fiber, Frame, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
+import { CopyBudget } from '../shared/copy-budget.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
 import { errorMessage, raiseTop } from './errors.js';
@@ -11,7 +12,7 @@ import { Call, Low, Owner, REGISTRY, State, Status, Type } from './layout.js';
 import { EXHAUSTED } from './ledger.js';
 import type { Machine } from './machine.js';
 import { discard, noteHookStop, prepareToResume, setHookDue, yieldFromHook } from './threads.js';
-import { pushResults } from './transfer.js';
+import { pushResults, tryToCopyOut } from './transfer.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
 const AT_LINE: Stop = { kind: 'preempted', line: true };
@@ -180,7 +181,7 @@ export class WasmFiber implements Fiber {
     m.setWord(thread + State.OWNER, Owner.NONE);
     m.api.luaL_unref(m.template.main, REGISTRY, reference);
     this.heap.interrupt();
-    return purpose === 'describe' ? raised(m, thread) : undefined;
+    return purpose === 'describe' ? raised(m, thread, this.threads[0]) : undefined;
   }
 
   /** Moves `count` values from the main thread to a new thread, as the arguments of the prelude's `purpose`. */
@@ -204,6 +205,8 @@ function refuseGuestCode(m: Machine, L: Thread): never {
   return raiseTop(m, L, '');
 }
 
-function raised(m: Machine, thread: Thread): Stop {
-  return { kind: 'raised', message: errorMessage(m, m.at(thread, -1)) };
+/** The error is on top of `failed`, and what is to be said of it on top of `thread`. */
+function raised(m: Machine, thread: Thread, failed = thread): Stop {
+  const value = tryToCopyOut(m, m.at(failed, -1), new CopyBudget(), () => undefined);
+  return { kind: 'raised', message: errorMessage(m, m.at(thread, -1)), value };
 }

@@ -1,12 +1,12 @@
 /** What the kernel sees of a fiber's threads. Reading allocates nothing in Lua. */
 import type { Frame, Local, Position } from '../../kernel/engine.js';
-import { CopyError, type Result } from '../../kernel/values.js';
+import type { Result } from '../../kernel/values.js';
 import { CopyBudget, LOCALS_LIMITS } from '../shared/copy-budget.js';
 import type { Thread } from './api.js';
 import { describeFunction, guestLevels, isSystem, type Level, levels, placeOf, traceback } from './frames.js';
 import { Debug, Low } from './layout.js';
 import type { Machine } from './machine.js';
-import { copyOut, pushResults, typeName } from './transfer.js';
+import { pushResults, tryToCopyOut, typeName } from './transfer.js';
 
 /** From a character for each byte of UTF-8. */
 function decode(text: string): string {
@@ -41,12 +41,7 @@ export function framesOf(m: Machine, threads: readonly Thread[], limit: number):
     const locals: Local[] = [];
     eachLocal(m, level, (name) => {
       const slot = m.at(level[0], -1);
-      try {
-        locals.push({ name, type: typeName(m, slot), value: copyOut(m, slot, budget) });
-      } catch (error) {
-        if (!(error instanceof CopyError)) throw error;
-        locals.push({ name, type: typeName(m, slot), value: undefined });
-      }
+      locals.push({ name, type: typeName(m, slot), value: tryToCopyOut(m, slot, budget) });
     });
     frames.push({ ...positionAt(m, level), name: decode(describeFunction(m, level)), locals });
   }

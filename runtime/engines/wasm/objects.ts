@@ -15,16 +15,19 @@ const SLACK = 256;
  */
 export class KernelObjects {
   private readonly kinds: string[] = [];
-  /** The ids that the heap may still hold. */
-  private ids = new Set<number>();
+  /** Those that the heap may still hold, by id. */
+  private readonly held = new Map<number, GuestObject>();
   private lookAt = SLACK;
 
   read(m: Machine, slot: SlotAddress): GuestObject {
     const userdata = m.word(slot);
-    return new GuestObject(this.kinds[m.word(userdata + Layout.KIND)] as string, m.float(userdata + Layout.ID));
+    const [kind, id] = [this.kinds[m.word(userdata + Layout.KIND)] as string, m.float(userdata + Layout.ID)];
+    const object = this.held.get(id);
+    return object?.kind === kind ? object : new GuestObject(kind, id);
   }
 
-  push(m: Machine, L: Thread, kind: string, id: number): 1 {
+  push(m: Machine, L: Thread, object: GuestObject): 1 {
+    const { kind, id } = object;
     const { api, template } = m;
     const metatable = m.heap.libraries.load(m, L, `class/${kind}`);
     api.luaL_checkstack(L, 5, 0);
@@ -33,6 +36,7 @@ export class KernelObjects {
     if (api.lua_rawget(L, -2) === Type.NIL || this.read(m, m.at(L, -1)).kind !== kind) {
       m.pop(L, 1);
       this.create(m, L, kind, id);
+      this.held.set(id, object);
       if (metatable.tag === Tag.TABLE) {
         m.pushConstant(L, metatable);
         api.lua_setmetatable(L, -2);
@@ -40,7 +44,7 @@ export class KernelObjects {
     }
     api.lua_copy(L, -1, -2);
     m.pop(L, 1);
-    if (this.ids.size >= this.lookAt) this.reportLost(m);
+    if (this.held.size >= this.lookAt) this.reportLost(m);
     return 1;
   }
 
@@ -51,8 +55,8 @@ export class KernelObjects {
     for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {
       if (m.type(node) !== Type.NIL) alive.add(m.integer(node));
     }
-    const lost = [...this.ids].filter((id) => !alive.has(id));
-    this.ids = alive;
+    const lost = [...this.held.keys()].filter((id) => !alive.has(id));
+    for (const id of lost) this.held.delete(id);
     this.lookAt = 2 * alive.size + SLACK;
     m.heap.host.forget?.(lost);
   }
@@ -72,6 +76,5 @@ export class KernelObjects {
     m.pushInteger(L, id);
     api.lua_rawset(L, -3);
     m.pop(L, 1);
-    this.ids.add(id);
   }
 }

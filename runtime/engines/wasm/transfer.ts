@@ -2,6 +2,7 @@
 import type { LuaType } from '../../kernel/engine.js';
 import {
   CopyError,
+  FUNCTION_KIND,
   GuestObject,
   GuestTable,
   Pinned,
@@ -54,8 +55,27 @@ export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8
   return m.bytes.slice(start, start + m.textLength(slot, tag));
 }
 
+/** Gives what a copy is to have in place of the function in a slot. */
+type CopyFunction = (slot: SlotAddress) => Value;
+
+/** Undefined if it cannot be copied. */
+export function tryToCopyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, onFunction?: CopyFunction): Value {
+  try {
+    return copyOut(m, slot, budget, onFunction);
+  } catch (error) {
+    if (error instanceof CopyError) return undefined;
+    throw error;
+  }
+}
+
 /** A table's key has its tag apart from its value. */
-export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag = m.tag(slot)): Value {
+export function copyOut(
+  m: Machine,
+  slot: SlotAddress,
+  budget: CopyBudget,
+  onFunction?: CopyFunction,
+  tag = m.tag(slot),
+): Value {
   budget.addValues(1);
   switch (tag & 15) {
     case Type.NIL:
@@ -71,13 +91,33 @@ export function copyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, tag =
     case Type.USERDATA:
       return m.heap.objects.read(m, slot);
     case Type.TABLE:
-      return budget.inside(m.word(slot), () => copyTable(m, m.word(slot), budget));
+      return budget.inside(m.word(slot), () => copyTable(m, m.word(slot), budget, onFunction));
     default:
+      if (onFunction && (tag & 15) === Type.FUNCTION) return onFunction(slot);
       throw new CopyError(`cannot copy a ${tag === Tag.THREAD ? 'coroutine' : TYPE_NAMES[tag & 15]}`);
   }
 }
 
-function copyTable(m: Machine, table: number, budget: CopyBudget): GuestTable {
+/** How many of a metatable's fields are searched for the one that marks an object. */
+const SEARCHED_FIELDS = 8;
+
+function isMarkedObject(m: Machine, table: number): boolean {
+  const metatable = m.word(table + Table.METATABLE);
+  for (const [key, value] of metatable === 0 ? [] : m.fields(metatable, SEARCHED_FIELDS)) {
+    if (m.readText(key) === '__jsontype')
+      return m.type(value) === Type.STRING && m.readText(m.textStart(value)) === 'object';
+  }
+  return false;
+}
+
+function copyTable(m: Machine, table: number, budget: CopyBudget, onFunction: CopyFunction | undefined): GuestTable {
+  const copyAt = (key: Value, slot: SlotAddress): Value => {
+    try {
+      return copyOut(m, slot, budget, onFunction);
+    } catch (error) {
+      throw CopyError.inside(error, key);
+    }
+  };
   const list: Value[] = [];
   const pairs: [Value, Value][] = [];
   /** Items that may yet turn out to continue the list. */
@@ -87,20 +127,20 @@ function copyTable(m: Machine, table: number, budget: CopyBudget): GuestTable {
   for (let key = 1, slot = m.word(table + Table.ARRAY); key <= size; key++, slot += Slot.SIZE) {
     if (m.type(slot) === Type.NIL) continue;
     budget.addValues(-EMPTY_ENTRY);
-    if (key === list.length + 1) list.push(copyOut(m, slot, budget));
-    else numbered.set(key, copyOut(m, slot, budget));
+    if (key === list.length + 1) list.push(copyAt(key, slot));
+    else numbered.set(key, copyAt(key, slot));
   }
   for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {
     if (m.type(node) === Type.NIL) continue;
-    const key = copyOut(m, node + TableNode.KEY, budget, m.byte(node + TableNode.KEY_TAG));
-    if (typeof key === 'number') numbered.set(key, copyOut(m, node, budget));
-    else pairs.push([key, copyOut(m, node, budget)]);
+    const key = copyOut(m, node + TableNode.KEY, budget, undefined, m.byte(node + TableNode.KEY_TAG));
+    if (typeof key === 'number') numbered.set(key, copyAt(key, node));
+    else pairs.push([key, copyAt(key, node)]);
   }
   while (numbered.has(list.length + 1)) {
     list.push(numbered.get(list.length + 1));
     numbered.delete(list.length);
   }
-  return new GuestTable(list, numbered.size > 0 ? [...numbered, ...pairs] : pairs);
+  return new GuestTable(list, numbered.size > 0 ? [...numbered, ...pairs] : pairs, isMarkedObject(m, table));
 }
 
 const encoder = new TextEncoder();
@@ -134,13 +174,15 @@ function push(m: Machine, L: Thread, value: Result): unknown {
       return pushString(m, L, value);
   }
   if (value instanceof Uint8Array) return m.pushBytes(L, value);
-  if (value instanceof GuestObject) return m.heap.objects.push(m, L, value.kind, value.id);
+  if (value instanceof GuestObject) {
+    return value.kind === FUNCTION_KIND ? push(m, L, m.heap.host.recall?.(value.id)) : m.heap.objects.push(m, L, value);
+  }
   if (value instanceof WholeFloat) return m.pushFloat(L, value.value);
   if (value instanceof Pinned) {
     const reference = value instanceof Pin && value.heap === m.heap ? value.reference : undefined;
     return reference === undefined ? m.pushTag(L, Tag.NIL) : m.api.lua_rawgeti(L, REGISTRY, BigInt(reference));
   }
-  if (value instanceof GuestTable) return pushTable(m, L, value.list, value.pairs);
+  if (value instanceof GuestTable) return pushTable(m, L, value.list, value.pairs, value.isObject);
   return Array.isArray(value) ? pushTable(m, L, value, []) : pushTable(m, L, [], Object.entries(value));
 }
 
@@ -149,9 +191,14 @@ function pushTable(
   L: Thread,
   list: readonly Result[],
   pairs: readonly (readonly [Result, Result])[],
+  isObject = false,
 ): void {
   m.api.luaL_checkstack(L, 5, 0);
   m.api.lua_createtable(L, list.length, pairs.length);
+  if (isObject) {
+    m.pushConstant(L, m.heap.libraries.load(m, L, 'stdlib/object-table'));
+    m.api.lua_setmetatable(L, -2);
+  }
   const set = (key: Result, value: Result): void => {
     push(m, L, key);
     push(m, L, value);

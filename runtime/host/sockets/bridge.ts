@@ -21,7 +21,7 @@ export class Bridge {
     private readonly job: Job,
     private readonly notify: (id: number, notice: Notice) => void,
   ) {
-    this.#workQueue = new WorkQueue(job.core.scheduler);
+    this.#workQueue = new WorkQueue(job.core);
     this.#caller = { job, pid: 0, directory: '/' };
   }
 

@@ -1,5 +1,5 @@
 import { type Subscription, take } from 'rxjs';
-import type { Scheduler } from '../../kernel/scheduler.js';
+import type { Core } from '../../kernel/core.js';
 import type { Blocking } from '../../kernel/wait.js';
 
 export interface WorkItem {
@@ -12,7 +12,7 @@ export class WorkQueue {
   readonly #ready = new Set<WorkItem>();
   #isPlanned = false;
 
-  constructor(private readonly scheduler: Scheduler) {}
+  constructor(private readonly core: Core) {}
 
   start(work: Blocking<void>): WorkItem {
     const item = { work };
@@ -33,7 +33,7 @@ export class WorkQueue {
       const { done, value } = item.work.next(true);
       if (done) continue;
       if (typeof value === 'symbol') this.#wake(item);
-      else item.waiting = value.source.pipe(take(1)).subscribe(() => this.#wake(item));
+      else item.waiting = this.core.listen(value.source.pipe(take(1)), () => this.#wake(item));
     }
   }
 
@@ -41,7 +41,7 @@ export class WorkQueue {
     this.#ready.add(item);
     if (this.#isPlanned) return;
     this.#isPlanned = true;
-    this.scheduler.exclusively(() => {
+    this.core.scheduler.exclusively(() => {
       this.#isPlanned = false;
       this.settle();
     });

@@ -14,7 +14,7 @@ import { writeLocal } from './lua-text.js';
 type Facts = Detail['facts'];
 
 function jobFacts({ account: { used, limits } }: Job): Facts {
-  const outOf = (name: keyof typeof used & keyof typeof limits, format = formatCount): Facts[number] => [
+  const outOf = (name: Exclude<keyof typeof used, 'cpu'>, format = formatCount): Facts[number] => [
     name,
     limits[name] < Infinity ? `${format(used[name])} of ${format(limits[name])}` : format(used[name]),
   ];

@@ -15,6 +15,7 @@ export interface Flags {
   readonly memory?: number;
   readonly instructions?: number;
   readonly timeout?: number;
+  readonly cpu?: number;
   readonly processes?: number;
   readonly threads?: number;
   readonly handles?: number;
@@ -67,6 +68,7 @@ export function addFlags(command: Command): Command {
     .option('--memory <SIZE>', 'limit live memory, such as 64M', size)
     .option('--instructions <N>', 'limit Lua instructions', count)
     .option('--timeout <SECONDS>', 'limit time', positive)
+    .option('--cpu <SECONDS>', 'limit time spent running', positive)
     .option('--processes <N>', 'limit processes', count)
     .option('--threads <N>', 'limit threads', count)
     .option('--handles <N>', 'limit open handles and files', count)
@@ -90,10 +92,10 @@ export async function kernelOptions(flags: Flags): Promise<KernelOptions> {
 
 /** The flags' mounts lie over those in `base`. */
 export function spawnOptions(flags: Flags, base: JobOptions & ProcessOptions): JobOptions & ProcessOptions {
-  const { memory, instructions, timeout: seconds, processes, threads, handles } = flags;
+  const { memory, instructions, timeout: seconds, cpu, processes, threads, handles } = flags;
   return {
     ...base,
-    limits: { memory, instructions, seconds, processes, threads, handles },
+    limits: { memory, instructions, seconds, cpu, processes, threads, handles },
     mounts: { ...base.mounts, ...flags.mount },
     env: { ...base.env, ...flags.env },
     system: flags.system,

@@ -1,12 +1,14 @@
+import { existsSync } from 'node:fs';
 import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
 import { shellProgram } from '../../host/shell.js';
 import { addCheckCommand } from './check-command.js';
 import { addFlags, type Flags } from './flags.js';
 import { addInspectFlags } from './inspect.js';
-import { programFile } from './program-file.js';
+import { inlineProgram, programFile } from './program-file.js';
 import { addReplayCommand } from './replay-command.js';
 import { runProgram } from './run-program.js';
+import { writeTypes } from './types-command.js';
 import { EXIT, report, UsageError } from './usage.js';
 
 const orrery = new Command('orrery')
@@ -17,13 +19,31 @@ const orrery = new Command('orrery')
   .exitOverride();
 
 addInspectFlags(addFlags(orrery.command('run')))
-  .description('run a program')
-  .argument('<FILE>', 'the Lua program; its folder is mounted read-only at /app')
+  .description('run a program; "run" may be left out')
+  .argument('[FILE]', 'the Lua program; its folder is mounted read-only at /app')
   .argument('[ARGS...]', 'its arguments')
+  .option('-e <CODE>', 'run this code in place of a file, with the working directory at /app')
   .passThroughOptions()
-  .action(async (file: string, args: string[], flags: Flags) => {
-    process.exitCode = await runProgram(flags, programFile(file, args));
+  .action(async (file: string | undefined, args: string[], flags: Flags & { e?: string }, run: Command) => {
+    if (flags.e === undefined && file === undefined) run.error("error: missing required argument 'FILE'");
+    const program =
+      flags.e === undefined
+        ? programFile(file as string, args)
+        : inlineProgram({ source: flags.e, name: '(command line)', args: file === undefined ? [] : [file, ...args] });
+    process.exitCode = await runProgram(flags, program);
   });
+
+addInspectFlags(addFlags(orrery.command('repl')))
+  .description('a Lua prompt, with the working directory at /app')
+  .action(async (flags: Flags) => {
+    process.exitCode = await runProgram(flags, inlineProgram({ path: '/sys/bin/lua', args: ['-i'] }), true);
+  });
+
+orrery
+  .command('types')
+  .description('write definitions of the system modules for the Lua language server')
+  .argument('[DIR]', 'where to write them', 'orrery-types')
+  .action(writeTypes);
 
 addInspectFlags(addFlags(orrery.command('sh')))
   .description('the shell')
@@ -35,7 +55,15 @@ addInspectFlags(addFlags(orrery.command('sh')))
 addCheckCommand(orrery);
 addReplayCommand(orrery);
 
-orrery.parseAsync().catch((error: unknown) => {
+/** A bare word that is neither a command nor a file is more likely a mistyped command. */
+function withCommand(args: string[]): string[] {
+  const [first] = args;
+  const isOwn = ['help', '-h', '--help', '-V', '--version', ...orrery.commands.map((command) => command.name())];
+  if (first === undefined || isOwn.includes(first)) return args;
+  return /^-|[./]/.test(first) || existsSync(first) ? ['run', ...args] : args;
+}
+
+orrery.parseAsync(withCommand(process.argv.slice(2)), { from: 'user' }).catch((error: unknown) => {
   if (error instanceof UsageError) report(error.message);
   else if (!(error instanceof CommanderError)) throw error;
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT.usage;

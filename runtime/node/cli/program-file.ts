@@ -23,3 +23,10 @@ export function programFile(file: string, args: readonly string[]): SpawnOptions
   if (file === '-' || !fs.statSync(file).isFile()) return { source, name: 'stdin', args };
   return { source, name: basename(file), args, cwd: '/app', mounts: { '/app': hostDirectory(dirname(file)) } };
 }
+
+/** A program that has no folder of its own gets the command's working directory. */
+export const inlineProgram = (program: SpawnOptions): SpawnOptions => ({
+  ...program,
+  cwd: '/app',
+  mounts: { '/app': hostDirectory('.') },
+});

@@ -11,8 +11,8 @@ import { PAGE_BYTES, pageOf, spansOf } from '../memory/page.js';
 import type { Job } from '../task/job.js';
 import type { DeviceMemory, Grant } from './device-memory.js';
 import type { Iommu } from './iommu.js';
+import { Leaks } from './leaks.js';
 import { Pmt } from './pmt.js';
-import { Quarantine } from './quarantine.js';
 
 const DEFAULT_RIGHTS = rights('DUPLICATE', 'TRANSFER', 'INSPECT', 'IO', 'PROP', 'MAP');
 /** What a read gives where no memory answers, as on a real bus. */
@@ -39,20 +39,21 @@ export class Bti extends KernelObject {
   readonly #life: Lifecycle<typeof btiMachine, Bti>;
   readonly #memory: DeviceMemory;
   readonly #plugged: Set<Bti>;
-  readonly #pinned = new Set<Pmt>();
-  readonly #quarantine = new Quarantine(this);
+  /** Those that hold pages. Their own machines say which have leaked. */
+  readonly #pmts = new Set<Pmt>();
+  readonly #leaks = new Leaks(this, () => [...this.#pmts].filter((pmt) => pmt.isQuarantined));
   #faults = 0;
   #lastFault: { readonly address: number; readonly access: Access } | undefined;
 
   static readonly #behaviour = provideEffects(btiMachine, {
-    freeQuarantine: (bti: Bti) => bti.#quarantine.release(),
+    freeQuarantine: (bti: Bti) => bti.#freeQuarantine(),
     returnPages: (bti: Bti) => {
-      bti.#quarantine.release();
+      bti.#freeQuarantine();
       bti.#life.send({ type: 'pagesReturned' });
     },
-    warnOfLeak: (bti: Bti) => bti.#quarantine.warn('PmtQuarantined'),
-    warnOfLeakOnOrphan: (bti: Bti) => bti.#quarantine.warn('PmtQuarantinedWhenBtiOrphaned'),
-    warnOfOrphanedQuarantine: (bti: Bti) => bti.#quarantine.warn('BtiOrphanedWithQuarantinedPmts'),
+    warnOfLeak: (bti: Bti) => bti.#leaks.warn('PmtQuarantined'),
+    warnOfLeakOnOrphan: (bti: Bti) => bti.#leaks.warn('PmtQuarantinedWhenBtiOrphaned'),
+    warnOfOrphanedQuarantine: (bti: Bti) => bti.#leaks.warn('BtiOrphanedWithQuarantinedPmts'),
     leaveIommu: (bti: Bti) => bti.#leaveIommu(),
   });
 
@@ -105,7 +106,7 @@ export class Bti extends KernelObject {
       throw error;
     }
     const pmt = new Pmt(this, payer, grant, pageNumbers);
-    this.#pinned.add(pmt);
+    this.#pmts.add(pmt);
     this.#life.send({ type: 'pin' });
     return pmt;
   }
@@ -115,15 +116,14 @@ export class Bti extends KernelObject {
   }
 
   noteLeak(pmt: Pmt): void {
-    this.#pinned.delete(pmt);
-    this.#quarantine.add(pmt);
+    this.#leaks.note(pmt);
     this.#memory.seal(pmt.pageNumbers);
     this.#life.send({ type: 'leak' });
   }
 
   /** Takes a released PMT's pages out of the device's addresses. */
   withdraw(pmt: Pmt): void {
-    this.#pinned.delete(pmt);
+    this.#pmts.delete(pmt);
     this.#memory.remove(pmt.pageNumbers);
   }
 
@@ -150,8 +150,8 @@ export class Bti extends KernelObject {
 
   /** The device is gone, so all its pages may go back. */
   unplug(): void {
-    this.#quarantine.release();
-    for (const pmt of this.#pinned) pmt.unpin();
+    this.#freeQuarantine();
+    for (const pmt of this.#pmts) pmt.unpin();
     this.#life.send({ type: 'unplug' });
   }
 
@@ -166,6 +166,10 @@ export class Bti extends KernelObject {
     this.#lastFault = { address, access };
     this.#life.send({ type: 'badAccess' });
     refuse('ACCESS_DENIED');
+  }
+
+  #freeQuarantine(): void {
+    for (const pmt of this.#pmts) pmt.release();
   }
 
   #leaveIommu(): void {

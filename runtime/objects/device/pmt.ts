@@ -42,6 +42,10 @@ export class Pmt extends KernelObject {
     return this.bti.koid;
   }
 
+  get isQuarantined(): boolean {
+    return this.#life.state === 'quarantined';
+  }
+
   get size(): number {
     return this.pageNumbers.length * PAGE_BYTES;
   }

@@ -6,14 +6,10 @@ import { Mailbox } from '../../kernel/mailbox.js';
 import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
+import { deliver, type Payload as Message } from '../../kernel/traffic.js';
 import type { GuestObject } from '../../kernel/values.js';
 import type { Blocking } from '../../kernel/wait.js';
 import { Peered } from './peered.js';
-
-export interface Message {
-  readonly bytes: Uint8Array;
-  readonly handles: readonly Handle[];
-}
 
 export type Received = [bytes: Uint8Array, handles: GuestObject[]];
 
@@ -48,9 +44,18 @@ export class Channel extends Peered {
   }
 
   /** Never waits. If it refuses, the handles are still the caller's to close. */
-  write(message: Message, payer: Account): void {
+  write(message: Message): void {
     if (message.handles.some(({ object }) => object === this)) refuse('NOT_SUPPORTED');
-    this.requirePeer().#deliver(message, payer);
+    deliver(this.requirePeer(), message);
+  }
+
+  enqueue(message: Message): void {
+    const { bytes, payer } = message;
+    const mayBeReply = this.#calls?.size && bytes.length >= TRANSACTION_BYTES;
+    const replies = mayBeReply ? this.#calls?.get(wordsOf(bytes).getInt32(0, true)) : undefined;
+    const mailbox = replies?.length === 0 ? replies : this.#inbox;
+    mailbox.post(message, payer, bytes.length);
+    if (mailbox === this.#inbox) this.updateSignals(0, SIGNALS.READABLE);
   }
 
   /** Never waits. A message whose handles do not fit into `table` stays in the queue. */
@@ -117,18 +122,6 @@ export class Channel extends Peered {
     do id = ++this.#callsMade | (1 << 31);
     while (pending.has(id));
     return id;
-  }
-
-  #deliver(message: Message, payer: Account): void {
-    const { bytes, handles } = message;
-    const mayBeReply = this.#calls?.size && bytes.length >= TRANSACTION_BYTES;
-    const replies = mayBeReply ? this.#calls?.get(wordsOf(bytes).getInt32(0, true)) : undefined;
-    const mailbox = replies?.length === 0 ? replies : this.#inbox;
-    const { events } = this.core;
-    if (events.active) events.emit({ type: 'message', to: this.label, bytes: bytes.length, handles: handles.length });
-    mailbox.post(message, payer, bytes.length);
-    if (mailbox === this.#inbox) this.updateSignals(0, SIGNALS.READABLE);
-    for (const handle of handles) handle.board(this);
   }
 
   *#await(mailbox: Mailbox<Message>, what: string, through: Handle, deadline: number): Blocking<void> {

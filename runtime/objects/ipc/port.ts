@@ -63,9 +63,9 @@ export class Port extends KernelObject {
     });
     this.#watches.set(watch, subscription);
     this.#noteHost(watch);
-    subscription.add(handle.cancelled$.subscribe(() => subscription.unsubscribe()));
+    subscription.add(this.core.listen(handle.cancelled$, () => subscription.unsubscribe()));
     subscription.add(
-      handle.object.signals$.subscribe((now) => {
+      this.core.listen(handle.object.signals$, (now) => {
         const risen = now & ~before & signals;
         before = now;
         // A socket's signals change when it starts to listen, or connects to the host.

@@ -11,8 +11,10 @@ import type { Process } from '../task/process.js';
 export const DIALECTS = ['ulos', 'monolith'] as const;
 export type Dialect = (typeof DIALECTS)[number];
 
+export const NOTICE_EVENTS = ['process_died', 'thread_spawned', 'thread_died', 'thread_errored'];
+
 /** The events that only the kernel may send. */
-export const KERNEL_EVENTS = ['ipc', 'signal', 'process_died', 'thread_spawned', 'thread_died', 'thread_errored'];
+export const KERNEL_EVENTS = ['ipc', 'signal', ...NOTICE_EVENTS];
 
 export interface Fate {
   readonly name: string;
@@ -112,6 +114,15 @@ export class NoticeLog {
     }
     if (oldest) positions[oldest.dialect] = oldest.at + 1;
     return oldest?.event;
+  }
+
+  /** The process will never hear of the notices so far. */
+  skip(process: Process): void {
+    const end = this.#first + this.#notices.size;
+    this.#positions.set(
+      process,
+      Object.fromEntries([...(this.#listeners.get(process.space)?.keys() ?? [])].map((dialect) => [dialect, end])),
+    );
   }
 
   /** Gives an unclaimed fate, once. */

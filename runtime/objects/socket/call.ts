@@ -77,6 +77,6 @@ function tryFor<T>(attempt: () => T): T | Refusal {
 function joinWaitQueue(socket: Socket, full: Socket, serve: Waiter['serve']): Observable<true> {
   return new Observable((subscriber) => {
     subscriber.add(full.waitQueue.join({ serve, wake: () => subscriber.next(true) }));
-    socket.changes$.subscribe(subscriber);
+    subscriber.add(socket.core.listen(socket.changes$, () => subscriber.next(true)));
   });
 }

@@ -47,7 +47,7 @@ export class ReceiveQueue implements Iterable<Message> {
   }
 
   push(message: Message): void {
-    message.payer.charge(message.bytes.length + FOOTPRINT.queueEntry);
+    message.payer.chargeUnread('messages', message.bytes.length + FOOTPRINT.queueEntry);
     this.bytes += message.bytes.length;
     this.#messages.push(message);
     this.#last = message;
@@ -66,7 +66,7 @@ export class ReceiveQueue implements Iterable<Message> {
       this.push(message);
       return;
     }
-    payer.charge(bytes.length);
+    payer.chargeUnread('messages', bytes.length);
     this.bytes += bytes.length;
     last.bytes = concatBytes([last.bytes, bytes]);
   }
@@ -82,7 +82,7 @@ export class ReceiveQueue implements Iterable<Message> {
   shift(): readonly Handle[] {
     const message = this.#messages.shift();
     if (!message) return [];
-    message.payer.release(message.bytes.length + FOOTPRINT.queueEntry);
+    message.payer.chargeUnread('messages', -message.bytes.length - FOOTPRINT.queueEntry);
     this.bytes -= message.bytes.length - this.offset;
     this.offset = 0;
     if (message === this.#last) this.#last = undefined;

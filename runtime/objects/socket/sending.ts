@@ -1,6 +1,7 @@
 /** Writing. Checks come in the order that Linux makes them. */
 import { closeAll, type Handle } from '../../kernel/handle.js';
 import { refuse } from '../../kernel/status.js';
+import { deliver } from '../../kernel/traffic.js';
 import type { Blocking } from '../../kernel/wait.js';
 import { type Caller, CallWait } from './call.js';
 import { requireWelcome } from './connections.js';
@@ -45,7 +46,7 @@ function post(
   // Whoever accepts a connection may ask for credentials only then.
   const isAsked = sender.settings.passCredentials || receiver.settings.passCredentials || !receiver.isAccepted;
   const handles = takeHandles?.() ?? NO_HANDLES;
-  receiver.deliver({
+  deliver(receiver, {
     bytes,
     handles: receiver.isHosts ? NO_HANDLES : handles,
     from: sender.address,

@@ -36,8 +36,6 @@ export class Socket extends KernelObject {
   address: Address = { name: NO_BYTES };
   /** Gives up the name that the socket has bound. */
   unbind: (() => void) | undefined;
-  /** Where writes go. It stays after that end has closed, as its name is still asked for. */
-  target: Socket | undefined;
   /** For SO_PEERCRED: who made the other end, or for a listener, who listens. */
   peerPid: number | undefined;
   isAccepted = true;
@@ -45,7 +43,8 @@ export class Socket extends KernelObject {
 
   readonly #life: Lifecycle<typeof socketEndMachine, Socket>;
   readonly #top: Job;
-  #deliveries: Subject<Message> | undefined;
+  /** The end that it was last aimed at. The machine says whether it is connected. */
+  #other: Socket | undefined;
   #changes: Subject<true> | undefined;
   #waitQueue: WaitQueue | undefined;
   /** The socket is not writable until so many bytes fit. */
@@ -70,6 +69,11 @@ export class Socket extends KernelObject {
 
   override get actor(): AnyActorRef {
     return this.#life.actor;
+  }
+
+  /** Where writes go. It stays after that end has closed, as its name is still asked for. */
+  get target(): Socket | undefined {
+    return this.state === 'connected' ? this.#other : undefined;
   }
 
   override get peer(): Socket | null {
@@ -154,13 +158,10 @@ export class Socket extends KernelObject {
     return receiver.queue.length === 0 || size <= receiver.queue.room(this.capacityOf(receiver));
   }
 
-  deliver(message: Message): void {
-    if (!this.#deliveries) {
-      this.#deliveries = new Subject();
-      this.#deliveries.subscribe((arrived) => this.#enqueue(arrived));
-    }
-    this.#deliveries.next(message);
-    for (const handle of message.handles) handle.board(this);
+  enqueue(message: Message): void {
+    if (this.kind === 'stream') this.queue.append(message);
+    else this.queue.push(message);
+    this.signalEvents();
   }
 
   /** Works out the signals afresh, and wakes the calls that wait on this socket. */
@@ -191,7 +192,7 @@ export class Socket extends KernelObject {
   aimAt(target: Socket | undefined): void {
     const former = this.target;
     this.#watchForRoom(undefined);
-    this.target = target;
+    this.#other = target;
     this.#wantedRoom = 1;
     this.tell(target ? 'connect' : 'disconnect');
     if (!former || former === target || this.queue.length === 0) return;
@@ -209,16 +210,6 @@ export class Socket extends KernelObject {
     this.tell('close');
   }
 
-  #enqueue(message: Message): void {
-    const { events } = this.core;
-    if (events.active) {
-      events.emit({ type: 'message', to: this.label, bytes: message.bytes.length, handles: message.handles.length });
-    }
-    if (this.kind === 'stream') this.queue.append(message);
-    else this.queue.push(message);
-    this.signalEvents();
-  }
-
   #updateSignals(): void {
     const { type, readShut, writeShut, reset } = this.#life.snapshot.context;
     const { state, target } = this;
@@ -234,7 +225,7 @@ export class Socket extends KernelObject {
   }
 
   #watchForRoom(receiver: Socket | undefined): void {
-    if (receiver) this.#roomWatch ??= receiver.waitQueue.vacancies$.subscribe(() => this.#updateSignals());
+    if (receiver) this.#roomWatch ??= this.core.listen(receiver.waitQueue.vacancies$, () => this.#updateSignals());
     else {
       this.#roomWatch?.unsubscribe();
       this.#roomWatch = undefined;
@@ -244,14 +235,14 @@ export class Socket extends KernelObject {
   #leavePeer(): void {
     // Linux overlooks an empty message at the head of the queue.
     const unread = this.queue.length - (this.queue.first?.bytes.length === 0 ? 1 : 0);
-    if (unread > 0 || !this.isAccepted) this.target?.tell('peerDiscarded');
-    this.target?.tell('peerClosed');
+    if (unread > 0 || !this.isAccepted) this.#other?.tell('peerDiscarded');
+    this.#other?.tell('peerClosed');
   }
 
   #release(): void {
     this.unbind?.();
     this.#watchForRoom(undefined);
-    this.target = undefined;
+    this.#other = undefined;
     this.destroy();
     this.dropCargo();
   }

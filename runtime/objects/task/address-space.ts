@@ -1,7 +1,10 @@
 import type { Heap, HeapHost } from '../../kernel/engine.js';
 import type { HandleTable } from '../../kernel/handle-table.js';
+import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Collectable } from '../../kernel/reclaim.js';
+import type { Pinned } from '../../kernel/values.js';
 import type { Job } from './job.js';
+import type { HostModule } from './platform.js';
 
 /** A Lua heap, and the books on it. Processes started from a function share their creator's. */
 export class AddressSpace implements HeapHost, Collectable {
@@ -9,7 +12,11 @@ export class AddressSpace implements HeapHost, Collectable {
   /** What is booked for the heap, garbage included. */
   bytes = 0;
   mayHoldGarbage = false;
+  /** What the host adds to the globals. */
+  hostGlobals: HostModule | undefined;
   #codeBytes = 0;
+  /** The functions that the host holds, by id. */
+  #lent: Map<number, Pinned> | undefined;
   #heap: Heap | undefined;
   /** Those of the processes that live here. */
   readonly #tables = new Set<HandleTable>();
@@ -76,6 +83,23 @@ export class AddressSpace implements HeapHost, Collectable {
   forget(ids: readonly number[]): void {
     const waiting = [...(this.#lost ?? []), ...ids].filter((id) => !this.#closeIfUnneeded(id));
     this.#lost = waiting.length > 0 ? new Set(waiting) : undefined;
+  }
+
+  lend(id: number, pin: Pinned): void {
+    this.#lent ??= new Map();
+    this.#lent.set(id, pin);
+    this.job.account.charge(FOOTPRINT.object);
+  }
+
+  recall(id: number): Pinned | undefined {
+    return this.#lent?.get(id);
+  }
+
+  takeBack(id: number): void {
+    this.recall(id)?.release();
+    this.#lent?.delete(id);
+    this.job.account.release(FOOTPRINT.object);
+    this.mayHoldGarbage = true;
   }
 
   /** The heap is given a handle that it has had before. */

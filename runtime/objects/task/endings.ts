@@ -1,8 +1,11 @@
 /** The ways a task is ended for it, in the words that users see. */
-import type { Ending } from '../../../machines/ending.js';
-import type { Position } from '../../kernel/engine.js';
-import type { Limits } from '../../kernel/limits.js';
+import type { Ending, Reason } from '../../../machines/ending.js';
+import type { Account } from '../../kernel/account.js';
+import { decode } from '../../kernel/bytes.js';
+import type { Position, Stop } from '../../kernel/engine.js';
 import { RETCODE } from '../../kernel/status.js';
+import { GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
+import type { Budget } from './call.js';
 
 export const killed = (message: string): Ending => ({ code: RETCODE.SYSCALL_KILL, reason: 'killed', message });
 
@@ -16,30 +19,45 @@ function inUnits(bytes: number): string {
   return bytes % 1024 === 0 ? `${bytes / 1024} KiB` : `${bytes} bytes`;
 }
 
-export function overLimit(
-  limit: 'memory' | 'instructions' | 'seconds',
-  limits: Limits,
-  at: Position | undefined,
-): Ending {
-  const { OOM_KILL, POLICY_KILL } = RETCODE;
-  switch (limit) {
-    case 'memory':
-      return {
-        code: OOM_KILL,
-        reason: limit,
-        message: located(at, `memory limit of ${inUnits(limits.memory)} exceeded`),
-      };
-    case 'instructions':
-      return {
-        code: POLICY_KILL,
-        reason: limit,
-        message: located(at, `limit of ${limits.instructions} instructions exceeded`),
-      };
-    case 'seconds':
-      return {
-        code: POLICY_KILL,
-        reason: 'timeout',
-        message: located(at, `timeout: time limit of ${limits.seconds} s exceeded`),
-      };
+/** The reason and the words for a limit of a job, or a budget of a call, that has run out. */
+export function overBudget(what: keyof Budget, budget: Budget): { reason: Reason; message: string } {
+  const most = budget[what];
+  if (what === 'instructions') return { reason: what, message: `limit of ${most} instructions exceeded` };
+  return { reason: 'timeout', message: `timeout: ${what === 'cpu' ? 'CPU' : 'time'} limit of ${most} s exceeded` };
+}
+
+export function overLimit(limit: 'memory' | keyof Budget, account: Account, at: Position | undefined): Ending {
+  const { limits, used, unread } = account;
+  if (limit !== 'memory') {
+    const { reason, message } = overBudget(limit, limits);
+    return { code: RETCODE.POLICY_KILL, reason, message: located(at, message) };
   }
+  const bulk = (['messages', 'output'] as const).find((what) => unread[what] > used.memory / 2);
+  const message = `memory limit of ${inUnits(limits.memory)} exceeded${bulk ? `, mostly by unread ${bulk}` : ''}`;
+  return { code: RETCODE.OOM_KILL, reason: limit, message: located(at, message) };
+}
+
+/** How much of a raised table is shown. */
+const SHOWN = { entries: 12, depth: 3, bytes: 200 };
+
+function show(value: Value, depth: number): string {
+  if (value instanceof Uint8Array) return JSON.stringify(decode(value.subarray(0, SHOWN.bytes)));
+  if (value instanceof GuestObject) return value.kind;
+  if (!(value instanceof GuestTable)) return String(value instanceof WholeFloat ? value.value : (value ?? 'nil'));
+  if (depth === SHOWN.depth) return '{...}';
+  const keyOf = (key: Value): string =>
+    show(key, SHOWN.depth).replace(/^"([a-z_]\w*)"$|^.*$/is, (all, name) => name ?? `[${all}]`);
+  const entries = [
+    ...value.list.slice(0, SHOWN.entries).map((item) => show(item, depth + 1)),
+    ...value.pairs.slice(0, SHOWN.entries).map(([key, item]) => `${keyOf(key)} = ${show(item, depth + 1)}`),
+  ];
+  const hasMore = value.list.length + value.pairs.length > entries.length;
+  return `{${[...entries, ...(hasMore ? ['...'] : [])].join(', ')}}`;
+}
+
+/** Lua says no more of a table than that it is one, so its contents follow on a line of their own. */
+export function describeRaised({ message, value }: Extract<Stop, { kind: 'raised' }>): string {
+  const isMute = message === '(error object is a table value)';
+  const hasContents = value instanceof GuestTable && value.list.length + value.pairs.length > 0;
+  return isMute && hasContents ? `${message}\n${show(value, 0)}` : message;
 }

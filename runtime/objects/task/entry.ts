@@ -1,4 +1,7 @@
+import { NEVER } from 'rxjs';
 import { Pinned, type Result } from '../../kernel/values.js';
+import type { Blocking } from '../../kernel/wait.js';
+import type { Call } from './call.js';
 import type { Process } from './process.js';
 
 /** Where a thread begins. */
@@ -9,7 +12,18 @@ export interface Entry {
   readonly onReturn: 'fault' | 'exit' | 'restore';
   /** Whose heap the pinned values are in. */
   readonly owner?: Process;
+  /** The host's call that it is, if any. That hears how it ends. */
+  readonly call?: Call;
+  /** In place of any Lua. */
+  readonly work?: Blocking<void>;
 }
+
+function* awaitCalls(): Blocking<void> {
+  yield { kind: 'HOST', describe: () => 'for a call from the host', source: NEVER };
+}
+
+/** For a thread that does nothing but carry the host's calls. */
+export const idleEntry = (): Entry => ({ args: [], onReturn: 'exit', work: awaitCalls() });
 
 export interface Program {
   readonly source: Uint8Array;

@@ -1,11 +1,11 @@
-import { merge, Subject } from 'rxjs';
+import { merge, Subject, tap } from 'rxjs';
 import type { Account } from '../../kernel/account.js';
 import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Mailbox } from '../../kernel/mailbox.js';
 import type { Extension } from '../../kernel/object.js';
 import { footprintOf, type Result } from '../../kernel/values.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
-import { noticesOf } from '../posix/notices.js';
+import { NOTICE_EVENTS, noticesOf } from '../posix/notices.js';
 import { listProcesses } from '../posix/registry.js';
 import { releasePins } from './entry.js';
 import type { Job } from './job.js';
@@ -32,17 +32,23 @@ class EventQueue {
     this.#arrivals.next(true);
   }
 
-  /** Undefined at the deadline. The taker releases the event's pins. */
-  *take(deadline: number): Blocking<ProcessEvent | undefined> {
+  /**
+   * Undefined at the deadline. The taker releases the event's pins. If it will throw away all but the `wanted` events,
+   * it is not woken for notices that it has no use for.
+   */
+  *take(deadline: number, wanted?: string): Blocking<ProcessEvent | undefined> {
     const { process } = this;
     const { events } = process.core;
     for (;;) {
       const own = this.#events.shift();
       if (own && events.active) events.emit({ type: 'receipt', from: process.label });
       const notices = noticesOf(process.job);
-      const event = own ?? notices?.take(process);
+      const hears = notices && (wanted === undefined || NOTICE_EVENTS.includes(wanted));
+      const event = own ?? (hears ? notices.take(process) : undefined);
       if (event) return event;
-      const source = notices ? merge(this.#arrivals, notices.arrivalsFor(process)) : this.#arrivals;
+      const source = hears
+        ? merge(this.#arrivals, notices.arrivalsFor(process))
+        : this.#arrivals.pipe(tap(() => notices?.skip(process)));
       const describe = (): string => 'for an event';
       if (!(yield* waitFor({ kind: 'EVENT', describe, source, deadline, host: 'if-attended' }))) return undefined;
     }

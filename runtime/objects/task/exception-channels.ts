@@ -34,7 +34,7 @@ export class ExceptionChannels {
     const [writerEnd, reader] = Channel.pair(core, payer);
     const handler = { kind, writer: new Handle(writerEnd), rights, payer };
     this.#handlers.push(handler);
-    const watch = writerEnd.signals$.subscribe(() => {
+    const watch = core.listen(writerEnd.signals$, () => {
       if (writerEnd.peer) return;
       watch.unsubscribe();
       this.#handlers = this.#handlers.filter((other) => other !== handler);

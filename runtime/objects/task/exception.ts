@@ -171,7 +171,7 @@ export class Exception extends KernelObject {
     header.setUint32(16, EXCEPTION_TYPES[this.report.type], true);
     const handle = new Handle(this);
     handle.chargeTo(payer);
-    writer.object.write({ bytes: new Uint8Array(header.buffer), handles: [handle] }, payer);
+    writer.object.write({ bytes: new Uint8Array(header.buffer), handles: [handle], payer });
     return true;
   }
 

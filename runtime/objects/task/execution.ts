@@ -1,9 +1,10 @@
 import type { Arguments, Caller, Fiber, Reply, Stop } from '../../kernel/engine.js';
 import { HeldCall } from '../../kernel/held-call.js';
-import { SCHEDULING } from '../../kernel/limits.js';
+import { FOOTPRINT, SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance } from '../../kernel/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
 import { type Blocking, PAUSE, type Wait, YIELD } from '../../kernel/wait.js';
+import type { Call } from './call.js';
 import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
@@ -22,12 +23,15 @@ const isBlocking = (outcome: Results | Blocking<Results>): outcome is Blocking<R
 /** A thread's saved context: a fiber, and the syscall that it is in the middle of. */
 export class Execution implements Caller {
   readonly onReturn: Entry['onReturn'];
+  readonly call: Call | undefined;
   fiber: Fiber | undefined;
   /** Instructions used by the last `run`. */
   used = 0;
 
   #entry: { readonly args: Entry['args']; readonly bytes: number } | undefined;
   #work: Blocking<Results> | undefined;
+  /** What the copies of that syscall's arguments are charged as, whether or not it still needs them. */
+  #workBytes = 0;
   #wait: PendingWait | undefined;
   #reply: Reply | undefined;
   /** How the fiber ended, if it has. */
@@ -36,10 +40,12 @@ export class Execution implements Caller {
 
   constructor(
     private readonly thread: Thread,
-    { args, onReturn }: Entry,
+    { args, onReturn, call, work }: Entry,
   ) {
     this.onReturn = onReturn;
-    this.#entry = { args, bytes: footprintOf(args) };
+    this.call = call;
+    this.#work = work;
+    this.#entry = { args, bytes: call?.bytes ?? footprintOf(args) };
     thread.process.job.account.charge(this.#entry.bytes);
   }
 
@@ -91,6 +97,7 @@ export class Execution implements Caller {
       this.#reply = undefined;
       this.#advance();
     }
+    if (this.#work) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
     args.spend(Math.floor((account.turnover - turnover) / SCHEDULING.bytesPerInstruction));
     return this.#mayGoOn ? this.#takeReply() : undefined;
   }
@@ -105,10 +112,12 @@ export class Execution implements Caller {
     this.abandonWait();
     this.#work?.return(undefined);
     this.#work = undefined;
+    this.#chargeWork(0);
     this.#dropEntry();
     this.fiber?.dispose();
     this.fiber = undefined;
     this.thread.process.space.mayHoldGarbage = true;
+    this.call?.queue.noteLoss(this.call);
   }
 
   *#repeat(call: HeldCall): Blocking<Results> {
@@ -141,7 +150,7 @@ export class Execution implements Caller {
         else if (value === PAUSE || value === YIELD || thread.isDying) {
           if (value === PAUSE) this.used += PAUSE_COST;
           return;
-        } else this.#wait = new PendingWait(value, thread.process.job, () => thread.wake(this));
+        } else this.#wait = new PendingWait(value, thread.process.job, () => thread.endWait(this));
       } catch (error) {
         this.#finish(replyToFailure(thread, error));
       }
@@ -151,6 +160,12 @@ export class Execution implements Caller {
   #finish(reply: Reply): void {
     this.#work = undefined;
     this.#reply = reply;
+    this.#chargeWork(0);
+  }
+
+  #chargeWork(bytes: number): void {
+    if (bytes !== this.#workBytes) this.thread.process.job.account.charge(bytes - this.#workBytes);
+    this.#workBytes = bytes;
   }
 
   #takeReply(): Reply | undefined {

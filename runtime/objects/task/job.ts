@@ -13,7 +13,7 @@ import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
 import { DeadlockWatch } from './deadlock.js';
 import { overLimit } from './endings.js';
-import type { HostModule, Platform } from './platform.js';
+import type { HostBridge, HostModule, Platform } from './platform.js';
 import { mergePolicy, type Policy } from './policy.js';
 import type { Process } from './process.js';
 import { Task } from './task.js';
@@ -27,6 +27,12 @@ export interface Surroundings {
   readonly reachesHost: boolean;
   /** Whether an embedding program may still send messages and events, so that waiting for them is no deadlock. */
   readonly attended: boolean;
+  /** Absent from the root, which has no programs. */
+  readonly bridge?: HostBridge | undefined;
+  /** The system modules that programs may use, if not all, and the numbers of the syscalls that these need. */
+  readonly libraries?: { readonly names: readonly string[]; readonly syscalls: ReadonlySet<number> } | undefined;
+  /** Whether the job has files from the start. */
+  readonly hasFiles?: boolean | undefined;
 }
 
 const DEFAULT_RIGHTS =
@@ -190,12 +196,12 @@ export class Job extends Task {
     this.#life.send({ type: 'abandon' });
   }
 
-  #exceed(limit: 'memory' | 'instructions' | 'seconds', ratio = Infinity): boolean {
+  #exceed(limit: 'memory' | 'instructions' | 'cpu' | 'seconds', ratio = Infinity): boolean {
     const excess = this.account.used.memory - this.account.limits.memory;
     const victim = (limit === 'memory' && this.#deepestMarked(excess)) || this;
     const [process] = victim.allProcesses();
     const position = victim.account.lastRun?.position() ?? process?.liveThreads[0]?.position();
-    const ending = overLimit(limit, this.account.limits, position);
+    const ending = overLimit(limit, this.account, position);
     if (!this.core.choices.enforce({ job: victim.koid, ending, ratio })) return false;
     victim.kill(ending);
     return true;

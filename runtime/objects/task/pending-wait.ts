@@ -26,16 +26,18 @@ export class PendingWait {
     core.open.waits++;
     if (host === 'will') core.scheduler.owedByHost++;
     if (this.#awaitsInput) core.scheduler.awaitingInput++;
-    this.#source = source.subscribe((value) => this.#finish(value));
+    this.#source = core.listen(source, (value) => this.#finish(value));
     if (this.isOver) this.#source.unsubscribe();
     if (deadline === -Infinity) this.#finish(undefined);
     if (this.isOver) return;
     this.#onOver = onOver;
     // This outlasts the wait: a handle that is gone by the time the thread runs must not be used.
-    this.#cancellation = through?.cancelled$.subscribe(() => {
-      this.#finish(CANCELLED);
-      this.outcome = CANCELLED;
-    });
+    this.#cancellation =
+      through &&
+      core.listen(through.cancelled$, () => {
+        this.#finish(CANCELLED);
+        this.outcome = CANCELLED;
+      });
     if (deadline < Infinity) this.#timer = core.clock.setTimer(deadline, () => this.#finish(undefined));
     const hostMayEnd = host === 'if-attended' ? job.surroundings.attended : host !== undefined;
     if (this.#timer || hostMayEnd) this.#withdraw = job.deadlock.expect();

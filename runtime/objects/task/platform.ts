@@ -1,6 +1,6 @@
 /** What tasks need from the layers above them. */
 import type { Arguments, Engine } from '../../kernel/engine.js';
-import type { Result, Value } from '../../kernel/values.js';
+import type { GuestObject, Result } from '../../kernel/values.js';
 import type { Blocking } from '../../kernel/wait.js';
 import type { Job } from './job.js';
 import type { Thread } from './thread.js';
@@ -26,15 +26,30 @@ export interface Platform {
   furnish(job: Job): void;
 }
 
-/** Functions and constants that the host lets a job `require`. */
+/** A syscall's arguments on their way to the host. They are valid until the call first yields. */
+export interface Outgoing {
+  readonly args: Arguments;
+  readonly first: number;
+}
+
+/** Functions and constants that the host gives a job. */
 export interface HostModule {
   /** Each member's path of keys, with either its value or the number to call it by. */
   readonly members: readonly { readonly path: readonly string[]; readonly value?: Result; readonly call?: number }[];
-  call(member: number, args: readonly Value[]): Blocking<Results>;
+  call(thread: Thread, member: number, outgoing: Outgoing): Blocking<Results>;
+}
+
+/** What a top-level job has of the host besides its modules. */
+export interface HostBridge {
+  /** The name of an object's class, and the numbers of its members by name. */
+  describeClass(object: GuestObject): Result;
+  useMember(thread: Thread, object: GuestObject, member: number, outgoing: Outgoing): Blocking<Results>;
+  /** Converts a call's result. */
+  resultOf(thread: Thread, name: string, outgoing: Outgoing): unknown;
 }
 
 /** A script's line to the host, which its children inherit. */
 export interface HostLink {
-  send(value: Value): void;
+  send(thread: Thread, outgoing: Outgoing): void;
   receive(deadline: number): Blocking<Results>;
 }

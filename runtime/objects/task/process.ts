@@ -14,6 +14,7 @@ import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
 import { enrol } from '../posix/proc-entry.js';
 import { AddressSpace } from './address-space.js';
+import type { CallQueue } from './call-queue.js';
 import { killed } from './endings.js';
 import type { Job } from './job.js';
 import type { HostLink } from './platform.js';
@@ -49,6 +50,8 @@ export class Process extends Task {
   startupHandles: readonly GuestObject[] = [];
   directory: string;
   hostLink: HostLink | undefined;
+  /** Made once the host can call into the process. */
+  calls: CallQueue | undefined;
   /** The table in which the system libraries keep what belongs to this process rather than to its heap. */
   locals: Pinned | undefined;
   debugAddress = 0;
@@ -269,6 +272,7 @@ export class Process extends Task {
 
   #releaseResources(): void {
     this.exceptionChannels?.closeAll();
+    this.calls?.close();
     this.locals?.release();
     this.locals = undefined;
     this.table.closeAll();

@@ -47,7 +47,7 @@ export abstract class Task extends KernelObject {
   abstract kill(ending: Ending): void;
 
   get isTerminated(): boolean {
-    return (this.signals & SIGNALS.TERMINATED) !== 0;
+    return this.actor?.getSnapshot().status === 'done';
   }
 
   /** Fires once, when the task terminates. */

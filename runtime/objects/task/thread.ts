@@ -9,7 +9,8 @@ import { type Allowance, type Runnable, Ticket } from '../../kernel/run-queue.js
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { RETCODE, refuse } from '../../kernel/status.js';
 import type { Wait } from '../../kernel/wait.js';
-import { failed, located } from './endings.js';
+import type { Call } from './call.js';
+import { describeRaised, failed, located } from './endings.js';
 import { type Entry, releasePins } from './entry.js';
 import type { Cause } from './exception.js';
 import { Execution } from './execution.js';
@@ -34,14 +35,14 @@ export class Thread extends Task implements Runnable {
   runtime = 0;
 
   readonly #life: Lifecycle<typeof threadMachine, Thread>;
-  readonly #ticket: Ticket;
+  readonly ticket: Ticket;
   /** The last is the one that runs; those before it were interrupted by a handler. Empty before the start. */
   readonly #contexts: Execution[] = [];
   #began = 0;
 
   static readonly #behaviour = provideEffects(threadMachine, {
-    enqueue: (thread: Thread) => thread.#ticket.enqueue(),
-    dequeue: (thread: Thread) => thread.#ticket.dequeue(),
+    enqueue: (thread: Thread) => thread.ticket.enqueue(),
+    dequeue: (thread: Thread) => thread.ticket.dequeue(),
     signalRunning: (thread: Thread) => thread.updateSignals(SUSPENDED, RUNNING),
     signalSuspended: (thread: Thread) => thread.updateSignals(RUNNING, SUSPENDED),
     signalTerminated: (thread: Thread) => thread.updateSignals(RUNNING | SUSPENDED, TERMINATED),
@@ -67,7 +68,7 @@ export class Thread extends Task implements Runnable {
   ) {
     super(process.core, process.job.account, process);
     this.name = name;
-    this.#ticket = new Ticket(process.job.threadGroup, this);
+    this.ticket = new Ticket(process.job.threadGroup, this);
     process.job.account.count('threads', 1);
     process.threads.add(this);
     this.#life = new Lifecycle(this, Thread.#behaviour, process.actor);
@@ -113,6 +114,11 @@ export class Thread extends Task implements Runnable {
     return this.#contexts.at(-1)?.fiber;
   }
 
+  /** The host's call that it is in, if any. */
+  get call(): Call | undefined {
+    return this.#contexts[1]?.call;
+  }
+
   get isInCall(): boolean {
     return this.#contexts.at(-1)?.isInCall ?? false;
   }
@@ -126,7 +132,8 @@ export class Thread extends Task implements Runnable {
     const exception = this.exceptions.current;
     if (exception) return `waits for a handler of its ${exception.report.type} exception`;
     if (this.state === 'suspended') return 'is suspended';
-    return this.wait && `waits ${this.wait.describe()}`;
+    if (this.wait) return `waits ${this.wait.describe()}`;
+    return this.call && !this.isRunnable && !this.isDying ? 'waits for its turn' : undefined;
   }
 
   position(): Position | undefined {
@@ -168,7 +175,17 @@ export class Thread extends Task implements Runnable {
   redirect(entry: Entry): void {
     if (entry.onReturn !== 'restore') for (const context of this.#contexts.splice(0)) context.dispose();
     this.#contexts.push(new Execution(this, entry));
-    this.#life.send({ type: 'wake' });
+    this.wake();
+  }
+
+  /** Throws away the host's call, with any handler that has interrupted it. */
+  dropCall(): void {
+    while (this.#contexts.length > 1) this.#contexts.pop()?.dispose();
+  }
+
+  /** Leaves the run queue, if there is nothing to do but wait. */
+  rest(): void {
+    if (this.wait) this.#life.send({ type: 'block' });
   }
 
   exit(): void {
@@ -192,8 +209,24 @@ export class Thread extends Task implements Runnable {
   }
 
   /** Called when a context's wait is over. */
-  wake(context: Execution): void {
-    if (context === this.#contexts.at(-1)) this.#life.send({ type: 'wake' });
+  endWait(context: Execution): void {
+    if (context !== this.#contexts.at(-1)) return;
+    if (context.call) context.call.queue.noteWake(context.call);
+    else this.wake();
+  }
+
+  wake(): void {
+    this.#life.send({ type: 'wake' });
+  }
+
+  /** Counts work that was done for the thread. */
+  spend(instructions: number, seconds: number, call = this.call): void {
+    const { process } = this;
+    this.runtime += seconds;
+    process.used.cpu += seconds;
+    process.used.instructions += instructions;
+    process.job.account.spend(instructions, seconds);
+    call?.spend(instructions, seconds);
   }
 
   /** Stops the running thread with an exception. A syscall goes on to its end or its next `yield`, and no further. */
@@ -241,7 +274,8 @@ export class Thread extends Task implements Runnable {
     const { process } = this;
     const { account } = process.job;
     const { clock } = this.core;
-    const left = account.instructionsLeft;
+    const { call } = this;
+    const left = Math.min(account.instructionsLeft, call?.instructionsLeft ?? Infinity);
     this.#began = clock.peek();
     account.blame(this);
     process.space.mayHoldGarbage = true;
@@ -251,26 +285,25 @@ export class Thread extends Task implements Runnable {
       process.crash(failed(this.core.panic(error)));
     }
     const { used } = context;
-    const seconds = clock.cpuTime(this.#began, used);
-    this.runtime += seconds;
-    process.used.cpu += seconds;
-    process.used.instructions += used;
-    account.spend(used, seconds);
+    this.spend(used, clock.cpuTime(this.#began, used), call);
     return used;
   }
 
   #act(stop: Stop, context: Execution): void {
     const { account } = this.process.job;
+    const { call } = context;
+    if (call && (stop.kind === 'returned' || stop.kind === 'raised')) return call.queue.noteStop(call, stop);
     switch (stop.kind) {
       case 'blocked':
-        if (context.wait) this.#life.send({ type: 'block' });
-        return;
+        if (!context.wait) return;
+        this.#life.send({ type: 'block' });
+        return call?.queue.noteWait(call);
       case 'starved':
         return account.demand(stop.bytes);
       case 'exhausted':
         return account.exhaust();
       case 'raised':
-        return this.fault({ type: 'GENERAL', message: stop.message });
+        return this.fault({ type: 'GENERAL', message: describeRaised(stop) });
       case 'returned':
         if (context.onReturn === 'exit') return this.exit();
         if (context.onReturn === 'restore') return this.#contexts.pop()?.dispose();
@@ -286,7 +319,7 @@ export class Thread extends Task implements Runnable {
     if (state === 'terminated') return 'DEAD';
     if (state !== 'running') return state.toUpperCase();
     if (this.isRunnable) return 'RUNNING';
-    return `BLOCKED_${this.isStopped ? 'EXCEPTION' : wait?.kind}`;
+    return `BLOCKED_${this.isStopped ? 'EXCEPTION' : (wait?.kind ?? 'HOST')}`;
   }
 
   #reap(): number {

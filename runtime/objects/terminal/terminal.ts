@@ -96,7 +96,7 @@ export class Terminal {
   }
 
   setMode(process: Process, mode: Mode): void {
-    if (!this.#modes.delete(process)) process.terminated$.subscribe(() => this.#modes.delete(process));
+    if (!this.#modes.delete(process)) process.core.listen(process.terminated$, () => this.#modes.delete(process));
     this.#modes.set(process, mode);
     this.#engage();
     this.#changes.next(true);

@@ -28,12 +28,11 @@ local function decode(text, at)
   end
   local result = {}
   repeat
-    local key, item = #result + 1, nil
+    local key = #result + 1
     if first == "{" then
       key, at = decode(text, at + 1)
     end
-    item, at = decode(text, at + 1)
-    result[key] = item
+    result[key], at = decode(text, at + 1)
   until text:byte(at) ~= 44
   return result, at + 1
 end

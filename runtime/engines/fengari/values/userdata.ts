@@ -1,3 +1,4 @@
+import type { GuestObject } from '../../../kernel/values.js';
 import type { Table } from './table.js';
 
 /** A `GuestObject` inside a heap, which has one for each. */
@@ -6,8 +7,5 @@ export class Userdata {
   methods: Table | null = null;
   mark = 0;
 
-  constructor(
-    readonly kind: string,
-    readonly id: number,
-  ) {}
+  constructor(readonly object: GuestObject) {}
 }

@@ -54,7 +54,7 @@ export function metatableOf(value: Value): Table | null {
 
 function loadClass(userdata: Userdata): Table | null {
   try {
-    const library = cpu.state.libraries.load(`class/${userdata.kind}`);
+    const library = cpu.state.libraries.load(`class/${userdata.object.kind}`);
     if (library instanceof Table) userdata.methods = library;
   } catch {
     // Nothing may throw through an operator. Without methods, the operation at hand fails instead.

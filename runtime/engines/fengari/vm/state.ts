@@ -1,4 +1,5 @@
 import type { Caller, HeapHost, LuaType } from '../../../kernel/engine.js';
+import type { GuestObject } from '../../../kernel/values.js';
 import type { Random } from '../../shared/random.js';
 import type { Compiler } from '../compiler/compile.js';
 import { Shape } from '../values/shape.js';
@@ -86,12 +87,12 @@ export class State {
     return true;
   }
 
-  userdataFor(kind: string, id: number): Userdata {
-    let userdata = this.userdata.get(id);
-    if (userdata?.kind !== kind) {
+  userdataFor(object: GuestObject): Userdata {
+    let userdata = this.userdata.get(object.id);
+    if (userdata?.object.kind !== object.kind) {
       book(SIZE.userdata);
-      userdata = new Userdata(kind, id);
-      this.userdata.set(id, userdata);
+      userdata = new Userdata(object);
+      this.userdata.set(object.id, userdata);
     }
     if (this.census) userdata.mark = this.epoch;
     return userdata;

@@ -1,5 +1,6 @@
 /** The `vm` table of system libraries, and the built-ins that make syscalls. One that need not block is a plain call. */
 import type { Reply, Stop } from '../../../kernel/engine.js';
+import { GuestObject } from '../../../kernel/values.js';
 import type { Thread } from '../api.js';
 import { StackArguments } from '../arguments.js';
 import { guestPrefix, raise, raiseTop } from '../errors.js';
@@ -103,7 +104,7 @@ function callSetAside(m: Machine, L: Thread): number {
 export const vmLibrary: Library = {
   'vm.identify': identify,
   'vm.library': (m, L) => m.pushConstant(L, m.heap.libraries.load(m, L, nameAt(m, L, 1))),
-  'vm.object': (m, L) => m.heap.objects.push(m, L, nameAt(m, L, 1), checkInteger(m, L, 2)),
+  'vm.object': (m, L) => m.heap.objects.push(m, L, new GuestObject(nameAt(m, L, 1), checkInteger(m, L, 2))),
   'vm.raise': (m, L) => {
     m.api.lua_settop(L, 1);
     return raiseAtGuest(m, L);

@@ -1,0 +1,129 @@
+/**
+ * Lua calls a function of the host's. That runs between two steps, with the kernel at rest, so it may do all that the
+ * host can do elsewhere, and call back in. Its answer arrives through an inlet, at once or when its promise settles.
+ */
+import { Subject } from 'rxjs';
+import type { Inlet } from '../kernel/scheduler.js';
+import { GuestError } from '../kernel/status.js';
+import { CopyError, type Result } from '../kernel/values.js';
+import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
+import type { Results } from '../objects/task/platform.js';
+import type { Process } from '../objects/task/process.js';
+import type { Thread } from '../objects/task/thread.js';
+import type { Crossing } from './crossing.js';
+import { isPlainObject } from './values.js';
+
+export interface HostCall {
+  /** As errors and traces name it. */
+  readonly label: string;
+  invoke(args: unknown[]): unknown;
+  /** Emptied as the function is called, so that the kernel does not keep them while it waits. */
+  readonly args: unknown[];
+}
+
+type Answer = ({ readonly value: Result } | { readonly error: string }) & {
+  /** Only in traces of version 1: the function did something to the kernel, which arrived after the step. */
+  readonly acted?: true;
+};
+
+/** How much is shown of a thrown object that has no message. */
+const MAX_DESCRIPTION = 1000;
+
+/** Only the message crosses: a stack would show the guest the host's paths. */
+function describeThrow(error: unknown): string {
+  try {
+    const message = (error as { message?: unknown } | undefined)?.message;
+    const hasFields = message === undefined && isPlainObject(error) && Object.keys(error).length > 0;
+    if (hasFields) return JSON.stringify(error).slice(0, MAX_DESCRIPTION);
+    return String(message ?? error);
+  } catch {
+    return 'the host function failed';
+  }
+}
+
+const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as { then?: unknown } | undefined)?.then === 'function';
+
+/** Where the outcome of one call goes. A promise that never settles keeps only this alive. */
+class Reply {
+  /** What the function threw, if it did. */
+  cause: unknown;
+
+  constructor(
+    private readonly inlet: Inlet<Answer>,
+    /** Cleared once nobody waits. */
+    public destination: { readonly crossing: Crossing; readonly process: Process } | undefined,
+  ) {}
+
+  take(result: unknown): void {
+    if (isThenable(result)) {
+      Promise.resolve(result).then(
+        (value) => this.#give(value),
+        (error) => this.fail(error),
+      );
+    } else this.#give(result);
+  }
+
+  fail(error: unknown, prefix = ''): void {
+    this.cause = error;
+    this.inlet.push({ error: prefix + describeThrow(error) });
+  }
+
+  #give(result: unknown): void {
+    const { destination } = this;
+    let value: Result;
+    try {
+      value = result === undefined ? undefined : destination?.crossing.importer(destination.process).copy(result);
+    } catch (error) {
+      return this.fail(error, error instanceof CopyError ? 'the result: ' : '');
+    }
+    this.inlet.push({ value });
+  }
+}
+
+/** The function's own time counts as the thread's. That of the Lua which it calls has been counted already. */
+function run(thread: Thread, { caller }: Crossing, { invoke, args }: HostCall, reply: Reply): void {
+  const { clock } = thread.core;
+  const { used } = (thread.process.job.top.parent ?? thread.process.job).account;
+  const began = clock.stopwatch() - used.cpu;
+  const { call } = thread;
+  if (call) caller.inHost.add(call);
+  try {
+    reply.take(invoke(args.splice(0)));
+  } catch (error) {
+    reply.fail(error);
+  }
+  if (call) caller.inHost.delete(call);
+  const seconds = clock.kind === 'real' ? clock.stopwatch() - used.cpu - began : 0;
+  if (seconds > 0 && !thread.isTerminated) thread.core.scheduler.exclusively(() => thread.spend(0, seconds, call));
+}
+
+export function* callHost(thread: Thread, crossing: Crossing, request: HostCall): Blocking<Results> {
+  const { core, process, call } = thread;
+  const { label } = request;
+  let answer: Answer | undefined;
+  let late: Subject<true> | undefined;
+  const inlet = core.scheduler.openInlet((given: Answer) => {
+    answer = given;
+    late?.next(true);
+  }, 'answer');
+  const reply = new Reply(inlet, { crossing, process });
+  try {
+    const begin = (): undefined => void core.scheduler.afterStep(() => run(thread, crossing, request, reply));
+    // A trace of version 1 has the answers of synchronous functions here.
+    answer = core.choices.ask<Answer | undefined>(`call ${label}`, begin);
+    thread.ticket.keepsTurn = !answer;
+    if (!answer || answer.acted) yield YIELD;
+    if (!answer) {
+      late = new Subject();
+      yield* waitFor({ kind: 'HOST', describe: () => `for the host's ${label}`, source: late, host: 'will' });
+    }
+    if (!answer || 'value' in answer) return [answer?.value];
+    const message = `${label}: ${answer.error}`;
+    if (call) call.hostError = { message, cause: reply.cause };
+    throw new GuestError(message);
+  } finally {
+    reply.destination = undefined;
+    inlet.close();
+  }
+}

@@ -1,0 +1,101 @@
+import type { Result } from '../kernel/values.js';
+import { type Callee, type CallOptions, OPERATION } from './caller.js';
+import type { Started } from './hosted-job.js';
+import { LuaError } from './lua-error.js';
+import { CALL_CHECKS, checkProgram, fields, must, PROCESS_CHECKS, type ProcessOptions } from './options.js';
+import type { Script } from './script.js';
+
+/** Both give the function's first result, and fail with a `LuaError`. */
+export interface Callable {
+  /** The name is looked up in the table that the main chunk returned, and then in the globals. It may be dotted. */
+  call<Result = unknown>(name: string, ...args: unknown[]): Promise<Result>;
+  /** It always has a finite budget, and fails as `blocked` if it would wait. */
+  callSync<Result = unknown>(name: string, ...args: unknown[]): Result;
+}
+
+export type ReloadOptions = Pick<ProcessOptions, 'source' | 'path' | 'name' | 'args'>;
+
+/** A script whose main chunk has run, and which lives until it is killed. */
+export interface Instance extends Script, Callable {
+  /** The same functions, with other parts of the budget or with a signal. */
+  within(options: CallOptions): Callable;
+  /** Whether there is a function of that name. */
+  has(name: string): boolean;
+  /** Runs a new main chunk over the same globals. One that does not compile changes nothing. */
+  reload(options: ReloadOptions): Promise<void>;
+}
+
+const checkName = must('a string', (name) => typeof name === 'string');
+const checkCallOptions = fields(CALL_CHECKS);
+const { source, path, name, args } = PROCESS_CHECKS;
+const checkReloadOptions = fields({ source, path, name, args });
+
+function callable(callee: Callee, options?: CallOptions): Callable {
+  const { crossing, process } = callee;
+  const prepare = (called: string, values: unknown[]): Result[] => {
+    checkName(called, 'the name of the function');
+    return [OPERATION.call, called, ...crossing.importAll(values, called, process)];
+  };
+  return {
+    call: async (called, ...values) => crossing.caller.call(callee, called, prepare(called, values), options) as never,
+    callSync: (called, ...values) =>
+      crossing.caller.callSync(callee, called, prepare(called, values), options) as never,
+  };
+}
+
+/** With `wantsResult`, gives what the chunk returns. */
+export async function runChunk(started: Started, options: ReloadOptions, wantsResult = false): Promise<unknown> {
+  const { crossing, process } = started;
+  const { program, problem } = started.read(options);
+  if (problem) throw new LuaError('error', problem);
+  const values = crossing.importAll(options.args ?? [], 'options.args', process);
+  return crossing.caller.call(started, 'the main chunk', [
+    OPERATION.load,
+    wantsResult,
+    program.source,
+    program.name,
+    ...values,
+  ]);
+}
+
+/** Runs the main chunk. If that fails, the script is ended. */
+export async function openInstance(started: Started, options: ProcessOptions): Promise<Instance> {
+  const { script, crossing, process } = started;
+  try {
+    await runChunk(started, options);
+  } catch (error) {
+    script.kill();
+    throw error;
+  }
+  const usualName = options.path ?? options.name;
+  return {
+    ...script,
+    ...callable(started),
+    within(given) {
+      checkCallOptions(given, 'options');
+      return callable(started, { ...given });
+    },
+    has(wanted) {
+      checkName(wanted, 'the name of the function');
+      return !process.ending && crossing.caller.callSync(started, wanted, [OPERATION.has, wanted]) === true;
+    },
+    async reload(given) {
+      checkReloadOptions(given, 'options');
+      checkProgram(given);
+      await runChunk(started, { ...given, name: given.name ?? usualName });
+    },
+  };
+}
+
+/** Runs the main chunk for its result, and ends the script. Nobody could read its output, so that is dropped. */
+export async function evaluateIn(started: Started, options: ProcessOptions): Promise<unknown> {
+  const { script } = started;
+  for (const unread$ of [script.stdout$, script.stderr$]) unread$.subscribe();
+  script.messages$.subscribe();
+  try {
+    return await runChunk(started, options, true);
+  } finally {
+    script.kill();
+    await script.exited;
+  }
+}

@@ -1,0 +1,63 @@
+/** The host's objects, as Lua holds them: opaque references that have the listed members and no others. */
+import { CALL_LIMITS } from '../kernel/limits.js';
+import { GuestObject } from '../kernel/values.js';
+
+export interface ClassDefinition {
+  /** Its instances cross as references, and so do those of its subclasses. */
+  readonly class: abstract new (
+    ...args: never[]
+  ) => object;
+  readonly methods?: readonly string[] | undefined;
+  /** The properties that Lua may read, and those that it may assign to. */
+  readonly get?: readonly string[] | undefined;
+  readonly set?: readonly string[] | undefined;
+}
+
+export const OBJECT_KIND = 'object';
+
+/** The object lives for as long as a heap or a message holds this. A replay has only the `GuestObject`. */
+export class Reference extends GuestObject {
+  constructor(
+    id: number,
+    /** Undefined once it has been revoked. */
+    public target: object | undefined,
+  ) {
+    super(OBJECT_KIND, id);
+  }
+}
+
+/** Ids lie below -1, where no handle's does, and tell their class. `programs/lib/class/object.lua` reads them too. */
+const idOf = (serial: number, classIndex: number): number => -2 - serial * CALL_LIMITS.classes - classIndex;
+export const classIndexOf = ({ id }: GuestObject): number => (-2 - id) % CALL_LIMITS.classes;
+
+/** The references of one top-level job. */
+export class ObjectTable {
+  readonly #classIndexes = new Map<object, number>();
+  #references: WeakMap<object, Reference> | undefined;
+  #made = 0;
+
+  constructor(readonly classes: readonly ClassDefinition[] = []) {
+    for (const [index, definition] of classes.entries()) this.#classIndexes.set(definition.class.prototype, index);
+  }
+
+  /** Undefined unless it is an instance of a listed class. The nearest of those counts. */
+  referenceTo(object: object): Reference | undefined {
+    const known = this.#references?.get(object);
+    if (known) return known;
+    for (let ancestor = Object.getPrototypeOf(object); ancestor; ancestor = Object.getPrototypeOf(ancestor)) {
+      const classIndex = this.#classIndexes.get(ancestor);
+      if (classIndex === undefined) continue;
+      const reference = new Reference(idOf(this.#made++, classIndex), object);
+      this.#references ??= new WeakMap();
+      this.#references.set(object, reference);
+      return reference;
+    }
+    return undefined;
+  }
+
+  revoke(object: object): void {
+    const reference = this.#references?.get(object);
+    if (reference) reference.target = undefined;
+    this.#references?.delete(object);
+  }
+}

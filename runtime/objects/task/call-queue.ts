@@ -1,0 +1,245 @@
+/**
+ * The host's calls into one process. Each runs on a thread of its own, as a context on top of one that only waits, so a
+ * call can be ended at any point and its thread used again. One call at a time has the turn, and keeps it until it ends
+ * or waits: as in JavaScript, calls start in order and interleave only at waits.
+ */
+import type { Ending } from '../../../machines/ending.js';
+import type { Stop } from '../../kernel/engine.js';
+import { Queue } from '../../kernel/queue.js';
+import { Refusal } from '../../kernel/status.js';
+import { FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
+import { Call, type CallFailure, type CallRequest, type Interruption } from './call.js';
+import { describeRaised, located, overBudget } from './endings.js';
+import { idleEntry } from './entry.js';
+import type { Process } from './process.js';
+import { Thread } from './thread.js';
+
+/** How many threads an instance keeps for its next calls. */
+const IDLE_THREADS = 2;
+
+/** The host's side of a queue. */
+export interface CallClient {
+  settle(call: Call): void;
+  /** Asks for the call to be interrupted. Where a budget ends depends on estimates, so a replay has to be told. */
+  overrun(call: Call, budget: Interruption): void;
+}
+
+export class CallQueue {
+  /** The call whose turn it is. */
+  running: Call | undefined;
+  /** Those that have not ended, by id. */
+  readonly #calls = new Map<number, Call>();
+  readonly #unstarted = new Queue<Call>();
+  /** Those whose wait is over. */
+  readonly #woken = new Queue<Call>();
+  /** Those whose turn another has cut in on. The last gets it back first. */
+  readonly #overtaken: Call[] = [];
+  readonly #idle: Thread[] = [];
+  /** The functions that the host holds: their ids by identity, and the other way round. */
+  readonly #ids = new Map<unknown, number>();
+  readonly #identities = new Map<number, unknown>();
+  #withdraw: (() => void) | undefined;
+  #awaitsInput = false;
+
+  /** @param resident The first thread of an instance, which lives on between calls. */
+  constructor(
+    readonly process: Process,
+    private readonly client: CallClient,
+    private readonly resident?: Thread,
+  ) {
+    if (resident) this.#idle.push(resident);
+    this.#noteProspects();
+  }
+
+  find(id: number): Call | undefined {
+    return this.#calls.get(id);
+  }
+
+  add(request: CallRequest): void {
+    const { core, job, ending } = this.process;
+    const call = new Call(this, request);
+    const { seconds = Infinity } = request.budget;
+    this.#calls.set(request.id, call);
+    job.account.chargeUnread('messages', call.bytes);
+    if (ending) return this.#end(call, endedWith(ending));
+    if (core.events.active)
+      core.events.emit({ type: 'message', to: this.process.label, bytes: call.bytes, handles: 0 });
+    if (seconds < Infinity) {
+      call.timer = core.clock.setTimer(core.clock.now() + seconds, () => this.interrupt(call, 'seconds'), true);
+    }
+    if (!request.cutsIn) this.#unstarted.push(call);
+    else {
+      if (this.running) this.#overtaken.push(this.running);
+      this.running = undefined;
+      if (!this.#start(call)) this.interrupt(call, 'blocked');
+    }
+    this.#passTurn();
+  }
+
+  /** Called when a call's thread has begun to wait. */
+  noteWait(call: Call): void {
+    if (this.running === call) this.running = undefined;
+    this.#passTurn();
+  }
+
+  /** Called when its wait is over. The thread is woken once it is the call's turn. */
+  noteWake(call: Call): void {
+    this.#woken.push(call);
+    this.#passTurn();
+  }
+
+  /** Called when its Lua has returned or raised. */
+  noteStop(call: Call, stop: Stop): void {
+    if (stop.kind !== 'raised') return this.#end(call, call.outcome);
+    const { thread, hostError } = call;
+    const cause = hostError && stop.message.includes(hostError.message) ? hostError.cause : undefined;
+    const [position, traceback] = [thread?.position(), thread?.fiber?.traceback()];
+    this.#end(call, { reason: 'error', message: describeRaised(stop), position, traceback, value: stop.value, cause });
+  }
+
+  /** Called when its context is thrown away. Unless the call has ended, its thread or the process was killed. */
+  noteLoss(call: Call): void {
+    const { ending } = this.process;
+    const message = `the thread of the call of ${call.request.name} was ended`;
+    this.#end(call, ending ? endedWith(ending) : { reason: 'killed', message }, false);
+  }
+
+  overrun(call: Call, budget: Interruption): void {
+    if (this.#calls.has(call.request.id)) this.client.overrun(call, budget);
+  }
+
+  interrupt(call: Call, why: Interruption): void {
+    const { thread, request } = call;
+    const position = thread?.position();
+    const obstacle = thread?.obstacle ?? 'waits for its turn';
+    const { reason, message } =
+      why === 'aborted' || why === 'blocked'
+        ? {
+            reason: why,
+            message: `the call of ${request.name} ${why === 'aborted' ? 'was aborted' : `is synchronous, and it ${obstacle}`}`,
+          }
+        : overBudget(why, request.budget);
+    this.#end(call, { reason, message: located(position, message), position, traceback: thread?.fiber?.traceback() });
+  }
+
+  /** Keeps a function for the host, under `newId` unless it has an id already. */
+  lend(identity: unknown, pin: () => Pinned, newId: () => number): GuestObject {
+    let id = this.#ids.get(identity);
+    if (id === undefined) {
+      id = newId();
+      this.#ids.set(identity, id);
+      this.#identities.set(id, identity);
+      this.process.space.lend(id, pin());
+      this.#noteProspects();
+    }
+    return new GuestObject(FUNCTION_KIND, id);
+  }
+
+  release(id: number): void {
+    if (!this.#identities.has(id)) return;
+    this.#ids.delete(this.#identities.get(id));
+    this.#identities.delete(id);
+    this.process.space.takeBack(id);
+    this.#noteProspects();
+  }
+
+  /** Called as the process terminates, while it still has its heap. */
+  close(): void {
+    for (const id of this.#identities.keys()) this.release(id);
+    for (const call of this.#calls.values()) this.noteLoss(call);
+    this.#noteProspects();
+  }
+
+  #end(call: Call, outcome: Call['outcome'], hasThread = true): void {
+    const { thread, timer, request, bytes } = call;
+    const { core, job } = this.process;
+    if (!this.#calls.delete(request.id)) return;
+    if (timer) core.clock.cancel(timer);
+    if (this.running === call) this.running = undefined;
+    if (!thread) job.account.chargeUnread('messages', -bytes);
+    else if (hasThread) this.#retire(thread);
+    call.outcome = outcome;
+    this.client.settle(call);
+    this.#passTurn();
+    if (hasThread) thread?.rest();
+  }
+
+  #retire(thread: Thread): void {
+    thread.dropCall();
+    if (this.resident && this.#idle.length < IDLE_THREADS) this.#idle.push(thread);
+    else thread.kill();
+  }
+
+  #passTurn(): void {
+    while (!this.running && !this.process.ending) {
+      const call = this.#overtaken.pop() ?? this.#woken.shift();
+      if (call) this.#goOn(call);
+      else if (!this.#startNext()) break;
+    }
+    this.#noteProspects();
+  }
+
+  #goOn(call: Call): void {
+    if (!this.#calls.has(call.request.id) || call.thread?.wait) return;
+    this.running = call;
+    call.thread?.wake();
+  }
+
+  /** False if there is none, or it has to wait for a thread. */
+  #startNext(): boolean {
+    const call = this.#unstarted.peek();
+    if (!call) return false;
+    if (this.#calls.has(call.request.id) && !this.#start(call)) {
+      if ([...this.#calls.values()].some(({ thread }) => thread)) return false;
+      this.#unstarted.shift();
+      this.#end(call, { reason: 'error', message: `the job has no thread left for the call of ${call.request.name}` });
+    } else this.#unstarted.shift();
+    return true;
+  }
+
+  #start(call: Call): boolean {
+    const thread = this.#findThread();
+    if (!thread) return false;
+    const { core, job, label } = this.process;
+    job.account.chargeUnread('messages', -call.bytes);
+    if (core.events.active) core.events.emit({ type: 'receipt', from: label });
+    this.running = call;
+    call.thread = thread;
+    thread.name = call.request.name;
+    thread.redirect({ args: call.request.args, onReturn: 'restore', call });
+    return true;
+  }
+
+  #findThread(): Thread | undefined {
+    for (let idle = this.#idle.pop(); idle; idle = this.#idle.pop())
+      if (!idle.isDying && !idle.isTerminated) return idle;
+    try {
+      const thread = Thread.create(this.process, '');
+      thread.start(idleEntry());
+      return thread;
+    } catch (error) {
+      if (error instanceof Refusal) return undefined;
+      throw error;
+    }
+  }
+
+  /** While the host may yet call, the job is not deadlocked; and while an instance is idle, it waits for input. */
+  #noteProspects(): void {
+    const { core, job, ending } = this.process;
+    const mayBeCalled = !ending && job.surroundings.attended && (this.resident !== undefined || this.#ids.size > 0);
+    if (mayBeCalled) this.#withdraw ??= job.deadlock.expect();
+    else if (this.#withdraw) {
+      const withdraw = this.#withdraw;
+      this.#withdraw = undefined;
+      withdraw();
+    }
+    const awaitsInput = mayBeCalled && this.resident !== undefined && this.#calls.size === 0;
+    core.scheduler.awaitingInput += Number(awaitsInput) - Number(this.#awaitsInput);
+    this.#awaitsInput = awaitsInput;
+  }
+}
+
+export const endedWith = ({ reason, code, message }: Ending): CallFailure => ({
+  reason,
+  message: message ?? `the script has exited with status ${code}`,
+});
