@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import type { Reporter } from 'vitest/node';
-import { bundledEngine } from './.config/bundled-engine.js';
 import { entries } from './.config/entries.js';
+import { testBundle } from './.config/test-bundle.js';
 import { root, viteVirtualModules } from './.config/virtual-modules.js';
 
 const ALL = ['test/**/*.test.{js,ts}'];
@@ -18,6 +18,9 @@ const ENGINE_BLIND = [
   'test/strings/library.*',
 ];
 
+/** Watching and coverage follow the source's own files. */
+const NEEDS_SOURCE = process.argv.some((word) => word === 'watch' || word === '--coverage');
+
 /** In CI every tool is there, so a skipped test is a gap. */
 const failOnSkip: Reporter = {
   onTestCaseResult(test) {
@@ -31,7 +34,7 @@ const project = (name: string, include: string[], exclude: string[] = []) =>
   ({ extends: true, test: { name, include, exclude, env: { ORRERY_TEST_ENGINE: name } } }) as const;
 
 export default defineConfig({
-  plugins: [viteVirtualModules, bundledEngine],
+  plugins: [NEEDS_SOURCE ? viteVirtualModules : testBundle],
   resolve: {
     alias: Object.entries(entries).map(([name, source]) => ({
       find: new RegExp(name === 'index' ? '^orrery-kernel$' : `^orrery-kernel/${name}$`),

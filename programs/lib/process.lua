@@ -90,13 +90,7 @@ local function own_data(info)
   local state = locals()
   state.ulos_self = state.ulos_self or create_self(info)
   return {
-    io = {
-      stdin = spawn.standard(0),
-      stdout = spawn.standard(1),
-      stderr = spawn.standard(2),
-      input = spawn.input(),
-      output = spawn.output(),
-    },
+    io = vm.library("libuser/streams").view({ stdin = 0, stdout = 1, stderr = 2, input = "input", output = "output" }),
     self = state.ulos_self,
     handles = sys.process_files(),
     coroutine = rawget(vm.globals, "coroutine"),

@@ -20,17 +20,18 @@ local function is_file(path)
   return found ~= nil and found.type == "file"
 end
 
--- The _ENV of the guest's function that is calling, or else that of its process.
+-- The _ENV of the guest's function that is calling, or else that of its process. A function that names no global has
+-- none, so its caller's is taken.
 local function callers_environment(record)
   local getinfo, getupvalue = debug.getinfo, debug.getupvalue
-  for level = 2, getinfo and getupvalue and 6 or 0 do
+  for level = 2, getinfo and getupvalue and 200 or 0 do
     local frame = getinfo(level, "fS")
     if not frame then break end
     if frame.what ~= "C" and frame.func then
       for index = 1, 255 do
         local name, value = getupvalue(frame.func, index)
         if name == "_ENV" and type(value) == "table" then return value end
-        if not name then return record.environment end
+        if not name then break end
       end
     end
   end

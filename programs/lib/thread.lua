@@ -69,10 +69,7 @@ function thread.spawn(func, name, handler, env)
 end
 
 local function own_data()
-  local io, stand_ins = {}, locals().stand_ins or {}
-  for number = 0, 2 do
-    io[number] = stand_ins[number] or spawn.standard(number)
-  end
+  local io = vm.library("libuser/streams").view({ [0] = 0, 1, 2 })
   return { io = io, env = environment.current(), handles = sys.process_files() }
 end
 

@@ -10,6 +10,8 @@ return {
   list = sys.directory_list,
   stat = sys.file_stat,
   mkdir = sys.directory_make,
+  copy = lazily("libuser/file-tree", "copy"),
+  move = lazily("libuser/file-tree", "move"),
   cwd = sys.directory_current,
   chdir = sys.directory_change,
   pipe = sys.pipe_create,

@@ -7,6 +7,7 @@ local zx = {
   sleep = sys.sleep,
   wait_many = sys.object_wait_many,
   breakpoint = sys.breakpoint,
+  handle = { close_many = sys.handle_close_many },
   job = { self = sys.job_self },
   process = { self = sys.process_self, handles = sys.process_handles, exit = sys.process_exit },
   thread = {

@@ -19,6 +19,8 @@
 ---@field list fun(path: string): string[]?, string?
 ---@field stat fun(path: string): { type: string, size: integer, modified: number, writable: boolean }?, string?
 ---@field mkdir fun(path: string): true?, string?
+---@field copy fun(from: string, to: string): true?, string? # A file, or a directory with all in it.
+---@field move fun(from: string, to: string): true?, string? # Also between mounts.
 ---@field cwd fun(): string
 ---@field chdir fun(path: string): true?, string?
 ---@field pipe fun(): file*, file*

@@ -90,7 +90,11 @@ export class TextOutput implements Stream {
         text = '';
         setBehind(false);
         if (taken) yield taken;
-        else await new Promise<void>((resolve) => void (wake = resolve));
+        else {
+          await new Promise<void>((resolve) => {
+            wake = resolve;
+          });
+        }
       }
     } finally {
       subscription.unsubscribe();

@@ -15,6 +15,8 @@ export interface HeapHost {
   readonly seed: number;
   /** The tightest limit on the job's memory, for an engine that must sometimes allocate before a count can decide. */
   readonly memoryLimit?: number;
+  /** Whether a trace of version 1 is being replayed, in which tables must keep the order that they had. */
+  readonly isVersion1?: boolean;
   /** The source of a system library, such as `boot` or `class/channel`. */
   library(name: string): string | undefined;
   /** The number that `Caller.syscall` knows a call by. */

@@ -9,8 +9,12 @@ import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
 import { bits, type Field, handle, handleValue, integer, object, oneOf, optional, refine, text } from './parameters.js';
 import { type Family, lookup, syscall } from './syscall.js';
+import { list } from './table-parameters.js';
+import { type Blocking, PAUSE } from '../kernel/wait.js';
 
 const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
+
+const CLOSES_PER_PAUSE = 100;
 
 const wantedRights = optional(bits, RIGHTS.SAME_RIGHTS);
 
@@ -34,6 +38,19 @@ export const handleSyscalls: Family = {
   constants: lookup([oneOf(['rights', 'signals', 'retcode'])], (_, group) => [CONSTANTS[group]]),
 
   handle_close: syscall([handleValue], ({ process }, value) => process.table.remove(value).close()),
+
+  handle_close_many: syscall(
+    [list(handleValue)],
+    function* ({ process: { table } }, values): Blocking<void> {
+      let isAnyBad = false;
+      for (const [at, value] of values.entries()) {
+        if (table.peek(value)) table.remove(value).close();
+        else isAnyBad = true;
+        if (at % CLOSES_PER_PAUSE === CLOSES_PER_PAUSE - 1) yield PAUSE;
+      }
+      if (isAnyBad) refuse('BAD_HANDLE');
+    },
+  ),
 
   handle_duplicate: syscall([handle(KernelObject, RIGHTS.DUPLICATE), wantedRights], ({ process }, source, rights) => [
     process.table.create(() => source.object, source.narrowed(rights)),

@@ -170,6 +170,15 @@ export const jobSyscalls: Family = {
       rules.size === 0 ? refuse('INVALID_ARGS') : job.setPolicy(Object.fromEntries(rules), mode !== 'RELATIVE'),
   ),
 
+  job_policy: syscall([object(Job, RIGHTS.GET_POLICY)], (_, { policy }) => [
+    Object.fromEntries(
+      POLICY_CONDITIONS.filter((condition) => condition !== 'NEW_ANY').map((condition) => [
+        condition,
+        { action: policy[condition]?.action ?? 'ALLOW', override: !policy[condition]?.locked },
+      ]),
+    ),
+  ]),
+
   job_set_critical: syscall(
     [object(Job, RIGHTS.DESTROY), object(Process, RIGHTS.WAIT), optional(boolean, false)],
     (_, job, process, onlyNonzero) => process.makeCritical(job, onlyNonzero),

@@ -129,6 +129,11 @@ export const integer = refine(
   'integer',
 );
 
+/** An integer that is only kept and compared, with all its 64 bits. */
+export const exactInteger = field('integer', 'number', (value: number | bigint | WholeFloat, thread) =>
+  typeof value === 'bigint' ? value : integer.parse(value, thread),
+);
+
 /** A count, a size or an offset. */
 export const natural = refine(integer, (value) => (value < 0 ? refuse('INVALID_ARGS') : value));
 

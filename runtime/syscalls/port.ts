@@ -5,7 +5,7 @@ import { RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { footprintOf, GuestTable } from '../kernel/values.js';
 import { Port } from '../objects/ipc/port.js';
-import { bits, boolean, handle, handleValue, integer, object, optional, timeout } from './parameters.js';
+import { bits, boolean, handle, handleValue, exactInteger, object, optional, timeout } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
 import { record, showKey, table } from './table-parameters.js';
 
@@ -49,14 +49,14 @@ export const portSyscalls: Family = {
   }),
 
   port_cancel: syscall(
-    [object(Port, RIGHTS.WRITE), handle(KernelObject, RIGHTS.WAIT), integer],
+    [object(Port, RIGHTS.WRITE), handle(KernelObject, RIGHTS.WAIT), exactInteger],
     (_, port, source, key) => port.cancel(source, key),
     SCHEDULING.taskCost,
   ),
 
   // The port is checked before the object.
   object_wait_async: syscall(
-    [handleValue, object(Port, RIGHTS.WRITE), integer, bits, watchOptions],
+    [handleValue, object(Port, RIGHTS.WRITE), exactInteger, bits, watchOptions],
     ({ process }, value, port, key, signals, options) => {
       const handle = process.table.get(value, KernelObject, RIGHTS.WAIT);
       port.watch({ handle, key, signals, ...options }, process.job.account);

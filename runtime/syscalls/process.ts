@@ -5,6 +5,7 @@ import { refuse } from '../kernel/status.js';
 import type { Pinned } from '../kernel/values.js';
 import { waitForSignals } from '../kernel/wait.js';
 import { programEntry } from '../objects/task/entry.js';
+import type { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
 import { loadProgram } from './entries.js';
@@ -85,6 +86,14 @@ export const processSyscalls: Family = {
   process_threads: syscall([object(Process, RIGHTS.ENUMERATE)], (_, process) => [
     process.liveThreads.map(({ koid }) => koid),
   ]),
+
+  // Only a job that the caller could reach from its own: a handle to a process gives no power over its siblings.
+  process_job: syscall([object(Process, RIGHTS.ENUMERATE)], ({ process: caller }, process) => {
+    let above: Job | undefined = process.job;
+    while (above && above !== caller.job) above = above.parent;
+    if (!above) refuse('ACCESS_DENIED');
+    return process.isTerminated ? refuse('BAD_STATE') : [caller.table.create(() => process.job)];
+  }),
 
   process_debug_address: syscall([object(Process, RIGHTS.GET_PROPERTY)], (_, process) => [process.debugAddress]),
 

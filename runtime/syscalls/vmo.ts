@@ -2,7 +2,7 @@ import { Handle } from '../kernel/handle.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import { bytesToWrite, lengthToRead, lengthToWalk, SEARCH_COST } from './memory-parameters.js';
-import { boolean, handleValue, natural, object, optional } from './parameters.js';
+import { boolean, handle, handleValue, natural, object, oneOf, optional } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
 import { record } from './table-parameters.js';
 
@@ -37,6 +37,17 @@ export const vmoSyscalls: Family = {
   vmo_decommit: syscall([writable, natural, lengthToWalk], (_, vmo, offset, length) => vmo.decommit(offset, length)),
 
   vmo_zero: syscall([writable, natural, lengthToWalk], (_, vmo, offset, length) => vmo.zero(offset, length)),
+
+  vmo_create_child: syscall(
+    [handle(Vmo, RIGHTS.DUPLICATE | RIGHTS.READ), oneOf(['SNAPSHOT', 'SLICE']), natural, lengthToWalk],
+    (thread, { object: parent, rights }, kind, offset, size) => {
+      const { table, job } = thread.process;
+      thread.requirePolicy('NEW_VMO');
+      const kept = rights | RIGHTS.GET_PROPERTY | RIGHTS.SET_PROPERTY;
+      if (kind === 'SLICE') return [table.create(() => parent.slice(offset, size, job.account), kept)];
+      return [table.create(() => parent.snapshot(offset, size, job.account), (kept | RIGHTS.WRITE) & ~RIGHTS.EXECUTE)];
+    },
+  ),
 
   // The source is consumed even if the call is refused.
   vmo_replace_as_executable: syscall([handleValue], (thread, value) => {

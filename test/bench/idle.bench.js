@@ -1,18 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createKernel } from 'orrery-kernel';
 import { firstValueFrom } from 'rxjs';
-import { engines, figure, liveBytes, ROOMY, report } from './measure.js';
+import { engines, figure, liveBytes, ROOMY, report, targetFor } from './measure.js';
 
-const COUNT = 10_000;
+const COUNTS = { fengari: 100_000, wasm: 10_000 };
 
 for (const [name, engine] of Object.entries(await engines())) {
+  const count = Math.round(COUNTS[name] * (process.env.BENCH_SCALE ?? 1));
   const before = liveBytes();
   const kernel = createKernel({ engine });
   const script = kernel.spawn({
-    limits: ROOMY,
+    limits: { ...ROOMY, processes: count + 1 },
     source: `local zx, host = require "zx", require "host"
-      for _ = 1, ${COUNT} do
+      for _ = 1, ${count} do
         local ours, theirs = zx.channel.create()
+        _G[#_G + 1] = ours
         zx.job.self():spawn { handles = { theirs }, source = [[
           local channel = require("zx").process.handles()[1]
           channel:write "up"
@@ -23,13 +25,13 @@ for (const [name, engine] of Object.entries(await engines())) {
       host.receive()`,
   });
   await firstValueFrom(script.messages$);
-  const each = (liveBytes() - before) / COUNT / 1000;
+  const each = (liveBytes() - before) / count / 1000;
   report(
-    `10,000 idle processes, ${name}`,
+    `${count.toLocaleString('en')} idle processes, ${name}`,
     each,
     'KB each',
-    { atMost: 80 },
-    `${figure(script.stats().memory / COUNT / 1000)} KB each is charged`,
+    targetFor(name, { atMost: 30 }),
+    `${figure(script.stats().memory / count / 1000)} KB each is charged`,
   );
 
   // The collector's own threads need a moment to finish.

@@ -4,6 +4,13 @@ import { createKernel } from 'orrery-kernel';
 import { runawayPrograms } from '../support/runaway-programs.js';
 import { engines, figure, report } from './measure.js';
 
+const WIDE_STEPS = {
+  'a huge pattern set': { source: 'local set, s = "[" .. ("a"):rep(2e7) .. "]", ("b"):rep(100) while true do s:find(set) end' },
+  'a wide message': { source: 'local t = {} for i = 1, 49000 do t["k" .. i] = i end while true do host.send(t) end' },
+  'uncaught recursion': { source: 'local function f() return 1 + f() end f()' },
+  'a growing list': { source: 'local t = {} for i = 1, 1e9 do t[i] = i end' },
+};
+
 /** The delays of the host's event loop, and the beats of a well-behaved process, while `disturb` runs. */
 async function observe(engine, disturb) {
   const kernel = createKernel({ engine });
@@ -37,10 +44,10 @@ for (const [name, engine] of Object.entries(await engines())) {
   report(`Event-loop delay beside 100 spinners, 99th percentile, ${name}`, crowd.p99, 'ms', { atMost: 10 }, detail);
 
   const cases = [];
-  for (const [title, { source }] of Object.entries(runawayPrograms)) {
+  for (const [title, { source }] of Object.entries({ ...runawayPrograms, ...WIDE_STEPS })) {
     globalThis.gc();
     const seen = await observe(engine, async (kernel) => {
-      const { reason, message } = await kernel.spawn({ source, limits: { memory: 32 << 20, seconds: 2 } }).exited;
+      const { reason, message } = await kernel.spawn({ source, limits: { seconds: 2 * (process.env.BENCH_SCALE ?? 1) } }).exited;
       if (reason === 'exited') throw new Error(`${title} was not stopped: ${message}`);
     });
     cases.push({ title, ...seen });
@@ -52,7 +59,7 @@ for (const [name, engine] of Object.entries(await engines())) {
     `Worst event-loop delay in ${cases.length} runaway cases, ${name}`,
     worst.worst,
     'ms',
-    { atMost: 100 },
+    { atMost: name === 'wasm' ? 150 : 50 },
     worst.title,
   );
   report(

@@ -9,6 +9,9 @@ export const ROOMY = { memory: 8 * 2 ** 30, processes: 20_000 };
 
 export const engines = async () => ({ fengari: undefined, wasm: await wasmEngine() });
 
+/** Targets are for the default engine. */
+export const targetFor = (name, target) => (name.includes('fengari') ? target : undefined);
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Runs the peers in turn, once to warm up and then `ROUNDS` times, and gives each one's median result. */

@@ -22,7 +22,7 @@ for (const [name, source] of Object.entries(PROGRAMS)) {
     `Recording ${name}`,
     recorded / plain,
     '× unrecorded',
-    undefined,
+    name.includes('shared') && { atMost: 4 },
     `${figure(recorded)} against ${figure(plain)} ms`,
   );
 }

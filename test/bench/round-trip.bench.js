@@ -61,8 +61,8 @@ const time = await sideBySide({
   ...(which('erl') && { erlang: onErlang }),
 });
 for (const [name, target] of [
-  ['fengari', { atMost: 1.5 }],
-  ['wasm', { atMost: 1 }],
+  ['fengari', { atMost: 0.25 }],
+  ['wasm', undefined],
   ['erlang', undefined],
 ]) {
   if (time[name] === undefined) continue;

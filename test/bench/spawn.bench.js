@@ -1,6 +1,6 @@
 import { createKernel } from 'orrery-kernel';
 import { openState } from './bare-fengari.js';
-import { engines, figure, milliseconds, report, runLua, sideBySide } from './measure.js';
+import { engines, figure, milliseconds, report, runLua, sideBySide, targetFor } from './measure.js';
 
 const COUNT = 3000;
 const SMALL = 'local sum = 0 for i = 1, 10 do sum = sum + i end return sum';
@@ -43,7 +43,7 @@ for (const [name, time] of Object.entries(ours)) {
     `Spawn, run and reap ${name}`,
     time / bare,
     '× opening bare fengari',
-    { atMost: 1 },
+    targetFor(name, { atMost: 0.5 }),
     `${figure(time)} against ${figure(bare)} ms`,
   );
 }

@@ -1,9 +1,11 @@
+import { gzipSync } from 'node:zlib';
+import { buildSync } from 'esbuild';
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { figure, milliseconds, ROUNDS, report, sideBySide } from './measure.js';
+import { figure, milliseconds, ROUNDS, report, sideBySide, targetFor } from './measure.js';
 
 const cli = fileURLToPath(new URL('../../dist/cli/orrery.js', import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), 'orrery-bench-'));
@@ -27,7 +29,11 @@ for (const [name, time] of Object.entries(ours)) {
     `\`orrery run\` of one line, ${name}`,
     time / bare,
     '× `node -e 0`',
-    { atMost: 4 },
+    targetFor(name, { atMost: 3 }),
     `${figure(time)} against ${figure(bare)} ms`,
   );
 }
+
+const entryPoints = [fileURLToPath(new URL('../../dist/index.js', import.meta.url))];
+const [core] = buildSync({ entryPoints, bundle: true, minify: true, format: 'esm', write: false }).outputFiles;
+report('The core with XState and RxJS, minified and gzipped', gzipSync(core.contents).length / 1000, 'KB', { atMost: 190 });

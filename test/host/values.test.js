@@ -67,17 +67,17 @@ test.each([
       list.push(list);
       return list;
     },
-    'm.f: the result: cannot pass a value with a cycle to Lua',
+    'm.f: the result: cannot pass a value with a cycle to Lua, at [0]',
   ],
   [
     'returns too deep a value',
     () => JSON.parse(`${'['.repeat(99)}${']'.repeat(99)}`),
-    'm.f: the result: cannot pass a value that is too deep (over 64 levels) to Lua',
+    'm.f: the result: cannot pass a value that is too deep (over 64 levels) to Lua, at [0][0][0][0][0][0][0][0]...',
   ],
   [
     'returns too long a list',
     () => Array(2 ** 31),
-    'm.f: the result: cannot pass a value that is too large (over 100000 parts) to Lua',
+    'm.f: the result: cannot pass a value that is too large (over 100000 parts) to Lua, at [99999]',
   ],
   [
     'returns too long a string',

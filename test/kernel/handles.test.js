@@ -124,3 +124,18 @@ test('self() gives the same handle until it is closed, so a loop of them leaks n
   );
   expect(lines).toEqual(['job']);
 });
+
+test('close_many closes every good handle, even beside a bad one', async () => {
+  const lines = await printed(`
+    local a, b, c = zx.event.create(), zx.event.create(), zx.event.create()
+    print(zx.handle.close_many { a }, zx.handle.close_many { b, a, c }) print(c:close())`);
+  expect(lines).toEqual(['true nil BAD_HANDLE -11', 'nil BAD_HANDLE -11']);
+});
+
+test("a port's keys keep all 64 bits", async () => {
+  const lines = await printed(`
+    local port, event = zx.port.create(), zx.event.create()
+    for key = math.maxinteger - 1, math.maxinteger do event:wait_async(port, key, zx.signals.USER_0) end
+    port:cancel(event, math.maxinteger) event:signal(0, zx.signals.USER_0) print(port:wait().key, port:wait(0))`);
+  expect(lines).toEqual(['9223372036854775806 nil TIMED_OUT -21']);
+});

@@ -175,3 +175,21 @@ test('tasks keep extension data, flags and debug addresses', async () => {
     print(process:duplicate(zx.rights.GET_PROPERTY):set_debug_address(1))`);
   expect(lines).toEqual(['ada 42 nil', '5', '0 true 4096', '0 true 8', 'nil ACCESS_DENIED -30']);
 });
+
+test("a job's run time includes its ended processes, and its policy can be read", async () => {
+  const lines = await printed(`
+    local job = zx.job.self():create_job() job:set_policy { NEW_PORT = "DENY" }
+    local child = job:spawn { source = "for _ = 1, 1e6 do end" } child:await()
+    print(child:info().runtime > 0, job:info().runtime == child:info().runtime)
+    local policy = job:policy() print(policy.NEW_PORT.action, policy.NEW_PORT.override, policy.NEW_VMO.action)`);
+  expect(lines).toEqual(['true true', 'DENY false ALLOW']);
+});
+
+test("a process's handle leads to its job only for a caller in that job or above it", async () => {
+  const lines = await printed(`
+    local job = zx.job.self():create_job()
+    local source = "print(require('zx').process.handles()[1]:job())"
+    local child = job:spawn { source = source, handles = { zx.process.self():duplicate() } }
+    local is_its_job = child:job():info().koid == job:info().koid child:await() print(is_its_job)`);
+  expect(lines).toEqual(['nil ACCESS_DENIED -30', 'true']);
+});

@@ -162,3 +162,28 @@ test('policy governs the making of VMOs, and of executable ones', async () => {
     'nil BAD_HANDLE -11',
   ]);
 });
+
+test('a snapshot is a copy that neither side sees change, and a slice is a window', async () => {
+  const lines = await printed(`
+    local vmo = zx.vmo.create(3 * 4096) vmo:write(4096, "one")
+    local copy, slice = vmo:create_child("SNAPSHOT", 4096, 4 * 4096), vmo:create_child("SLICE", 4096, 8192)
+    local inner = slice:create_child("SLICE", 4096, 4096)
+    slice:write(0, "t") copy:write(2, "X") inner:write(0, "far")
+    print(vmo:read(4096, 3), copy:read(0, 3), vmo:read(8192, 3), copy:read(3 * 4096, 1):byte())
+    print(slice:create_child("SNAPSHOT", 4096, 1):read(0, 3), vmo:wait(zx.signals.ZERO_CHILDREN, 0))
+    slice:zero(0, 1) print(vmo:read(4096, 1):byte(), slice:read(8192, 1))
+    zx.handle.close_many { vmo, slice } print(inner:read(0, 3))`);
+  expect(lines).toEqual(['tne onX far 0', 'far nil TIMED_OUT -21', '0 nil OUT_OF_RANGE -14', 'far']);
+});
+
+test('what a child VMO needs of its parent, and the rights that it gets', async () => {
+  const lines = await printed(`
+    local R, vmo = zx.rights, zx.vmo.create(8192)
+    local function try(parent, ...) print((select(2, parent:create_child(...)))) end
+    try(vmo, "SLICE", 1, 1) try(vmo, "SLICE", 4096, 8192) try(zx.vmo.create(1, { resizable = true }), "SLICE", 0, 1)
+    local readable = vmo:duplicate(R.READ | R.DUPLICATE)
+    local slice, copy = readable:create_child("SLICE", 0, 1), readable:create_child("SNAPSHOT", 0, 1)
+    print(copy:write(0, "x"), slice:write(0, "x"))
+    slice:close() copy:close() print(vmo:wait(zx.signals.ZERO_CHILDREN, 0))`);
+  expect(lines).toEqual(['INVALID_ARGS', 'INVALID_ARGS', 'NOT_SUPPORTED', 'true nil ACCESS_DENIED -30', '8']);
+});

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import * as machines from 'orrery-kernel/machines';
 import { describe, expect, test } from 'vitest';
+import { TransitionCache } from '../../runtime/kernel/transition-cache.ts';
 import { deadEnds, drive, edgesOf, graphOf, uncovered } from './graph.js';
 import { OBJECT_SUBJECTS } from './object-subjects.js';
 import { sabotage } from './rig.js';
@@ -31,6 +32,29 @@ describe.each(SUBJECTS)('the machine of a $type', (subject) => {
   test('has no state or transition that cannot be reached, and can always stop', () => {
     expect(uncovered(machine, legal(graphs.flatMap(edgesOf)))).toEqual(UNREACHABLE[type] ?? []);
     expect(graphs.flatMap(deadEnds)).toEqual([]);
+  });
+
+  test('and its cache of transitions agree on every edge, when learned and when remembered', () => {
+    const cache = new TransitionCache(machine);
+    const scope = { self: {}, system: { _sendInspectionEvent() {} }, defer() {}, stopChild() {} };
+    const outline = ({ value, context, status }, actions) => [value, context, status, actions.map(({ type }) => type)];
+    for (const input of inputs) {
+      const reached = new Set([cache.start(scope, input).next]);
+      for (const state of reached) {
+        for (const event of subject.events.filter((each) => subject.isWithinBounds?.(state.context, each) ?? true)) {
+          const actions = [];
+          const next = machine.transition(state, event, { ...scope, actionExecutor: (each) => actions.push(each) });
+          for (const answer of [cache.after(state, event, scope), cache.after(state, event, scope)]) {
+            expect(outline(answer.next, answer.actions)).toEqual(outline(next, actions));
+            if (answer.next.status === 'active' && reached.size < 400) reached.add(answer.next);
+          }
+          expect(cache.can(state, event)).toBe(state.can(event));
+        }
+      }
+    }
+    const { next: first } = cache.start(scope, inputs[0]);
+    for (let serial = 0; serial < 5000; serial++) cache.after(first, { type: 'unknown', serial }, scope);
+    expect(cache.size).toBeLessThan(4096);
   });
 
   test('and the running kernel agree on every path, as many as the manual says', () => {

@@ -33,6 +33,7 @@ function askOfSocket(rig, type, { context, value }) {
     return rig.lua(`return subject:send("x", { to = ${context.type === 'dgram' ? '"\\0other"' : 'nil'} })`);
   if (type !== 'incoming') return rig.lua(SOCKET_CALLS[type]);
   if (context.type !== 'dgram' && value === 'connected') return rig.lua('return peer:send "x"');
+  if (context.type === 'dgram' && rig.all('socket')[0].target) return rig.lua('return other:send "x"');
   if (!context.named) return IMPOSSIBLE;
   const call = context.type === 'dgram' ? 'other:send("x", { to = "\\0subject" })' : 'open():connect "\\0subject"';
   return rig.lua(`return ${call}`);
@@ -47,16 +48,22 @@ const socket = {
   ),
   /** The kernel only asks the machine whether these are legal. */
   questions: ['accept', 'send', 'receive', 'incoming'],
-  create: (rig, { type }) =>
-    rig.lua(`function open() local socket = unix.socket "${type}" socket:setblocking(false) return socket end
-      other = open() other:bind "\\0other" other:listen(1) subject = open()`),
+  create(rig, { type }) {
+    rig.lua(`function open() local socket = unix.socket "${type}" socket:setblocking(false) return socket end`);
+    if (type !== 'dgram') return rig.lua('other = open() other:bind "\\0other" other:listen(1) subject = open()');
+    // Only the other end of a pair can send to a socket that has no name. Disconnected, the subject is as new.
+    rig.lua(`other, subject = unix.pair "dgram" other:bind "\\0other"
+      other:setblocking(false) subject:setblocking(false) subject:disconnect()`);
+    const { history } = rig.newest('socket');
+    history.splice(0, history.length - 1);
+  },
   perform(rig, { type }, { object, state, upcoming }) {
     const { context } = state;
     const isDatagram = context.type === 'dgram';
     if (type === 'connect') return connect(rig, isDatagram, upcoming);
     if (this.questions.includes(type)) {
-      // These calls would report the reset instead.
-      const status = context.reset ? IMPOSSIBLE : askOfSocket(rig, type, state);
+      // The subject's own calls would report the reset instead.
+      const status = context.reset && type !== 'incoming' ? IMPOSSIBLE : askOfSocket(rig, type, state);
       const isShutListener = type === 'accept' && context.readShut && state.value === 'listening';
       const answer = status === 'EAGAIN' || (isShutListener && status === 'EINVAL') ? 'OK' : status;
       return answer === 'OK' || answer === IMPOSSIBLE ? answer : 'refused';
@@ -64,7 +71,8 @@ const socket = {
     if (type === 'peerDiscarded') {
       if (!object.target?.queue.length) return IMPOSSIBLE;
       if (!isDatagram) return rig.lua('return peer:close()');
-      return context.named ? rig.lua('other:connect "\\0subject" return other:disconnect()') : IMPOSSIBLE;
+      if (context.named) rig.lua('other:connect "\\0subject"');
+      return object.target.target ? rig.lua('return other:disconnect()') : IMPOSSIBLE;
     }
     if (type.startsWith('peer') && (isDatagram || !object.peer)) return IMPOSSIBLE;
     if (type === 'peerClosed' && object.peer.queue.length > 0) return IMPOSSIBLE;

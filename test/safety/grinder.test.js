@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
 import { runtimeOf } from '../../runtime/host/kernel.ts';
 import { SYSCALLS } from '../../runtime/syscalls/table.ts';
-import { finish, NOTHING_LEFT, testKernel } from '../support/kernel.js';
+import { finish, NOTHING_LEFT } from '../support/kernel.js';
 import { grindPrograms, OVERSEER } from './grind-programs.js';
+import { rawKernel } from './raw-kernel.js';
 
 /** `GRIND_SEEDS=1000` grinds for longer. */
 const SEEDS = Number(process.env.GRIND_SEEDS ?? 40);
@@ -33,15 +34,14 @@ function brokenInvariants({ core }) {
 
 async function grind(seed, called) {
   const actors = new Set();
-  const kernel = testKernel({
+  const kernel = rawKernel({
     seed,
     inspect: ({ type, actorRef }) => type === '@xstate.actor' && actors.add(actorRef),
   });
   const runtime = runtimeOf(kernel);
   const broken = new Set();
   const { platform } = runtime.root;
-  const { library, syscall } = platform;
-  platform.library = (name) => (name === 'raw' ? 'local vm = ... return { vm.sys, vm.identify }' : library(name));
+  const { syscall } = platform;
   let calls = 0;
   platform.syscall = (thread, number, args) => {
     if (calls++ % 16 === 0) for (const claim of brokenInvariants(runtime)) broken.add(claim);

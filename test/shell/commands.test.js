@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { orrery, scratch } from '../support/command.js';
 import { sh } from './sh.js';
 
 const files = {
@@ -59,4 +60,35 @@ test('help names every program and every built-in command', async () => {
   const [names, help] = (await sh(`ls /bin; ${builtIn}; echo ==; help`)).stdout.split('==\n');
   const listed = help.split('\n\n')[0].match(/^\S+(?= +[A-Z].*\.$)/gm);
   expect(listed).toEqual(names.trim().split('\n').sort());
+});
+
+describe('cp and mv', () => {
+  test.each([
+    ['cp poem p; cp -r sub s; cp p s; cp -r sub s; ls s s/sub; wc -c p', 's:\ninner\np\nsub\n\ns/sub:\ninner\n35 p\n'],
+    ['mv poem sub; mv sub moved; ls . moved', '.:\nbytes\nmoved\n\nmoved:\ninner\npoem\n'],
+    ['cp sub/inner /dev/stdout', 'x\n'],
+  ])('%s', async (command, stdout) => {
+    expect(await inFolder(command)).toEqual({ code: 0, stdout, stderr: '' });
+  });
+
+  test.each([
+    ['cp poem ./poem', 'cp: poem and ./poem are the same file'],
+    ['mv poem .', 'mv: poem and ./poem are the same file'],
+    ['cp sub x', 'cp: sub: Is a directory'],
+    ['mv sub sub/x', 'mv: sub/x is inside sub'],
+    ['mv poem bytes none', 'mv: none: Not a directory'],
+    ['cp poem /bin/x', 'cp: /bin/x: Read-only file system'],
+    ['cp poem /tmp; mv /tmp/poem poem sub', 'mv: will not overwrite sub/poem with a second file, poem'],
+  ])('%s is refused, and loses nothing', async (command, problem) => {
+    const result = await inFolder(`${command}; echo $?; cat poem sub/inner`);
+    expect(result).toEqual({ code: 0, stdout: `1\n${files['/d/poem']}x\n`, stderr: `${problem}\n` });
+  });
+
+  test('between mounts, also when two show the same directory', async () => {
+    const folder = scratch({ 'a': 'one', 'tree/deep/b': 'two' });
+    const mounts = ['/m', '/n'].flatMap((point) => ['--mount', `${folder}:${point}:rw`]);
+    const command = 'mv /m/a /n/a; mv /m/tree /tmp; ls /m; mv /tmp/tree /n/back; cat /m/a /m/back/deep/b; ls -a /m /tmp';
+    const { stdout, stderr } = await orrery(['sh', ...mounts, '-c', command]);
+    expect([stdout, stderr]).toEqual(['a\nonetwo/m:\na\nback\n\n/tmp:\n', '']);
+  });
 });

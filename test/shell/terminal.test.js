@@ -123,6 +123,29 @@ describe.runIf(has('python3'))('in a pseudo-terminal', () => {
     });
   });
 
+  test('Ctrl-Z stops an idle Lua prompt, and fg brings back what was typed', () =>
+    converse(
+      [type('lua\r'), see('\n> '), type('6 * \x1a'), see('Stopped'), see(PROMPT)],
+      [type('fg\r'), see('> 6 * '), type('7\r'), see('\n42\n> '), type('\x04'), see(PROMPT)],
+    ));
+
+  test('under ULOS, a process that Ctrl-Z stopped is no deadlock, and ESC?Ns chooses the keys that signal', async () => {
+    const source = `local process = require "process"
+      io.write("\\27?1s\\27?12;11c", "ready\\n") print(io.read(1):byte()) io.write("\\27?0s\\27?0c")
+      local pid = process.spawn{ name = "reader", func = function() print("reading") io.read() end }
+      print(process.await(pid))`;
+    const steps = [see('ready\n'), type('\x03'), see('reading\n'), type('\x1a'), see('^Z'), type('\x03')];
+    expect((await runOnTerminal('ulos', source, steps)).screen).toBe('ready\n3\nreading\n^Z^C1  interrupted\n');
+  });
+
+  test("in Monolith's raw mode, Enter starts a line and Ctrl-C interrupts", async () => {
+    const source = `local thread = require "thread"
+      thread.handleSignal(2, function() print "interrupt" end)
+      io.write("\\27(l\\27(R\\27[8m", "ready") print(io.read(1):byte()) print(io.read(1):byte())`;
+    const steps = [see('ready'), type('\r'), see('10\n'), type('\x03'), see('interrupt\n'), type('\x1a')];
+    expect((await runOnTerminal('monolith', source, steps)).screen).toBe('ready\n10\n^Cinterrupt\n26\n');
+  });
+
   const askForCursor = `io.write("\\27(l\\27[8mready\\n") io.read(1)
     io.write("\\27[999;999H\\27[6n")
     local answer = "" repeat answer = answer .. io.read(1) until answer:find("R")

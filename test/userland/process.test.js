@@ -208,3 +208,20 @@ test('a deadlock names the process that is awaited', async () => {
   expect(reason).toBe('deadlock');
   expect(message).toContain('waits for "child" (pid 2) to end');
 });
+
+test("an error goes to a child's stderr that is a table", async () => {
+  const source = `local sink = { write = function(_, text) print("got", text:match "bang") end }
+    print((process.await(spawn(function() error "bang" end, { stderr = sink }))))`;
+  expect(await run(PRELUDE + source)).toMatchObject({ stdout: 'got\tbang\n127\n', stderr: '' });
+});
+
+test.each([
+  ['process', 'stdout', 'print'],
+  ['process', 'output', 'io.write'],
+  ['thread', 1, 'print'],
+])('assigning %s.info().data.io[%s] redirects %s', async (library, slot, writer) => {
+  const source = `local slots, key, file = require("${library}").info().data.io, ${JSON.stringify(slot)}, io.tmpfile()
+    local before = slots[key] slots[key] = file local is_set = slots[key] == file
+    ${writer} "inside" slots[key] = before file:seek "set" print(is_set, file:read "l")`;
+  expect(await lines(source)).toEqual(['true inside']);
+});

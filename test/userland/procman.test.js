@@ -141,3 +141,14 @@ test('the working directory is inherited, and resolve looks in the folders of pr
     '/usr /usr/programs/where /usr/local/programs/a nil',
   ]);
 });
+
+test('os.exit(0) is a success, and another status is not', async () => {
+  const source = 'print((procman.run("/exit", nil, nil, nil, 0))) print(procman.run("/exit", nil, nil, nil, 3))';
+  expect(await lines(source, { '/exit': 'os.exit(...)' })).toEqual(['0', '2 the process exited with status 3']);
+});
+
+test('a caller that names no global still hands down its environment', async () => {
+  const source = `local chunk = "local run = procman.run local function f() local _, v = run '/who' return v end return (f())"
+    print(load(chunk, "=box", "t", { procman = procman, who = "box" })())`;
+  expect(await lines(source, { '/who': 'return who' })).toEqual(['box']);
+});

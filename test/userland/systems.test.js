@@ -56,6 +56,11 @@ describe.each(['ulos', 'monolith'])('under %s', (system) => {
     expect(await lines(source)).toEqual(['a true xxx 199997 nil', 'nil broken pipe', 'last']);
   });
 
+  test('os.execute runs a shell inside the job', async () => {
+    const source = `os.setenv("PWD", "/tmp") print(os.execute(), os.execute("echo a > f")) print(os.execute("cat /tmp/f; exit 3"))`;
+    expect(await lines(source)).toEqual(['true true exit 0', 'a', 'nil exit 3']);
+  });
+
   test("our own shell's commands still work", async () => {
     const source = 'assert(loadfile("/bin/sh"))("-c", "cd /tmp; echo a > f; cat f | wc -c")';
     expect(await lines(source)).toEqual(['2']);
@@ -81,8 +86,43 @@ test('ULOS prints with two spaces, and has its own filesystem', async () => {
   ]);
 });
 
+test("ULOS runs commands in its own shell, and describes each mount as a disk", async () => {
+  const files = { '/usr/bin/bsh.lua': 'print("bsh", ...)', '/f': '12345' };
+  const source = `os.execute "ls -l" local fs, disks = require "filesystem", "/sys/components/by-type/filesystem/"
+    local function fact(name) return io.open(disks .. fs.list(disks)[1] .. "/" .. name):read "a" end
+    print(fact "address", fact "spaceUsed", fs.open("/f"):read(2), fs.umount "/")`;
+  expect(await under('ulos')(source, { files })).toEqual([
+    'bsh -c ls -l',
+    '/ 22 12 nil only the host can mount and unmount',
+  ]);
+});
+
 describe('under monolith', () => {
   const lines = under('monolith');
+
+  test('filesystem makes, copies, moves and removes whole trees', async () => {
+    const source = `local fs = require "filesystem"
+      print(fs.makeDirectory "/tmp/a/b", fs.makeDirectory "/tmp/a/b")
+      local file = fs.open("/tmp/a/b/f", "w") file:write "text" file:close()
+      print(fs.copy("/tmp/a/b/f", "/tmp/a"), fs.rename("/tmp/a", "/tmp/z"), fs.open("/tmp/z/f"):read(math.huge))
+      print(fs.copy("/tmp/z/f", "/tmp/z/f"))
+      local disk, path = fs.get "/tmp/z/b"
+      print(disk == fs.get "/", disk ~= fs.get "/bin", path, disk.size "tmp/z/f", disk.spaceUsed(), fs.mounts()["/bin"])
+      print(fs.remove "/", fs.exists "/tmp/z/f", fs.remove "/tmp/z", fs.exists "/tmp/z")`;
+    expect(await lines(source)).toEqual([
+      'true true',
+      'true true text',
+      'nil /tmp/z/f and /tmp/z/f are the same file',
+      'true true /tmp/z/b 4 8 /bin',
+      'nil true true false',
+    ]);
+  });
+
+  test('require can reload, and os.execute uses the shell library', async () => {
+    const files = { '/lib/shell.lua': 'print "loading" return { execute = print }' };
+    const source = 'os.execute "ls" require "shell" require("shell", true)';
+    expect(await lines(source, { files })).toEqual(['loading', 'ls', 'loading']);
+  });
 
   test('print follows io.output, for one thread and its children only', async () => {
     const source = `local thread, file = require "thread", io.open("/tmp/out", "w+")

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { LuaFactory } from 'wasmoon';
 import { runOnEngine } from '../engine/fake-kernel.js';
 import { engine } from '../support/engine.js';
+import { printed } from '../support/kernel.js';
 
 const HELPERS = `
 local function try(...) print(pcall(...)) end
@@ -161,4 +162,19 @@ test.each(Object.entries(PROGRAMS))('as in plain Lua 5.4, however short the slic
   for (const instructions of [1, 13, 10_000]) {
     expect(runOnEngine(source, { engine, instructions })).toMatchObject({ kind: 'returned', output });
   }
+});
+
+test('a coroutine is running while it is closed, and cannot be closed again', async () => {
+  const source = `local co
+    co = coroutine.create(function()
+      local _ <close> = setmetatable({}, { __close = function() print(coroutine.status(co), pcall(coroutine.close, co)) end })
+      coroutine.yield()
+    end)
+    coroutine.resume(co) print(coroutine.close(co), coroutine.status(co))`;
+  expect(await printed(source)).toEqual(['running false cannot close a running coroutine', 'true dead']);
+});
+
+test('keys that differ only in their fractions do not collide', async () => {
+  const source = 'local seen = {} for ms = 1, 50000 do seen[1797644107 + ms / 1000] = ms end print(seen[1797644107.5])';
+  expect(await printed(source, { limits: { instructions: 2e6 } })).toEqual(['500']);
 });

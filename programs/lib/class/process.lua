@@ -5,6 +5,7 @@ return vm.library("stdlib/handle-class")("process", {
   create_thread = sys.process_create_thread,
   start = sys.process_start,
   await = sys.process_await,
+  job = sys.process_job,
   threads = sys.process_threads,
   vmar = sys.process_vmar,
   read_memory = sys.process_read_memory,

@@ -11,5 +11,6 @@ return vm.library("stdlib/handle-class")("vmo", {
   commit = sys.vmo_commit,
   decommit = sys.vmo_decommit,
   zero = sys.vmo_zero,
+  create_child = sys.vmo_create_child,
   replace_as_executable = sys.vmo_replace_as_executable,
 })

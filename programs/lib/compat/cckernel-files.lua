@@ -3,23 +3,9 @@
 local vm = ...
 local sys = vm.sys
 local check = vm.library("stdlib/check")
+local tree = vm.library("libuser/file-tree")
 
 local function stat(path) return sys.file_stat(path) or {} end
-
-local function make_directories(path)
-  for after in string.gmatch(path, "[^/]+()") do
-    sys.directory_make(string.sub(path, 1, after - 1))
-  end
-  return stat(path).type == "directory"
-end
-
-local function delete(path)
-  if sys.file_remove(path) then return true end
-  for _, name in ipairs(stat(path).writable and sys.directory_list(path) or {}) do
-    delete(path .. "/" .. name)
-  end
-  return sys.file_remove(path) == true
-end
 
 -- Its functions take no `self`.
 local function open(path, mode)
@@ -39,8 +25,8 @@ local OPERATIONS = {
   isDir = function(path) return stat(path).type == "directory" end,
   size = function(path) return stat(path).size end,
   list = function(path) return (sys.directory_list(path)) end,
-  mkdir = make_directories,
-  delete = delete,
+  mkdir = function(path) return tree.make_directories(path) == true end,
+  delete = function(path) return tree.remove(path) == true end,
   open = open,
 }
 local COMPUTERCRAFT_NAMES = { size = "getSize", mkdir = "makeDir" }

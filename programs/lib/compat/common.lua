@@ -75,6 +75,33 @@ function os.sleep(seconds)
   return true
 end
 
+-- The first of the system's shells that is there, or else our own, with the words that make it run a command.
+local function find_shell(command)
+  for _, path in ipairs({ "/bin/bsh.lua", "/usr/bin/bsh.lua" }) do
+    if sys.file_stat(path) then return path, "-c", command end
+  end
+  if sys.file_stat("/bin/lsh.lua") then return "/bin/lsh.lua", "--exec=" .. command end
+  return "/sys/bin/sh", "-c", command
+end
+
+local function run_in_shell(path, ...)
+  local shell = assert(vm.library("stdlib/loader").loadfile(nil, path, "t", globals))
+  return shell(...)
+end
+
+function os.execute(command)
+  if command == nil then return true end
+  command = check.string(1, "execute", command)
+  local spawn = vm.library("libuser/spawn")
+  local pid, problem = spawn.start({ options = { name = "sh" } }, function()
+    sys.directory_change(common.absolute("."))
+    spawn.exit(run_in_shell(find_shell(command)))
+  end)
+  if not pid then return nil, problem end
+  local status = sys.pid_await(pid)
+  return status == 0 or nil, "exit", status
+end
+
 -- Programs read `.tty` of a file, and set fields of their own on it.
 local fields = {}
 

@@ -15,6 +15,20 @@ common.offer({ filesystem = "monolith-files", unicode = "unicode" })
 package.preload.signals = function() return thread.signals end
 package.path = package.path .. ";/usr/compat/?.lua;/usr/compat/lib?.lua;/usr/compat/?/init.lua"
 
+-- A second argument asks for a fresh copy. `cp` keeps state in its library, and relies on that.
+local require = rawget(globals, "require")
+rawset(globals, "require", function(name, is_reload)
+  if is_reload == true then package.loaded[name] = nil end
+  return require(name)
+end)
+
+-- Monolith's shell is a library.
+local execute = os.execute
+function os.execute(command)
+  if command == nil or not package.searchpath("shell", package.path) then return execute(command) end
+  return require("shell").execute(command)
+end
+
 -- The rest of a library is loaded when a key is first missed.
 function package.delay(library, path)
   return setmetatable(library, {

@@ -3,9 +3,14 @@ local vm = ...
 local sys = vm.sys
 local check = vm.library("stdlib/check")
 local common = vm.library("compat/common")
+local disks = vm.library("compat/disks")
 local types = vm.library("compat/ulos-filetypes")
 
-local filesystem = {}
+local filesystem = {
+  types = { RAW = 0, NODE = 1, OVERLAY = 2 },
+  mount = disks.refuse_to_mount,
+  umount = disks.refuse_to_mount,
+}
 
 -- By errno. Programs compare these texts.
 local PROBLEMS = {
@@ -37,7 +42,31 @@ function filesystem.stat(path)
   }
 end
 
-function filesystem.list(path) return call(sys.directory_list, "list", path) end
+-- `df` reads a folder for each disk. They are numbered in the order of their mount points.
+local DISKS = "^/sys/components/by%-type/filesystem/*(%d*)/*(%a*)$"
+
+function filesystem.list(path)
+  if string.match(check.string(1, "list", path), DISKS) ~= "" then return call(sys.directory_list, "list", path) end
+  local numbers = {}
+  for number in ipairs(sys.directory_mounts()) do
+    numbers[number] = tostring(number)
+  end
+  return numbers
+end
+
+local io = rawget(vm.globals, "io")
+local open = io.open
+
+function io.open(path, mode)
+  local number, fact = string.match(type(path) == "string" and path or "", DISKS)
+  local point = disks.FACTS[fact] and sys.directory_mounts()[tonumber(number)]
+  if not point then return open(path, mode) end
+  local file = vm.library("stdlib/files").tmpfile()
+  file:write(tostring(disks.FACTS[fact](point))):seek("set")
+  return file
+end
+
+function filesystem.open(path, mode) return call(sys.file_open, "open", path, string.match(mode or "r", "[rwa]") or "r") end
 
 function filesystem.remove(path) return call(sys.file_remove, "remove", path) end
 

@@ -53,6 +53,24 @@ function Command:inputs()
   end
 end
 
+-- Calls `transfer(source, target)` for each operand but the last, which is the target or the directory to hold it.
+function Command:transfer_operands(transfer)
+  if #self.operands < 2 then self:misuse("a source and a target are needed") end
+  local last, made = table.remove(self.operands), {}
+  local is_directory = (sys.file_stat(last) or {}).type == "directory"
+  if not is_directory and (#self.operands > 1 or string.find(last, "/$")) then
+    return self:complain(last .. ": Not a directory")
+  end
+  for _, source in ipairs(self.operands) do
+    local target = is_directory and last .. "/" .. string.match(source, "([^/]*)/*$") or last
+    if made[target] then
+      self:complain("will not overwrite " .. target .. " with a second file, " .. source)
+    else
+      made[target] = self:check(transfer(source, target))
+    end
+  end
+end
+
 local function take_options(command, word, words)
   for at = 2, #word do
     local letter = string.sub(word, at, at)

@@ -23,6 +23,7 @@ local NAMES = {
   ["\16"] = "up",
   ["\21"] = "erase_before",
   ["\23"] = "erase_word",
+  ["\26"] = "stop",
   ["\127"] = "backspace",
 }
 

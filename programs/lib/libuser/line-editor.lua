@@ -129,6 +129,15 @@ function ACTIONS.clear(line)
   line:prompt_again()
 end
 
+-- In raw mode the terminal sends no signal. Group 0 has no shell that could let it go on.
+function ACTIONS.stop(line)
+  local group = sys.pid_describe(sys.pid_self()).group
+  if group == 0 then return end
+  line:finish("^Z")
+  sys.signal_group(group, "kbdstop")
+  line:prompt_again()
+end
+
 function ACTIONS.complete(line)
   if not line.complete then return line:insert("  ") end
   local typed, choices = line.complete(line:text(1, line.cursor))

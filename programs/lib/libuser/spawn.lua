@@ -41,7 +41,7 @@ local PROBLEMS = {
   BAD_HANDLE = "a stream is closed",
 }
 
--- `plan` has `options` for the kernel, the child's `environment`, and any of its streams: [0], [1], [2], `input` and
+-- `body` never returns. `plan` has `options` for the kernel, the child's `environment`, and any of its streams: [0], [1], [2], `input` and
 -- `output`. Gives the PID, or nil, a message and the kernel's name for the problem.
 function spawn.start(plan, body)
   local options, borrowed, given = plan.options, {}, {}
@@ -63,7 +63,11 @@ function spawn.start(plan, body)
 
   local pid, problem = sys.process_launch(options, function()
     sys.process_offer_locals(state)
-    return body()
+    if not (state.stand_ins and state.stand_ins[2]) then return body() end
+    -- The kernel reports an error to a file, and cannot write to a table.
+    local _, failure = xpcall(body, debug.traceback)
+    state.stand_ins[2]:write(tostring(failure) .. "\n")
+    sys.pid_fail(tostring(failure))
   end)
   for _, file in pairs(borrowed) do
     sys.file_close(file)

@@ -36,6 +36,31 @@ function streams.stand_in(number, stream)
   if number > 0 then streams.note_writer(stream, sys.pid_self()) end
 end
 
+-- The current process's streams as a table whose slots can be assigned. `slots` gives for each key the number of a
+-- standard stream, "input" or "output".
+function streams.view(slots)
+  local function get(_, key)
+    local slot = slots[key]
+    if type(slot) == "string" then return files[slot]() end
+    return slot and streams.resolve(vm.object("file", slot))
+  end
+  local function set(_, key, stream)
+    local slot = slots[key]
+    if not slot then vm.raise("no such stream: " .. tostring(key)) end
+    if not streams.is_stream(stream) then vm.raise("a stream must be a file or a table, not " .. type(stream)) end
+    if type(slot) == "string" then
+      files[slot](stream)
+    else
+      streams.stand_in(slot, stream)
+    end
+  end
+  local function step(_, key)
+    key = next(slots, key)
+    return key, get(nil, key)
+  end
+  return setmetatable({}, { __index = get, __newindex = set, __pairs = function() return step end })
+end
+
 for _, name in ipairs({ "read", "lines", "write", "flush", "seek", "setvbuf" }) do
   local method = File[name]
   File[name] = function(file, ...)

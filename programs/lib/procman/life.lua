@@ -177,7 +177,9 @@ function life.await_outcome(child, pid)
   repeat
     seen = sys.pid_watch(pid, seen)
   until not seen or child.is_lingering or child.is_resident
-  local outcome = child.outcome
+  local outcome, exit_status = child.outcome, child.exit_status
+  if exit_status == 0 then return status.STAT_OK, pid, not child.is_resident end
+  if exit_status then return status.STAT_CALL, "the process exited with status " .. exit_status end
   if not outcome or (child.in_foreground and not child.is_done) then
     return status.STAT_CALL, "the process was ended"
   end

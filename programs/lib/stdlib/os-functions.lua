@@ -45,7 +45,10 @@ end
 
 function os.exit(status)
   if status == nil or type(status) == "boolean" then status = status == false and 1 or 0 end
-  sys.process_exit(check.integer(1, "exit", status))
+  status = check.integer(1, "exit", status)
+  local record = vm.library("stdlib/locals")().procman
+  if record then record.exit_status = status end
+  sys.process_exit(status)
 end
 
 -- Once a process has asked for its environment as a table, that table is the environment.

@@ -10,6 +10,7 @@ export type Level = readonly [thread: Thread, call: number];
 /** How many levels a long traceback shows at each end. */
 const FIRST = 10;
 const LAST = 11;
+const NEAR_END = 200;
 /** How many modules, and how many members of each, are searched for a function's name. */
 const SEARCHED = { modules: 128, members: 512 };
 
@@ -55,6 +56,21 @@ export function* levels(m: Machine, innermost: number): Generator<number, void, 
     m.spend(8);
     call = callerOf(m, end);
     if (call !== 0) yield end;
+  }
+}
+
+/** The levels near both ends of a stack, which are all that a traceback shows. The middle is only walked over. */
+export function* outerLevels(m: Machine, L: Thread, innermost: number): Generator<Level, void, void> {
+  let count = 0;
+  for (const call of levels(m, innermost)) {
+    if (++count === NEAR_END) {
+      let [rest, depth] = [call, 0];
+      for (let ahead = call; ahead !== 0; ahead = callerOf(m, ahead)) if (++depth > NEAR_END) rest = callerOf(m, rest);
+      m.spend(depth);
+      for (const outer of levels(m, rest)) yield [L, outer];
+      return;
+    }
+    yield [L, call];
   }
 }
 

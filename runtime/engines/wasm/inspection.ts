@@ -3,7 +3,7 @@ import type { Frame, Local, Position } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
 import { CopyBudget, LOCALS_LIMITS } from '../shared/copy-budget.js';
 import type { Thread } from './api.js';
-import { describeFunction, guestLevels, isSystem, type Level, levels, placeOf, traceback } from './frames.js';
+import { describeFunction, guestLevels, isSystem, type Level, outerLevels, placeOf, traceback } from './frames.js';
 import { Debug, Low } from './layout.js';
 import type { Machine } from './machine.js';
 import { pushResults, tryToCopyOut, typeName } from './transfer.js';
@@ -54,7 +54,7 @@ export function positionIn(m: Machine, threads: readonly Thread[]): Position | u
 }
 
 export function tracebackOf(m: Machine, threads: readonly Thread[]): string {
-  const all = threads.toReversed().flatMap((L) => Array.from(levels(m, m.call(L)), (call): Level => [L, call]));
+  const all = threads.toReversed().flatMap((L) => [...outerLevels(m, L, m.call(L))]);
   const shown = all.filter(([, call]) => !isSystem(m, call));
   return decode(traceback(m, shown));
 }

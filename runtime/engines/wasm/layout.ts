@@ -15,6 +15,8 @@ export enum Low {
   SOURCE_AT = 32,
   SOURCE_END = 36,
   SOURCE_USED = 40,
+  /** Three 64-bit words with which a float is stirred before it is hashed: a factor, a mask and bits to set. */
+  STIRRING = 48,
   /** A `lua_Debug`. */
   DEBUG = 128,
   /** Every protected call's `lua_longjmp`, of which only the status is used. */
@@ -57,6 +59,9 @@ export enum Body {
   HOOK = 56795,
 }
 
+/** Where `l_hashfloat` has the result of `frexp`. */
+export const FLOAT_HASH = 163713;
+
 /** The index of the import `invoke_vii`. */
 export const INVOKE = 1;
 
@@ -92,6 +97,8 @@ export enum Owner {
   NONE = 0,
   ACTIVE = 1,
   ROOT = 2,
+  /** Its `__close` metamethods are running. */
+  CLOSING = 3,
 }
 
 /** `global_State`. */

@@ -95,8 +95,10 @@ export class Bti extends KernelObject {
   }
 
   /** If it refuses, nothing is pinned. */
-  pin({ vmo, offset, size, permissions, rights }: PinRequest, payer: Account): Pmt {
+  pin({ vmo: named, offset: start, size, permissions, rights }: PinRequest, payer: Account): Pmt {
+    const [vmo, offset] = named.locate(start);
     this.requirePinnable();
+    named.requireRange(start, size);
     const grant = { vmo, first: pageOf(offset), pages: vmo.pin(offset, size), permissions, rights };
     let pageNumbers: number[];
     try {

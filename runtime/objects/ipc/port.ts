@@ -12,7 +12,7 @@ import type { Blocking } from '../../kernel/wait.js';
 /** An asynchronous wait. It is known by the handle that it was made through, and its key. */
 export interface Watch {
   readonly handle: Handle;
-  readonly key: number;
+  readonly key: number | bigint;
   readonly signals: number;
   /** Wait for a signal to become set, even if one is set now. */
   readonly edge: boolean;
@@ -78,7 +78,7 @@ export class Port extends KernelObject {
   }
 
   /** Drops the watches made through `handle` with this key, and their packets. */
-  cancel(handle: Handle, key: number): void {
+  cancel(handle: Handle, key: Watch['key']): void {
     const matches = (watch: Watch | undefined): boolean => watch?.handle === handle && watch.key === key;
     const pending = [...this.#watches].filter(([watch]) => matches(watch));
     for (const [, subscription] of pending) subscription.unsubscribe();

@@ -42,6 +42,8 @@ export class Page {
   #watchers: Set<PageWatcher> | undefined;
   /** Undefined while it is all zeros. */
   #bytes: Uint8Array | undefined;
+  /** Whether a snapshot may have the same bytes, which are then copied before they change. */
+  #isShared = false;
 
   read(offset: number, into: Uint8Array): void {
     if (this.#bytes) into.set(this.#bytes.subarray(offset, offset + into.length));
@@ -49,14 +51,19 @@ export class Page {
   }
 
   write(offset: number, bytes: Uint8Array): void {
-    this.#bytes ??= new Uint8Array(PAGE_BYTES);
-    this.#bytes.set(bytes, offset);
+    this.#ownBytes().set(bytes, offset);
+  }
+
+  copyFrom(original: Page): void {
+    this.#bytes = original.#bytes;
+    this.#isShared = true;
+    original.#isShared = true;
   }
 
   /** The range may reach beyond the page at either end. */
   zero(from: number, to: number): void {
     if (from <= 0 && to >= PAGE_BYTES) this.#bytes = undefined;
-    else this.#bytes?.fill(0, Math.max(from, 0), to);
+    else if (this.#bytes) this.#ownBytes().fill(0, Math.max(from, 0), to);
   }
 
   watch(watcher: PageWatcher): void {
@@ -70,5 +77,11 @@ export class Page {
 
   free(): void {
     for (const watcher of this.#watchers ?? []) watcher.forget(this);
+  }
+
+  #ownBytes(): Uint8Array {
+    this.#bytes = (this.#isShared ? this.#bytes?.slice() : this.#bytes) ?? new Uint8Array(PAGE_BYTES);
+    this.#isShared = false;
+    return this.#bytes;
   }
 }

@@ -31,6 +31,11 @@ export class Vmo extends KernelObject {
   #size: number;
   /** Mappings, pins and calls under way. They keep the VMO alive without a handle. */
   #users = 0;
+  #children = 0;
+  #parent: Vmo | undefined;
+  /** A slice has no pages of its own: it shows those of another VMO, from an offset. */
+  #store: Vmo = this;
+  #base = 0;
 
   static create(core: Core, payer: Account, size: number, options: VmoOptions): Vmo {
     if (size > MEMORY_LIMITS.addressEnd) refuse('OUT_OF_RANGE');
@@ -63,6 +68,7 @@ export class Vmo extends KernelObject {
       size: this.#size,
       content_size: this.contentSize,
       committed_bytes: this.#pages.size * PAGE_BYTES,
+      parent_koid: this.#parent?.koid,
       resizable: this.resizable,
       contiguous: this.isContiguous,
     };
@@ -85,6 +91,37 @@ export class Vmo extends KernelObject {
     if (this.#users > 0 || this.handles.size > 0) return;
     this.#free([...this.#pages]);
     this.destroy();
+    if (this.#parent) this.#parent.#countChild(-1);
+    if (this.#store !== this) this.#store.release();
+    this.#parent = undefined;
+  }
+
+  /** A window on the same pages. */
+  slice(offset: number, size: number, payer: Account): Vmo {
+    requireAligned(offset);
+    if (this.resizable) refuse('NOT_SUPPORTED');
+    if (offset + size > this.#size) refuse('INVALID_ARGS');
+    const child = this.#adopt(new Vmo(this.core, payer, size, this.alignment ? { alignment: this.alignment } : {}));
+    [child.#store, child.#base] = this.locate(offset);
+    child.#store.retain();
+    return child;
+  }
+
+  /** A copy of a range as it is now, with zeros past this VMO's end. Its pages are charged at once. */
+  snapshot(offset: number, size: number, payer: Account): Vmo {
+    requireAligned(offset);
+    if (this.isContiguous) refuse('NOT_SUPPORTED');
+    const [store, start] = this.locate(offset);
+    const pages = store.#committed(start, Math.max(0, Math.min(size, this.#size - offset)));
+    if (pages.some(([, page]) => page.pins > 0)) refuse('BAD_STATE');
+    const child = this.#adopt(Vmo.create(this.core, payer, size, {}));
+    for (const [index, page] of pages) child.page(index - pageOf(start)).copyFrom(page);
+    return child;
+  }
+
+  /** The VMO that holds the byte at an offset, and its offset there. */
+  locate(offset: number): [store: Vmo, offset: number] {
+    return [this.#store, this.#base + offset];
   }
 
   requireRange(offset: number, length: number): void {
@@ -94,9 +131,9 @@ export class Vmo extends KernelObject {
   /** Reading commits nothing. */
   copyOut(start: number, into: Uint8Array): void {
     this.requireRange(start, into.length);
-    for (const { page, offset, from, to } of spansOf(start, into.length)) {
+    for (const { page, offset, from, to } of spansOf(this.#base + start, into.length)) {
       const part = into.subarray(from, to);
-      const committed = this.#pages.get(page);
+      const committed = this.#store.#pages.get(page);
       if (committed) committed.read(offset, part);
       else part.fill(0);
     }
@@ -104,8 +141,8 @@ export class Vmo extends KernelObject {
 
   copyIn(start: number, bytes: Uint8Array): void {
     this.requireRange(start, bytes.length);
-    for (const { page, offset, from, to } of spansOf(start, bytes.length)) {
-      this.page(page).write(offset, bytes.subarray(from, to));
+    for (const { page, offset, from, to } of spansOf(this.#base + start, bytes.length)) {
+      this.#store.page(page).write(offset, bytes.subarray(from, to));
     }
   }
 
@@ -139,13 +176,14 @@ export class Vmo extends KernelObject {
     this.requireRange(offset, length);
     requireAligned(offset, length);
     if (this.isContiguous) refuse('NOT_SUPPORTED');
-    this.#freeUnlessPinned(offset, length);
+    this.#store.#freeUnlessPinned(this.#base + offset, length);
   }
 
   zero(offset: number, length: number): void {
     this.requireRange(offset, length);
-    for (const [index, page] of this.#committed(offset, length)) {
-      page.zero(offset - index * PAGE_BYTES, offset + length - index * PAGE_BYTES);
+    const [store, start] = this.locate(offset);
+    for (const [index, page] of store.#committed(start, length)) {
+      page.zero(start - index * PAGE_BYTES, start + length - index * PAGE_BYTES);
     }
   }
 
@@ -158,7 +196,7 @@ export class Vmo extends KernelObject {
     this.contentSize = wanted;
   }
 
-  /** Commits the page if need be. */
+  /** Commits the page if need be. Not for a slice. */
   page(index: number): Page {
     let page = this.#pages.get(index);
     if (!page) {
@@ -169,7 +207,7 @@ export class Vmo extends KernelObject {
     return page;
   }
 
-  /** The pages of a range, held in place until `unpin`. If it refuses, none is. */
+  /** The pages of a range, held in place until `unpin`. If it refuses, none is. Not for a slice. */
   pin(offset: number, length: number): Page[] {
     this.requireRange(offset, length);
     const pages = Array.from({ length: pagesIn(length) }, (_, index) => this.page(pageOf(offset) + index));
@@ -187,13 +225,24 @@ export class Vmo extends KernelObject {
   *#commit(offset: number, length: number): Blocking<void> {
     let count = 0;
     this.requireRange(offset, length);
-    for (const { page } of spansOf(offset, length)) {
+    for (const { page } of spansOf(this.#base + offset, length)) {
       if (++count % PAGES_PER_STEP === 0) {
         yield PAUSE;
         this.requireRange(offset, length);
       }
-      this.page(page);
+      this.#store.page(page);
     }
+  }
+
+  #adopt(child: Vmo): Vmo {
+    child.#parent = this;
+    this.#countChild(1);
+    return child;
+  }
+
+  #countChild(change: number): void {
+    this.#children += change;
+    this.updateSignals(SIGNALS.ZERO_CHILDREN, this.#children === 0 ? SIGNALS.ZERO_CHILDREN : 0);
   }
 
   /** Walks the range or the pages, whichever is shorter: a VMO may be vast and nearly empty. */

@@ -57,6 +57,10 @@ export class AddressSpace implements HeapHost, Collectable {
     this.reserveCode(-this.#codeBytes);
   }
 
+  get isVersion1(): boolean {
+    return this.job.core.choices.isVersion1 === true;
+  }
+
   get memoryLimit(): number {
     return this.job.account.memoryLimit;
   }

@@ -16,7 +16,7 @@ import { overLimit } from './endings.js';
 import type { HostBridge, HostModule, Platform } from './platform.js';
 import { mergePolicy, type Policy } from './policy.js';
 import type { Process } from './process.js';
-import { Task } from './task.js';
+import {runtimeOf, Task } from './task.js';
 
 /** What a job's programs can reach beyond their own handles. */
 export interface Surroundings {
@@ -143,6 +143,7 @@ export class Job extends Task {
       return_code: ending?.code ?? 0,
       reason: ending?.reason,
       message: ending?.message,
+      runtime: runtimeOf(this.core, this.account.used),
       kill_on_oom: this.killOnOom,
       debugger_attached: this.exceptionChannels?.hasDebugger ?? false,
       limits: { ...this.account.limits },

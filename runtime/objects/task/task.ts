@@ -5,7 +5,7 @@ import type { Core } from '../../kernel/core.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import { type Extension, KernelObject } from '../../kernel/object.js';
 import { SIGNALS } from '../../kernel/signals.js';
-import { footprintOf, type Value } from '../../kernel/values.js';
+import { asFloat, footprintOf, type Result, type Value } from '../../kernel/values.js';
 import { ExceptionChannels } from './exception-channels.js';
 
 /** A job, a process or a thread. */
@@ -106,3 +106,7 @@ const EXTENSION_DATA: Extension<Task, { value: Value; readonly payer: Account | 
   create: ({ payer }) => ({ value: undefined, payer }),
   dispose: ({ value, payer }) => value !== undefined && payer?.release(footprintOf(value)),
 };
+
+/** For `info`: the seconds that a task's threads have run. Traces of version 1 have no answer for it. */
+export const runtimeOf = ({ choices }: Core, used: { readonly cpu: number }): Result =>
+  choices.isVersion1 ? undefined : asFloat(choices.ask('runtime', () => used.cpu));

@@ -7,6 +7,11 @@ export interface Mode {
   readonly echo: boolean;
   /** Whether Ctrl-C, Ctrl-Z and Ctrl-\ send signals. */
   readonly signals: boolean;
+  /** False for a signal whose key is an ordinary one all the same. */
+  readonly interrupt?: boolean;
+  readonly kbdstop?: boolean;
+  readonly hangup?: boolean;
+  readonly quit?: boolean;
 }
 
 export const COOKED: Mode = { lines: true, echo: true, signals: true };
@@ -19,7 +24,7 @@ export interface EscapeListener {
 }
 
 const ESCAPE = String.fromCharCode(KEY.escape);
-const SEQUENCE = new RegExp(`${ESCAPE}(\\?[\\d;]{0,30}c|\\([lLrR]|\\[(?:2?8m|6n|\\d{1,9};\\d{1,9}H))`, 'g');
+const SEQUENCE = new RegExp(`${ESCAPE}(\\?[\\d;]{0,30}[cs]|\\([lLrR]|\\[(?:2?8m|6n|\\d{1,9};\\d{1,9}H))`, 'g');
 const UNFINISHED = new RegExp(`${ESCAPE}[[(?]?[\\d;]{0,30}$`);
 
 /** What each command does: a change of mode, or what to write in its place. */
@@ -28,17 +33,24 @@ const COMMANDS: Readonly<Record<string, Partial<Mode> | string>> = {
   '[28m': { echo: true },
   '(l': { lines: false },
   '(L': { lines: true },
-  '(R': { signals: false },
-  '(r': { signals: true },
-  '?0': COOKED,
-  '?1': { echo: true },
-  '?2': { lines: true },
-  '?3': { signals: false },
-  '?4': `${ESCAPE}[?25h`,
-  '?11': { echo: false },
-  '?12': { lines: false },
-  '?13': { signals: true },
-  '?14': `${ESCAPE}[?25l`,
+  '(R': { kbdstop: false, quit: false },
+  '(r': { kbdstop: true, quit: true },
+  '?0c': COOKED,
+  '?1c': { echo: true },
+  '?2c': { lines: true },
+  '?3c': { signals: false },
+  '?4c': `${ESCAPE}[?25h`,
+  '?11c': { echo: false },
+  '?12c': { lines: false },
+  '?13c': { signals: true },
+  '?14c': `${ESCAPE}[?25l`,
+  '?0s': { interrupt: true, kbdstop: true, hangup: true },
+  '?1s': { interrupt: false },
+  '?2s': { kbdstop: false },
+  '?3s': { hangup: false },
+  '?11s': { interrupt: true },
+  '?12s': { kbdstop: true },
+  '?13s': { hangup: true },
 };
 
 /** One character a byte. */
@@ -68,7 +80,7 @@ export class EscapeFilter {
       return whole;
     }
     let replacement = '';
-    for (const name of body.startsWith('?') ? numbers.map((number) => `?${number}`) : [body]) {
+    for (const name of body.startsWith('?') ? numbers.map((number) => `?${Number(number)}${body.at(-1)}`) : [body]) {
       const command = COMMANDS[name] ?? '';
       if (typeof command === 'string') replacement += command;
       else this.listener.changeMode(command);

@@ -32,7 +32,7 @@ export interface Keyboard {
   close?(): void;
 }
 
-const SIGNAL_KEYS: Readonly<Record<number, string>> = {
+const SIGNAL_KEYS: Readonly<Record<number, 'interrupt' | 'kbdstop' | 'quit'>> = {
   [KEY.interrupt]: 'interrupt',
   [KEY.stop]: 'kbdstop',
   [KEY.quit]: 'quit',
@@ -60,6 +60,8 @@ export class Terminal {
   #foreground = 0;
   /** Set once a shell has chosen a foreground. From then on Ctrl-C ends any wait, so nothing is a deadlock. */
   #endJobControl: (() => void) | undefined;
+  /** Set while a key has stopped a process, which another key may end. */
+  #endStop: (() => void) | undefined;
   #streams = 0;
   #isEngaged = false;
   #hasHungUp = false;
@@ -140,15 +142,19 @@ export class Terminal {
     const answer = this.#reports.answer.shift();
     if (answer !== undefined) return Uint8Array.of(answer);
     const echo: number[] = [];
+    const isMonolith = registryOf(this.job).system === 'monolith' && !this.#endJobControl;
     let result: Uint8Array | undefined;
     while (!result && this.#keys.length > 0) {
-      const key = this.#keys.shift() as number;
+      const typed = this.#keys.shift() as number;
+      const key = isMonolith && typed === KEY.enter ? KEY.newline : typed;
       if (!mode.lines) echo.push(...shown(key === KEY.enter ? KEY.newline : key));
       // ULOS and Monolith know Backspace as 8, and terminals send 127.
       const meant = this.#escapes && key === KEY.delete ? KEY.backspace : key;
       result = mode.lines ? this.#line.type(key, echo) : Uint8Array.of(meant);
     }
-    if (mode.echo && echo.length > 0) this.#echo(echo);
+    // Monolith's terminal only hides what is typed, so Enter still moves its cursor.
+    const visible = mode.echo ? echo : echo.filter((byte) => isMonolith && byte === KEY.newline);
+    if (visible.length > 0) this.#echo(visible);
     return result;
   }
 
@@ -163,11 +169,11 @@ export class Terminal {
   }
 
   #type(keys: Iterable<number>): void {
-    const { signals } = this.#mode;
+    const mode = this.#mode;
     const hangsUp = registryOf(this.job).system === 'ulos' && !this.#endJobControl;
     for (const key of keys) {
       const signal = key === KEY.endOfFile && hangsUp ? 'hangup' : SIGNAL_KEYS[key];
-      if (signal && signals) {
+      if (signal && mode.signals && mode[signal] !== false) {
         this.#keys.extract();
         this.#line.take();
         this.#echo(shown(key));
@@ -181,7 +187,12 @@ export class Terminal {
     const group = listProcesses(this.job).filter((process) => procEntryOf(process).group === this.#foreground);
     const byAge = registryOf(this.job).system !== undefined && !this.#endJobControl;
     const targets = byAge ? group.filter((process) => terminalOf(process) === this).slice(-1) : group;
+    // As for an orphaned group on Unix: with no shell and no system, nothing could let it go on.
+    if (signal === 'kbdstop' && !byAge && !this.#endJobControl) return;
     for (const process of targets) sendSignal(process, signal);
+    const isStopped = !this.#hasHungUp && targets.some((process) => process.isSuspended && !process.ending);
+    this.#endStop?.();
+    this.#endStop = isStopped ? this.job.deadlock.expect() : undefined;
   }
 
   #echo(bytes: readonly number[]): void {
@@ -201,6 +212,7 @@ export class Terminal {
     if (--this.#streams > 0) return;
     this.#inlet.close();
     this.#endJobControl?.();
+    this.#endStop?.();
     this.screen.close();
     this.job.core.scheduler.exclusively(() => this.#keyboard.close?.());
   }

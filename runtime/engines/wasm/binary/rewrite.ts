@@ -10,6 +10,7 @@ import {
   Call,
   Closure,
   FIRST_FREE_SLOT,
+  FLOAT_HASH,
   FunctionType,
   INVOKE,
   Interpreter,
@@ -88,6 +89,24 @@ const BEFORE_TAIL_CALL = [
   ...[Op.END, Op.END, Op.END],
 ];
 
+/** Lua hashes only a float's first 31 bits, so times with a fraction collide by the thousand. This stirs in the rest. */
+const BEFORE_FLOAT_HASH = [
+  Op.I64_REINTERPRET_F64,
+  ...[Op.I64_MUL, Op.I64_AND, Op.I64_OR].flatMap((op, at) => [...constant(Low.STIRRING), Op.I64_LOAD, 3, 8 * at, op]),
+  Op.F64_REINTERPRET_I64,
+];
+
+/** What `Low.STIRRING` holds. The order of `pairs` follows from it, and traces of version 1 have Lua's own. */
+export const STIRRING = {
+  thorough: Int32Array.of(0x7f4a7c15, 0x9e3779b9, -1, 0xfffff, 0, 0x3fe00000),
+  none: Int32Array.of(1, 0, -1, -1, 0, 0),
+};
+
+const INSERTED: ReadonlyMap<number, number[]> = new Map([
+  [TailCall.AT, BEFORE_TAIL_CALL],
+  [FLOAT_HASH, BEFORE_FLOAT_HASH],
+]);
+
 /**
  * Bodies that leave protected calls and hooks to the host altogether. The originals allocate, so each pre-emption would
  * change the addresses and the count of what follows.
@@ -138,9 +157,9 @@ function rewriteFunction(reader: Reader): Parts {
   while (reader.at < end) {
     const start = reader.at;
     const loops = reader.instruction() === Op.LOOP;
-    if (loops ? REENTRY_LOOPS.includes(start) : reader.at !== TailCall.AT) continue;
+    if (loops ? REENTRY_LOOPS.includes(start) : !INSERTED.has(reader.at)) continue;
     const metering = start === Interpreter.LOOP ? BEFORE_EACH_INSTRUCTION : IN_EACH_LOOP;
-    parts.push(reader.bytes.subarray(copied, reader.at), loops ? metering : BEFORE_TAIL_CALL);
+    parts.push(reader.bytes.subarray(copied, reader.at), loops ? metering : (INSERTED.get(reader.at) as number[]));
     copied = reader.at;
   }
   return [...parts, reader.bytes.subarray(copied, end)];

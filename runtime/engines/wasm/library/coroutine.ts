@@ -1,14 +1,13 @@
 /** Coroutines that let the kernel's stops pass through them unseen. */
 import type { Thread } from '../api.js';
 import { callerPrefix, raise, raiseTop } from '../errors.js';
-import { Low, Owner, State, Status, Tag } from '../layout.js';
+import { ALL_RESULTS, Low, Owner, State, Status, Tag } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { discard, variablesToClose } from '../threads.js';
 import {
   type Builtin,
   call,
   callWithAll,
-  delegate,
   hide,
   type Library,
   pushClosure,
@@ -26,7 +25,8 @@ function checkCoroutine(m: Machine, L: Thread): Thread {
 }
 
 function statusOf(m: Machine, L: Thread, thread: Thread): 'running' | 'normal' | 'suspended' | 'dead' {
-  if (m.word(thread + State.OWNER) !== Owner.NONE) return thread === L ? 'running' : 'normal';
+  const owner = m.word(thread + State.OWNER);
+  if (owner !== Owner.NONE) return thread === L || owner === Owner.CLOSING ? 'running' : 'normal';
   const status = m.byte(thread + State.STATUS);
   return status === Status.YIELD || (status === Status.OK && m.count(thread) > 0) ? 'suspended' : 'dead';
 }
@@ -81,6 +81,7 @@ function detach(m: Machine, L: Thread, thread: Thread): void {
   m.pushBoolean(L, !hasFailed(m, thread));
   m.pushSlot(L, hasFailed(m, thread) ? m.at(thread, -1) : 0);
   discard(m, thread);
+  m.setWord(thread + State.OWNER, Owner.CLOSING);
   m.spend(16 * count);
 }
 
@@ -89,21 +90,31 @@ function close(m: Machine, L: Thread): number {
   const status = statusOf(m, L, thread);
   if (status === 'running' || status === 'normal') raise(m, L, `cannot close a ${status} coroutine`);
   m.api.lua_settop(L, 1);
+  m.pushConstant(L, m.template.prelude('close'));
   detach(m, L, thread);
-  m.api.lua_rotate(L, 1, -1);
-  m.pop(L, 1);
-  return delegate(m, L, 'close');
+  call(m, L, 3, ALL_RESULTS, finishClose);
+  return finishClose(m, L);
 }
+
+const finishClose: Builtin = (m, L) => {
+  m.setWord(m.word(m.at(L, 1)) + State.OWNER, Owner.NONE);
+  return m.count(L) - 1;
+};
 
 const wrapped = (m: Machine, L: Thread): Thread => m.word(m.upvalue(L, 0));
 const passError: Builtin = (m, L) => raiseTop(m, L, callerPrefix(m, L));
+const passErrorOfClosed: Builtin = (m, L) => {
+  m.setWord(wrapped(m, L) + State.OWNER, Owner.NONE);
+  return passError(m, L);
+};
 
 function finishWrapped(m: Machine, L: Thread, results: number, entered: boolean): number {
   if (results >= 0) return results;
   if (entered && hasFailed(m, wrapped(m, L))) {
     m.pushConstant(L, m.template.prelude('close'));
     detach(m, L, wrapped(m, L));
-    call(m, L, 3, 2, passError);
+    call(m, L, 3, 2, passErrorOfClosed);
+    return passErrorOfClosed(m, L);
   }
   return passError(m, L);
 }

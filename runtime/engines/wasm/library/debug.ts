@@ -1,7 +1,7 @@
 /** The safe part of `debug`. To it a system function is a C function: it has no source, locals or upvalues. */
 import type { Thread } from '../api.js';
 import { raise } from '../errors.js';
-import { callAtLevel, callerOf, inspect, isGuest, isGuestFunction, type Level, levels, traceback } from '../frames.js';
+import { callAtLevel, callerOf, inspect, isGuest, isGuestFunction, type Level, outerLevels, traceback } from '../frames.js';
 import { Call, Debug, Low, Tag, Type } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { argumentError, type Builtin, checkInteger, isAbsent, type Library, optInteger, replace } from './builtin.js';
@@ -63,8 +63,7 @@ function debugTraceback(m: Machine, L: Thread): number {
   const hasMessage = m.api.lua_isstring(L, argument) !== 0;
   if (!hasMessage && !isAbsent(m, L, argument)) return m.pushSlot(L, m.at(L, argument));
   const first = callAtLevel(m, thread, optInteger(m, L, argument + 1, thread === L ? 1 : 0));
-  const frames = Array.from(levels(m, first), (call): Level => [thread, call]);
-  const text = traceback(m, frames);
+  const text = traceback(m, [...outerLevels(m, thread, first)]);
   if (!hasMessage) return m.pushText(L, text);
   m.api.lua_pushvalue(L, argument);
   m.pushText(L, `\n${text}`);
