@@ -44,6 +44,7 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/install-packages.js',
     reporters: ['default', failOnSkip],
+    coverage: { include: ['machines/**/*.ts', 'runtime/**/*.{ts,tsx}'], reportsDirectory: 'dist/coverage' },
     maxWorkers: '100%',
     // Kernels share nothing, and loading the source anew for each file would take longer than most tests.
     isolate: false,

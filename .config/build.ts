@@ -27,6 +27,7 @@ const builds = await Promise.all([
     ...common,
     entryPoints: entries,
     outdir: 'dist',
+    sourcemap: true,
     platform: 'neutral',
     mainFields: ['module', 'main'],
     external: ['xstate', 'rxjs', 'ws', 'wasmoon', 'node:*'],

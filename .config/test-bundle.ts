@@ -5,6 +5,8 @@ import type { Plugin } from 'vite';
 import { entries } from './entries.js';
 import { esbuildVirtualModules, root } from './virtual-modules.js';
 
+/** With the oldest versions of XState and RxJS that package.json allows. */
+const WITH_OLDEST = process.argv.includes('oldest');
 const SOURCE = /^(?:runtime|machines)\/.*(?=\.[jt]sx?$)/;
 const sourceName = (file: string): string | undefined => SOURCE.exec(relative(root, file).replaceAll('\\', '/'))?.[0];
 
@@ -38,6 +40,7 @@ async function bundle(): Promise<string> {
     target: 'es2022',
     platform: 'node',
     packages: 'external',
+    ...(WITH_OLDEST && { alias: { rxjs: 'rxjs-oldest', xstate: 'xstate-oldest' } }),
     sourcemap: 'inline',
     plugins: [esbuildVirtualModules],
   });

@@ -18,16 +18,23 @@ const USER_FILES = {
     import { threadMachine } from 'orrery-kernel/machines';
     import { hostDirectory } from 'orrery-kernel/node';
 
+    interface Database {
+      get(key: string): Promise<number>;
+    }
+    const db: Database = { get: async (key) => key.length };
+
     const kernel = createKernel();
+    const rules = await kernel.load({ source: 'function half(n) return n // 2 end' });
+    const half: number = await rules.call<number>('half', 8);
     const script = kernel.spawn({
       path: 'main.lua',
       cwd: '/app',
       mounts: { '/app': hostDirectory('.') },
-      modules: { db: { get: async (key: string) => key.length } },
+      modules: { db },
     });
     script.stdout$.subscribe((text) => console.log(text.trim()));
     const reason: Reason = (await script.exited).reason;
-    console.log(reason, script.actor.getSnapshot().matches('terminated'), threadMachine.id);
+    console.log(reason, script.actor.getSnapshot().matches('terminated'), threadMachine.id, half);
     kernel.dispose();
 
     export function mistakes(): void {
@@ -75,6 +82,6 @@ test.each(Object.keys(sources))(
     await succeed(`npm install --prefer-offline --no-audit --no-fund "${await sources[kind]()}"`, folder);
     expect(await succeed('node_modules/.bin/orrery run main.lua', folder)).toBe('ping-pong\ttrue\t-1024\n');
     const output = await succeed(`"${join(root, 'node_modules/.bin/tsc')}" -p . && node main.js`, folder);
-    expect(output).toBe('ping-pong\ttrue\t-1024\nexited true thread\n');
+    expect(output).toBe('ping-pong\ttrue\t-1024\nexited true thread 4\n');
   },
 );

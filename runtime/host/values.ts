@@ -60,7 +60,8 @@ function itemToHost(key: Value, item: Value, conversion: Conversion): unknown {
 function tableToHost({ list, pairs, isObject }: GuestTable, conversion: Conversion): unknown {
   if (pairs.length === 0 && !isObject) return list.map((item, at) => itemToHost(at + 1, item, conversion));
   const entries = list.length === 0 ? pairs : [...list.map((item, at) => [at + 1, item] as const), ...pairs];
-  const isText = (key: Value): boolean => key instanceof Uint8Array && decodeExactly(key) !== undefined;
+  const isText = (key: Value): boolean =>
+    typeof key === 'string' || (key instanceof Uint8Array && decodeExactly(key) !== undefined);
   if (conversion.maps && !entries.every(([key]) => isText(key))) {
     return new Map(entries.map(([key, item]) => [toHost(key, conversion), itemToHost(key, item, conversion)]));
   }

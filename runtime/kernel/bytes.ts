@@ -60,3 +60,5 @@ export function cutToBytes(text: string, limit: number): string {
   // Decoding makes a new string; a slice would keep the whole of a long one alive.
   return decode(room.subarray(0, encoder.encodeInto(text, room).written));
 }
+
+export const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text);

@@ -46,7 +46,10 @@ export abstract class Pinned {
  * What comes out of a heap. `undefined` is nil, strings are bytes that nobody may change, and a `bigint` is an integer
  * that a `number` cannot hold exactly.
  */
-export type Value = undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
+export type Value =
+  /** Short ASCII text, and only on its way to the host. */
+  | string
+  | undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
 
 /** What can go into a heap. A `string` becomes its UTF-8 bytes; arrays and plain objects become tables. */
 export type Result =

@@ -15,7 +15,8 @@ for (const [name, engine] of Object.entries(await engines())) {
   const kernel = createKernel({ engine });
   const worker = kernel.spawn({ source: 'while true do end' });
   async function speed() {
-    await sleep(200);
+    // V8 compiles on another thread meanwhile, which slows this one.
+    await sleep(1200);
     const [{ instructions }, start] = [worker.stats(), performance.now()];
     await sleep(600);
     return (worker.stats().instructions - instructions) / (performance.now() - start);

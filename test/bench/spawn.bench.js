@@ -2,7 +2,7 @@ import { createKernel } from 'orrery-kernel';
 import { openState } from './bare-fengari.js';
 import { engines, figure, milliseconds, report, runLua, sideBySide, targetFor } from './measure.js';
 
-const COUNT = 3000;
+const COUNT = 2000;
 const SMALL = 'local sum = 0 for i = 1, 10 do sum = sum + i end return sum';
 
 async function fromLua(engine) {

@@ -1,11 +1,18 @@
 /**
- * Traces of version 1, as the first release wrote them. They are never recorded again: a change that makes these tests
+ * Traces of each version, as the release that brought it wrote them. They are never recorded again: a change that makes these tests
  * fail breaks users' traces too.
  */
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { engineName, onlyFengari } from '../support/engine.js';
 import { LATER_RELEASES, laterEngine, replay } from './support.js';
+
+/** Calls, a callback, an object, an overrun, an abort and a reload. */
+const CALLS = {
+  reason: 'killed',
+  stdout: 'price\t9007199254740993\t{}\nheard\tdoor\t3\nspinning\nwaiting\nreloaded\n',
+  messages: [{ at: 1797644107000, none: {} }],
+};
 
 const RECORDED = {
   'v1-command.trace': {
@@ -33,6 +40,8 @@ const RECORDED = {
     stdout: '5000\n10000\n-1026\n-1026\nmore\nmore\nmore\n',
   },
   'v1-systems.trace': { reason: 'exited', stdout: 'child heard  hello\n3  exited\nover a socket\nKEY  12\n' },
+  'v2-calls.trace': CALLS,
+  'v2-calls-wasm.trace': CALLS,
 };
 
 const read = (name) => readFileSync(new URL(`fixtures/${name}`, import.meta.url));

@@ -81,3 +81,14 @@ describe('a runaway string function is stopped, and pcall does not help it', () 
     });
   });
 });
+
+test('a long set has the members of its short form', async () => {
+  const lines = await printed(`local all = "" for byte = 0, 255 do all = all .. string.char(byte) end
+    for _, set in ipairs { "a-f%d%]", "^%s0-4", "]z-", "%W^", "b-a%%-x" } do
+      local long = "[" .. set:gsub("^%^?%]?", "%0" .. ("q"):rep(20000)) .. "]"
+      local short = long:gsub("q+", "q")
+      print(all:gsub(long .. "+", "") == all:gsub(short .. "+", ""), all:find("%f" .. long) == all:find("%f" .. short))
+    end
+    print(select(2, pcall(string.find, "x", "[" .. ("q"):rep(20000))))`);
+  expect(lines).toEqual([...Array(5).fill('true true'), "malformed pattern (missing ']')"]);
+});

@@ -27,5 +27,7 @@ export function ensureInstalled(packages) {
   }
 }
 
-/** Vitest runs this once, before the tests. */
-export default () => ensureInstalled(FOR_TESTS);
+/** Vitest runs this once, before the tests. Only a whole `npm test` installs anything. */
+export default function setUp() {
+  if (process.env.npm_lifecycle_event === 'test' && process.argv.at(-1) === 'run') ensureInstalled(FOR_TESTS);
+}

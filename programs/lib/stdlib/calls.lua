@@ -32,7 +32,11 @@ local function callable_in(holder, name)
   return metatable and rawget(metatable, "__call") and value or nil
 end
 
-local function find(name) return exports and callable_in(exports, name) or callable_in(globals, name) end
+local function find(name)
+  local usual = rawget(exports or globals, name)
+  if type(usual) == "function" then return usual end
+  return exports and callable_in(exports, name) or callable_in(globals, name)
+end
 
 local function run_chunk(load_program, wants_result, source, name, ...)
   local result = load_program(source, name, ...)(...)

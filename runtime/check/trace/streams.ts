@@ -6,6 +6,8 @@ import type { Stream } from '../../fs/stream.js';
 import type { MessageLink } from '../../host/link.js';
 import type { Script } from '../../host/script.js';
 import type { StandardStreams } from '../../host/stdio.js';
+import { encode } from '../../kernel/bytes.js';
+import { GuestTable, type Value } from '../../kernel/values.js';
 import type { Job } from '../../objects/task/job.js';
 import { Terminal, TerminalStream } from '../../objects/terminal/terminal.js';
 import type { OutputName } from './format.js';
@@ -43,10 +45,18 @@ export function watchOutput(
   stdout.written$?.subscribe((bytes) => listener('stdout', bytes));
   // A terminal has one screen for both.
   if (stderr.written$ !== stdout.written$) stderr.written$?.subscribe((bytes) => listener('stderr', bytes));
-  link.sent$.subscribe((value) => listener('message', value));
+  link.sent$.subscribe((value) => listener('message', asBytes(value)));
 }
 
 /** Calls `listener` as soon as the script's process has terminated, in the middle of the step. */
 export function watchEnding({ actor }: Script, listener: (ending: Ending) => void): void {
   actor.subscribe({ complete: () => listener(actor.getSnapshot().context.ending as Ending) });
+}
+
+/** An engine may hand over a string as text or as bytes. A trace has one form, so that it can be compared. */
+function asBytes(value: Value): Value {
+  if (typeof value === 'string') return encode(value);
+  if (!(value instanceof GuestTable)) return value;
+  const pairs = value.pairs.map(([key, item]): [Value, Value] => [asBytes(key), asBytes(item)]);
+  return new GuestTable(value.list.map(asBytes), pairs, value.isObject);
 }

@@ -1,5 +1,5 @@
 /** Values on their way between a heap and the kernel. */
-import { encode } from '../../kernel/bytes.js';
+import { encode, isAscii } from '../../kernel/bytes.js';
 import type { Lender } from '../../kernel/engine.js';
 import {
   asFloat,
@@ -66,7 +66,7 @@ export class Copier {
     if (value === undefined || typeof value === 'boolean') return value;
     if (isString(value)) {
       this.budget.addBytes(lengthOf(value));
-      return bytesOf(value);
+      return lend && typeof value === 'string' && isAscii(value) ? value : bytesOf(value);
     }
     if (value instanceof Table) return this.budget.inside(value, () => this.copyEntries(value, lend));
     if (value instanceof Userdata) return value.object;
@@ -95,7 +95,7 @@ export class Copier {
     const add = (key: Value, value: Value): void => {
       const isListed = Number.isInteger(key) && (key as number) >= 1 && (key as number) <= list.length;
       if (value === undefined || isListed) return this.skip();
-      const copiedKey = this.copy(key);
+      const copiedKey = this.copy(key, typeof key === 'string' ? lend : undefined);
       pairs.push([copiedKey, this.copyAt(copiedKey, value, lend)]);
     };
     for (let at = list.length; at < table.listLength; at++) add(at + 1, table.list[at]);
@@ -122,7 +122,7 @@ export class Copier {
 
 /** The UTF-8 bytes of a text of the kernel's. */
 export const fromUnicode = (text: string): LuaString =>
-  text.length <= MAX_SHORT_STRING && !/[\u0080-\uffff]/.test(text) ? newString(text) : fromBytes(encode(text));
+  text.length <= MAX_SHORT_STRING && isAscii(text) ? newString(text) : fromBytes(encode(text));
 
 /** A long string must keep no larger buffer alive. */
 function fromBytes(bytes: Uint8Array): LuaString {

@@ -4,7 +4,7 @@ import { LibraryError } from './library-error.js';
 export const PERCENT = 37;
 export const CARET = 94;
 export const OPEN_BRACKET = 91;
-const CLOSE_BRACKET = 93;
+export const CLOSE_BRACKET = 93;
 const DASH = 45;
 const DOT = 46;
 
@@ -35,8 +35,8 @@ Object.entries(CLASSES).forEach(([letter, members], index) => {
   });
 });
 
-/** Where the item that starts at `item` ends. */
-export function itemEnd(pattern: Uint8Array, item: number, patternEnd: number): number {
+/** Where the item that starts at `item` ends; -1 for a set of more than `longest` bytes. */
+export function itemEnd(pattern: Uint8Array, item: number, patternEnd: number, longest: number): number {
   const first = pattern[item];
   let at = item + 1;
   if (first === PERCENT) {
@@ -47,7 +47,8 @@ export function itemEnd(pattern: Uint8Array, item: number, patternEnd: number): 
   if (at < patternEnd && pattern[at] === CARET) at++;
   // The first member may be `]`.
   do at += pattern[at] === PERCENT ? 2 : 1;
-  while (at < patternEnd && pattern[at] !== CLOSE_BRACKET);
+  while (at < patternEnd && pattern[at] !== CLOSE_BRACKET && at - item <= longest);
+  if (at - item > longest) return -1;
   if (at >= patternEnd) throw new LibraryError("malformed pattern (missing ']')");
   return at + 1;
 }
@@ -64,7 +65,7 @@ function escapeMatches(escaped: number, byte: number): boolean {
   return bit === 0 ? escaped === byte : ((MEMBERSHIP[byte] as number) & bit) !== 0;
 }
 
-function setMatches(pattern: Uint8Array, open: number, close: number, byte: number): boolean {
+export function setMatches(pattern: Uint8Array, open: number, close: number, byte: number): boolean {
   const wanted = pattern[open + 1] !== CARET;
   for (let at = wanted ? open + 1 : open + 2; at < close; at++) {
     const member = pattern[at] as number;

@@ -1,6 +1,7 @@
 /** Lua's pattern matching with an explicit stack, so that it can pause anywhere and go on later. */
 import { CARET, itemEnd, itemMatches, OPEN_BRACKET, PERCENT } from './character-classes.js';
 import { LibraryError } from './library-error.js';
+import { LONG_SET, LongSet } from './long-set.js';
 
 export type Outcome = 'found' | 'failed' | 'paused';
 
@@ -68,6 +69,8 @@ export class Matcher {
   private readonly captures: number[] = [];
   private readonly choices: number[] = [];
   private top = 0;
+  /** By where they start. */
+  private longSets: Map<number, LongSet> | undefined;
 
   constructor(
     public subject: Uint8Array,
@@ -143,8 +146,8 @@ export class Matcher {
     if (lead === this.patternEnd) return;
     if (this.plain) this.leadEnd++;
     else if (this.isSingle(lead)) {
-      const end = itemEnd(this.pattern, lead, this.patternEnd);
-      if (end - lead <= LONGEST_LEAD && !this.mayBeAbsent(end)) this.leadEnd = end;
+      const end = itemEnd(this.pattern, lead, this.patternEnd, LONG_SET);
+      if (end > 0 && end - lead <= LONGEST_LEAD && !this.mayBeAbsent(end)) this.leadEnd = end;
     }
   }
 
@@ -169,7 +172,10 @@ export class Matcher {
   private advance(): boolean {
     const { item } = this;
     if (this.plain) return this.matchBytes(this.pattern, item, this.patternEnd - item, this.patternEnd);
-    if (this.isSingle(item)) return this.matchRepetition(item, itemEnd(this.pattern, item, this.patternEnd));
+    if (this.isSingle(item)) {
+      const end = this.endOf(item);
+      return end < 0 || this.matchRepetition(item, end);
+    }
     const first = this.pattern[item];
     if (first === OPEN) return this.openCapture();
     if (first === CLOSE) return this.closeCapture();
@@ -179,9 +185,30 @@ export class Matcher {
     return escaped === FRONTIER ? this.matchFrontier() : this.matchCaptureAgain(escaped - ZERO - 1);
   }
 
+  /** -1 while the item is a long set that has yet to be read to its end. */
+  private endOf(item: number): number {
+    let set = this.longSets?.get(item);
+    if (!set) {
+      const end = itemEnd(this.pattern, item, this.patternEnd, LONG_SET);
+      if (end > 0) return end;
+      set = new LongSet(this.pattern, item);
+      this.longSets ??= new Map();
+      this.longSets.set(item, set);
+    }
+    if (set.isRead) return set.end;
+    set.read(this.pattern, this.patternEnd, LONG_SET);
+    this.steps -= LONG_SET;
+    return -1;
+  }
+
+  private accepts(item: number, end: number, byte: number): boolean {
+    const set = this.longSets?.get(item);
+    return set ? set.has(byte) : itemMatches(this.pattern, item, end, byte);
+  }
+
   private matchesAt(at: number, item: number, end: number): boolean {
-    this.steps -= (end - item) >> 1;
-    return at < this.subjectEnd && itemMatches(this.pattern, item, end, this.subject[at] as number);
+    this.steps -= Math.min(end - item, LONG_SET) >> 1;
+    return at < this.subjectEnd && this.accepts(item, end, this.subject[at] as number);
   }
 
   private matchRepetition(item: number, end: number): boolean {
@@ -199,12 +226,12 @@ export class Matcher {
   }
 
   private matchLongestRun(item: number, end: number, least: number): boolean {
-    const { subject, pattern } = this;
-    const cost = 1 + ((end - item) >> 2);
+    const { subject } = this;
+    const cost = 1 + (Math.min(end - item, LONG_SET) >> 2);
     const from = this.at + 1 + this.progress;
     const limit = Math.min(this.subjectEnd, from + 1 + Math.max((this.steps / cost) | 0, 0));
     let at = from;
-    while (at < limit && itemMatches(pattern, item, end, subject[at] as number)) at++;
+    while (at < limit && this.accepts(item, end, subject[at] as number)) at++;
     this.steps -= (at - from) * cost;
     if (at === limit && at < this.subjectEnd) {
       this.progress += at - from;
@@ -262,15 +289,16 @@ export class Matcher {
   }
 
   private matchFrontier(): boolean {
-    const { subject, pattern, at } = this;
+    const { subject, at } = this;
     const set = this.item + 2;
     if (this.patternByte(set) !== OPEN_BRACKET) throw new LibraryError("missing '[' after '%f' in pattern");
-    const end = itemEnd(pattern, set, this.patternEnd);
+    const end = this.endOf(set);
+    if (end < 0) return true;
     const before = at > this.subjectStart ? (subject[at - 1] as number) : 0;
     const after = at < this.subjectEnd ? (subject[at] as number) : 0;
-    this.steps -= end - set;
+    this.steps -= Math.min(end - set, LONG_SET);
     this.item = end;
-    return !itemMatches(pattern, set, end, before) && itemMatches(pattern, set, end, after);
+    return !this.accepts(set, end, before) && this.accepts(set, end, after);
   }
 
   private openCapture(): true {

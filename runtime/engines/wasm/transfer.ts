@@ -1,4 +1,5 @@
 /** Values on their way between a heap and the kernel. */
+import { isAscii } from '../../kernel/bytes.js';
 import type { LuaType } from '../../kernel/engine.js';
 import {
   CopyError,
@@ -55,6 +56,13 @@ export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8
   return m.bytes.slice(start, start + m.textLength(slot, tag));
 }
 
+function asciiOf(m: Machine, slot: SlotAddress, tag: number): string | undefined {
+  if (tag !== Tag.SHORT_STRING) return undefined;
+  const length = m.textLength(slot, tag);
+  const text = m.readText(m.textStart(slot), length);
+  return text.length === length && isAscii(text) ? text : undefined;
+}
+
 /** Gives what a copy is to have in place of the function in a slot. */
 type CopyFunction = (slot: SlotAddress) => Value;
 
@@ -87,7 +95,7 @@ export function copyOut(
       return Number.isInteger(m.float(slot)) ? new WholeFloat(m.float(slot)) : m.float(slot);
     case Type.STRING:
       budget.addBytes(m.textLength(slot, tag));
-      return bytesOf(m, slot, tag);
+      return (onFunction && asciiOf(m, slot, tag)) ?? bytesOf(m, slot, tag);
     case Type.USERDATA:
       return m.heap.objects.read(m, slot);
     case Type.TABLE:
@@ -132,7 +140,8 @@ function copyTable(m: Machine, table: number, budget: CopyBudget, onFunction: Co
   }
   for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {
     if (m.type(node) === Type.NIL) continue;
-    const key = copyOut(m, node + TableNode.KEY, budget, undefined, m.byte(node + TableNode.KEY_TAG));
+    const keyTag = m.byte(node + TableNode.KEY_TAG);
+    const key = copyOut(m, node + TableNode.KEY, budget, keyTag === Tag.SHORT_STRING ? onFunction : undefined, keyTag);
     if (typeof key === 'number') numbered.set(key, copyAt(key, node));
     else pairs.push([key, copyAt(key, node)]);
   }
@@ -146,7 +155,7 @@ function copyTable(m: Machine, table: number, budget: CopyBudget, onFunction: Co
 const encoder = new TextEncoder();
 
 export function pushString(m: Machine, L: Thread, text: string): 1 {
-  return text.length < 64 && !/[\u0080-\uffff]/.test(text) ? m.pushText(L, text) : m.pushBytes(L, encoder.encode(text));
+  return text.length < 64 && isAscii(text) ? m.pushText(L, text) : m.pushBytes(L, encoder.encode(text));
 }
 
 /** Returns how many there are. Runs no guest code. */
