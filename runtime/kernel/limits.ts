@@ -142,6 +142,8 @@ export const SCHEDULING = {
   turnInstructions: 2_000_000,
   /** On the real clock, what a second counts as when jobs take turns. */
   instructionsPerSecond: 100_000_000,
+  /** A step is billed in full up to this weight, however light its job's earlier steps were. */
+  alwaysBilled: 200_000,
   /** There a thread's slices double, up to so many times their length, while each is over within `briefSeconds`. */
   longestStride: 8,
   briefSeconds: 0.000_25,

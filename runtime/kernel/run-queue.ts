@@ -81,7 +81,7 @@ export class Ticket extends Member {
 
   /** Bills every group above. */
   charge(weight: number): void {
-    for (let group = this.group; group; group = group.group) group.credit -= weight;
+    for (let group = this.group; group; group = group.group) group.bill(weight);
   }
 }
 
@@ -91,6 +91,18 @@ export class RunGroup extends Member {
   /** Called when nothing in the group is ready any more. */
   onEmpty: (() => void) | undefined;
   #first: Member | undefined;
+  /** The heaviest of its recent steps. */
+  #heaviest = 0;
+
+  /**
+   * A step far heavier than the group's others has most likely met a pause of JavaScript's own. Billed in full, it would
+   * keep the group waiting until every sibling had run as long.
+   */
+  bill(weight: number): void {
+    const billed = Math.min(weight, Math.max(SCHEDULING.alwaysBilled, 4 * this.#heaviest));
+    this.#heaviest = Math.max(billed, this.#heaviest - billed / 4);
+    this.credit -= billed;
+  }
 
   pick(): Ticket | undefined {
     while (this.#first && !this.#first.claimTurn()) this.#first = this.#first.next;

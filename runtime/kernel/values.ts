@@ -48,8 +48,7 @@ export abstract class Pinned {
  */
 export type Value =
   /** Short ASCII text, and only on its way to the host. */
-  | string
-  | undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
+  string | undefined | boolean | number | bigint | WholeFloat | Uint8Array | GuestObject | GuestTable;
 
 /** What can go into a heap. A `string` becomes its UTF-8 bytes; arrays and plain objects become tables. */
 export type Result =

@@ -4,13 +4,13 @@ import { KernelObject } from '../kernel/object.js';
 import { includesAll, RIGHT_GROUPS, RIGHTS } from '../kernel/rights.js';
 import { SIGNALS } from '../kernel/signals.js';
 import { RETCODE, refuse } from '../kernel/status.js';
+import { type Blocking, PAUSE } from '../kernel/wait.js';
 import { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
 import { bits, type Field, handle, handleValue, integer, object, oneOf, optional, refine, text } from './parameters.js';
 import { type Family, lookup, syscall } from './syscall.js';
 import { list } from './table-parameters.js';
-import { type Blocking, PAUSE } from '../kernel/wait.js';
 
 const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
 
@@ -39,18 +39,15 @@ export const handleSyscalls: Family = {
 
   handle_close: syscall([handleValue], ({ process }, value) => process.table.remove(value).close()),
 
-  handle_close_many: syscall(
-    [list(handleValue)],
-    function* ({ process: { table } }, values): Blocking<void> {
-      let isAnyBad = false;
-      for (const [at, value] of values.entries()) {
-        if (table.peek(value)) table.remove(value).close();
-        else isAnyBad = true;
-        if (at % CLOSES_PER_PAUSE === CLOSES_PER_PAUSE - 1) yield PAUSE;
-      }
-      if (isAnyBad) refuse('BAD_HANDLE');
-    },
-  ),
+  handle_close_many: syscall([list(handleValue)], function* ({ process: { table } }, values): Blocking<void> {
+    let isAnyBad = false;
+    for (const [at, value] of values.entries()) {
+      if (table.peek(value)) table.remove(value).close();
+      else isAnyBad = true;
+      if (at % CLOSES_PER_PAUSE === CLOSES_PER_PAUSE - 1) yield PAUSE;
+    }
+    if (isAnyBad) refuse('BAD_HANDLE');
+  }),
 
   handle_duplicate: syscall([handle(KernelObject, RIGHTS.DUPLICATE), wantedRights], ({ process }, source, rights) => [
     process.table.create(() => source.object, source.narrowed(rights)),

@@ -5,7 +5,7 @@ import { RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { footprintOf, GuestTable } from '../kernel/values.js';
 import { Port } from '../objects/ipc/port.js';
-import { bits, boolean, handle, handleValue, exactInteger, object, optional, timeout } from './parameters.js';
+import { bits, boolean, exactInteger, handle, handleValue, object, optional, timeout } from './parameters.js';
 import { type Family, syscall } from './syscall.js';
 import { record, showKey, table } from './table-parameters.js';
 

@@ -18,7 +18,12 @@ const LOADERS = {
   },
 };
 
-const ORDERS = Array.from({ length: 50_000 }, (_, id) => ({ id, cents: id % 977, country: id % 3 ? 'DE' : 'US', tags: ['a', 'b'] }));
+const ORDERS = Array.from({ length: 50_000 }, (_, id) => ({
+  id,
+  cents: id % 977,
+  country: id % 3 ? 'DE' : 'US',
+  tags: ['a', 'b'],
+}));
 
 const WORK = {
   '`callSync` of a small function': {

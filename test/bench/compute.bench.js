@@ -7,7 +7,21 @@ import { wasmEngine } from 'orrery-kernel/wasm';
 import { figure, milliseconds, report } from './measure.js';
 
 /** Scales at which `lua5.3` takes about a second. `BENCH_SCALE` multiplies them. */
-const SCALES = { calls: 60, closures: 100, coroutines: 150, errors: 150, grid: 70, hashing: 80, inheritance: 70, json: 150, particles: 100, sorting: 100, strings: 130, trees: 100, varargs: 140 };
+const SCALES = {
+  calls: 60,
+  closures: 100,
+  coroutines: 150,
+  errors: 150,
+  grid: 70,
+  hashing: 80,
+  inheritance: 70,
+  json: 150,
+  particles: 100,
+  sorting: 100,
+  strings: 130,
+  trees: 100,
+  varargs: 140,
+};
 /** Node's flags for each. Where code cannot be generated, the default engine interprets. */
 const TIERS = { default: [], interpreted: ['--disallow-code-generation-from-strings'], wasm: [] };
 const TARGETS = { default: { atMost: 1 }, interpreted: { atMost: 4 } };
@@ -32,7 +46,9 @@ async function compare() {
   const native = {};
   for (const name of Object.keys(SCALES)) {
     native[name] = {};
-    native[name].time = await milliseconds(() => Object.assign(native[name], { output: run('lua5.3', pathOf(name), scaleOf(name)) }));
+    native[name].time = await milliseconds(() =>
+      Object.assign(native[name], { output: run('lua5.3', pathOf(name), scaleOf(name)) }),
+    );
   }
   for (const tier of process.env.BENCH_TIERS?.split(',') ?? Object.keys(TIERS)) {
     const ratios = Object.keys(SCALES).map((name) => {
@@ -40,14 +56,23 @@ async function compare() {
       if (output !== native[name].output) throw new Error(`${tier} and lua5.3 disagree on ${name}: ${output}`);
       return { name, ratio: time / native[name].time };
     });
-    const [hashing] = ratios.splice(ratios.findIndex(({ name }) => name === 'hashing'), 1);
+    const [hashing] = ratios.splice(
+      ratios.findIndex(({ name }) => name === 'hashing'),
+      1,
+    );
     const mean = Math.exp(ratios.reduce((sum, { ratio }) => sum + Math.log(ratio), 0) / ratios.length);
     const worst = ratios.reduce((most, each) => (each.ratio > most.ratio ? each : most));
     const each = ratios.map(({ name, ratio }) => `${name} ${ratio.toFixed(1)}`).join(', ');
     const [unit, isDefault] = ['× `lua5.3`', tier === 'default'];
     report(`Compute, geometric mean, ${tier}`, mean, unit, TARGETS[tier], each);
     if (isDefault) report('Compute, the worst program', worst.ratio, unit, { atMost: 2.5 }, worst.name);
-    report(`64-bit hashing, ${tier}`, hashing.ratio, unit, isDefault && { atMost: 8 }, `\`lua5.3\` takes ${figure(native.hashing.time)} ms`);
+    report(
+      `64-bit hashing, ${tier}`,
+      hashing.ratio,
+      unit,
+      isDefault && { atMost: 8 },
+      `\`lua5.3\` takes ${figure(native.hashing.time)} ms`,
+    );
   }
 }
 

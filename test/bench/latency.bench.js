@@ -5,7 +5,9 @@ import { runawayPrograms } from '../support/runaway-programs.js';
 import { engines, figure, report } from './measure.js';
 
 const WIDE_STEPS = {
-  'a huge pattern set': { source: 'local set, s = "[" .. ("a"):rep(2e7) .. "]", ("b"):rep(100) while true do s:find(set) end' },
+  'a huge pattern set': {
+    source: 'local set, s = "[" .. ("a"):rep(2e7) .. "]", ("b"):rep(100) while true do s:find(set) end',
+  },
   'a wide message': { source: 'local t = {} for i = 1, 49000 do t["k" .. i] = i end while true do host.send(t) end' },
   'uncaught recursion': { source: 'local function f() return 1 + f() end f()' },
   'a growing list': { source: 'local t = {} for i = 1, 1e9 do t[i] = i end' },
@@ -47,7 +49,10 @@ for (const [name, engine] of Object.entries(await engines())) {
   for (const [title, { source }] of Object.entries({ ...runawayPrograms, ...WIDE_STEPS })) {
     globalThis.gc();
     const seen = await observe(engine, async (kernel) => {
-      const { reason, message } = await kernel.spawn({ source, limits: { seconds: 2 * (process.env.BENCH_SCALE ?? 1) } }).exited;
+      const { reason, message } = await kernel.spawn({
+        source,
+        limits: { seconds: 2 * (process.env.BENCH_SCALE ?? 1) },
+      }).exited;
       if (reason === 'exited') throw new Error(`${title} was not stopped: ${message}`);
     });
     cases.push({ title, ...seen });

@@ -2,7 +2,7 @@ import { createKernel } from 'orrery-kernel';
 import { check, record } from 'orrery-kernel/check';
 import { figure, milliseconds, report, sideBySide } from './measure.js';
 
-const SUM = 'local sum = 0 for n = 1, 1e6 do\n sum = sum + n % 7\n end';
+const SUM = 'local sum = 0 for n = 1, 1000000 do\n sum = sum + n % 7\n end';
 const PROGRAMS = {
   'plain Lua': SUM,
   'plain Lua in a shared heap': `require("zx").thread.spawn(require("zx").sleep) ${SUM}`,

@@ -14,23 +14,29 @@ const RIVALS = {
 for (const [name, engine] of Object.entries(await engines())) {
   const kernel = createKernel({ engine });
   const worker = kernel.spawn({ source: 'while true do end' });
-  async function speed() {
-    // V8 compiles on another thread meanwhile, which slows this one.
-    await sleep(1200);
-    const [{ instructions }, start] = [worker.stats(), performance.now()];
+  /** Time, as a count of instructions would also show how busy the rest of the machine is. */
+  async function share() {
+    await sleep(400);
+    const [{ cpu }, start] = [worker.stats(), performance.now()];
     await sleep(600);
-    return (worker.stats().instructions - instructions) / (performance.now() - start);
+    return (worker.stats().cpu - cpu) / (performance.now() - start);
   }
-  const alone = await speed();
+  const alone = await share();
   const shares = [];
   for (const [rival, body] of Object.entries(RIVALS)) {
     const script = kernel.spawn({ source: `while true do ${body} end` });
     script.messages$.subscribe();
-    shares.push({ rival, share: (100 * (await speed())) / alone });
+    shares.push({ rival, share: (100 * (await share())) / alone });
     script.kill();
   }
   kernel.dispose();
   const least = Math.min(...shares.map(({ share }) => share));
   const detail = shares.map(({ rival, share }) => `${rival} ${share.toFixed(0)}`).join(', ');
-  report(`A job's speed beside a busy one, at worst, ${name}`, least, '% of its speed alone', { atLeast: 40 }, detail);
+  report(
+    `A job's running time beside a busy one, at worst, ${name}`,
+    least,
+    '% of its time alone',
+    { atLeast: 40 },
+    detail,
+  );
 }

@@ -1,10 +1,10 @@
-import { gzipSync } from 'node:zlib';
-import { buildSync } from 'esbuild';
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { buildSync } from 'esbuild';
 import { figure, milliseconds, ROUNDS, report, sideBySide, targetFor } from './measure.js';
 
 const cli = fileURLToPath(new URL('../../dist/cli/orrery.js', import.meta.url));
@@ -35,5 +35,14 @@ for (const [name, time] of Object.entries(ours)) {
 }
 
 const entryPoints = [fileURLToPath(new URL('../../dist/index.js', import.meta.url))];
-const [core] = buildSync({ entryPoints, bundle: true, minify: true, format: 'esm', write: false }).outputFiles;
-report('The core with XState and RxJS, minified and gzipped', gzipSync(core.contents).length / 1000, 'KB', { atMost: 190 });
+const [core] = buildSync({
+  entryPoints,
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  write: false,
+  logLevel: 'error',
+}).outputFiles;
+report('The core with XState and RxJS, minified and gzipped', gzipSync(core.contents).length / 1000, 'KB', {
+  atMost: 190,
+});

@@ -10,7 +10,12 @@ const APP = `import { createKernel } from './dist/index.js';
   document.body.textContent = await createKernel().evaluate(source);`;
 
 browserTest('under a content security policy without unsafe-eval, hot code is interpreted', async () => {
-  const [{ text }] = buildSync({ stdin: { contents: APP, resolveDir: root }, bundle: true, format: 'esm', write: false }).outputFiles;
+  const [{ text }] = buildSync({
+    stdin: { contents: APP, resolveDir: root },
+    bundle: true,
+    format: 'esm',
+    write: false,
+  }).outputFiles;
   const server = createServer(({ url }, response) => {
     const isScript = url === '/app.js';
     response.writeHead(200, {

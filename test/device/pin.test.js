@@ -153,15 +153,18 @@ describe.each(KINDS)('behind a %s IOMMU', (kind) => {
   });
 });
 
-test.each(KINDS)('behind a %s IOMMU, a device writes through a pinned slice, and into a snapshot alone', async (kind) => {
-  const { lines } = await drive(
-    kind,
-    `local parent = zx.vmo.create(2 * PAGE) parent:write(PAGE, "old")
+test.each(KINDS)(
+  'behind a %s IOMMU, a device writes through a pinned slice, and into a snapshot alone',
+  async (kind) => {
+    const { lines } = await drive(
+      kind,
+      `local parent = zx.vmo.create(2 * PAGE) parent:write(PAGE, "old")
     for _, child in ipairs { parent:create_child("SNAPSHOT", PAGE, PAGE), (parent:create_child("SLICE", PAGE, PAGE)) } do
       local pmt, addresses = bti:pin(child, 0, PAGE, { perms = "rw" })
       iommu:dma_write(7, addresses[1], "new") print(child:read(0, 3), parent:read(PAGE, 3))
       print((select(2, child:create_child("SNAPSHOT", 0, PAGE)))) pmt:unpin()
     end`,
-  );
-  expect(lines).toEqual(['new old', 'BAD_STATE', 'new new', 'BAD_STATE']);
-});
+    );
+    expect(lines).toEqual(['new old', 'BAD_STATE', 'new new', 'BAD_STATE']);
+  },
+);

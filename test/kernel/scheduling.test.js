@@ -1,5 +1,6 @@
 import { filter, firstValueFrom, map } from 'rxjs';
 import { expect, test, vi } from 'vitest';
+import { RunGroup } from '../../runtime/kernel/run-queue.ts';
 import { finish, printed, run, testKernel } from '../support/kernel.js';
 
 const SPIN = 'while true do end';
@@ -120,4 +121,14 @@ test('the same seed gives the same run, and another seed another', async () => {
   const [first, again, other] = await Promise.all([1, 1, 2].map((seed) => run(source, { kernel: { seed } })));
   expect(again.stdout).toBe(first.stdout);
   expect(other.stdout).not.toBe(first.stdout);
+});
+
+test('one very heavy step is mostly forgiven, and a habit of them is not', () => {
+  const group = new RunGroup(undefined);
+  const bills = Array.from({ length: 5 }, () => {
+    const { credit } = group;
+    group.bill(5e6);
+    return credit - group.credit;
+  });
+  expect(bills).toEqual([2e5, 8e5, 3.2e6, 5e6, 5e6]);
 });

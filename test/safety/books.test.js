@@ -63,13 +63,28 @@ test(`built-ins keep nothing off the books, on ${engineName}`, async () => {
   const names = await printed(`for library, members in pairs { _G = _G, string = string, table = table, utf8 = utf8,
       coroutine = coroutine, math = math, debug = debug, os = os, io = io } do
     for name, member in pairs(members) do if type(member) == "function" then print(library .. "." .. name) end end end`);
-  const lists = ['text(), "^y"', '"x", text()', 'text()', '{ text() }, 1', '{ text() }', 'wait, text()', 'wait, wait, text()'];
+  const lists = [
+    'text(), "^y"',
+    '"x", text()',
+    'text()',
+    '{ text() }, 1',
+    '{ text() }',
+    'wait, text()',
+    'wait, wait, text()',
+  ];
   expect(names.length).toBeGreaterThan(100);
   expect(await unbooked(names.map((name) => ({ name, calls: lists.map((list) => `${name}(${list})`) })))).toEqual([]);
 });
 
 function largeArgument(shape) {
-  const simple = { boolean: 'true', seconds: '1e9', string: 'text()', path: 'text()', any: '{ text() }', function: 'wait' };
+  const simple = {
+    boolean: 'true',
+    seconds: '1e9',
+    string: 'text()',
+    path: 'text()',
+    any: '{ text() }',
+    function: 'wait',
+  };
   if (typeof shape === 'string') return simple[shape] ?? '0';
   const [[kind, detail]] = Object.entries(shape);
   if (kind === 'handle') return `make.${detail}()`;
@@ -83,7 +98,10 @@ function largeArgument(shape) {
 
 test(`syscalls and host calls keep nothing off the books, on ${engineName}`, async () => {
   const programs = Object.entries(SYSCALLS)
-    .map(([name, { parameters }]) => ({ name, calls: [`sys.${name}(${parameters.map(({ shape }) => largeArgument(shape))})`] }))
+    .map(([name, { parameters }]) => ({
+      name,
+      calls: [`sys.${name}(${parameters.map(({ shape }) => largeArgument(shape))})`],
+    }))
     .filter(({ calls }) => calls[0].includes('text()'));
   expect(programs.length).toBeGreaterThan(40);
   expect(await unbooked(programs)).toEqual([]);

@@ -18,7 +18,9 @@ test('the kernel subscribes in one guarded way', () => {
   const files = ['kernel', 'objects', 'syscalls', 'fs'].flatMap((folder) =>
     readdirSync(`runtime/${folder}`, { recursive: true }).map((file) => `runtime/${folder}/${file}`),
   );
-  const subscribers = files.filter((file) => file.endsWith('.ts') && readFileSync(file, 'utf8').includes('.subscribe('));
+  const subscribers = files.filter(
+    (file) => file.endsWith('.ts') && readFileSync(file, 'utf8').includes('.subscribe('),
+  );
   // The second passes events on to the host's own inspector, whose errors are the host's.
   expect(subscribers).toEqual(['runtime/kernel/core.ts', 'runtime/kernel/inspection.ts']);
 });

@@ -66,7 +66,13 @@ const NEEDS = {
   },
   Vmo: {
     READ: ['vmo_read(h, 0, 1)'],
-    WRITE: ['vmo_write(h, 0, "x")', 'vmo_set_size(h, 0)', 'vmo_commit(h, 0, 1)', 'vmo_decommit(h, 0, 0)', 'vmo_zero(h, 0, 1)'],
+    WRITE: [
+      'vmo_write(h, 0, "x")',
+      'vmo_set_size(h, 0)',
+      'vmo_commit(h, 0, 1)',
+      'vmo_decommit(h, 0, 0)',
+      'vmo_zero(h, 0, 1)',
+    ],
     GET_PROPERTY: ['vmo_content_size(h)'],
     SET_PROPERTY: ['vmo_set_content_size(h, 0)'],
     'DUPLICATE READ': ['vmo_create_child(h, "SNAPSHOT", 0, 1)'],
@@ -74,7 +80,11 @@ const NEEDS = {
   },
   Vmar: {
     OP_CHILDREN: ['vmar_destroy(h)'],
-    'READ WRITE': ['vmar_map(h, make.Vmo())', 'vmar_allocate(h, 4096, { perms = "rw" })', 'vmar_protect(h, 0, 0, "rw")'],
+    'READ WRITE': [
+      'vmar_map(h, make.Vmo())',
+      'vmar_allocate(h, 4096, { perms = "rw" })',
+      'vmar_protect(h, 0, 0, "rw")',
+    ],
   },
   Bti: {
     MAP: ['bti_pin(h, make.Vmo(), 0, 4096)', 'bti_create_contiguous_vmo(h, 4096)'],
@@ -102,18 +112,24 @@ const NEED_NONE =
   /^(handle_(close|replace|info)|socket_close|pmt_unpin|vmar_unmap|vmo_(size|replace_as_executable)|exception_(thread|process|report|info)|host_(class|member)|iommu_.*|terminal_.*|file_(close|seek|flush|is_open|is_terminal))$/;
 
 const rows = Object.entries(NEEDS).flatMap(([kind, byRights]) =>
-  Object.entries(byRights).flatMap(([rights, calls]) => calls.map((call) => ({ kind, rights: rights.split(' '), call }))),
+  Object.entries(byRights).flatMap(([rights, calls]) =>
+    calls.map((call) => ({ kind, rights: rights.split(' '), call })),
+  ),
 );
 
 test('every syscall that takes a handle is in the table', () => {
   const listed = new Set(rows.map(({ call }) => call.split('(')[0]));
   const takesHandle = (name) => SYSCALLS[name].parameters.some(({ shape }) => shape.handle);
-  expect(Object.keys(SYSCALLS).filter((name) => takesHandle(name) && !listed.has(name) && !NEED_NONE.test(name))).toEqual([]);
+  expect(
+    Object.keys(SYSCALLS).filter((name) => takesHandle(name) && !listed.has(name) && !NEED_NONE.test(name)),
+  ).toEqual([]);
 });
 
-test.each(Object.keys(NEEDS))('each call on a %s works with its rights alone, and not without any one', async (kind) => {
-  const own = rows.filter((row) => row.kind === kind);
-  const source = `${MAKERS}
+test.each(Object.keys(NEEDS))(
+  'each call on a %s works with its rights alone, and not without any one',
+  async (kind) => {
+    const own = rows.filter((row) => row.kind === kind);
+    const source = `${MAKERS}
     local function is_denied(rights, call)
       local whole = make.${kind}()
       local h = sys.handle_duplicate(whole, rights) or assert(sys.handle_replace(whole, rights))
@@ -129,9 +145,10 @@ test.each(Object.keys(NEEDS))('each call on a %s works with its rights alone, an
       if is_denied(needed, call) then print(label, "needs more") end
     end
     ${own.map(({ rights, call }) => `try([[${call}]], { "${rights.join('", "')}" }, function(h, whole) return sys.${call} end)`).join('\n')}`;
-  const { reason, message, stdout } = await finish(rawKernel().spawn({ source }));
-  expect({ reason, message, stdout }).toEqual({ reason: 'exited', stdout: '' });
-});
+    const { reason, message, stdout } = await finish(rawKernel().spawn({ source }));
+    expect({ reason, message, stdout }).toEqual({ reason: 'exited', stdout: '' });
+  },
+);
 
 test('a child inherits a standard stream with the rights that its parent has', async () => {
   const source = `local sys = require("raw")[1]
@@ -175,7 +192,9 @@ test.each([
 ])('the limit on %s covers child jobs together', async (limit, amount, reason, work) => {
   const source = `local zx = require "zx"
     for _ = 1, 10 do zx.job.self():create_job({ ${limit} = math.huge }):spawn { source = [[${work}]] } end zx.sleep(4)`;
-  expect((await rawKernel().spawn({ source: `${source} zx.sleep(4)`, limits: { [limit]: amount } }).exited).reason).toBe(reason);
+  expect(
+    (await rawKernel().spawn({ source: `${source} zx.sleep(4)`, limits: { [limit]: amount } }).exited).reason,
+  ).toBe(reason);
 });
 
 test('handles go once with a write that the stream takes in parts', async () => {

@@ -85,9 +85,10 @@ describe('cp and mv', () => {
   });
 
   test('between mounts, also when two show the same directory', async () => {
-    const folder = scratch({ 'a': 'one', 'tree/deep/b': 'two' });
+    const folder = scratch({ a: 'one', 'tree/deep/b': 'two' });
     const mounts = ['/m', '/n'].flatMap((point) => ['--mount', `${folder}:${point}:rw`]);
-    const command = 'mv /m/a /n/a; mv /m/tree /tmp; ls /m; mv /tmp/tree /n/back; cat /m/a /m/back/deep/b; ls -a /m /tmp';
+    const command =
+      'mv /m/a /n/a; mv /m/tree /tmp; ls /m; mv /tmp/tree /n/back; cat /m/a /m/back/deep/b; ls -a /m /tmp';
     const { stdout, stderr } = await orrery(['sh', ...mounts, '-c', command]);
     expect([stdout, stderr]).toEqual(['a\nonetwo/m:\na\nback\n\n/tmp:\n', '']);
   });

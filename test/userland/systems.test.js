@@ -86,7 +86,7 @@ test('ULOS prints with two spaces, and has its own filesystem', async () => {
   ]);
 });
 
-test("ULOS runs commands in its own shell, and describes each mount as a disk", async () => {
+test('ULOS runs commands in its own shell, and describes each mount as a disk', async () => {
   const files = { '/usr/bin/bsh.lua': 'print("bsh", ...)', '/f': '12345' };
   const source = `os.execute "ls -l" local fs, disks = require "filesystem", "/sys/components/by-type/filesystem/"
     local function fact(name) return io.open(disks .. fs.list(disks)[1] .. "/" .. name):read "a" end

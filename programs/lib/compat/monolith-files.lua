@@ -16,7 +16,9 @@ function filesystem.canonical(path) return tree.canonical(locate("canonical", pa
 
 function filesystem.concat(...) return filesystem.canonical(table.concat({ ... }, "/")) end
 
-function filesystem.name(path) return string.match(tree.canonical("/" .. check.string(1, "name", path)), "[^/]+$") or "/" end
+function filesystem.name(path)
+  return string.match(tree.canonical("/" .. check.string(1, "name", path)), "[^/]+$") or "/"
+end
 
 function filesystem.path(path) return filesystem.canonical(locate("path", path) .. "/..") end
 
@@ -83,7 +85,8 @@ local proxies = {}
 local function create_proxy(point)
   local proxy = { address = disks.FACTS.address(point), type = "filesystem" }
   local function inside(path) return point .. tree.canonical("/" .. (path or "")) end
-  local names = "exists isDirectory isReadOnly size lastModified makeDirectory remove list spaceUsed spaceTotal getLabel"
+  local names =
+    "exists isDirectory isReadOnly size lastModified makeDirectory remove list spaceUsed spaceTotal getLabel"
   for name in string.gmatch(names, "%a+") do
     proxy[name] = function(path) return filesystem[name](inside(path)) end
   end

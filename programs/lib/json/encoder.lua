@@ -4,7 +4,8 @@ local find, format, gsub, math_type = string.find, string.format, string.gsub, m
 
 local MAX_DEPTH = 200
 local NULL = vm.object("null", -1)
-local ESCAPES = { ['"'] = '\\"', ["\\"] = "\\\\", ["\b"] = "\\b", ["\f"] = "\\f", ["\n"] = "\\n", ["\r"] = "\\r", ["\t"] = "\\t" }
+local ESCAPES =
+  { ['"'] = '\\"', ["\\"] = "\\\\", ["\b"] = "\\b", ["\f"] = "\\f", ["\n"] = "\\n", ["\r"] = "\\r", ["\t"] = "\\t" }
 
 local function escape(character) return ESCAPES[character] or format("\\u%04x", string.byte(character)) end
 
@@ -13,9 +14,12 @@ local function refuse(job, depth, what)
   for level = 1, math.min(depth, 8) do
     local key = job.keys[level]
     local is_name = type(key) == "string" and find(key, "^[%a_][%w_]*$")
-    path = path .. (is_name and (level > 1 and "." or "") .. key or format(type(key) == "string" and "[%q]" or "[%s]", key))
+    path = path
+      .. (is_name and (level > 1 and "." or "") .. key or format(type(key) == "string" and "[%q]" or "[%s]", key))
   end
-  vm.raise("json.encode: cannot encode " .. what .. (depth > 0 and ", at " .. path or "") .. (depth > 8 and "..." or ""))
+  vm.raise(
+    "json.encode: cannot encode " .. what .. (depth > 0 and ", at " .. path or "") .. (depth > 8 and "..." or "")
+  )
 end
 
 local function quoted(job, depth, text)
@@ -61,7 +65,9 @@ local function write(job, depth, value)
   if kind == "string" then
     parts[#parts + 1] = quoted(job, depth, value)
   elseif math_type(value) == "float" then
-    if value ~= value or value == math.huge or value == -math.huge then refuse(job, depth, "a number that is not finite") end
+    if value ~= value or value == math.huge or value == -math.huge then
+      refuse(job, depth, "a number that is not finite")
+    end
     parts[#parts + 1] = float_text(value)
   elseif kind == "number" or kind == "boolean" then
     parts[#parts + 1] = tostring(value)

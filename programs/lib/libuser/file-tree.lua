@@ -22,7 +22,9 @@ function tree.canonical(path)
   return "/" .. table.concat(names, "/")
 end
 
-function tree.is_within(path, folder) return string.find(path .. "/", folder == "/" and "/" or folder .. "/", 1, true) == 1 end
+function tree.is_within(path, folder)
+  return string.find(path .. "/", folder == "/" and "/" or folder .. "/", 1, true) == 1
+end
 
 function tree.make_directories(path)
   for after in string.gmatch(path, "[^/]+()") do

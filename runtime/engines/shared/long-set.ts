@@ -61,7 +61,10 @@ export class LongSet {
     }
     this.at = at;
     if (at < close) return;
-    const classes = Uint8Array.from([0, ...[...escapes.keys()].flatMap((byte) => (escapes[byte] ? [PERCENT, byte] : []))]);
+    const classes = Uint8Array.from([
+      0,
+      ...[...escapes.keys()].flatMap((byte) => (escapes[byte] ? [PERCENT, byte] : [])),
+    ]);
     let reach = 0;
     this.members = Uint8Array.from(ranges, (end, byte) => {
       reach = Math.max(reach, end);

@@ -16,7 +16,7 @@ import { overLimit } from './endings.js';
 import type { HostBridge, HostModule, Platform } from './platform.js';
 import { mergePolicy, type Policy } from './policy.js';
 import type { Process } from './process.js';
-import {runtimeOf, Task } from './task.js';
+import { runtimeOf, Task } from './task.js';
 
 /** What a job's programs can reach beyond their own handles. */
 export interface Surroundings {

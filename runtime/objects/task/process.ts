@@ -18,7 +18,7 @@ import type { CallQueue } from './call-queue.js';
 import { killed } from './endings.js';
 import type { Job } from './job.js';
 import type { HostLink } from './platform.js';
-import {runtimeOf, Task } from './task.js';
+import { runtimeOf, Task } from './task.js';
 import type { Thread } from './thread.js';
 
 const DEFAULT_RIGHTS = rights(

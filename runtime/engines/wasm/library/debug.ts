@@ -1,7 +1,16 @@
 /** The safe part of `debug`. To it a system function is a C function: it has no source, locals or upvalues. */
 import type { Thread } from '../api.js';
 import { raise } from '../errors.js';
-import { callAtLevel, callerOf, inspect, isGuest, isGuestFunction, type Level, outerLevels, traceback } from '../frames.js';
+import {
+  callAtLevel,
+  callerOf,
+  inspect,
+  isGuest,
+  isGuestFunction,
+  type Level,
+  outerLevels,
+  traceback,
+} from '../frames.js';
 import { Call, Debug, Low, Tag, Type } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { argumentError, type Builtin, checkInteger, isAbsent, type Library, optInteger, replace } from './builtin.js';
