@@ -11,7 +11,7 @@ const LANGUAGE = ['test/engine/{collection,differential,language,seam}.test.js',
 /** Tests that do not take their engine from test/support/engine.js, or compare with Lua 5.3, leave wasm out. */
 const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
-  'test/{browser,cli,model}/**',
+  'test/{browser,cli,model,pool}/**',
   'test/shell/terminal.*',
   'test/interface/types.*',
   'test/engine/{corrections,differential,generated}.*',
@@ -34,7 +34,7 @@ const project = (name: string, include: string[], exclude: string[] = []) =>
   ({ extends: true, test: { name, include, exclude, env: { ORRERY_TEST_ENGINE: name } } }) as const;
 
 export default defineConfig({
-  plugins: [NEEDS_SOURCE ? viteVirtualModules : testBundle],
+  plugins: [viteVirtualModules, ...(NEEDS_SOURCE ? [] : [testBundle])],
   resolve: {
     alias: Object.entries(entries).map(([name, source]) => ({
       find: new RegExp(name === 'index' ? '^orrery-kernel$' : `^orrery-kernel/${name}$`),

@@ -25,13 +25,27 @@ const builds = await Promise.all([
   // The host's own xstate and rxjs are used, so that actors and Observables are the ones it knows.
   build({
     ...common,
-    entryPoints: entries,
+    entryPoints: { ...entries, 'pool-browser': 'runtime/pool/index.ts' },
     outdir: 'dist',
     sourcemap: true,
     platform: 'neutral',
     mainFields: ['module', 'main'],
     external: ['xstate', 'rxjs', 'ws', 'wasmoon', 'node:*'],
   }),
+  // A pool's threads share nothing with the host, and a single file is what every bundler can take as a worker.
+  ...(['runtime/node/pool-thread.ts', 'runtime/pool/web-worker.ts'] as const).map((entry) =>
+    build({
+      ...common,
+      entryPoints: { [entry.includes('node') ? 'pool-thread' : 'pool-web-worker']: entry },
+      outdir: 'dist',
+      splitting: false,
+      minifyWhitespace: true,
+      platform: 'neutral',
+      alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
+      mainFields: ['module', 'main'],
+      external: ['wasmoon', 'node:*'],
+    }),
+  ),
   // The command has them bundled in: loading their hundreds of files would take longer than all the rest.
   build({
     ...common,
@@ -43,7 +57,7 @@ const builds = await Promise.all([
     platform: 'node',
     conditions: ['es2015', 'module'],
     alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
-    external: ['ws', 'wasmoon'],
+    external: ['ws', 'wasmoon', 'nats'],
     banner: {
       js: "#!/usr/bin/env node\nimport { createRequire as makeRequire } from 'node:module';\nconst require = makeRequire(import.meta.url);",
     },

@@ -5,5 +5,6 @@ export const entries: Record<string, string> = {
   inspect: 'runtime/inspect/index.ts',
   machines: 'machines/index.ts',
   node: 'runtime/node/index.ts',
+  pool: 'runtime/node/pool.ts',
   wasm: 'runtime/engines/wasm/index.ts',
 };

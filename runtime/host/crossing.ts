@@ -76,6 +76,7 @@ export class Crossing implements HostBridge {
   /** Copies a syscall's argument out of its heap. The host holds any function in it from now on. */
   copy({ process }: Thread, { args, first }: Outgoing, offset = 0): ReturnType<Outgoing['args']['copy']> {
     const lend: Lender = (identity, pin) => this.caller.functions.lend(process, this, identity, pin);
+    lend.takesText = true;
     const value = first + offset < args.count ? args.copy(first + offset, lend) : undefined;
     process.job.account.handle(footprintOf(value));
     return value;

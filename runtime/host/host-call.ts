@@ -11,7 +11,7 @@ import type { Results } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
-import { isPlainObject } from './values.js';
+import { describeThrow } from './values.js';
 
 export interface HostCall {
   /** As errors and traces name it. */
@@ -25,21 +25,6 @@ type Answer = ({ readonly value: Result } | { readonly error: string }) & {
   /** Only in traces of version 1: the function did something to the kernel, which arrived after the step. */
   readonly acted?: true;
 };
-
-/** How much is shown of a thrown object that has no message. */
-const MAX_DESCRIPTION = 1000;
-
-/** Only the message crosses: a stack would show the guest the host's paths. */
-function describeThrow(error: unknown): string {
-  try {
-    const message = (error as { message?: unknown } | undefined)?.message;
-    const hasFields = message === undefined && isPlainObject(error) && Object.keys(error).length > 0;
-    if (hasFields) return JSON.stringify(error).slice(0, MAX_DESCRIPTION);
-    return String(message ?? error);
-  } catch {
-    return 'the host function failed';
-  }
-}
 
 const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as { then?: unknown } | undefined)?.then === 'function';

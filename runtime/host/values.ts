@@ -196,3 +196,18 @@ export class Importer {
 /** A value that cannot be copied is the mistake of the host's caller, who is told which one it was. */
 export const asMistake = (error: unknown, what: string): unknown =>
   error instanceof CopyError ? new TypeError(`${what}: ${error.message}`) : error;
+
+/** How much is shown of a thrown object that has no message. */
+const MAX_DESCRIPTION = 1000;
+
+/** Only the message crosses: a stack would show the guest the host's paths. */
+export function describeThrow(error: unknown): string {
+  try {
+    const message = (error as { message?: unknown } | undefined)?.message;
+    const hasFields = message === undefined && isPlainObject(error) && Object.keys(error).length > 0;
+    if (hasFields) return JSON.stringify(error).slice(0, MAX_DESCRIPTION);
+    return String(message ?? error);
+  } catch {
+    return 'the host function failed';
+  }
+}

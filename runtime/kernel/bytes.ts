@@ -62,3 +62,15 @@ export function cutToBytes(text: string, limit: number): string {
 }
 
 export const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text);
+
+/** Few enough to be the arguments of one call. */
+const CHUNK = 0x2000;
+
+export function toBase64(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at < bytes.length; at += CHUNK) text += String.fromCharCode(...bytes.subarray(at, at + CHUNK));
+  return btoa(text);
+}
+
+export const fromBase64 = (text: string): Uint8Array =>
+  Uint8Array.from(atob(text), (character) => character.charCodeAt(0));

@@ -125,7 +125,11 @@ export type Reply = readonly Result[] | { readonly raise: string; readonly argum
 export type LuaType = 'nil' | 'boolean' | 'number' | 'string' | 'table' | 'function' | 'userdata' | 'thread';
 
 /** Gives what a copy is to have in place of a function. `identity` is the same for as long as that is pinned. */
-export type Lender = (identity: unknown, pin: () => Pinned) => Value;
+export interface Lender {
+  (identity: unknown, pin: () => Pinned): Value;
+  /** Whether the copy goes straight to the host, which is spared decoding short ASCII strings. */
+  takesText?: boolean | undefined;
+}
 
 /** A syscall's arguments, counted from 0. Valid until `Caller.syscall` returns. Nothing here runs a metamethod. */
 export interface Arguments {

@@ -46,6 +46,12 @@ for (const [name, serve] of Object.entries(SERVERS)) {
     await soon(() => page.locator('#viewer').innerHTML()).toBe('');
   });
 
+  browserTest(`with ${name}, a pool starts its own Web Worker`, async () => {
+    const page = await openPage(await serve(await installApp('with-pool.js')));
+    await soon(() => page.locator('#output').textContent()).toBe('hello from 127.0.0.1');
+    expect(page.workers()).toHaveLength(1);
+  });
+
   browserTest(`with ${name}, the wasm engine runs in the page`, async () => {
     const page = await openPage(await serve(await installApp('with-wasm.js', 'wasmoon@1.16.0')));
     await soon(() => page.locator('#output').textContent()).toBe('Lua 5.4\t1099511627776\n');

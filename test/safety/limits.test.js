@@ -119,7 +119,7 @@ describe('memory', () => {
     expect(await script.exited).toEqual({
       code: -1025,
       reason: 'memory',
-      message: `script:1: memory limit of 2 MiB exceeded${/^unread (output|messages)/.test(what) ? `, mostly by ${what.split(' to')[0]}` : ''}`,
+      message: `script:1: memory limit of 2 MiB exceeded${/^unread (channel|packets|output|messages)/.test(what) ? `, mostly by unread ${what.endsWith('output') ? 'output' : 'messages'}` : ''}`,
     });
   });
 

@@ -4,6 +4,7 @@ import { which } from './packages.js';
 const FOR_TESTS = [
   { command: 'lua5.3', debian: 'lua5.3', purpose: 'the comparisons with PUC Lua' },
   { command: 'chromium', debian: 'chromium', purpose: 'the browser tests' },
+  { command: 'nats-server', debian: 'nats-server', purpose: 'the tests of pools over NATS' },
   { command: 'python3', debian: 'python3', purpose: 'the comparisons with Linux sockets, and the terminal tests' },
 ];
 

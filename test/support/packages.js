@@ -4,8 +4,8 @@ import { delimiter, join } from 'node:path';
 
 /** The command's full path, or undefined. */
 export function which(command) {
-  return (process.env.PATH ?? '')
-    .split(delimiter)
+  // Debian puts servers where only root's path looks.
+  return [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
     .map((folder) => join(folder, command))
     .find((file) => {
       try {

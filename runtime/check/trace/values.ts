@@ -1,21 +1,14 @@
 /** Plain data and Lua values as JSON. What JSON lacks is an object with one key, which starts with `$`. */
 import { OBJECT_KIND } from '../../host/objects.js';
 import { isPlainObject } from '../../host/values.js';
-import { decodeExactly, encode } from '../../kernel/bytes.js';
+import { decodeExactly, encode, fromBase64, toBase64 } from '../../kernel/bytes.js';
 import { COPY_LIMITS } from '../../kernel/limits.js';
 import { FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
 import type { Json } from './format.js';
 
 /** A Lua table takes several levels of JSON. */
 const DEEPEST = 4 * COPY_LIMITS.depth;
-const CHUNK = 0x2000;
 const REFERENCES = [FUNCTION_KIND, OBJECT_KIND];
-
-function toBase64(bytes: Uint8Array): string {
-  let text = '';
-  for (let at = 0; at < bytes.length; at += CHUNK) text += String.fromCharCode(...bytes.subarray(at, at + CHUNK));
-  return btoa(text);
-}
 
 export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
@@ -106,7 +99,7 @@ export function fromJson(json: Json, depth = 0): unknown {
     case '$text':
       return encode(text(content));
     case '$bytes':
-      return Uint8Array.from(atob(text(content)), (character) => character.charCodeAt(0));
+      return fromBase64(text(content));
     case '$float':
       return new WholeFloat(Number(inner(content)));
     case '$table':

@@ -66,7 +66,7 @@ export class Copier {
     if (value === undefined || typeof value === 'boolean') return value;
     if (isString(value)) {
       this.budget.addBytes(lengthOf(value));
-      return lend && typeof value === 'string' && isAscii(value) ? value : bytesOf(value);
+      return lend?.takesText && typeof value === 'string' && isAscii(value) ? value : bytesOf(value);
     }
     if (value instanceof Table) return this.budget.inside(value, () => this.copyEntries(value, lend));
     if (value instanceof Userdata) return value.object;

@@ -7,7 +7,7 @@ import type { WasmFiber } from './fiber.js';
 import { REGISTRY, Type } from './layout.js';
 import { FULL_TANK, type Machine } from './machine.js';
 import type { SlotAddress } from './memory.js';
-import { bytesOf, copyOut, numberToText, Pin, typeName } from './transfer.js';
+import { bytesOf, type CopyFunction, copyOut, numberToText, Pin, typeName } from './transfer.js';
 
 /** In ticks, beyond what the kernel spends. */
 const COST_OF_CALL = 80;
@@ -49,8 +49,9 @@ export class StackArguments implements Arguments {
     this.budget ??= new CopyBudget();
     const { bytes } = this.budget;
     const { m } = this;
-    const onFunction =
+    const onFunction: CopyFunction | undefined =
       lend && ((slot: SlotAddress) => lend(m.tag(slot) * 2 ** 32 + m.word(slot), () => this.pinAt(slot)));
+    if (onFunction) onFunction.takesText = lend?.takesText;
     const value = copyOut(m, this.slot(index), this.budget, onFunction);
     if (this.budget.bytes > bytes) this.m.heap.ledger.lend(this.fiber, this.budget.bytes - bytes);
     return value;

@@ -1,6 +1,6 @@
 /** Values on their way between a heap and the kernel. */
 import { isAscii } from '../../kernel/bytes.js';
-import type { LuaType } from '../../kernel/engine.js';
+import type { Lender, LuaType } from '../../kernel/engine.js';
 import {
   CopyError,
   FUNCTION_KIND,
@@ -64,7 +64,7 @@ function asciiOf(m: Machine, slot: SlotAddress, tag: number): string | undefined
 }
 
 /** Gives what a copy is to have in place of the function in a slot. */
-type CopyFunction = (slot: SlotAddress) => Value;
+export type CopyFunction = ((slot: SlotAddress) => Value) & Pick<Lender, 'takesText'>;
 
 /** Undefined if it cannot be copied. */
 export function tryToCopyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, onFunction?: CopyFunction): Value {
@@ -95,7 +95,7 @@ export function copyOut(
       return Number.isInteger(m.float(slot)) ? new WholeFloat(m.float(slot)) : m.float(slot);
     case Type.STRING:
       budget.addBytes(m.textLength(slot, tag));
-      return (onFunction && asciiOf(m, slot, tag)) ?? bytesOf(m, slot, tag);
+      return (onFunction?.takesText ? asciiOf(m, slot, tag) : undefined) ?? bytesOf(m, slot, tag);
     case Type.USERDATA:
       return m.heap.objects.read(m, slot);
     case Type.TABLE:

@@ -61,10 +61,8 @@ function addVariable(text: string, env: Record<string, string> = {}): Record<str
   return equals > 0 ? { ...env, [text.slice(0, equals)]: text.slice(equals + 1) } : invalid('NAME=VALUE');
 }
 
-export function addFlags(command: Command): Command {
+export function addLimitFlags(command: Command): Command {
   return command
-    .option('--mount <HOST:GUEST[:rw]>', 'mount a host directory, read-only unless :rw (repeatable)', addMount)
-    .option('--env <K=V>', 'set an environment variable (repeatable)', addVariable)
     .option('--memory <SIZE>', 'limit live memory, such as 64M', size)
     .option('--instructions <N>', 'limit Lua instructions', count)
     .option('--timeout <SECONDS>', 'limit time', positive)
@@ -72,7 +70,13 @@ export function addFlags(command: Command): Command {
     .option('--processes <N>', 'limit processes', count)
     .option('--threads <N>', 'limit threads', count)
     .option('--handles <N>', 'limit open handles and files', count)
-    .addOption(new Option('--engine <NAME>', 'the Lua engine; wasm needs the package wasmoon').choices(ENGINES))
+    .addOption(new Option('--engine <NAME>', 'the Lua engine; wasm needs the package wasmoon').choices(ENGINES));
+}
+
+export function addFlags(command: Command): Command {
+  return addLimitFlags(command)
+    .option('--mount <HOST:GUEST[:rw]>', 'mount a host directory, read-only unless :rw (repeatable)', addMount)
+    .option('--env <K=V>', 'set an environment variable (repeatable)', addVariable)
     .addOption(new Option('--system <NAME>', "add what a system's own programs expect").choices(SYSTEMS))
     .option('--record <TRACE>', 'write a trace, for orrery replay')
     .option('--seed <N>', 'seed random numbers', whole)
@@ -90,12 +94,16 @@ export async function kernelOptions(flags: Flags): Promise<KernelOptions> {
   return { seed: flags.seed, clock: flags.virtualTime ? 'virtual' : 'real', engine: await engineNamed(flags.engine) };
 }
 
+export function limitsOf(flags: Flags): NonNullable<JobOptions['limits']> {
+  const { memory, instructions, timeout: seconds, cpu, processes, threads, handles } = flags;
+  return { memory, instructions, seconds, cpu, processes, threads, handles };
+}
+
 /** The flags' mounts lie over those in `base`. */
 export function spawnOptions(flags: Flags, base: JobOptions & ProcessOptions): JobOptions & ProcessOptions {
-  const { memory, instructions, timeout: seconds, cpu, processes, threads, handles } = flags;
   return {
     ...base,
-    limits: { memory, instructions, seconds, cpu, processes, threads, handles },
+    limits: limitsOf(flags),
     mounts: { ...base.mounts, ...flags.mount },
     env: { ...base.env, ...flags.env },
     system: flags.system,

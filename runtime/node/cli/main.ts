@@ -10,6 +10,7 @@ import { addReplayCommand } from './replay-command.js';
 import { runProgram } from './run-program.js';
 import { writeTypes } from './types-command.js';
 import { EXIT, report, UsageError } from './usage.js';
+import { addWorkerCommand } from './worker-command.js';
 
 const orrery = new Command('orrery')
   .description('Runs Lua programs as processes of a small kernel.')
@@ -54,6 +55,7 @@ addInspectFlags(addFlags(orrery.command('sh')))
 
 addCheckCommand(orrery);
 addReplayCommand(orrery);
+addWorkerCommand(orrery, new URL('../pool-thread.js', import.meta.url));
 
 /** A bare word that is neither a command nor a file is more likely a mistyped command. */
 function withCommand(args: string[]): string[] {

@@ -1,0 +1,27 @@
+/**
+ * A pool runs each script in a kernel elsewhere. The two sides of one script talk over a `Link`, which threads.ts or nats.ts
+ * carries. On it, peer.ts makes requests both ways, with values as wire.ts writes them. session.ts is the caller's side and
+ * serve.ts the worker's; instance.ts puts one or more sessions behind the members of an instance.
+ */
+
+/** Carries JSON in order and once, or else is lost. */
+export interface Link {
+  send(message: unknown): void;
+  /** The other side learns of it as a loss. */
+  close(): void;
+}
+
+/** Is told nothing after a loss, or after the link was closed from this side. */
+export interface Receiver {
+  receive(message: unknown): void;
+  lose(why: string): void;
+}
+
+export interface Transport {
+  /** Chooses a worker. Rejects if there is none. */
+  open(receiver: Receiver): Promise<Link>;
+  close(): Promise<void>;
+}
+
+export const STREAMS = ['stdout', 'stderr', 'messages'] as const;
+export type StreamName = (typeof STREAMS)[number];

@@ -1,0 +1,122 @@
+import { disposing } from '../host/disposing.js';
+import type { LoadOptions, SpawnOptions } from '../host/options.js';
+import { RETCODE } from '../kernel/status.js';
+import { Copies, type RemoteInstance } from './instance.js';
+import type { Transport } from './link.js';
+import { DEFAULT_NAME, isPoolName, NatsTransport } from './nats.js';
+import type { NatsConnection } from './nats-link.js';
+import { type RemoteScript, Sessions } from './script.js';
+import { type StartThread, Threads } from './threads.js';
+
+export interface PoolOptions {
+  /** How many threads. The default is one for each core. */
+  readonly workers?: number | undefined;
+  /** The threads' engine. `wasm` works only in Node. */
+  readonly engine?: 'fengari' | 'wasm' | undefined;
+  /** In place of threads: the machines that run `orrery worker`. The pool does not close the connection. */
+  readonly nats?: NatsConnection | undefined;
+  /** Their `--name`. */
+  readonly name?: string | undefined;
+}
+
+const LOCAL_ONLY = ['mounts', 'classes', 'devices'] as const;
+type Crossable<Options> = Omit<Options, (typeof LOCAL_ONLY)[number] | 'stdin'> & {
+  readonly stdin?: string | Uint8Array | undefined;
+};
+
+export type PoolSpawnOptions = Crossable<SpawnOptions>;
+export type PoolLoadOptions = Crossable<LoadOptions> & {
+  /** So many copies are loaded, and any may take a call. One that ends is replaced. */
+  readonly copies?: number | undefined;
+};
+
+export interface Pool extends Disposable {
+  evaluate<Result = unknown>(
+    source: string | Uint8Array,
+    options?: Omit<PoolLoadOptions, 'source' | 'path' | 'copies'>,
+  ): Promise<Result>;
+  load(options: PoolLoadOptions): Promise<RemoteInstance>;
+  /** An option that the worker refuses ends the script with an error. */
+  spawn(options: PoolSpawnOptions): RemoteScript;
+  /** Ends every script. Calls that are under way fail as `lost`. */
+  close(): Promise<void>;
+}
+
+function demand(isRight: boolean, problem: string): void {
+  if (!isRight) throw new TypeError(problem);
+}
+
+const isCount = (value: unknown): boolean =>
+  value === undefined || (Number.isSafeInteger(value) && (value as number) > 0);
+
+/** The worker checks the rest. */
+function crossable<Options extends object>(options: Options): Options {
+  demand(typeof options === 'object' && options !== null, 'options must be an object');
+  for (const name of LOCAL_ONLY)
+    demand(Reflect.get(options, name) === undefined, `options.${name} cannot cross to a worker`);
+  return options;
+}
+
+function transportFor(options: PoolOptions, start: StartThread, cores: number): Transport {
+  const { workers, engine, nats, name, ...others } = options;
+  for (const key of Object.keys(others)) demand(false, `options has no "${key}"; it takes workers, engine, nats, name`);
+  demand(isCount(workers), 'options.workers must be a positive integer');
+  demand([undefined, 'fengari', 'wasm'].includes(engine), 'options.engine must be one of fengari, wasm');
+  demand(
+    name === undefined || (isPoolName(name) && nats !== undefined),
+    'options.name goes with nats, and must be letters, digits, - and _',
+  );
+  if (nats === undefined) return new Threads(start, workers ?? cores, { engine, caps: undefined });
+  demand(typeof nats?.request === 'function', 'options.nats must be a NATS connection');
+  demand(
+    workers === undefined && engine === undefined,
+    'with options.nats, each worker chooses its workers and engine',
+  );
+  return new NatsTransport(nats, name ?? DEFAULT_NAME);
+}
+
+export async function openPool(options: PoolOptions, start: StartThread, cores: number): Promise<Pool> {
+  const transport = transportFor(options, start, cores);
+  /** Those of instances with copies, which outlive any one session. */
+  const fleets = new Set<Sessions>();
+  const close = (): Promise<void> => {
+    for (const fleet of fleets) fleet.onKill();
+    return transport.close();
+  };
+  return disposing<Omit<Pool, keyof Disposable>>(() => void close(), {
+    async evaluate(source, given = {}) {
+      const all = { ...crossable(given), source };
+      const session = new Sessions(transport).open();
+      try {
+        return session.read(await session.request('evaluate', session.writeOptions(all)));
+      } finally {
+        session.peer.lose('the script has ended');
+      }
+    },
+    async load(given) {
+      const { copies, ...others } = crossable(given);
+      demand(isCount(copies), 'options.copies must be a positive integer');
+      const sessions = new Sessions(transport);
+      const instance = await new Copies(sessions, others, copies).open();
+      if (copies) fleets.add(sessions);
+      void instance.exited.then(() => fleets.delete(sessions));
+      return instance;
+    },
+    spawn(given) {
+      crossable(given);
+      const sessions = new Sessions(transport);
+      const session = sessions.open();
+      try {
+        session.peer.request('spawn', session.writeOptions(given)).catch(({ message }: Error) => {
+          session.ending ??= { code: RETCODE.EXCEPTION_KILL, reason: 'error', message };
+          session.peer.lose(message);
+        });
+      } catch (error) {
+        session.peer.lose('the script could not be started');
+        throw error;
+      }
+      return sessions.present(session.exited);
+    },
+    close,
+  });
+}

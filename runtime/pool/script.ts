@@ -1,0 +1,92 @@
+/** What a script and an instance in a pool have in common: output, messages and an end, over one session or several. */
+import type { Observable } from 'rxjs';
+import { disposing } from '../host/disposing.js';
+import type { Stats } from '../host/script.js';
+import type { LuaValue } from '../host/values.js';
+import { STREAMS, type StreamName, type Transport } from './link.js';
+import { RemoteOutput } from './output.js';
+import { type RemoteEnding, Session } from './session.js';
+
+/** The asynchronous members of a `Script`. With several copies, each member stands for all of them. */
+export interface RemoteScript extends Disposable {
+  readonly stdout$: Observable<string>;
+  readonly stderr$: Observable<string>;
+  readonly messages$: Observable<LuaValue>;
+  /** Never rejects. */
+  readonly exited: Promise<RemoteEnding>;
+  /** Resolves when the script has no backlog. Throws if the value cannot cross. */
+  send(value: unknown): Promise<void>;
+  drained(): Promise<void>;
+  queueEvent(name: string, ...values: unknown[]): void;
+  kill(): void;
+  stats(): Promise<Stats>;
+}
+
+const NO_STATS: Stats = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
+
+export class Sessions {
+  /** Those that have not ended. */
+  readonly live = new Set<Session>();
+  /** Called when the host kills the script. */
+  onKill: () => void = () => {};
+  #last: Session | undefined;
+  readonly #outputs = Object.fromEntries(
+    STREAMS.map((stream) => [stream, new RemoteOutput(() => this.#notify('watch', () => [stream]))]),
+  ) as Record<StreamName, RemoteOutput<never>>;
+
+  constructor(private readonly transport: Transport) {}
+
+  open(): Session {
+    const session = new Session(this.transport, (stream, item) => this.#outputs[stream].post(item));
+    this.live.add(session);
+    this.#last = session;
+    void session.exited.then(() => this.live.delete(session));
+    return session;
+  }
+
+  /** For a session whose script has started after somebody subscribed. */
+  watch({ peer }: Session): void {
+    for (const stream of STREAMS) if (this.#outputs[stream].isWatched) peer.notify('watch', stream);
+  }
+
+  present(ended: Promise<RemoteEnding>): RemoteScript {
+    const { stdout, stderr, messages } = this.#outputs;
+    const kill = (): void => {
+      this.onKill();
+      this.#notify('kill', () => []);
+    };
+    // As locally, nothing is an error once the script has ended.
+    const ask = (name: string, argsFor: (session: Session) => unknown[]): Promise<void> =>
+      Promise.allSettled([...this.live].map((session) => session.peer.request(name, ...argsFor(session)))).then(
+        () => {},
+      );
+    return disposing<Omit<RemoteScript, keyof Disposable>>(kill, {
+      stdout$: stdout.items$,
+      stderr$: stderr.items$,
+      messages$: messages.items$,
+      exited: ended.then((ending) => {
+        for (const output of [stdout, stderr, messages]) output.close();
+        return ending;
+      }),
+      send: (value) => ask('send', (session) => [session.write(value, 'send')]),
+      drained: () => ask('drained', () => []),
+      queueEvent: (name, ...values) =>
+        this.#notify('queueEvent', (session) => [name, session.writeArguments(name, values)]),
+      kill,
+      stats: () => this.#stats(),
+    });
+  }
+
+  #notify(name: string, argsFor: (session: Session) => unknown[]): void {
+    for (const session of this.live) session.peer.notify(name, ...argsFor(session));
+  }
+
+  async #stats(): Promise<Stats> {
+    const sessions = this.live.size > 0 || !this.#last ? [...this.live] : [this.#last];
+    const all = await Promise.all(
+      sessions.map((each) => each.peer.request<Stats>('stats').catch(() => each.stats ?? NO_STATS)),
+    );
+    const names = Object.keys(NO_STATS) as (keyof Stats)[];
+    return Object.fromEntries(names.map((name) => [name, all.reduce((sum, stats) => sum + stats[name], 0)])) as never;
+  }
+}

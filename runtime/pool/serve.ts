@@ -1,0 +1,215 @@
+/** The worker's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
+import { firstValueFrom } from 'rxjs';
+import type { CallOptions } from '../host/caller.js';
+import type { LuaFunction } from '../host/functions.js';
+import type { Instance } from '../host/instance.js';
+import { type Kernel, runtimeOf } from '../host/kernel.js';
+import { LuaError } from '../host/lua-error.js';
+import type { LoadOptions } from '../host/options.js';
+import type { Script } from '../host/script.js';
+import { type Limits, withDefaults } from '../kernel/limits.js';
+import { type Link, type Receiver, STREAMS, type StreamName } from './link.js';
+import { type Handlers, Peer } from './peer.js';
+import { fromWire, toWire, type Wire } from './wire.js';
+
+/** What the caller's function threw stays with the caller, under this id. */
+class CallerError extends Error {
+  constructor(
+    message: string,
+    readonly id: number,
+  ) {
+    super(message);
+  }
+}
+
+/** So many messages are sent before the worker waits for the caller to take them. */
+const MESSAGES_AHEAD = 32;
+const END = Symbol('end');
+
+export function serve(kernel: Kernel, link: Link, caps: Limits | undefined): Receiver {
+  const served = new Served(kernel, caps);
+  served.peer.attach(link);
+  return served.peer;
+}
+
+class Served {
+  readonly peer: Peer;
+  #script: Script | undefined;
+  #hasStarted = false;
+  #job: { kill(): void } | undefined;
+  #isOver = false;
+  readonly #calls = new Map<number, AbortController>();
+  readonly #pumps = new Map<StreamName, Promise<void>>();
+  /** Each ends a pump's wait for the caller. */
+  readonly #hurry = new Set<() => void>();
+  /** Lua's functions, with how often each was sent: a release may cross the next one on its way. */
+  readonly #lent = new Map<number, { readonly run: LuaFunction; sent: number }>();
+  readonly #ids = new WeakMap<object, number>();
+  #made = 0;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly caps: Limits | undefined,
+  ) {
+    const errors = { write: (error: unknown) => this.#writeError(error), read: readCallerError };
+    this.peer = new Peer(this.#handlers(), errors, () => this.#job?.kill());
+  }
+
+  #handlers(): Handlers {
+    const script = (): Script => this.#script ?? fail('no script has been started');
+    const instance = (): Instance => ('call' in script() ? (script() as Instance) : fail('the script is no instance'));
+    const read = (wire: unknown): never => this.#read(wire);
+    return {
+      spawn: (_, options) => this.#adopt(this.kernel.spawn(this.#prepare(options))),
+      load: async (_, options) => this.#adopt(await this.#killable(() => this.kernel.load(this.#prepare(options)))),
+      evaluate: async (_, wire) => {
+        const { source, ...options } = this.#prepare(wire);
+        return this.#write(await this.#killable(() => this.kernel.evaluate(source as string, options)));
+      },
+      call: (id, name, args, options, mayAbort) => this.#call(instance(), name, args, read(options), mayAbort && id),
+      batch: (_, name: string, lists: unknown[], options) => {
+        const settle = (args: unknown): Promise<unknown> =>
+          this.#call(instance(), name, args, read(options), false).then(
+            (value) => [true, value],
+            (error) => [false, this.#writeError(error)],
+          );
+        return Promise.all(lists.map(settle));
+      },
+      abort: (_, id) => this.#calls.get(id)?.abort(),
+      apply: async (_, id, args) => this.#write(await this.#functionFor(id)(...(read(args) as unknown[]))),
+      release: (_, id, count: number) => {
+        const loan = this.#lent.get(id);
+        if (loan) loan.sent -= count;
+        if (loan && loan.sent <= 0 && this.#lent.delete(id)) loan.run.release();
+      },
+      has: (_, name) => instance().has(name),
+      reload: (_, options) => instance().reload(read(options)),
+      send: (_, value) => (script().send(read(value)) ? undefined : script().drained()),
+      drained: () => script().drained(),
+      queueEvent: (_, name, values) => script().queueEvent(name, ...(read(values) as unknown[])),
+      watch: (_, stream: StreamName) => void (STREAMS.includes(stream) && this.#pump(script(), stream)),
+      stats: () => script().stats(),
+      kill: () => this.#job?.kill(),
+    };
+  }
+
+  #prepare(wire: unknown): LoadOptions {
+    if (this.#hasStarted) fail('a link serves one script');
+    this.#hasStarted = true;
+    const options: LoadOptions = this.#read(wire);
+    for (const name of ['mounts', 'classes', 'devices'] as const) {
+      if (options[name] !== undefined) fail(`options.${name} cannot cross to a worker`);
+    }
+    const { caps } = this;
+    if (!caps) return options;
+    const asked = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
+    const limits = Object.entries(withDefaults(Object.fromEntries(asked))).map(([name, value]) => [
+      name,
+      typeof value === 'number' ? Math.min(value, caps[name as keyof Limits] ?? value) : value,
+    ]);
+    return { ...options, limits: Object.fromEntries(limits) };
+  }
+
+  /** A main chunk may run for ever before there is a script to kill. */
+  #killable<Result>(start: () => Promise<Result>): Promise<Result> {
+    const { root } = runtimeOf(this.kernel);
+    const { size } = root.jobs;
+    const result = start();
+    const job = root.jobs.size > size ? [...root.jobs].at(-1) : undefined;
+    this.#job = job && { kill: () => job.actor.send({ type: 'kill' }) };
+    return result;
+  }
+
+  #adopt(script: Script): void {
+    this.#script = script;
+    this.#job = script;
+    void script.exited.then(async (ending) => {
+      this.#isOver = true;
+      for (const hurry of this.#hurry) hurry();
+      await Promise.all(STREAMS.map((stream) => this.#pump(script, stream)));
+      this.peer.notify('exit', ending, script.stats());
+    });
+  }
+
+  async #call(
+    instance: Instance,
+    name: string,
+    args: unknown,
+    options: CallOptions | undefined,
+    id: number | false,
+  ): Promise<Wire> {
+    const controller = id ? new AbortController() : undefined;
+    const callable = options || controller ? instance.within({ ...options, signal: controller?.signal }) : instance;
+    if (id && controller) this.#calls.set(id, controller);
+    try {
+      return this.#write(await callable.call(name, ...(this.#read(args) as unknown[])));
+    } finally {
+      if (id) this.#calls.delete(id);
+    }
+  }
+
+  /** Sends a stream on, a piece at a time. Until the caller has taken one, the rest waits here, at the job's expense. */
+  #pump(script: Script, stream: StreamName): Promise<void> {
+    const run = async (): Promise<void> => {
+      let unheeded = 0;
+      for await (const piece of stream === 'messages' ? messagesOf(script) : script.read(stream)) {
+        const taken = this.peer.request('output', stream, this.#write(piece)).catch(() => {});
+        if (this.#isOver || (stream === 'messages' && ++unheeded % MESSAGES_AHEAD !== 0)) continue;
+        await new Promise<void>((resolve) => {
+          const goOn = (): void => resolve(void this.#hurry.delete(goOn));
+          this.#hurry.add(goOn);
+          void taken.then(goOn);
+        });
+      }
+    };
+    if (!this.#pumps.has(stream)) this.#pumps.set(stream, run());
+    return this.#pumps.get(stream) as Promise<void>;
+  }
+
+  #functionFor(id: number): (...args: unknown[]) => Promise<unknown> {
+    if (id < 0) return async (...args) => this.#read(await this.peer.request('host', id, this.#write(args)));
+    const loan = this.#lent.get(id);
+    if (!loan) throw new LuaError('missing', 'the function has been released');
+    return loan.run;
+  }
+
+  #read(wire: unknown): never {
+    return fromWire(wire, (id) => this.#functionFor(id)) as never;
+  }
+
+  #write(value: unknown): Wire {
+    return toWire(value, 'the result', (run) => {
+      const id = this.#ids.get(run) ?? ++this.#made;
+      const loan = this.#lent.get(id) ?? { run: run as LuaFunction, sent: 0 };
+      loan.sent++;
+      this.#ids.set(run, id);
+      this.#lent.set(id, loan);
+      return ['function', id];
+    });
+  }
+
+  #writeError(error: unknown): unknown {
+    if (!(error instanceof LuaError)) return { message: error instanceof Error ? error.message : String(error) };
+    const { reason, message, file, line, traceback, value, cause } = error;
+    const isLast = Boolean(this.#script?.actor.getSnapshot().context.ending);
+    const causeId = cause instanceof CallerError ? cause.id : undefined;
+    return { reason, message, file, line, traceback, value: this.#write(value), causeId, isLast };
+  }
+}
+
+function readCallerError(written: unknown): CallerError {
+  const { message, id } = written as CallerError;
+  return new CallerError(String(message), id);
+}
+
+function fail(problem: string): never {
+  throw new TypeError(problem);
+}
+
+async function* messagesOf({ messages$ }: Script): AsyncGenerator<unknown> {
+  for (;;) {
+    const message = await firstValueFrom(messages$, { defaultValue: END });
+    if (message === END) return;
+    yield message;
+  }
+}

@@ -1,0 +1,62 @@
+/** Pools run from the built package, since their threads load its files. */
+import { once } from 'node:events';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { connect } from 'nats';
+import { onTestFinished } from 'vitest';
+import { cli, root, scratch, start } from '../support/command.js';
+import { which } from '../support/packages.js';
+
+const load = createRequire(import.meta.url);
+const { createPool } = load(join(root, 'dist/pool.js'));
+export const { LuaError } = load(join(root, 'dist/index.js'));
+
+export async function testPool(options) {
+  const pool = await createPool(options);
+  onTestFinished(() => pool.close());
+  return pool;
+}
+
+/** The first match of a pattern in what a program writes to its standard error. */
+async function awaitText({ child, done }, pattern) {
+  const failure = done.then(({ stderr }) => [undefined, stderr]);
+  for (let text = ''; ; ) {
+    const [more, stderr] = await Promise.race([once(child.stderr, 'data'), failure]);
+    if (more === undefined) throw new Error(`it ended early: ${stderr}`);
+    text += more;
+    if (pattern.test(text)) return pattern.exec(text);
+  }
+}
+
+/** A server of its own, on loopback. */
+export async function startBroker(settings = '', port = -1) {
+  const file = join(scratch({ 'nats.conf': settings }), 'nats.conf');
+  const server = start(which('nats-server'), ['-c', file, '-a', '127.0.0.1', '-p', `${port}`]);
+  const [, chosen] = await awaitText(server, /client connections on 127\.0\.0\.1:(\d+)[\s\S]*is ready/);
+  return { ...server, port: chosen, address: `127.0.0.1:${chosen}` };
+}
+
+export async function startWorker(url, ...flags) {
+  const worker = start(process.execPath, [cli, 'worker', '--nats', url, '--workers', '1', ...flags]);
+  await awaitText(worker, /serving/);
+  return worker;
+}
+
+export async function connectTo({ address }, options) {
+  const connection = await connect({ servers: address, reconnectTimeWait: 100, maxReconnectAttempts: -1, ...options });
+  onTestFinished(() => connection.close());
+  return connection;
+}
+
+/** A host function that tells when it is first called, and answers when it is told to. */
+export function gate() {
+  const result = { calls: 0 };
+  const opened = new Promise((resolve) => Object.assign(result, { open: resolve }));
+  result.reached = new Promise((resolve) => {
+    result.wait = () => {
+      resolve(++result.calls);
+      return opened;
+    };
+  });
+  return result;
+}
