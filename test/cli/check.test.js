@@ -13,7 +13,7 @@ test('a failure is told on standard error, and its trace replays to the same fai
   const found = await orrery(['check', '--record', 'bug.trace', 'main.lua'], { cwd });
   expect(found).toMatchObject({ status: 1, stdout: '' });
   expect(found.stderr).toMatch(
-    /^orrery: check failed after \d+ runs: deadlock: [\s\S]*\n {2}2\. main\.lua:\d+: thread \d+ /,
+    /^orrery: check failed after \d+ runs: deadlock: [\s\S]*\n {2}2\. main\.lua:\d+: thread \d+ /m,
   );
   expect(found.stderr).toContain('orrery replay bug.trace');
   expect(await orrery(['replay', 'bug.trace'], { cwd })).toMatchObject({

@@ -8,7 +8,7 @@ const all = (stream) => lastValueFrom(stream.pipe(toArray()));
 
 test('a script gets its arguments, environment, files and input, and gives both outputs', async () => {
   const result = await run(
-    'print(..., arg[2].n, os.getenv "LANG", require "util") io.stderr:write(io.read "a") return 3',
+    'print(..., arg[2].n, os.getenv "LANG", (require "util")) io.stderr:write(io.read "a") return 3',
     {
       args: ['k', { n: 2 }],
       env: { LANG: 'C' },

@@ -61,6 +61,8 @@ export class Rig {
     this.#status = undefined;
     this.script.send(code);
     this.step(this.controller);
+    // At the limit on handles, a call has a second try after a collection.
+    while (!this.#status && this.step(this.controller));
     if (!this.#status)
       throw new Error(`${code}: ${this.controller.process.ending?.message ?? this.controller.obstacle}`);
     return this.#status;

@@ -28,7 +28,7 @@ describe.each(['ulos', 'monolith'])('under %s', (system) => {
 
   test('the environment has defaults and can be set, and paths start from PWD', async () => {
     const source = `print(os.getenv("USER"), os.getenv("HOME"), os.getenv().PWD) os.setenv("PWD", "/d")
-      print(io.open("f"):read(), dofile("../d/f"), require "x")`;
+      print(io.open("f"):read(), dofile("../d/f"), (require "x"))`;
     const files = { '/d/f': 'return 1', '/usr/lib/libx.lua': 'return "lib"', '/x.lua': 'return "program"' };
     expect(await lines(source, { files, env: { USER: 'me' } })).toEqual(['me /tmp /', 'return 1 1 lib']);
   });
