@@ -19,7 +19,7 @@ export const browserTest = test.runIf(has('chromium'));
 export const soon = (read) => expect.poll(read, { timeout: PATIENCE, interval: 50 });
 
 /** A new page. The test fails if the page throws, logs an error or a warning, or asks for anything from elsewhere. */
-export async function openPage(url, options = {}) {
+export async function openPage(url, { harmless, ...options } = {}) {
   const browser = await chromium.launch({ executablePath: which('chromium'), args: FLAGS });
   const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
   const problems = [];
@@ -32,7 +32,7 @@ export async function openPage(url, options = {}) {
   );
   onTestFinished(async () => {
     await browser.close();
-    expect(problems).toEqual([]);
+    expect(problems.filter((problem) => !harmless?.test(problem))).toEqual([]);
   });
   await page.goto(url);
   return page;

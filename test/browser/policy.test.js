@@ -15,6 +15,7 @@ browserTest('under a content security policy without unsafe-eval, hot code is in
     bundle: true,
     format: 'esm',
     write: false,
+    logLevel: 'error',
   }).outputFiles;
   const server = createServer(({ url }, response) => {
     const isScript = url === '/app.js';
@@ -26,7 +27,7 @@ browserTest('under a content security policy without unsafe-eval, hot code is in
   }).listen(0, '127.0.0.1');
   onTestFinished(() => server.close());
   await once(server, 'listening');
-  const page = await openPage(`http://127.0.0.1:${server.address().port}/`);
+  const page = await openPage(`http://127.0.0.1:${server.address().port}/`, { harmless: /script-src|unsafe-eval/ });
   let hash = 0;
   for (let at = 1; at <= 300_000; at++) hash = ((hash * 31) ^ at) & 0xffff;
   await soon(() => page.locator('body').textContent()).toBe(`${hash}`);
