@@ -137,14 +137,14 @@ describe('under monolith', () => {
       local fs = require "filesystem" os.setenv("PWD", "/tmp") fs.makeDirectory("d") io.open("f", "w"):write("abc")
       for name in fs.list(".") do print(name, fs.isDirectory(name), fs.size(name)) end
       print(fs.canonical("a/../b"), fs.concat("/a", "b/", "c"), fs.name("/a/b/"), fs.path("/a/b"), fs.exists("no"), fs.isReadOnly("/bin"))
-      print(require("unicode").len("aé"), require("unicode").sub("aéb", 2, -2))`;
+      print(require("unicode").len("aé"), require("unicode").sub("aéb", 2, -2), require("unicode").wlen("é日"))`;
     expect(await lines(source, { files: { '/rest.lua': 'print("loading") lazy.x = 1' } })).toEqual([
       'loading',
       '1 nil 19',
       'd/ true 0',
       'f false 3',
       '/tmp/b /a/b/c b /a false true',
-      '2 é',
+      '2 é 3',
     ]);
   });
 });

@@ -12,4 +12,13 @@ function unicode.sub(text, first, last)
   return table.concat(characters, "", math.max(1, position(first)), math.min(#characters, position(last or -1)))
 end
 
+-- The columns that a text takes on the screen.
+function unicode.wlen(text)
+  local columns = 0
+  for _, character in ipairs(keys.characters(text)) do
+    columns = columns + keys.width(character)
+  end
+  return columns
+end
+
 return unicode
