@@ -67,7 +67,7 @@ export class HostedJob {
     readonly crossing: Crossing,
   ) {
     const { core } = root;
-    const limits = withDefaults(withoutUndefined(options.limits ?? {}));
+    const limits = withDefaults(options.limits);
     const job = Job.create(root, limits, createSurroundings(core, options, attended, crossing));
     const held = new Handle(job);
     this.job = job;

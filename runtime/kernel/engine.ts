@@ -15,7 +15,10 @@ export interface HeapHost {
   readonly seed: number;
   /** The tightest limit on the job's memory, for an engine that must sometimes allocate before a count can decide. */
   readonly memoryLimit?: number;
-  /** Whether a trace of version 1 is being replayed, in which tables must keep the order that they had. */
+  /**
+   * Whether a trace of version 1 is being replayed. As in that release, fengari then has no weak tables, finalizers or
+   * position in `assert`, and wasm hashes floats as Lua does.
+   */
   readonly isVersion1?: boolean;
   /** The source of a system library, such as `boot` or `class/channel`. */
   library(name: string): string | undefined;
@@ -73,8 +76,6 @@ export interface Slice {
   readonly lines?: boolean;
   /** With `lines`: stop at the very instruction. See `Engine.runsOn`. */
   readonly exact?: boolean;
-  /** For a replay: behave as the release that wrote traces of version 1, where that is known to show. */
-  readonly asVersion1?: boolean;
 }
 
 export type Stop =

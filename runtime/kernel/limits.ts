@@ -33,7 +33,8 @@ export const COPY_LIMITS = { depth: 64, values: 100_000, bytes: 16 << 20 } as co
 export const CODE_LIMITS = { memoryDivisor: 4, leastBytes: 1 << 20 } as const;
 
 /** Fills in the defaults. Those for threads and handles grow with a raised limit on processes. */
-export function withDefaults(limits: Partial<Limits>): Limits {
+export function withDefaults(given: { readonly [Name in keyof Limits]?: number | undefined } = {}): Limits {
+  const limits: Partial<Limits> = Object.fromEntries(Object.entries(given).filter(([, most]) => most !== undefined));
   const growth = Math.max(1, (limits.processes ?? 0) / DEFAULT_LIMITS.processes);
   const threads = Math.ceil(DEFAULT_LIMITS.threads * growth);
   const handles = Math.ceil(DEFAULT_LIMITS.handles * growth);

@@ -25,3 +25,6 @@ export interface Transport {
 
 export const STREAMS = ['stdout', 'stderr', 'messages'] as const;
 export type StreamName = (typeof STREAMS)[number];
+
+/** The options that cannot cross. The caller refuses them early, and the worker does not rely on that. */
+export const LOCAL_ONLY = ['mounts', 'classes', 'devices'] as const;

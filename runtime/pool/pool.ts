@@ -2,7 +2,7 @@ import { disposing } from '../host/disposing.js';
 import type { LoadOptions, SpawnOptions } from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
 import { Copies, type RemoteInstance } from './instance.js';
-import type { Transport } from './link.js';
+import { LOCAL_ONLY, type Transport } from './link.js';
 import { DEFAULT_NAME, isPoolName, NatsTransport } from './nats.js';
 import type { NatsConnection } from './nats-link.js';
 import { type RemoteScript, Sessions } from './script.js';
@@ -19,7 +19,6 @@ export interface PoolOptions {
   readonly name?: string | undefined;
 }
 
-const LOCAL_ONLY = ['mounts', 'classes', 'devices'] as const;
 type Crossable<Options> = Omit<Options, (typeof LOCAL_ONLY)[number] | 'stdin'> & {
   readonly stdin?: string | Uint8Array | undefined;
 };

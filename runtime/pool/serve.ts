@@ -8,7 +8,7 @@ import { LuaError } from '../host/lua-error.js';
 import type { LoadOptions } from '../host/options.js';
 import type { Script } from '../host/script.js';
 import { type Limits, withDefaults } from '../kernel/limits.js';
-import { type Link, type Receiver, STREAMS, type StreamName } from './link.js';
+import { type Link, LOCAL_ONLY, type Receiver, STREAMS, type StreamName } from './link.js';
 import { type Handlers, Peer } from './peer.js';
 import { fromWire, toWire, type Wire } from './wire.js';
 
@@ -97,13 +97,12 @@ class Served {
     if (this.#hasStarted) fail('a link serves one script');
     this.#hasStarted = true;
     const options: LoadOptions = this.#read(wire);
-    for (const name of ['mounts', 'classes', 'devices'] as const) {
+    for (const name of LOCAL_ONLY) {
       if (options[name] !== undefined) fail(`options.${name} cannot cross to a worker`);
     }
     const { caps } = this;
     if (!caps) return options;
-    const asked = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
-    const limits = Object.entries(withDefaults(Object.fromEntries(asked))).map(([name, value]) => [
+    const limits = Object.entries(withDefaults(options.limits ?? {})).map(([name, value]) => [
       name,
       typeof value === 'number' ? Math.min(value, caps[name as keyof Limits] ?? value) : value,
     ]);

@@ -46,6 +46,7 @@ export function laterEngine(cost, bulk, base = engine ?? DEFAULT_ENGINE) {
     createHeap(host) {
       const heap = base.createHeap({
         seed: host.seed,
+        isVersion1: host.isVersion1,
         library: (name) => library(host, name),
         syscallNumber: (name) => host.syscallNumber(name),
         reserve: (bytes) => host.reserve(bytes * bulk),

@@ -47,7 +47,6 @@ export class Replayer {
   ) {
     const { clock, attended, engine: recorded } = trace.header;
     this.#tracker = new Tracker(engine);
-    this.#tracker.isVersion1 = trace.header.version === 1;
     this.#answers = new Answers(trace.episodes, (call) => this.#call(call));
     this.#expected = new Expectations(trace, display);
     const options = { clock, inspect, engine: this.#tracker.engine };
@@ -91,7 +90,7 @@ export class Replayer {
     return {
       ...createDefaultChoices(0),
       isManual: true,
-      isVersion1: this.#tracker.isVersion1,
+      isVersion1: this.trace.header.version === 1,
       run: (ticket, allowance) => {
         const used = this.#tracker.run(ticket, allowance);
         // Straight after the step, as when it was recorded: or the job might be found deadlocked first.

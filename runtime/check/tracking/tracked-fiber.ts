@@ -80,10 +80,7 @@ export class TrackedFiber implements Fiber {
     this.#countsLines = tracker.sharesHeap;
     const instructions = Math.max(0, tracker.fuel(slice.instructions, this.used));
     const exact = slice.exact === true || tracker.goal !== undefined;
-    const stop = this.#inner.run(
-      { instructions, lines: this.#countsLines, exact, asVersion1: tracker.isVersion1 },
-      reply,
-    );
+    const stop = this.#inner.run({ instructions, lines: this.#countsLines, exact }, reply);
     this.used += this.#inner.used;
     tracker.progress.spend(this.#inner.used);
     if (this.#held) return this.#hold(this.#held);

@@ -12,8 +12,6 @@ export class Tracker {
   progress = new Progress();
   /** In a replay, where the turn ends: at a place, or wherever the thread can go no further. */
   goal: Place | 'rest' | undefined;
-  /** Whether a trace of version 1 is being replayed. */
-  isVersion1 = false;
   /** Whether the last step ran a fiber. */
   ranLua = false;
   /** Whether the last step ended because the thread had come to a mark beyond its goal. */

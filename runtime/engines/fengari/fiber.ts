@@ -1,4 +1,4 @@
-import { decode } from '../../kernel/bytes.js';
+import { decode, isAscii } from '../../kernel/bytes.js';
 import type { Caller, Fiber, Frame, Local, Position, Reply, Slice, Stop } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
 import { LOCALS_LIMITS } from '../shared/copy-budget.js';
@@ -32,7 +32,7 @@ import type { Thread } from './vm/thread.js';
 import { describeFunction, Traceback } from './vm/traceback.js';
 
 /** `text` has a character for each byte. */
-const fromUtf8 = (text: string): string => (/[\u0080-\u00ff]/.test(text) ? decode(fromLatin1(text)) : text);
+const fromUtf8 = (text: string): string => (isAscii(text) ? text : decode(fromLatin1(text)));
 
 const callBoot: Step = (frame) =>
   frame.proceed(callWith(cpu.state.libraries.load('boot'), frame.depth, frame.args), passOn);
@@ -75,7 +75,6 @@ export class FengariFiber implements Fiber, Root {
     const fuel = Math.min(slice.instructions, MAX_FUEL) | 0;
     const outer = state.caller;
     state.caller = this.caller;
-    state.isVersion1 = slice.asVersion1 === true;
     const stop = withState(state, fuel, () => {
       cpu.thread = this.innermost;
       if (slice.lines) cpu.watch = slice.exact ? Watch.INSTRUCTIONS : Watch.LINES;

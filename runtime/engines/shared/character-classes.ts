@@ -5,7 +5,7 @@ export const PERCENT = 37;
 export const CARET = 94;
 export const OPEN_BRACKET = 91;
 export const CLOSE_BRACKET = 93;
-const DASH = 45;
+export const DASH = 45;
 const DOT = 46;
 
 const CLASSES: Readonly<Record<string, RegExp>> = {

@@ -1,10 +1,8 @@
-import { CARET, CLOSE_BRACKET, PERCENT, setMatches } from './character-classes.js';
+import { CARET, CLOSE_BRACKET, DASH, PERCENT, setMatches } from './character-classes.js';
 import { LibraryError } from './library-error.js';
 
 /** A set of more bytes is too slow to search in one step. */
 export const LONG_SET = 8192;
-
-const DASH = 45;
 
 /** A long `[set]` of a pattern, read a little at a time into a short one with the same members. */
 export class LongSet {

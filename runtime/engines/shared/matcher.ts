@@ -1,5 +1,5 @@
 /** Lua's pattern matching with an explicit stack, so that it can pause anywhere and go on later. */
-import { CARET, itemEnd, itemMatches, OPEN_BRACKET, PERCENT } from './character-classes.js';
+import { CARET, DASH, itemEnd, itemMatches, OPEN_BRACKET, PERCENT } from './character-classes.js';
 import { LibraryError } from './library-error.js';
 import { LONG_SET, LongSet } from './long-set.js';
 
@@ -29,7 +29,6 @@ const OPEN = 40;
 const CLOSE = 41;
 const STAR = 42;
 const PLUS = 43;
-const DASH = 45;
 const QUESTION = 63;
 const ZERO = 48;
 const NINE = 57;

@@ -48,9 +48,7 @@ async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConne
 async function work(flags: WorkerFlags, entry: URL): Promise<number> {
   await engineNamed(flags.engine);
   const connection = await connect(flags);
-  const caps = withDefaults(
-    Object.fromEntries(Object.entries(limitsOf(flags)).filter(([, most]) => most !== undefined)),
-  );
+  const caps = withDefaults(limitsOf(flags));
   const threads = new Threads(threadsOf(entry), flags.workers ?? availableParallelism(), {
     engine: flags.engine,
     caps,

@@ -128,7 +128,7 @@ export const BASE_FUNCTIONS: Record<string, Body | Value> = {
 
   assert(args) {
     if (isTruthy(checkAny(args, 1))) return args;
-    return args.length < 2 ? raising('assertion failed!', 1) : raising(args[1], cpu.state.isVersion1 ? 0 : 1);
+    return args.length < 2 ? raising('assertion failed!', 1) : raising(args[1], cpu.state.host.isVersion1 ? 0 : 1);
   },
 
   pcall(args) {

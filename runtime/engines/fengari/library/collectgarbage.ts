@@ -31,7 +31,7 @@ export const collectgarbage: Body = (args) => {
     case 'step':
       // A census cannot be shared out among calls, so steps add up until they have paid for one.
       state.stepped += STEP_SPEED * Math.max(setting, LEAST_STEP) * 1024;
-      return state.stepped >= ledger.used || state.isVersion1 ? step : false;
+      return state.stepped >= ledger.used || state.host.isVersion1 ? step : false;
     case 'count':
       return float(ledger.used / 1024);
     case 'isrunning':

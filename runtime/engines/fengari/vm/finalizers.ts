@@ -18,7 +18,7 @@ const MAX_MESSAGE = 4096;
 
 export function setMetatable(table: Table, metatable: Table | null): void {
   table.metatable = metatable;
-  if (metafield(metatable, EVENT.gc) === undefined || cpu.state.isVersion1) return;
+  if (metafield(metatable, EVENT.gc) === undefined || cpu.state.host.isVersion1) return;
   cpu.state.finalizable ??= new Set();
   cpu.state.finalizable.add(table);
   book(SIZE.mapEntry);

@@ -144,7 +144,7 @@ export class Marker {
 
   private *traceTable(table: Table): Pausing {
     const mode = metafield(table.metatable, EVENT.mode);
-    const letters = isString(mode) && !cpu.state.isVersion1 ? textOf(mode) : '';
+    const letters = isString(mode) && !cpu.state.host.isVersion1 ? textOf(mode) : '';
     const hasWeakKeys = letters.includes('k');
     const hasWeakValues = letters.includes('v');
     const { list, listLength, slots, slotCount, dictionary } = table;

@@ -62,8 +62,6 @@ export class State {
 
   /** The bytes of code that this heap has had translated, by chunk. */
   translated: Map<Chunk, number> | undefined = undefined;
-  /** While a trace of version 1 is replayed: nothing is weak or finalized, and `assert` adds no position. */
-  isVersion1 = false;
   random: Random | undefined = undefined;
   /** The bytes that `collectgarbage "step"` has stood for since the last census. */
   stepped = 0;
