@@ -10,13 +10,13 @@ export function serveThread(
   engineNamed: (name: string | undefined) => Promise<Engine | undefined>,
 ): (message: never) => Promise<void> | undefined {
   const receivers = new Map<number, Receiver>();
-  const early: [number, unknown?][] = [];
+  const early: [number, unknown?, string?][] = [];
   let setup: Setup | undefined;
   let kernel: Kernel | undefined;
 
-  function deliver(ready: Kernel, message: [number, unknown?]): void {
-    const [id, content] = message;
-    if (content === OPENING) {
+  function deliver(ready: Kernel, message: [number, unknown?, string?]): void {
+    const [id, content, mark] = message;
+    if (mark === OPENING) {
       const link = {
         send: (reply: unknown) => post([id, reply]),
         close: () => void (receivers.delete(id) && post([id])),

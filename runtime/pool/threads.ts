@@ -2,6 +2,7 @@
 import type { Limits } from '../kernel/limits.js';
 import type { Link, Receiver, Transport } from './link.js';
 
+/** The third item of the message that opens a link. It stands apart from the content, which a caller chooses. */
 export const OPENING = 'open';
 
 /** The first message to a thread. */
@@ -43,7 +44,7 @@ export class Threads implements Transport {
       least && (least.receivers.size === 0 || this.#threads.size >= this.count) ? least : this.#add();
     const id = ++this.#opened;
     receivers.set(id, receiver);
-    port.post([id, OPENING]);
+    port.post([id, null, OPENING]);
     return {
       send: (message) => void (receivers.has(id) && port.post([id, message])),
       close: () => void (receivers.delete(id) && port.post([id])),

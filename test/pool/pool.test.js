@@ -1,4 +1,4 @@
-import { firstValueFrom, lastValueFrom, Subject, toArray } from 'rxjs';
+import { firstValueFrom, lastValueFrom, Subject, take, toArray } from 'rxjs';
 import { describe, expect, test } from 'vitest';
 import { shell } from '../support/command.js';
 import { has } from '../support/packages.js';
@@ -245,6 +245,10 @@ describe.runIf(has('nats-server'))('over NATS', () => {
       connection.publish(inbox, frame(number, text));
       expect(await firstValueFrom(replies)).toContain(reply);
     }
+
+    const ending = all(replies.pipe(take(2)));
+    connection.publish((await ask('{"version":1,"inbox":"_INBOX.orrery.test"}')).inbox, frame(0, '"open"'));
+    expect(await ending).toEqual([expect.stringContaining('refused'), 'the worker has ended the script']);
 
     await (await testPool({ nats: other })).load({ source: '' });
     await expect(pool.evaluate('')).rejects.toThrow('at its limit of 1 scripts');
