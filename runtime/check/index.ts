@@ -1,7 +1,7 @@
 export { type RecordingKernel, type RecordOptions, record } from './record/record.js';
 export { type ReplayOptions, replay } from './replay/replay.js';
 export { type CheckResult, check } from './search/check.js';
-export type { Failure } from './search/explain.js';
 export type { CheckOptions, CheckProgress } from './search/options.js';
-export type { FailureNote, FailureStep } from './search/story.js';
+export type { Failure } from './search/report/explain.js';
+export type { FailureNote, FailureStep } from './search/report/story.js';
 export { type RecordedRun, type RecordedScript, TraceError } from './trace/error.js';

@@ -145,7 +145,7 @@ export interface Evaluation extends Omit<Variable, 'type'> {
 }
 
 /** The answer to a `Focus`. */
-export interface Sight {
+export interface DebugSnapshot {
   readonly threads: readonly { readonly koid: number; readonly name: string }[];
   readonly frames: readonly { readonly name: string; readonly file: string; readonly line: number }[];
   /** The members at each of the opened paths, by the path as JSON. */
@@ -178,14 +178,14 @@ export interface Update {
   readonly fresh?: { readonly story: readonly Scene[] };
   readonly debug: DebugState;
   /** These two only if they were asked for. */
-  readonly sight?: Sight;
+  readonly sight?: DebugSnapshot;
   readonly flame?: Flame;
 }
 
 const MOVES = ['in', 'over', 'out', 'back', 'reverse', 'restart'] as const;
 export type Move = (typeof MOVES)[number];
 
-export interface Look {
+export interface PollRequest {
   readonly type: 'look';
   readonly selected: number;
   readonly focus?: Focus | undefined;
@@ -195,7 +195,7 @@ export interface Look {
 }
 
 export type Request =
-  | Look
+  | PollRequest
   | { readonly type: 'pause' | 'step' | 'resume' | 'clear-profile' }
   | { readonly type: 'task'; readonly action: TaskAction; readonly koid: number }
   | { readonly type: 'move'; readonly move: Move; readonly thread: number }

@@ -17,7 +17,7 @@ export class Peer implements Receiver {
   /** Messages from before there was a link. */
   readonly #unsent: unknown[] = [];
   #link: Link | undefined;
-  #made = 0;
+  #lastRequestId = 0;
 
   constructor(
     private readonly handlers: Handlers,
@@ -32,7 +32,7 @@ export class Peer implements Receiver {
 
   /** The id that the next request will have. */
   get nextId(): number {
-    return this.#made + 1;
+    return this.#lastRequestId + 1;
   }
 
   attach(link: Link): void {
@@ -44,8 +44,8 @@ export class Peer implements Receiver {
   request<Reply = unknown>(name: string, ...args: unknown[]): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.loss !== undefined) return reject(new LuaError('lost', this.loss));
-      this.#waiting.set(++this.#made, { resolve, reject });
-      this.#send([this.#made, name, args]);
+      this.#waiting.set(++this.#lastRequestId, { resolve, reject });
+      this.#send([this.#lastRequestId, name, args]);
     });
   }
 

@@ -14,7 +14,7 @@ import { type Handlers, Peer } from './peer.js';
 import { fromWire, toWire, type Wire } from './wire.js';
 
 /** What the caller's function threw stays with the caller, under this id. */
-class CallerError extends Error {
+class HostFunctionError extends Error {
   constructor(
     message: string,
     readonly id: number,
@@ -28,12 +28,12 @@ const MESSAGES_AHEAD = 32;
 const END = Symbol('end');
 
 export function serve(kernel: Kernel, link: Link, caps: Limits | undefined): Receiver {
-  const served = new Served(kernel, caps);
+  const served = new ServedScript(kernel, caps);
   served.peer.attach(link);
   return served.peer;
 }
 
-class Served {
+class ServedScript {
   readonly peer: Peer;
   /** It takes messages from the start, and becomes an instance once its main chunk has run. */
   #script: Script | undefined;
@@ -42,17 +42,17 @@ class Served {
   readonly #calls = new Map<number, AbortController>();
   readonly #pumps = new Map<StreamName, Promise<void>>();
   /** Each ends a pump's wait for the caller. */
-  readonly #hurry = new Set<() => void>();
+  readonly #pumpWakers = new Set<() => void>();
   /** Lua's functions, with how often each was sent: a release may cross the next one on its way. */
   readonly #lent = new Map<number, { readonly run: LuaFunction; sent: number }>();
   readonly #ids = new WeakMap<object, number>();
-  #made = 0;
+  #lastFunctionId = 0;
 
   constructor(
     private readonly kernel: Kernel,
     private readonly caps: Limits | undefined,
   ) {
-    const errors = { write: (error: unknown) => this.#writeError(error), read: readCallerError };
+    const errors = { write: (error: unknown) => this.#writeError(error), read: readHostFunctionError };
     this.peer = new Peer(this.#handlers(), errors, () => this.#script?.kill());
   }
 
@@ -120,7 +120,7 @@ class Served {
     this.#script = script;
     void script.exited.then(async (ending) => {
       this.#isOver = true;
-      for (const hurry of this.#hurry) hurry();
+      for (const hurry of this.#pumpWakers) hurry();
       await Promise.all(STREAMS.map((stream) => this.#pump(script, stream)));
       this.peer.notify('exit', ending, script.stats());
     });
@@ -151,8 +151,8 @@ class Served {
         const taken = this.peer.request('output', stream, this.#write(piece)).catch(() => {});
         if (this.#isOver || (stream === 'messages' && ++unheeded % MESSAGES_AHEAD !== 0)) continue;
         await new Promise<void>((resolve) => {
-          const goOn = (): void => resolve(void this.#hurry.delete(goOn));
-          this.#hurry.add(goOn);
+          const goOn = (): void => resolve(void this.#pumpWakers.delete(goOn));
+          this.#pumpWakers.add(goOn);
           void taken.then(goOn);
         });
       }
@@ -174,7 +174,7 @@ class Served {
 
   #write(value: unknown): Wire {
     return toWire(value, 'the result', (run) => {
-      const id = this.#ids.get(run) ?? ++this.#made;
+      const id = this.#ids.get(run) ?? ++this.#lastFunctionId;
       const loan = this.#lent.get(id) ?? { run: run as LuaFunction, sent: 0 };
       loan.sent++;
       this.#ids.set(run, id);
@@ -187,14 +187,14 @@ class Served {
     if (!(error instanceof LuaError)) return { message: error instanceof Error ? error.message : String(error) };
     const { reason, message, file, line, traceback, value, cause } = error;
     const isLast = Boolean(this.#script?.actor.getSnapshot().context.ending);
-    const causeId = cause instanceof CallerError ? cause.id : undefined;
+    const causeId = cause instanceof HostFunctionError ? cause.id : undefined;
     return { reason, message, file, line, traceback, value: this.#write(value), causeId, isLast };
   }
 }
 
-function readCallerError(written: unknown): CallerError {
-  const { message, id } = written as CallerError;
-  return new CallerError(String(message), id);
+function readHostFunctionError(written: unknown): HostFunctionError {
+  const { message, id } = written as HostFunctionError;
+  return new HostFunctionError(String(message), id);
 }
 
 function fail(problem: string): never {

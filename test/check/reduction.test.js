@@ -84,7 +84,7 @@ async function outcomesOf(source, options) {
     );
     return {
       output: (bytes) => lines.push(new TextDecoder().decode(bytes)),
-      forgives: ({ kind }) => kind === 'deadlock',
+      tolerates: ({ kind }) => kind === 'deadlock',
     };
   };
   const author = (line) => line.split('\t')[0];

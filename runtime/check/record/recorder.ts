@@ -83,7 +83,7 @@ export class Recorder {
 
   /** How far the run has got. */
   get moment(): Moment {
-    const { mark, count } = this.tracker.progress.place;
+    const { mark, count } = this.tracker.progress.stopPoint;
     const { number, isTurn } = this.#action;
     if (!isTurn) return [number, '', 0];
     // A turn that has passed no mark is where the action before it ended.
@@ -116,7 +116,7 @@ export class Recorder {
     const turn = this.#turn;
     if (!turn) return;
     this.#turn = undefined;
-    const { work, place } = this.tracker.progress;
+    const { work, stopPoint: place } = this.tracker.progress;
     const { mark, count, instructions } = place;
     if (hasRested) this.sink.add(['run', this.#numberOf(turn.thread), work]);
     else if (mark || instructions)

@@ -1,4 +1,4 @@
-import { Pace } from '../pace.js';
+import { TimeSlicer } from '../time-slicer.js';
 import type { Replayer } from './replayer.js';
 
 /** Steps a replay from the host's event loop, as fast as it will go. An inspector may pause it. */
@@ -34,13 +34,13 @@ export class ReplayDriver {
   }
 
   async run(): Promise<void> {
-    const pace = new Pace();
+    const timeSlicer = new TimeSlicer();
     while (!this.#isOver) {
       if (this.paused) await new Promise<void>((resolve) => this.#awaitWaking(resolve));
-      else if (pace.isDue) await pace.rest();
+      else if (timeSlicer.isDue) await timeSlicer.yieldToHost();
       else this.#step();
     }
-    pace.dispose();
+    timeSlicer.dispose();
   }
 
   #step(): void {

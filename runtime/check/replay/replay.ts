@@ -1,12 +1,12 @@
 /**
  * Replay repeats a recorded run without its host. A `Replayer` takes a new kernel through the trace: `ReplayedTurn`
- * runs a thread to where it stopped before, `Answers` speaks for the host, and `Expectations` compares the output and
- * the endings with those recorded. `ReplayDriver` takes the steps from the event loop, and can be paused.
+ * runs a thread to where it stopped before, `RecordedAnswers` speaks for the host, and `ExpectedOutput` compares the
+ * output and the endings with those recorded. `ReplayDriver` takes the steps from the event loop, and can be paused.
  */
 import { fields, KERNEL_CHECKS, type KernelOptions, must } from '../../host/options.js';
 import type { RecordedRun } from '../trace/error.js';
 import { readTrace } from '../trace/read.js';
-import { recordedRun } from './expectations.js';
+import { recordedRun } from './expected-output.js';
 import { ReplayDriver } from './replay-driver.js';
 import { Replayer } from './replayer.js';
 

@@ -4,9 +4,9 @@ import type { Scheduler } from '../../kernel/scheduler.js';
 import { located } from '../../objects/task/endings.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Turn } from '../trace/format.js';
-import { type Place, Progress } from '../tracking/progress.js';
+import { Progress, type StopPoint } from '../tracking/progress.js';
 import type { Tracker } from '../tracking/tracker.js';
-import { Divergence } from './answers.js';
+import { Divergence } from './recorded-answers.js';
 
 /** A turn that takes this much longer than it did has lost its way. */
 const LEEWAY = { factor: 20, instructions: 500 * SCHEDULING.slice };
@@ -18,7 +18,7 @@ const LEEWAY = { factor: 20, instructions: 500 * SCHEDULING.slice };
 export class ReplayedTurn {
   isOver = false;
   readonly #thread: Thread;
-  readonly #goal: Place | 'rest';
+  readonly #goal: StopPoint | 'rest';
   #workAllowed: number;
 
   constructor(

@@ -14,8 +14,8 @@ import type { Trace } from '../trace/read.js';
 import { restoreStreams, type StreamKind, watchEnding, watchOutput } from '../trace/streams.js';
 import { fromJson } from '../trace/values.js';
 import { Tracker } from '../tracking/tracker.js';
-import { Answers, Divergence } from './answers.js';
-import { type Display, Expectations } from './expectations.js';
+import { type Display, ExpectedOutput } from './expected-output.js';
+import { Divergence, RecordedAnswers } from './recorded-answers.js';
 import { ReplayedTurn } from './replayed-turn.js';
 
 /** A job that kept within its memory when it was recorded may need this many times as much in another release. */
@@ -29,8 +29,8 @@ function diverge(why: string): never {
 export class Replayer {
   readonly runtime: Runtime;
   readonly #tracker: Tracker;
-  readonly #answers: Answers;
-  readonly #expected: Expectations;
+  readonly #answers: RecordedAnswers;
+  readonly #expected: ExpectedOutput;
   readonly #jobs: (HostedJob | undefined)[] = [];
   readonly #threads: Ticket[] = [];
   #scripts = 0;
@@ -47,8 +47,8 @@ export class Replayer {
   ) {
     const { clock, attended, engine: recorded } = trace.header;
     this.#tracker = new Tracker(engine);
-    this.#answers = new Answers(trace.episodes, (call) => this.#call(call));
-    this.#expected = new Expectations(trace, display);
+    this.#answers = new RecordedAnswers(trace.episodes, (call) => this.#call(call));
+    this.#expected = new ExpectedOutput(trace, display);
     const options = { clock, inspect, engine: this.#tracker.engine };
     this.runtime = new Runtime(options, { choices: this.#createChoices(), attended });
     if (recorded === engine.name) return;

@@ -1,18 +1,21 @@
 /**
- * The checker. A `Strategy` gives plans, and a `Trial` makes one run of each: on a `Stage`, a `Stepper` moves the
- * kernel by the smallest steps that threads could notice, and `Fairness` says what may go next. Footprints and
- * `Sharing` tell which steps commute, `Properties` and `CycleWatch` find what does not end the program, and a failing
- * run is shrunk and told as a `Story`.
+ * The checker runs a program again and again under different schedules, until a run fails.
+ * - `strategies/` decides which schedule to try next, and gives it as a `Plan`.
+ * - `run/` makes one run of a plan, a `Trial`. A `Stepper` moves its kernel by the smallest steps that threads could
+ *   notice, and `Fairness` says what may go next. `Properties` and `CycleDetector` find the failures that do not end
+ *   the program.
+ * - `reduction/` works out which steps commute, so that only one order of them is tried.
+ * - `report/` shrinks a failing run and describes it as a `Story`, or says what a search without a failure covered.
  */
 import { DEFAULT_ENGINE } from '../../host/runtime.js';
 import { toBytes } from '../../kernel/bytes.js';
-import { Pace } from '../pace.js';
-import { type Coverage, coverageOf, type Tally } from './coverage.js';
-import { explain, type Failure } from './explain.js';
+import { TimeSlicer } from '../time-slicer.js';
 import { type CheckOptions, checkOptions, DEFAULTS, spawnOptionsOf } from './options.js';
-import { Strategy } from './strategy.js';
-import type { Subject } from './subject.js';
-import type { Trial } from './trial.js';
+import { type Coverage, coverageOf, type Tally } from './report/coverage.js';
+import { explain, type Failure } from './report/explain.js';
+import type { Trial } from './run/trial.js';
+import type { SearchSetup } from './setup.js';
+import { Strategy } from './strategies/strategy.js';
 import type { Finding } from './verdict.js';
 
 /** With neither `runs` nor `timeout`, a search of long runs stops after this many steps in all. */
@@ -26,11 +29,11 @@ export interface CheckResult extends Coverage {
 }
 
 /** What the command line and the kernel's own model checks may set, and others may not. */
-export type CheckInternals = Partial<Pick<Subject, 'input' | 'watch'>>;
+export type CheckInternals = Partial<Pick<SearchSetup, 'input' | 'watch'>>;
 
-async function search(options: CheckOptions, subject: Subject): Promise<CheckResult> {
-  const strategy = new Strategy(options, subject);
-  const hasOwnEnd = options.runs !== undefined || subject.deadline < Infinity;
+async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckResult> {
+  const strategy = new Strategy(options, setup);
+  const hasOwnEnd = options.runs !== undefined || setup.deadline < Infinity;
   const most = options.runs ?? DEFAULTS.runs[options.strategy ?? 'auto'];
   const tally: Tally = {
     runs: 0,
@@ -54,7 +57,7 @@ async function search(options: CheckOptions, subject: Subject): Promise<CheckRes
       break;
     }
     // A run that was given up for an instance has checked nothing.
-    if (trial.subject.isInstance || !trial.knowledge?.isInstance) tally.runs++;
+    if (trial.setup.isInstance || !trial.newFacts?.isInstance) tally.runs++;
     if (trial.finding) return fail(trial, trial.finding);
     tally.steps += trial.length;
     tally.hadLateChoices ||= trial.hadLateChoices;
@@ -66,7 +69,7 @@ async function search(options: CheckOptions, subject: Subject): Promise<CheckRes
   return { ok: true, runs: tally.runs, ...coverageOf(options, tally, strategy) };
 }
 
-function subjectOf(options: CheckOptions, pace: Pace): Subject {
+function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
   const { strategy = 'auto', engine = DEFAULT_ENGINE, reduce = true, withinLines, host } = options;
   const isAuto = strategy === 'auto';
   const { earlyTimers = isAuto ? DEFAULTS.earlyTimers : true } = options;
@@ -85,9 +88,9 @@ function subjectOf(options: CheckOptions, pace: Pace): Subject {
     allow: options.allow ?? [],
     steps: options.steps ?? DEFAULTS.steps,
     deadline: performance.now() + 1000 * Math.min(options.timeout ?? Infinity, options.limits?.seconds ?? Infinity),
-    pace,
+    timeSlicer,
     files: new Map(),
-    sites: new Set(),
+    sharedInstructions: new Set(),
     hasStart: false,
     isInstance: options.budget !== undefined,
   };
@@ -95,11 +98,11 @@ function subjectOf(options: CheckOptions, pace: Pace): Subject {
 
 export async function checkWith(options: CheckOptions, internals: CheckInternals): Promise<CheckResult> {
   checkOptions(options);
-  const pace = new Pace();
+  const timeSlicer = new TimeSlicer();
   try {
-    return await search(options, { ...subjectOf(options, pace), ...internals });
+    return await search(options, { ...setupOf(options, timeSlicer), ...internals });
   } finally {
-    pace.dispose();
+    timeSlicer.dispose();
   }
 }
 

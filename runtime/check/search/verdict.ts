@@ -23,7 +23,7 @@ export interface Finding {
   /** Set if the program would go on as if nothing had happened, so that a recording stops here. */
   readonly endsRun?: true;
   /** For a run without end: the number of the last step that is worth telling. */
-  readonly toldUntil?: number;
+  readonly lastReportedStep?: number;
 }
 
 export function judgeEnding({ reason, code, message }: Ending): Finding | undefined {

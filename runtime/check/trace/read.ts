@@ -78,7 +78,7 @@ function parseHeader(line: string, isAlone: boolean): Header {
 }
 
 /** False if the entry cannot stand here. */
-function file(trace: Trace, entry: Entry, line: number): boolean {
+function addEntry(trace: Trace, entry: Entry, line: number): boolean {
   if (trace.summary) return false;
   if (entry[0] === 'spawn' || (entry[0] === 'inside' && entry[1][0] === 'spawn')) trace.scripts++;
   switch (entry[0]) {
@@ -125,7 +125,7 @@ export function readTrace(saved: string | Uint8Array): Trace {
   const last = lines.at(-1)?.[0];
   for (const [number, text] of lines.slice(1)) {
     const entry = text === undefined ? undefined : parseEntry(text);
-    if (entry && file(trace, entry, number)) continue;
+    if (entry && addEntry(trace, entry, number)) continue;
     if (trace.summary) blame('damaged', `line ${number} comes after its end`);
     else if (number === last) blame('truncated', `it ends within line ${number}`);
     else blame('damaged', `line ${number} is not ${text === undefined ? 'UTF-8' : 'a valid entry'}`);

@@ -11,7 +11,7 @@ export const MARK = {
   kernel: 'kernel',
 } as const;
 
-export interface Place {
+export interface StopPoint {
   /** The last mark that the thread passed; empty if there was none. */
   readonly mark: string;
   /** How often it passed that mark in the turn. */
@@ -31,7 +31,7 @@ export class Progress {
   #lines = 0;
   readonly #counts = new Map<string, number>();
 
-  get place(): Place {
+  get stopPoint(): StopPoint {
     const instructions = this.#isAtMark ? 0 : this.instructions - this.#overshoot;
     return { mark: this.#mark, count: this.count(this.#mark), instructions };
   }

@@ -3,7 +3,7 @@ import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance, Ticket } from '../../kernel/run-queue.js';
 import { Execution } from '../../objects/task/execution.js';
 import { Thread } from '../../objects/task/thread.js';
-import { MARK, type Place, Progress } from './progress.js';
+import { MARK, Progress, type StopPoint } from './progress.js';
 import { TrackedFiber } from './tracked-fiber.js';
 
 /** Whether another thread, or an invariant, could see where between two syscalls this one is pre-empted. */
@@ -16,7 +16,7 @@ export class Tracker {
   /** Its user replaces it at the start of each turn. */
   progress = new Progress();
   /** In a replay, where the turn ends: at a place, or wherever the thread can go no further. */
-  goal: Place | 'rest' | undefined;
+  goal: StopPoint | 'rest' | undefined;
   /** Whether the last step ran a fiber. */
   ranLua = false;
   /** Whether the last step ended because the thread had come to a mark beyond its goal. */

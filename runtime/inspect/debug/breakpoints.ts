@@ -16,7 +16,7 @@ const MOST_BREAKPOINTS = 1000;
 export class Breakpoints {
   failures: FailureMode = 'never';
   /** How many people are looking. With none, `zx.breakpoint()` does not pause the kernel. */
-  audience = 0;
+  viewerCount = 0;
   #all: readonly Breakpoint[] = [];
   #lines = new Set<number>();
 

@@ -5,7 +5,7 @@
  * by running a trace again.
  */
 import { Subject, type Subscription } from 'rxjs';
-import { isTrue } from '../../check/aside.js';
+import { isTrue } from '../../check/evaluate.js';
 import type { Runtime } from '../../host/runtime.js';
 import { decode } from '../../kernel/bytes.js';
 import type { Driver } from '../../kernel/driver.js';
@@ -21,7 +21,7 @@ import { type Cause, Halt, type HaltReason } from './halt.js';
 import { Sources } from './sources.js';
 import { evaluate } from './variables.js';
 
-export type Pauser = Pick<Driver, 'paused' | 'pause' | 'resume' | 'stepOnce'>;
+export type PausableDriver = Pick<Driver, 'paused' | 'pause' | 'resume' | 'stepOnce'>;
 export type StepKind = 'in' | 'over' | 'out';
 
 /** Deeper stacks than this all count as equally deep. */
@@ -70,7 +70,7 @@ export class Debugger implements Tracer {
 
   constructor(
     readonly runtime: Runtime,
-    readonly driver: Pauser = runtime.driver,
+    readonly driver: PausableDriver = runtime.driver,
     readonly breakpoints = new Breakpoints(),
     private readonly countsLines = false,
   ) {
@@ -171,7 +171,7 @@ export class Debugger implements Tracer {
   }
 
   onBreakpoint(thread: Thread): boolean {
-    if (this.breakpoints.audience > 0 && this.#canPause && !this.goal?.isSeeking)
+    if (this.breakpoints.viewerCount > 0 && this.#canPause && !this.goal?.isSeeking)
       this.pause({ reason: 'breakpoint', thread });
     return true;
   }

@@ -1,6 +1,6 @@
 /** A replay under a debugger. To go back, it runs the trace again from the start, as far as a count of lines. */
 import { Subject } from 'rxjs';
-import type { Display } from '../../check/replay/expectations.js';
+import type { Display } from '../../check/replay/expected-output.js';
 import { ReplayDriver } from '../../check/replay/replay-driver.js';
 import { Replayer } from '../../check/replay/replayer.js';
 import type { Scene } from '../../check/trace/format.js';
@@ -64,7 +64,7 @@ export class Rewinder {
   readonly runs$ = new Subject<Run>();
   run: Run;
   /** The run that is looking for a place to go back to. Only one move is made at a time. */
-  #scout: Run | undefined;
+  #scan: Run | undefined;
 
   /** `display` is called for each run that is shown. */
   constructor(
@@ -80,8 +80,8 @@ export class Rewinder {
     return this.trace.summary?.story ?? [];
   }
 
-  get isScouting(): boolean {
-    return this.#scout !== undefined;
+  get isScanning(): boolean {
+    return this.#scan !== undefined;
   }
 
   /** To the first line. */
@@ -141,8 +141,8 @@ export class Rewinder {
   }
 
   dispose(): void {
-    this.#scout?.dispose();
-    this.#scout = undefined;
+    this.#scan?.dispose();
+    this.#scan = undefined;
     this.run.dispose();
   }
 
@@ -166,13 +166,13 @@ export class Rewinder {
 
   /** The number of the last line before `end` that will do, or 0. Undefined if another move has taken over. */
   async #findLast(end: number, test: (run: Run) => Pick<Goal, 'mayBeAt' | 'isAt'>): Promise<number | undefined> {
-    this.#scout?.dispose();
-    const scout = new Run(this.trace, this.engine, () => {}, this.breakpoints);
-    const { mayBeAt, isAt } = test(scout);
-    const core = scout.debugger;
+    this.#scan?.dispose();
+    const scan = new Run(this.trace, this.engine, () => {}, this.breakpoints);
+    const { mayBeAt, isAt } = test(scan);
+    const core = scan.debugger;
     let found = 0;
-    this.#scout = scout;
-    await scout.go({
+    this.#scan = scan;
+    await scan.go({
       reason: 'goto',
       isSeeking: true,
       mayBeAt: (thread, line) => core.lines + 1 >= end || mayBeAt(thread, line),
@@ -181,9 +181,9 @@ export class Rewinder {
         return core.lines >= end;
       },
     });
-    if (this.#scout !== scout) return undefined;
-    scout.dispose();
-    this.#scout = undefined;
+    if (this.#scan !== scan) return undefined;
+    scan.dispose();
+    this.#scan = undefined;
     return found;
   }
 }

@@ -1,5 +1,5 @@
 /** A frame's variables as a tree, and expressions in it. A node is known by the names that lead to it. */
-import { type AsideOutcome, runAside } from '../../check/aside.js';
+import { type EvaluationOutcome, evaluateInHeap } from '../../check/evaluate.js';
 import { writeKey, writeView } from '../../check/lua-text.js';
 import { OPERATION } from '../../host/operation.js';
 import type { Member, Variables, View } from '../../kernel/engine.js';
@@ -66,14 +66,14 @@ export function evaluate<Answer>(
   variables: Variables | undefined,
   expression: string,
   take: (result: View) => Answer,
-): AsideOutcome<Answer> {
+): EvaluationOutcome<Answer> {
   const words = new Set(['_ENV', ...(expression.match(/[A-Za-z_]\w*/g) ?? [])]);
   const inScope = [...new Map([...byName(variables?.self.members() ?? []), ...(variables?.locals ?? [])])];
   const used = inScope.filter(([name]) => words.has(name));
   const pins = used.map(([, view]) => view.pin());
   const declaration = used.length > 0 ? `local ${used.map(([name]) => name)} = ...; ` : '';
   const source = `${declaration}return (function() return ${expression}\nend)()`;
-  const outcome = runAside(thread, [OPERATION.evaluate, source, ...pins], take);
+  const outcome = evaluateInHeap(thread, [OPERATION.evaluate, source, ...pins], take);
   for (const pin of pins) pin.release();
   return 'problem' in outcome ? { problem: outcome.problem.replace(/^\(expression\):\d+: /, '') } : outcome;
 }

@@ -1,6 +1,6 @@
 /** The playground's Check button. */
 import { type CheckResult, check } from '../../check/search/check.js';
-import { describePass } from '../../check/search/coverage.js';
+import { describePass } from '../../check/search/report/coverage.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { plural } from '../format.js';
 

@@ -5,7 +5,7 @@ import type { Runtime } from '../../host/runtime.js';
 import { spawnOnTerminal, type TerminalScript } from '../../host/shell.js';
 import { encode } from '../../kernel/bytes.js';
 import { Transcript } from '../probe/transcript.js';
-import { createFeed, openScreen } from '../viewer/screen.js';
+import { createFeed, openTerminal } from '../viewer/widgets/terminal.js';
 
 const FULL_RESET = '\x1bc';
 
@@ -21,7 +21,7 @@ export class Console {
     element: HTMLElement,
     private readonly runtime: Runtime,
   ) {
-    this.#terminal = openScreen(element, { takesInput: true });
+    this.#terminal = openTerminal(element, { takesInput: true });
     this.#terminal.onData((keys) => this.#running?.type(keys));
     this.#terminal.onResize(({ cols: columns, rows }) => this.#running?.resize({ columns, rows }));
     this.#showMore = createFeed(this.#terminal, () => {

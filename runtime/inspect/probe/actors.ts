@@ -7,7 +7,7 @@ import { HISTORY } from '../protocol.js';
 import { Ring } from './ring.js';
 
 /** A transition, kept as it came: it is put into words only if somebody looks. */
-export interface Move {
+export interface TransitionRecord {
   readonly time: number;
   readonly event: string;
   readonly from: StateValue;
@@ -17,10 +17,10 @@ export interface Move {
   readonly taken: readonly AnyTransitionDefinition[];
 }
 
-export interface Watched {
+export interface WatchedActor {
   readonly object: KernelObject;
   readonly actor: AnyActorRef;
-  readonly moves: Ring<Move>;
+  readonly moves: Ring<TransitionRecord>;
   /** The KoID of the last process seen with a handle to the object; at first, of its maker. */
   holder: number | undefined;
   /** The state and the sender that the next move starts from. */
@@ -31,14 +31,14 @@ export interface Watched {
 /** An actor's id is its object's type and KoID. */
 const koidOf = ({ id }: Pick<AnyActorRef, 'id'>): number => Number(id.slice(id.lastIndexOf('-') + 1));
 
-export const snapshotOf = ({ actor }: Watched): AnyMachineSnapshot => actor.getSnapshot();
+export const snapshotOf = ({ actor }: WatchedActor): AnyMachineSnapshot => actor.getSnapshot();
 
 /** Every live actor of a kernel, and those that ended last, each with its recent transitions. */
 export class Actors {
-  readonly byKoid = new Map<number, Watched>();
-  readonly #byActor = new Map<unknown, Watched>();
+  readonly byKoid = new Map<number, WatchedActor>();
+  readonly #byActor = new Map<unknown, WatchedActor>();
   readonly #byTable = new WeakMap<object, Process>();
-  readonly #ended = new Ring<Watched>(HISTORY.ended);
+  readonly #ended = new Ring<WatchedActor>(HISTORY.ended);
 
   constructor(private readonly core: Core) {
     for (const object of core.objects.values()) {
@@ -57,7 +57,7 @@ export class Actors {
     if (object) this.#add(object, actor).holder = maker instanceof Thread ? maker.process.koid : undefined;
   }
 
-  of(actor: unknown): Watched | undefined {
+  of(actor: unknown): WatchedActor | undefined {
     return this.#byActor.get(actor);
   }
 
@@ -93,8 +93,8 @@ export class Actors {
     }
   }
 
-  #add(object: KernelObject, actor: AnyActorRef): Watched {
-    const moves = new Ring<Move>(HISTORY.transitions);
+  #add(object: KernelObject, actor: AnyActorRef): WatchedActor {
+    const moves = new Ring<TransitionRecord>(HISTORY.transitions);
     const watched = { object, actor, moves, holder: undefined, value: '', sender: undefined };
     this.byKoid.set(object.koid, watched);
     this.#byActor.set(actor, watched);
@@ -102,7 +102,7 @@ export class Actors {
     return watched;
   }
 
-  #retire(watched: Watched): void {
+  #retire(watched: WatchedActor): void {
     const forgotten = this.#ended.add(watched);
     if (!forgotten) return;
     // The rest of this step's events may still speak of it.

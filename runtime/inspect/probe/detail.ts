@@ -9,7 +9,7 @@ import { Thread } from '../../objects/task/thread.js';
 import { arrowsOf, statePath } from '../chart/describe.js';
 import { formatBytes, formatCount, formatSeconds, shorten } from '../format.js';
 import { type Detail, type HandleRow, HISTORY, type StackFrame, type Transition } from '../protocol.js';
-import { type Actors, snapshotOf, type Watched } from './actors.js';
+import { type Actors, snapshotOf, type WatchedActor } from './actors.js';
 
 type Facts = Detail['facts'];
 
@@ -33,7 +33,7 @@ function ownFacts(object: KernelObject): Facts {
   ];
 }
 
-function factsOf(watched: Watched): Facts {
+function factsOf(watched: WatchedActor): Facts {
   const { object } = watched;
   const { ending, ...context } = snapshotOf(watched).context ?? {};
   const signals = object.nameSignals(object.signals).join(' ');
@@ -57,7 +57,7 @@ function nameSender(koid: number, actors: Actors): string {
   return object ? `${object.type} ${object.name || koid}` : `KoID ${koid}`;
 }
 
-function transitionsOf({ moves, object }: Watched, actors: Actors): Transition[] {
+function transitionsOf({ moves, object }: WatchedActor, actors: Actors): Transition[] {
   return moves.since(0).map(({ time, event, from, to, by, taken }) => ({
     time,
     event: taken[0]?.eventType === '' ? 'always' : event,
@@ -96,7 +96,11 @@ function stackOf({ fiber }: Thread): StackFrame[] {
 }
 
 /** In a paused kernel every thread stands still, so every stack can be read. */
-export function describeActor(watched: Watched, actors: Actors, isPaused: boolean): Omit<Detail, 'row' | 'actions'> {
+export function describeActor(
+  watched: WatchedActor,
+  actors: Actors,
+  isPaused: boolean,
+): Omit<Detail, 'row' | 'actions'> {
   const { object } = watched;
   const message = messageOf(object);
   return {

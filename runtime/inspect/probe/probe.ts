@@ -1,6 +1,7 @@
 /**
- * The kernel's side of an inspector. A `Probe` keeps a bounded `History` and has a debugger; a `Session` answers one
- * viewer from those, and only when asked. `viewer/` is the page, which `server/` serves and `playground/` embeds.
+ * The kernel's side of an inspector. A `Probe` keeps a bounded `History` and has a debugger; a `ViewerConnection`
+ * answers one viewer from those, and only when asked. `viewer/` is the page, which `server/` serves and `playground/`
+ * embeds.
  */
 import { Subject, type Subscription } from 'rxjs';
 import type { InspectionEvent } from 'xstate';
@@ -62,7 +63,7 @@ export class Probe {
   }
 
   get status(): Update['status'] {
-    if (this.rewinder?.isScouting) return 'running';
+    if (this.rewinder?.isScanning) return 'running';
     if (this.rewinder ? this.rewinder.run.isOver : this.runtime.root.ending) return 'ended';
     return this.#debugger.driver.paused ? 'paused' : 'running';
   }
@@ -78,7 +79,7 @@ export class Probe {
     };
   }
 
-  obey(request: Request): void {
+  handle(request: Request): void {
     const { status } = this;
     const core = this.#debugger;
     switch (request.type) {
@@ -122,7 +123,7 @@ export class Probe {
     this.stopProfiling();
     if (!shared) return;
     runtime.control.resumeAll();
-    this.obey({ type: 'resume' });
+    this.handle({ type: 'resume' });
     if (--shared.users > 0) return;
     shared.core.detach();
     SHARED.delete(runtime);

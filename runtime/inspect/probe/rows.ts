@@ -10,12 +10,12 @@ import { Task } from '../../objects/task/task.js';
 import { Thread } from '../../objects/task/thread.js';
 import { statePath } from '../chart/describe.js';
 import type { Row } from '../protocol.js';
-import { type Actors, snapshotOf, type Watched } from './actors.js';
+import { type Actors, snapshotOf, type WatchedActor } from './actors.js';
 
 export const describeEnding = ({ reason, code }: Ending): string => (reason === 'exited' ? `exited ${code}` : reason);
 
 /** An object that would stand directly under a job is shown under the process that holds it. */
-function parentOf(watched: Watched, actors: Actors): number {
+function parentOf(watched: WatchedActor, actors: Actors): number {
   const parent = actors.of(watched.actor._parent)?.object;
   if (watched.object instanceof Task || (parent && !(parent instanceof Job))) return parent?.koid ?? 0;
   watched.holder = actors.holderOf(watched.object.koid)?.koid ?? watched.holder;
@@ -29,7 +29,7 @@ function nameOf(object: KernelObject): string {
   return object instanceof Bti ? `device ${object.id}` : '';
 }
 
-function figuresOf({ object }: Watched): Partial<Row> {
+function figuresOf({ object }: WatchedActor): Partial<Row> {
   if (object instanceof Thread) return { cpu: object.runtime, note: object.obstacle };
   if (object instanceof Job) return { cpu: object.account.used.cpu, memory: object.account.used.memory };
   if (!(object instanceof Process)) return {};
@@ -38,7 +38,7 @@ function figuresOf({ object }: Watched): Partial<Row> {
   return { pid, cpu: used.cpu, memory: heapBytes, note: ending ? describeEnding(ending) : undefined, failed };
 }
 
-export function rowOf(watched: Watched, actors: Actors): Row {
+export function rowOf(watched: WatchedActor, actors: Actors): Row {
   const { koid, type } = watched.object;
   const name = nameOf(watched.object);
   const { value, status } = snapshotOf(watched);

@@ -18,7 +18,7 @@ const HOST: Lane = { koid: 0, pid: 0, name: 'host' };
 const LABEL_LENGTH = 160;
 const CONTENT_BYTES = 80;
 /** Other signals only repeat what a message or a change of state has said. */
-const NEWSWORTHY = /^(PEER_CLOSED|SIGNALED|USER_\d)$/;
+const SHOWN_SIGNALS = /^(PEER_CLOSED|SIGNALED|USER_\d)$/;
 
 interface Draft {
   readonly serial: number;
@@ -194,7 +194,7 @@ export class Sequence {
     if (!object) return '';
     const known = this.#lastSignals.get(object) ?? [];
     this.#lastSignals.set(object, signals);
-    return signals.filter((name) => NEWSWORTHY.test(name) && !known.includes(name)).join(' ');
+    return signals.filter((name) => SHOWN_SIGNALS.test(name) && !known.includes(name)).join(' ');
   }
 
   #describeState({ koid }: ObjectName, state: string): string | undefined {

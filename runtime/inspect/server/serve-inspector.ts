@@ -1,7 +1,7 @@
 /**
  * The inspector's server, on loopback. `server.ts` puts each request to the `Gate`, serves what is in `page.ts`, and
- * connects WebSockets to one `Probe`: a viewer through a `Session`, and a receiver of `@xstate/inspect` through a
- * `LegacyFeed`.
+ * connects WebSockets to one `Probe`: a viewer through a `ViewerConnection`, and a receiver of `@xstate/inspect`
+ * through a `LegacyFeed`.
  */
 import { type Kernel, runtimeOf } from '../../host/kernel.js';
 import { type Check, fields, must } from '../../host/options.js';

@@ -5,9 +5,9 @@ import { type RawData, type WebSocket, WebSocketServer } from 'ws';
 import type { Runtime } from '../../host/runtime.js';
 import type { Rewinder } from '../debug/rewinder.js';
 import { Probe } from '../probe/probe.js';
-import { Session } from '../probe/session.js';
+import { ViewerConnection } from '../probe/viewer-connection.js';
 import { asRequest } from '../protocol.js';
-import { Gate } from './gate.js';
+import { AccessGuard } from './access-guard.js';
 import { LegacyFeed } from './legacy-feed.js';
 import { HEADERS, resource } from './page.js';
 import type { InspectorOptions, InspectorServer } from './serve-inspector.js';
@@ -28,14 +28,14 @@ function parse(data: RawData): { readonly type?: unknown } | undefined {
 }
 
 function serveViewer(socket: WebSocket, probe: Probe): void {
-  const session = new Session(probe, (update) => socket.send(JSON.stringify(update)));
-  socket.on('close', () => session.close());
+  const connection = new ViewerConnection(probe, (update) => socket.send(JSON.stringify(update)));
+  socket.on('close', () => connection.close());
   socket.on('message', (data) => {
     const request = asRequest(parse(data));
     if (!request) socket.close(CLOSE_POLICY_VIOLATION, 'not a request of the viewer');
     // A viewer that asks again without having read its last answer would make answers pile up.
     else if (socket.bufferedAmount > UNREAD_BYTES) socket.terminate();
-    else session.receive(request);
+    else connection.receive(request);
   });
 }
 
@@ -48,8 +48,8 @@ function serveReceiver(socket: WebSocket, probe: Probe): void {
   });
 }
 
-function respond(request: IncomingMessage, response: ServerResponse, gate: Gate): void {
-  const objection = gate.objection(request);
+function respond(request: IncomingMessage, response: ServerResponse, gate: AccessGuard): void {
+  const objection = gate.reasonToRefuse(request);
   const found = objection ? undefined : resource(pathOf(request), gate.token);
   const { type, body } = found ?? { type: 'text/plain', body: `${objection ?? 'there is no such page'}\n` };
   response.writeHead(found ? 200 : objection ? 403 : 404, { ...HEADERS, 'content-type': `${type}; charset=utf-8` });
@@ -71,14 +71,14 @@ export async function startServer(
   subject: Runtime | Rewinder,
   { port = 0, origins = [] }: InspectorOptions,
 ): Promise<InspectorServer & { readonly probe: Probe }> {
-  const gate = new Gate(origins);
+  const gate = new AccessGuard(origins);
   const server = createServer((request, response) => respond(request, response, gate));
   const boundPort = await listen(server, port);
   const probe = new Probe(subject);
   const sockets = new WebSocketServer({ noServer: true, maxPayload: REQUEST_BYTES });
   server.on('upgrade', (request, connection, head) => {
     connection.on('error', () => connection.destroy());
-    if (gate.objection(request)) {
+    if (gate.reasonToRefuse(request)) {
       connection.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n', () => connection.destroy());
       return;
     }

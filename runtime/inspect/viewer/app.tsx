@@ -1,17 +1,17 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { ChartPanel } from './chart-panel.js';
-import { DetailsPanel } from './details-panel.js';
-import { FlamePanel } from './flame-panel.js';
-import { type Area, Zoom } from './panel.js';
-import { SequencePanel } from './sequence-panel.js';
-import { SourcePanel } from './source-panel.js';
-import { StackPanel } from './stack-panel.js';
+import { ChartPanel } from './panels/chart-panel.js';
+import { DetailsPanel } from './panels/details-panel.js';
+import { FlamePanel } from './panels/flame-panel.js';
+import { SequencePanel } from './panels/sequence-panel.js';
+import { SourcePanel } from './panels/source-panel.js';
+import { StackPanel } from './panels/stack-panel.js';
+import { StoryPanel } from './panels/story-panel.js';
+import { TerminalPanel } from './panels/terminal-panel.js';
+import { TreePanel } from './panels/tree-panel.js';
 import type { Store } from './store.js';
-import { StoryPanel } from './story-panel.js';
-import { TerminalPanel } from './terminal-panel.js';
 import { Toolbar, togglePause } from './toolbar.js';
-import { TreePanel } from './tree-panel.js';
+import { type Area, Zoom } from './widgets/panel.js';
 
 export interface Setting {
   /** A viewer that has the page to itself shows its name, and takes keys wherever the focus is. */

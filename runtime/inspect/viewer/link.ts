@@ -1,7 +1,7 @@
 /** The ways a viewer reaches a probe. */
 import { type Kernel, runtimeOf } from '../../host/kernel.js';
 import { Probe } from '../probe/probe.js';
-import { Session } from '../probe/session.js';
+import { ViewerConnection } from '../probe/viewer-connection.js';
 import { asRequest, type Request, type Update } from '../protocol.js';
 import type { Connect } from './store.js';
 
@@ -13,11 +13,11 @@ export function linkToKernel(kernel: Kernel): Connect {
 export function linkToProbe(open: () => Probe): Connect {
   return ({ onUpdate }) => {
     const probe = open();
-    const session = new Session(probe, onUpdate);
+    const connection = new ViewerConnection(probe, onUpdate);
     return {
-      send: (request) => session.receive(request),
+      send: (request) => connection.receive(request),
       close() {
-        session.close();
+        connection.close();
         probe.close();
       },
     };

@@ -1,5 +1,6 @@
 import type { Scene } from '../../check/trace/format.js';
 import {
+  type DebugSnapshot,
   type DebugState,
   type Detail,
   type Entry,
@@ -9,7 +10,6 @@ import {
   type Move,
   type Request,
   type Row,
-  type Sight,
   type Update,
 } from '../protocol.js';
 
@@ -22,7 +22,7 @@ export type Connect = (listener: { onUpdate(update: Update): void; onLoss(): voi
 
 export type ViewName = 'actors' | 'debugger' | 'profile';
 
-const MILLISECONDS_BETWEEN_LOOKS = 120;
+const POLL_MILLISECONDS = 120;
 const CLEAR_SCREEN = '\x1bc';
 
 /** The viewer's copy of the kernel's state. It asks for news only when it has drawn the last, and can be seen. */
@@ -39,7 +39,7 @@ export class Store {
   hasThreadLanes = false;
   debug: DebugState = { halt: null, breakpoints: [], failures: 'never', isReplay: false };
   focus: Focus = { thread: 0, frame: 0, source: 0, opened: [['Locals'], ['Upvalues']] };
-  sight: Sight | undefined;
+  sight: DebugSnapshot | undefined;
   /** Of the source that is shown. */
   lines: readonly string[] = [];
   story: readonly Scene[] = [];
@@ -59,7 +59,7 @@ export class Store {
     private readonly draw: () => void,
   ) {
     this.#link = connect({ onUpdate: (update) => this.#accept(update), onLoss: () => this.#lose() });
-    this.#look();
+    this.#poll();
   }
 
   get isLive(): boolean {
@@ -77,7 +77,7 @@ export class Store {
   show(changes: Partial<Pick<Store, 'view' | 'hasThreadLanes' | 'focus'>>): void {
     Object.assign(this, changes);
     this.draw();
-    this.#look();
+    this.#poll();
   }
 
   /** A replay that has ended can still go back. */
@@ -86,7 +86,7 @@ export class Store {
     if (request.type === 'goto') this.scene = request.to === 'scene' ? request.index : undefined;
     if (['move', 'step', 'resume'].includes(request.type)) this.scene = undefined;
     this.#link.send(request);
-    this.#look();
+    this.#poll();
   }
 
   move(move: Move): void {
@@ -105,7 +105,7 @@ export class Store {
     this.#link.close();
   }
 
-  #look(): void {
+  #poll(): void {
     clearTimeout(this.#timer);
     this.#isStale = this.#isAwaiting;
     if (this.#isAwaiting || this.status === 'disconnected') return;
@@ -120,8 +120,8 @@ export class Store {
     });
   }
 
-  #lookLater(): void {
-    this.#timer = setTimeout(() => (document.hidden ? this.#lookLater() : this.#look()), MILLISECONDS_BETWEEN_LOOKS);
+  #pollLater(): void {
+    this.#timer = setTimeout(() => (document.hidden ? this.#pollLater() : this.#poll()), POLL_MILLISECONDS);
   }
 
   #accept(update: Update): void {
@@ -142,8 +142,8 @@ export class Store {
     this.#chooseForUser();
     this.#isAwaiting = false;
     this.draw();
-    if (this.#isStale) this.#look();
-    else this.#lookLater();
+    if (this.#isStale) this.#poll();
+    else this.#pollLater();
   }
 
   /** Each new halt takes the focus, and brings the debugger forward unless the user only paused. */

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { formatBytes, plural } from '../format.js';
 import { ICON_URL } from '../icon.js';
-import { toneOf } from './badge.js';
 import type { Store, ViewName } from './store.js';
+import { toneOf } from './widgets/badge.js';
 
 const VIEWS: readonly (readonly [ViewName, string])[] = [
   ['actors', 'Monitor'],

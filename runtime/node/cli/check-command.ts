@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { isatty } from 'node:tty';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Failure } from '../../check/search/explain.js';
 import { type CheckOptions, type CheckProgress, DEFAULTS, FAULTS, STRATEGIES } from '../../check/search/options.js';
+import type { Failure } from '../../check/search/report/explain.js';
 import { ALLOWANCES } from '../../check/search/verdict.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
@@ -78,7 +78,7 @@ function standardInput(): () => Uint8Array {
   };
 }
 
-function tellFailure(runs: number, { seed, message }: Failure, { record, strategy }: CheckFlags): void {
+function reportFailure(runs: number, { seed, message }: Failure, { record, strategy }: CheckFlags): void {
   const origin = strategy === 'random' || strategy === 'pct' ? `, with seed ${seed}` : '';
   report(`check failed after ${runsOf(runs)}${origin}: ${message}`);
   report(record === undefined ? 'add --record TRACE to keep this run' : `repeat it with: orrery replay ${record}`);
@@ -92,7 +92,7 @@ async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<n
   if (record !== undefined) TraceFile.check(record);
   const [{ checkWith }, { describePass }] = await Promise.all([
     import('../../check/search/check.js'),
-    import('../../check/search/coverage.js'),
+    import('../../check/search/report/coverage.js'),
   ]);
   const { onProgress, clear } = showProgress();
   const search = {
@@ -122,7 +122,7 @@ async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<n
     file.close();
   }
   if (flags.json) process.stdout.write(`${JSON.stringify(result)}\n`);
-  if (result.failure) tellFailure(result.runs, result.failure, flags);
+  if (result.failure) reportFailure(result.runs, result.failure, flags);
   else if (!flags.json) process.stdout.write(describePass(result));
   if (result.failure && wantsInspector(flags)) await replayTrace('the failing run', result.failure.trace, flags);
   return result.ok ? 0 : EXIT.failure;

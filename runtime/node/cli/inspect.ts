@@ -48,7 +48,7 @@ export async function startInspector(
   });
   const core = server.probe.debugger;
   core.breakpoints.failures = 'fatal';
-  core.breakpoints.audience++;
+  core.breakpoints.viewerCount++;
   if (inspectBrk) core.pause();
   else core.resume();
   report(`inspector at ${server.url}`);

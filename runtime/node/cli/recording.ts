@@ -3,13 +3,13 @@ import type { KernelOptions } from '../../host/options.js';
 import { Runtime } from '../../host/runtime.js';
 import { TraceFile } from './trace-file.js';
 
-export interface Session {
+export interface CommandRuntime {
   readonly runtime: Runtime;
   /** Call it once the kernel is disposed. False if the trace could not be written. */
   finish(imposedStatus: number | undefined): boolean;
 }
 
-export async function startSession(options: KernelOptions, traceName: string | undefined): Promise<Session> {
+export async function startRuntime(options: KernelOptions, traceName: string | undefined): Promise<CommandRuntime> {
   if (traceName === undefined) return { runtime: new Runtime(options, { attended: false }), finish: () => true };
   const file = new TraceFile(traceName);
   const { RecordingRuntime } = await import('../../check/record/recording-runtime.js');

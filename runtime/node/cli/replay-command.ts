@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Display } from '../../check/replay/expectations.js';
+import type { Display } from '../../check/replay/expected-output.js';
 import type { Trace } from '../../check/trace/read.js';
 import type { Rewinder, Run } from '../../inspect/debug/rewinder.js';
 import { engineNamed } from './flags.js';

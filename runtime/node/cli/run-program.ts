@@ -5,7 +5,7 @@ import { encode } from '../../kernel/bytes.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
 import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
-import { startSession } from './recording.js';
+import { startRuntime } from './recording.js';
 import { TraceFile } from './trace-file.js';
 import { hasTerminal, terminalStreams } from './tty.js';
 import { EXIT, report } from './usage.js';
@@ -36,7 +36,7 @@ export async function runProgram(
   wantsTerminal = flags.system !== undefined,
 ): Promise<number> {
   if (flags.profile !== undefined) TraceFile.check(flags.profile, '--profile', 'profile');
-  const { runtime, finish } = await startSession(await kernelOptions(flags), flags.record);
+  const { runtime, finish } = await startRuntime(await kernelOptions(flags), flags.record);
   const inspector = await startInspector(flags, runtime);
   const saveProfile = flags.profile === undefined ? undefined : await startProfile(runtime, flags.profile);
   let imposed: number | undefined;

@@ -62,13 +62,14 @@ export class DebugAdapter extends DebugSession {
   readonly #decoders = { stdout: new TextDecoder(), stderr: new TextDecoder() };
   #core: Debugger | undefined;
   #rewinder: Rewinder | undefined;
-  #given: LaunchArguments = {};
+  #launchArguments: LaunchArguments = {};
   /** What a request has left to be done once its response is sent. */
-  #afterwards: (() => unknown) | undefined;
+  #afterResponse: (() => unknown) | undefined;
 
   readonly #handlers: Record<string, Handler> = {
     launch: (args: LaunchArguments) => this.#launch(args),
-    configurationDone: () => this.#then(() => this.#debugger.resume(this.#given.stopOnEntry ? ANY_LINE : undefined)),
+    configurationDone: () =>
+      this.#runAfterResponse(() => this.#debugger.resume(this.#launchArguments.stopOnEntry ? ANY_LINE : undefined)),
     setBreakpoints: (args: Dap.SetBreakpointsArguments) => this.#setBreakpoints(args),
     setExceptionBreakpoints: ({ filters }: Dap.SetExceptionBreakpointsArguments) => {
       this.#breakpoints.failures = (['every', 'fatal'] as const).find((mode) => filters.includes(mode)) ?? 'never';
@@ -107,7 +108,7 @@ export class DebugAdapter extends DebugSession {
       content: (this.#debugger.sources.all.get(sourceReference) ?? fail('there is no such source')).text,
       mimeType: 'text/x-lua',
     }),
-    pause: () => this.#then(() => this.#debugger.halt ?? this.#debugger.pause()),
+    pause: () => this.#runAfterResponse(() => this.#debugger.halt ?? this.#debugger.pause()),
     continue: () => {
       this.#forward(() => this.#debugger.resume());
       return { allThreadsContinued: true };
@@ -119,7 +120,7 @@ export class DebugAdapter extends DebugSession {
       this.#backward((rewinder) => rewinder.stepBack(this.#debugger.threadOf(threadId))),
     reverseContinue: () => this.#backward((rewinder) => rewinder.reverse()),
     restart: () => this.#backward((rewinder) => rewinder.restart()),
-    terminate: () => this.#then(() => this.sendEvent(new TerminatedEvent())),
+    terminate: () => this.#runAfterResponse(() => this.sendEvent(new TerminatedEvent())),
   };
 
   constructor() {
@@ -127,7 +128,7 @@ export class DebugAdapter extends DebugSession {
     this.setDebuggerLinesStartAt1(true);
     this.setDebuggerColumnsStartAt1(true);
     this.#breakpoints.failures = 'fatal';
-    this.#breakpoints.audience++;
+    this.#breakpoints.viewerCount++;
   }
 
   protected override initializeRequest(response: Dap.InitializeResponse): void {
@@ -155,14 +156,14 @@ export class DebugAdapter extends DebugSession {
         body: { error: { id: 1, format: '{message}', variables: { message } } },
       });
     }
-    const action = this.#afterwards;
-    this.#afterwards = undefined;
+    const action = this.#afterResponse;
+    this.#afterResponse = undefined;
     action?.();
   }
 
-  #then(action: () => unknown): void {
+  #runAfterResponse(action: () => unknown): void {
     if (!this.#core) fail('nothing has been launched');
-    this.#afterwards = action;
+    this.#afterResponse = action;
   }
 
   get #debugger(): Debugger {
@@ -176,7 +177,7 @@ export class DebugAdapter extends DebugSession {
   async #launch(given: LaunchArguments): Promise<void> {
     if (this.#core) fail('a program has been launched already');
     checkArguments(given);
-    this.#given = given;
+    this.#launchArguments = given;
     this.#rewinder = await launch(given, given.noDebug ? new Breakpoints() : this.#breakpoints, {
       onOutput: (stream, bytes) =>
         this.sendEvent(new OutputEvent(this.#decoders[stream].decode(bytes, { stream: true }), stream)),
@@ -188,11 +189,13 @@ export class DebugAdapter extends DebugSession {
       },
     });
     const canRewind = this.#rewinder !== undefined;
-    this.#tell('capabilities', { capabilities: { supportsStepBack: canRewind, supportsRestartRequest: canRewind } });
+    this.#sendEvent('capabilities', {
+      capabilities: { supportsStepBack: canRewind, supportsRestartRequest: canRewind },
+    });
     this.sendEvent(new InitializedEvent());
   }
 
-  #tell(event: string, body: object): void {
+  #sendEvent(event: string, body: object): void {
     this.sendEvent({ seq: 0, type: 'event', event, body });
   }
 
@@ -208,7 +211,7 @@ export class DebugAdapter extends DebugSession {
     core.halts$.subscribe(({ cause: { reason, message }, thread }) => {
       const threadId = (thread?.isTerminated === false ? thread : core.threads[0])?.koid ?? NO_THREAD.id;
       this.#references.reset();
-      this.#tell('stopped', {
+      this.#sendEvent('stopped', {
         reason: REASONS[reason] ?? reason,
         threadId,
         allThreadsStopped: true,
@@ -220,7 +223,7 @@ export class DebugAdapter extends DebugSession {
   #setBreakpoints({ source, breakpoints = [] }: Dap.SetBreakpointsArguments): object {
     const known = this.#core?.sources.all.get(source.sourceReference ?? 0);
     const file = source.path ?? '';
-    const path = known?.path ?? new AppFolder(this.#given).toGuest(file);
+    const path = known?.path ?? new AppFolder(this.#launchArguments).toGuest(file);
     const lines = (known?.text ?? (existsSync(file) ? readFileSync(file, 'utf8') : '')).split(/\r\n|\r|\n/);
     const added = breakpoints.map(({ line, condition = '' }) => ({
       path,
@@ -252,7 +255,7 @@ export class DebugAdapter extends DebugSession {
 
   /** The editor opens the host's file, unless that is gone or no longer what ran. */
   #describe({ id, path, text }: Source): Dap.Source {
-    const file = new AppFolder(this.#given).toHost(path);
+    const file = new AppFolder(this.#launchArguments).toHost(path);
     const lineCount = (content: string): number => content.split('\n').length;
     const isThere = file !== undefined && existsSync(file) && lineCount(readFileSync(file, 'utf8')) === lineCount(text);
     return { name: basename(path), ...(isThere ? { path: file } : { sourceReference: id }) };
@@ -282,12 +285,12 @@ export class DebugAdapter extends DebugSession {
 
   /** To go on from the end of a replay ends the session. */
   #forward(move: () => void): void {
-    this.#then(this.#rewinder?.run.isOver ? () => this.sendEvent(new TerminatedEvent()) : move);
+    this.#runAfterResponse(this.#rewinder?.run.isOver ? () => this.sendEvent(new TerminatedEvent()) : move);
   }
 
   #backward(move: (rewinder: Rewinder) => Promise<void>): void {
     const rewinder = this.#rewinder ?? fail('only the replay of a trace can go back');
-    this.#then(() => move(rewinder));
+    this.#runAfterResponse(() => move(rewinder));
   }
 }
 

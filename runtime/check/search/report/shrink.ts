@@ -1,0 +1,115 @@
+import type { Option } from '../run/fairness.js';
+import { Trial } from '../run/trial.js';
+import type { Choice, Decision, Plan } from '../strategies/plan.js';
+import { type Finding, isSameFinding } from '../verdict.js';
+
+const MOST_ATTEMPTS = 1000;
+const MOST_STEPS = 50_000;
+
+/** An actor is chosen so many times in a row. */
+type Stretch = readonly [actor: number, choices: number];
+
+/** A run's choices, in a form that still makes sense when parts are left out. */
+export interface Outline {
+  readonly stretches: readonly Stretch[];
+  readonly decisions: readonly Pick<Choice, 'kind' | 'answer'>[];
+}
+
+export const DEFAULT_OUTLINE: Outline = { stretches: [], decisions: [] };
+
+export function outlineOf({ choices }: Trial): Outline {
+  const stretches: [number, number][] = [];
+  for (const { kind, answer } of choices) {
+    const last = stretches.at(-1);
+    if (kind !== 'actor') continue;
+    if (last?.[0] === answer) last[1]++;
+    else stretches.push([answer, 1]);
+  }
+  return { stretches, decisions: choices.filter(({ kind }) => kind !== 'actor') };
+}
+
+/** Follows the stretches as far as their actors are ready, and then the default schedule. */
+export function following({ stretches, decisions }: Outline, like: Pick<Plan, 'seed' | 'cycleStart'>): Plan {
+  let at = 0;
+  let taken = 0;
+  const next = new Map<Decision, number>();
+  return {
+    seed: like.seed,
+    cycleStart: like.cycleStart,
+    choose(options) {
+      for (let stretch = stretches[at]; stretch; stretch = stretches[++at]) {
+        const [wanted, count] = stretch;
+        if (taken++ < count && options.some(({ actor }) => actor === wanted)) return wanted;
+        taken = 0;
+      }
+      return (options[0] as Option).actor;
+    },
+    decide(kind) {
+      let index = next.get(kind) ?? 0;
+      while (index < decisions.length && decisions[index]?.kind !== kind) index++;
+      next.set(kind, index + 1);
+      return decisions[index]?.answer ?? 0;
+    },
+  };
+}
+
+/** Schedules that are a little simpler, the boldest first. */
+function* simplerSchedules(stretches: readonly Stretch[]): Generator<Stretch[], void> {
+  for (let length = 0; length < stretches.length; length = 2 * length + 1) yield stretches.slice(0, length);
+  for (let size = stretches.length >> 1; size > 1; size >>= 1) {
+    for (let at = 0; at < stretches.length; at += size) yield stretches.toSpliced(at, size);
+  }
+  for (const [at, [actor, count]] of stretches.entries()) {
+    const next = stretches.findIndex(([other], index) => index > at && other === actor);
+    const both: Stretch = [actor, count + (stretches[next]?.[1] ?? 0)];
+    if (next >= 0) yield stretches.with(at, both).toSpliced(next, 1);
+    yield (next >= 0 ? stretches.with(next, both) : stretches).toSpliced(at, 1);
+    if (next < 0) yield stretches.with(at, [actor, Infinity]);
+  }
+}
+
+function* simplifications({ stretches, decisions }: Outline): Generator<Outline, void> {
+  for (const [at, { kind, answer }] of decisions.entries()) {
+    for (const less of new Set([0, answer - 1])) {
+      if (answer > 0) yield { stretches, decisions: decisions.with(at, { kind, answer: less }) };
+    }
+  }
+  for (const simpler of simplerSchedules(stretches)) yield { stretches: simpler, decisions };
+}
+
+/** What makes a run hard to follow, the worst first. */
+function complexityOf(trial: Trial): number[] {
+  const sum = (of: (choice: Choice) => number): number => trial.choices.reduce((total, each) => total + of(each), 0);
+  return [
+    sum(({ kind, answer }) => (kind === 'actor' || kind === 'value' ? 0 : answer)),
+    sum(({ cost }) => cost),
+    trial.steps.filter(({ actor }, index) => actor !== trial.steps[index - 1]?.actor).length,
+    trial.steps.length,
+  ];
+}
+
+function isSimpler(a: Trial, b: Trial): boolean {
+  const others = complexityOf(b);
+  const differences = complexityOf(a).map((figure, at) => figure - (others[at] as number));
+  return (differences.find((difference) => difference !== 0) ?? 0) < 0;
+}
+
+/** A run with the same failure, and with as few faults, pre-emptions and switches as a bounded effort finds. */
+export async function shrink(failed: Trial): Promise<Trial> {
+  const finding = failed.finding as Finding;
+  const effort = { attempts: 0, steps: 0 };
+  let best = failed;
+  for (let hasImproved = true; hasImproved; ) {
+    hasImproved = false;
+    for (const outline of simplifications(outlineOf(best))) {
+      const trial = await new Trial(failed.setup, following(outline, failed.plan)).run();
+      effort.steps += trial.length;
+      if (trial.isOutOfTime || ++effort.attempts > MOST_ATTEMPTS || effort.steps > MOST_STEPS) return best;
+      hasImproved = isSameFinding(finding, trial.finding) && isSimpler(trial, best);
+      if (!hasImproved) continue;
+      best = trial;
+      break;
+    }
+  }
+  return best;
+}

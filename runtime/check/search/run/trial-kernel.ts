@@ -1,0 +1,126 @@
+/** The kernel of one run, with the program on it and the host's side played. It says when that has failed by itself. */
+import { InputStream } from '../../../fs/input-stream.js';
+import { OutputStream } from '../../../fs/output-stream.js';
+import { Runtime } from '../../../host/runtime.js';
+import type { Script } from '../../../host/script.js';
+import { type Choices, createDefaultChoices } from '../../../kernel/choices.js';
+import type { Process } from '../../../objects/task/process.js';
+import type { Thread } from '../../../objects/task/thread.js';
+import { RecordingRuntime } from '../../record/recording-runtime.js';
+import { discard } from '../../trace/streams.js';
+import { Tracker } from '../../tracking/tracker.js';
+import type { RunObserver, SearchSetup } from '../setup.js';
+import { type Finding, judgeEnding } from '../verdict.js';
+import { HostSide } from './host-side.js';
+
+const READS_MOUNT = /^(stat|list|read) /;
+
+export class TrialKernel {
+  readonly tracker: Tracker;
+  readonly runtime: Runtime;
+  host: HostSide | undefined;
+  main!: Process;
+  #finding: Finding | undefined;
+  readonly #observer: RunObserver;
+  /** Those that have had an exception, which may yet end them. */
+  readonly #faulted = new Set<Process>();
+  #wake: (() => void) | undefined;
+
+  /** With `write`, the run is recorded. */
+  constructor(
+    private readonly setup: SearchSetup,
+    seed: number,
+    own: Pick<Choices, 'timer' | 'pick' | 'fault'>,
+    write: ((line: string) => void) | undefined,
+  ) {
+    const { files } = setup;
+    const tracker = new Tracker(setup.engine);
+    const ask: Choices['ask'] = (question, answer) => {
+      if (!READS_MOUNT.test(question)) return answer();
+      if (!files.has(question)) files.set(question, answer());
+      return files.get(question) as never;
+    };
+    const choices = { ...createDefaultChoices(seed), ...own, ask, isManual: true };
+    const attended = setup.host !== undefined;
+    this.tracker = tracker;
+    this.runtime = write
+      ? new RecordingRuntime({ clock: 'virtual' }, { choices, attended, tracker, write })
+      : new Runtime(
+          { clock: 'virtual', engine: tracker.engine },
+          { choices: { ...choices, run: (ticket, allowance) => tracker.run(ticket, allowance) }, attended },
+        );
+    const { core } = this.runtime;
+    this.#observer = setup.watch?.(this.runtime) ?? {};
+    core.scheduler.onWork = () => this.#wake?.();
+    core.events.alarms$.subscribe((alarm) => {
+      if (alarm.type === 'panic') this.#finding ??= { kind: 'error', message: alarm.message };
+      if (alarm.type === 'warning' && !setup.allow.includes('leak'))
+        this.#finding ??= { kind: 'leak', message: alarm.message };
+      const thread = alarm.type === 'fault' ? (core.objects.get(alarm.thread.koid) as Thread | undefined) : undefined;
+      if (thread && !setup.allow.includes('child-error')) this.#faulted.add(thread.process);
+    });
+  }
+
+  start(): void {
+    const { setup, runtime } = this;
+    const { host, isInstance } = setup;
+    if (host)
+      this.host = new HostSide(runtime, { ...setup.options(), stdin: setup.input() }, { isInstance }, host, () =>
+        this.#wake?.(),
+      );
+    else this.#spawn().messages$.subscribe();
+    [this.main] = [...runtime.root.allProcesses()] as [Process];
+  }
+
+  /** Call it after each step. */
+  judge(): Finding | undefined {
+    const { ending } = this.main;
+    const own = ending && !(this.host && ending.message === 'killed by the host') ? judgeEnding(ending) : undefined;
+    if (own && !this.#observer.tolerates?.(own)) this.#finding ??= own;
+    for (const { ending: other } of this.#faulted) if (other?.reason === 'error') this.#finding ??= judgeEnding(other);
+    this.#finding ??= this.host?.finding ?? this.#observer.inspect?.();
+    return this.#finding;
+  }
+
+  /** Whether the host's side is being played, and has not returned. */
+  get isHostBusy(): boolean {
+    return this.host?.isOver === false;
+  }
+
+  get isUnderWay(): boolean {
+    return this.runtime.root.jobs.size > 0 || this.isHostBusy;
+  }
+
+  /** Whether the program has nothing to do but wait for a host that has finished. No thread is ready. */
+  get isAbandoned(): boolean {
+    if (!this.host?.isOver || this.runtime.core.scheduler.owedByHost > 0) return false;
+    return this.setup.isInstance || this.runtime.core.scheduler.awaitingInput > 0;
+  }
+
+  /** Waits for the host to do something. False if it did not. */
+  async awaitHost(milliseconds: number): Promise<boolean> {
+    const hasActed = await new Promise<boolean>((resolve) => {
+      const timeout = setTimeout(resolve, milliseconds, false);
+      this.#wake = () => {
+        clearTimeout(timeout);
+        resolve(true);
+      };
+    });
+    this.#wake = undefined;
+    return hasActed;
+  }
+
+  #spawn(): Script {
+    const { setup } = this;
+    return this.runtime.spawn(setup.options(), (job) => ({
+      stdin: new InputStream(job.core.scheduler, job.account, (push) => ({
+        request() {
+          push(setup.input());
+          push(null);
+        },
+      })),
+      stdout: new OutputStream(job.core.scheduler, () => ({ write: (bytes) => this.#observer.output?.(bytes) })),
+      stderr: discard(job),
+    }));
+  }
+}

@@ -1,0 +1,310 @@
+import type { Access } from '../../../kernel/engine.js';
+import { listThreads } from '../../../objects/task/deadlock.js';
+import type { Process } from '../../../objects/task/process.js';
+import type { Thread } from '../../../objects/task/thread.js';
+import { RecordingRuntime } from '../../record/recording-runtime.js';
+import { FootprintCollector } from '../reduction/footprint-collector.js';
+import { Sharing } from '../reduction/sharing.js';
+import type { Syscall } from '../reduction/syscall-footprints.js';
+import type { Story } from '../report/story.js';
+import type { ProgramFacts, SearchSetup } from '../setup.js';
+import { type Choice, ChoiceLog, type Decision, MOST_CHOICES, mix, type Plan, type Step } from '../strategies/plan.js';
+import type { Finding } from '../verdict.js';
+import { CycleDetector } from './cycles.js';
+import { Fairness, isTimer, type Option } from './fairness.js';
+import { FaultInjector } from './fault-injector.js';
+import { Properties } from './properties.js';
+import { type StepMode, Stepper } from './stepper.js';
+import { TrialKernel } from './trial-kernel.js';
+
+/** How long an answer from the host is awaited before other threads go on without it. */
+const HOST_TIMEOUT_MILLISECONDS = 1000;
+/** How many of a thread's frames tell where it stands. */
+const HASHED_FRAMES = 4;
+const READS_CLOCK = ['clock_now', 'calendar_now'];
+
+/** For a run that is to be reported and recorded. */
+export interface Reporting {
+  readonly story: Story;
+  write(line: string): void;
+  /** What the trace is to say of a run that is only shown in part. */
+  readonly verdict?: Finding;
+}
+
+function stackHashOf(thread: Thread | undefined): number {
+  const places = thread?.fiber?.places(HASHED_FRAMES) ?? [];
+  return places.reduce((stackHash, { source, line }) => mix(stackHash + source.length, line), thread?.isInCall ? 1 : 0);
+}
+
+/** One run of a program, on a kernel of its own, under one plan. */
+export class Trial {
+  /** Up to the failure, the program's ending or `MOST_CHOICES`. Those between which nothing was chosen may be one. */
+  readonly steps: Step[] = [];
+  /** All of its steps, by weight. */
+  length = 0;
+  finding: Finding | undefined;
+  isOutOfTime = false;
+  /** Whether threads had to go on without the host's answer, and whether the program used `math.random`. */
+  hadSlowHost = false;
+  usedRandom = false;
+
+  readonly #kernel: TrialKernel;
+  readonly #stepper: Stepper;
+  readonly #fairness: Fairness;
+  readonly #log: ChoiceLog;
+  readonly #sharing: Sharing | undefined;
+  readonly #properties: Properties;
+  readonly #faultInjector: FaultInjector;
+  readonly #cycles: CycleDetector;
+  #hasStarted = false;
+  /** The index in `steps` of the step that is under way. */
+  #current = 0;
+
+  constructor(
+    readonly setup: SearchSetup,
+    readonly plan: Plan,
+    private readonly reporting?: Reporting,
+  ) {
+    const story = reporting?.story;
+    this.#log = new ChoiceLog(plan, setup.bound);
+    this.#faultInjector = new FaultInjector(setup.faults, (kind, count) => this.#decide(kind, count), story);
+    const own = {
+      timer: () => this.#stepper.timer,
+      pick: (count: number) => this.#pick(count),
+      fault: setup.faults.length > 0 ? this.#faultInjector.sizeOf.bind(this.#faultInjector) : undefined,
+    };
+    this.#kernel = new TrialKernel(setup, plan.seed, own, reporting?.write);
+    const { runtime, tracker } = this.#kernel;
+    const { core } = runtime;
+    if (story && runtime instanceof RecordingRuntime) story.now = () => runtime.moment;
+    this.#sharing =
+      setup.followsData || (story && setup.engine.takesMonitor) ? new Sharing(setup.sharedInstructions) : undefined;
+    this.#properties = new Properties(this.#sharing);
+    this.#stepper = new Stepper(core, tracker, setup, {
+      footprints: plan.reduces ? new FootprintCollector(core, setup.host !== undefined) : undefined,
+      sharing: this.#sharing,
+      onCall: (call) => this.#noteCall(call),
+      onAccess: story && ((access: Access) => this.#log.isOpen && story.noteAccess(access)),
+    });
+    this.#fairness = new Fairness(core.clock, setup.slack);
+    this.#cycles = new CycleDetector(core, this.#stepper.targets);
+  }
+
+  get choices(): readonly Choice[] {
+    return this.#log.choices;
+  }
+
+  get hadLateChoices(): boolean {
+    return this.#log.hadLateChoices;
+  }
+
+  get hadFarTimer(): boolean {
+    return this.#fairness.hadFarTimer;
+  }
+
+  get hasSharedHeap(): boolean {
+    return this.#stepper.hasSharedHeap;
+  }
+
+  /** Undefined unless this run has shown something new. */
+  get newFacts(): ProgramFacts | undefined {
+    const { sharedInstructions, hasStart, isInstance } = this.setup;
+    const found = this.#sharing?.found;
+    const next = {
+      sharedInstructions: found?.size ? new Set([...sharedInstructions, ...found]) : sharedInstructions,
+      hasStart: hasStart || this.#hasStarted,
+      isInstance: isInstance || this.#kernel.host?.needsInstance === true,
+    };
+    return next.sharedInstructions === sharedInstructions &&
+      next.hasStart === hasStart &&
+      next.isInstance === isInstance
+      ? undefined
+      : next;
+  }
+
+  async run(): Promise<this> {
+    const { reporting } = this;
+    const { runtime } = this.#kernel;
+    try {
+      this.#kernel.start();
+      await this.#runToEnd();
+    } finally {
+      if (this.#kernel.host?.needsInstance) this.finding = undefined;
+      runtime.dispose();
+      const failure = reporting?.verdict ?? this.finding;
+      if (failure?.lastReportedStep !== undefined) reporting?.story.cutAfter(failure.lastReportedStep);
+      if (reporting && runtime instanceof RecordingRuntime) {
+        runtime.end(
+          failure && { failure: { kind: failure.kind, message: failure.message }, story: reporting.story.scenes },
+        );
+      }
+    }
+    return this;
+  }
+
+  get #isExplored(): boolean {
+    return this.#hasStarted || !this.setup.hasStart;
+  }
+
+  async #runToEnd(): Promise<void> {
+    const { setup, reporting } = this;
+    const kernel = this.#kernel;
+    const { core } = kernel.runtime;
+    let limit = setup.steps;
+    for (let owed = 0; kernel.isUnderWay; owed = core.scheduler.owedByHost) {
+      if (setup.timeSlicer.isDue || kernel.isHostBusy) await this.#yieldToHost();
+      // A recording goes on for a while after the failure, so that it has the program's own ending.
+      if (this.finding && reporting) limit = Math.min(limit, this.length + MOST_CHOICES);
+      if (this.isOutOfTime || kernel.host?.needsInstance || (this.finding && (!reporting || this.finding.endsRun)))
+        return;
+      if (this.length >= limit) return this.#fail(this.#cycles.giveUp(limit));
+      const ready = this.#stepper.findReady();
+      if (ready.length === 0 && kernel.isAbandoned) break;
+      const options = this.#fairness.options(ready);
+      if (options.length > 0) this.#take(this.#isExplored ? options : options.slice(0, 1), ready);
+      else if (kernel.isUnderWay) await this.#awaitWork();
+      if (core.scheduler.owedByHost > owed) {
+        await kernel.awaitHost(HOST_TIMEOUT_MILLISECONDS);
+        this.hadSlowHost ||= core.scheduler.owedByHost > owed;
+      }
+    }
+    this.finding ??= kernel.judge() ?? this.#properties.unmet('the run ended');
+  }
+
+  /** Lets the host have its turn. What it does to the kernel meanwhile may touch anything. */
+  async #yieldToHost(): Promise<void> {
+    const { setup } = this;
+    const { scheduler } = this.#kernel.runtime.core;
+    const before = scheduler.arrivals;
+    await setup.timeSlicer.yieldToHost();
+    this.isOutOfTime = performance.now() >= setup.deadline;
+    this.finding ??= this.#kernel.judge();
+    if (scheduler.arrivals !== before) this.#noteOutsideChange();
+  }
+
+  async #awaitWork(): Promise<void> {
+    const { host, runtime } = this.#kernel;
+    const left = this.setup.deadline - performance.now();
+    if (await this.#kernel.awaitHost(Math.min(left, HOST_TIMEOUT_MILLISECONDS))) return this.#noteOutsideChange();
+    if (!host || runtime.core.scheduler.owedByHost > 0 || left < HOST_TIMEOUT_MILLISECONDS) return;
+    const threads = [...runtime.root.allProcesses()].flatMap((process) => process.liveThreads);
+    const heading = host.isOver ? 'no thread can ever run again' : "the host's side waits, and no thread can run";
+    this.finding ??= {
+      kind: 'deadlock',
+      message: `deadlock: ${heading}\n${listThreads(threads)}`.trim(),
+      endsRun: true,
+    };
+  }
+
+  #take(options: readonly Option[], ready: readonly number[]): void {
+    const { steps } = this;
+    const { main, runtime } = this.#kernel;
+    const log = this.#log;
+    log.isOpen = !this.finding && !main.ending;
+    const story = log.isOpen ? this.reporting?.story : undefined;
+    story?.noteReady(ready.map((actor) => this.#stepper.threadOf(actor) as Thread));
+    const serial = log.choices.length;
+    const last = steps.at(-1);
+    const { actor, cost } = log.choose(options, steps.length, last);
+    const { isOrderSensitive } = this.#fairness;
+    const { clock } = runtime.core;
+    const early = isTimer(actor) && cost > 0 ? Math.max(0, clock.nextDeadline - clock.reached) : undefined;
+    if (early && !clock.hasDueTimer) this.#fairness.slack -= early;
+    const isKept = log.isOpen && serial < MOST_CHOICES;
+    const wasExplored = this.#isExplored;
+    // What was forced, and follows what was, is kept as one step with that.
+    this.#current =
+      options.length === 1 && last?.options.length === 1 && (last.actor === actor || !wasExplored)
+        ? steps.length - 1
+        : steps.length;
+    const {
+      thread,
+      call,
+      footprint,
+      weight,
+      lostWakeRace = false,
+    } = this.#stepper.take(actor, this.#stepMode(options));
+    const hasYielded = thread !== undefined && call !== undefined && thread.isRunnable && thread.isInCall;
+    this.length += weight;
+    // No choices are made after the program's ending, so it stops all other threads.
+    if (this.#fairness.note(actor, hasYielded, weight, ready) || main.ending || !wasExplored) footprint.isGlobal = true;
+    if (!log.isOpen) return;
+    const step = { actor, options, serial, footprint, isOrderSensitive, stackHash: stackHashOf(thread) };
+    if (isKept && last && this.#current < steps.length) {
+      last.footprint.include(footprint);
+      last.stackHash = step.stackHash;
+    } else if (isKept) steps.push(step);
+    if (thread) story?.addStep(thread, call);
+    else story?.addTimer(early);
+    this.usedRandom ||= thread?.isTerminated === false && thread.process.space.isSeedRead;
+    this.#judge(step, lostWakeRace);
+    if (!this.finding && !main.ending) this.#offerFaults(thread, call, ready);
+  }
+
+  #stepMode(options: readonly Option[]): StepMode {
+    if (!this.#isExplored || !this.#log.isOpen) return 'idle';
+    if (options.length > 1 || this.#faultInjector.mayKill) return 'raced';
+    return this.#properties.isEmpty ? 'alone' : 'watched';
+  }
+
+  #judge(step: Step, lostWakeRace: boolean): void {
+    const { cycleStart } = this.plan;
+    this.finding ??= this.#kernel.judge() ?? this.#properties.judge();
+    if (cycleStart !== undefined && step.serial <= cycleStart && this.choices.length > cycleStart)
+      this.#cycles.compareNow();
+    const endless = this.#cycles.noteStep(step, this.length, lostWakeRace);
+    if (endless) this.#fail(endless);
+  }
+
+  /** For a run that has no end. */
+  #fail(endless: Finding): void {
+    const unmet = this.#properties.unmet(endless.message.replace(/^\w+: /, ''));
+    this.finding ??= unmet && endless.kind === 'livelock' ? { ...endless, ...unmet } : endless;
+  }
+
+  /** Lets the plan inject a pause or a fault after a step. */
+  #offerFaults(thread: Thread | undefined, call: string | undefined, wasReady: readonly number[]): void {
+    const { setup } = this;
+    const { runtime, main } = this.#kernel;
+    const faultInjector = this.#faultInjector;
+    const hasReadClock = READS_CLOCK.includes(call as string);
+    let hasInjected = setup.pauses && hasReadClock && faultInjector.pause(runtime, this.#fairness);
+    if (setup.faults.length > 0) {
+      const ready = this.#stepper.findReady();
+      if (hasReadClock || (ready.length > 0 && runtime.core.clock.timerCount > 0))
+        hasInjected = faultInjector.jumpClock(runtime) || hasInjected;
+      // A process that has neither moved nor been woken is as it was when it was last offered.
+      const woken = ready.filter((actor) => !wasReady.includes(actor)).map((actor) => this.#stepper.threadOf(actor));
+      const involved = new Set([thread, ...woken].map((each) => each?.process));
+      const victims = [...involved].filter(
+        (process): process is Process => process !== main && process?.ending === null,
+      );
+      hasInjected = faultInjector.kill(runtime, victims) || hasInjected;
+    }
+    if (hasInjected) this.#noteOutsideChange();
+  }
+
+  #noteOutsideChange(): void {
+    const last = this.steps.at(-1);
+    if (last) last.footprint.isGlobal = true;
+    this.#cycles.interrupt();
+  }
+
+  #decide(kind: Decision, count: number): number {
+    return kind === 'value' || this.#isExplored ? this.#log.decide(kind, count, this.#current) : 0;
+  }
+
+  #pick(count: number): number {
+    const answer = this.#decide('value', count);
+    if (this.#log.isOpen) this.reporting?.story.note(`chooses ${answer + 1} of ${count}`);
+    return answer;
+  }
+
+  #noteCall(call: Syscall): void {
+    if (!this.#log.isOpen) return;
+    this.#hasStarted ||= call.name === 'check_start';
+    this.#properties.noteCall(call);
+    this.#cycles.noteCall(this.#kernel.isHostBusy && call.name === 'host_send' ? '' : call.name);
+    this.reporting?.story.noteCall(call);
+  }
+}

@@ -1,0 +1,129 @@
+/** Which run comes next. `auto` takes turns among all the kinds of plan. */
+
+import { type CheckOptions, DEFAULTS, type StrategyName } from '../options.js';
+import { DEFAULT_OUTLINE, following } from '../report/shrink.js';
+import { CycleCandidates } from '../run/cycles.js';
+import { Trial } from '../run/trial.js';
+import type { SearchSetup } from '../setup.js';
+import { Exhaustive } from './exhaustive.js';
+import type { Plan } from './plan.js';
+import { barrierCandidates, barrierPlan, priorityPlan, randomPlan } from './sampling.js';
+
+/** Once the exhaustive search is over, `auto` makes up to so many random runs in all, for what lies beyond it. */
+const SAMPLES = 600;
+/** With so many schedules waiting, the exhaustive search will not end, and gets a smaller share of the runs. */
+const HUGE_BACKLOG = 10_000;
+
+export class Strategy {
+  /** Undefined for `random` and `pct`. */
+  exhaustive: Exhaustive | undefined;
+  /** The runs made with a seed of their own. */
+  samples = 0;
+  usedRandom = false;
+  hasSharedHeap = false;
+  #cycleCandidates = new CycleCandidates();
+  #turn = 0;
+  /** Those that have not yet been tried as a barrier. */
+  #barriers: number[] = [];
+  /** The choices in a run under the default schedule. */
+  #length: number | undefined;
+
+  constructor(
+    private readonly options: CheckOptions,
+    public setup: SearchSetup,
+  ) {
+    this.#restart();
+  }
+
+  get #name(): StrategyName {
+    return this.options.strategy ?? 'auto';
+  }
+
+  /** Not yet run. Undefined when there is nothing left to try. */
+  async next(): Promise<Trial | undefined> {
+    const { exhaustive } = this;
+    if (!exhaustive) return this.#sampleByName();
+    const share = exhaustive.waiting > HUGE_BACKLOG ? 8 : 2;
+    const isSystematic = this.#name === 'exhaustive' || this.#length === undefined || ++this.#turn % share === 0;
+    const plan = isSystematic ? exhaustive.next() : undefined;
+    if (plan || this.#name === 'exhaustive') return plan && new Trial(this.setup, plan);
+    const cycle = this.#turn % 8 === 1 || exhaustive.waiting === 0 ? this.#cycleCandidates.next() : undefined;
+    if (cycle) return new Trial(this.setup, cycle);
+    return exhaustive.waiting > 0 || this.#wantsSamples(exhaustive) ? this.#sample() : undefined;
+  }
+
+  /** From the run that `next` gave last. */
+  learn(trial: Trial): void {
+    const { newFacts, steps, choices, plan, setup } = trial;
+    this.usedRandom ||= trial.usedRandom;
+    this.hasSharedHeap ||= trial.hasSharedHeap;
+    if (newFacts && this.exhaustive) {
+      this.setup = { ...this.setup, ...newFacts };
+      this.#restart();
+      return;
+    }
+    if (newFacts?.isInstance && !setup.isInstance) {
+      // The run counted for nothing, so its seed is used again.
+      this.setup = { ...setup, isInstance: true };
+      this.samples--;
+    }
+    if (plan.reduces !== undefined) {
+      this.exhaustive?.learn(steps, choices);
+      if (this.#length === undefined) this.#barriers = barrierCandidates(steps);
+      this.#length ??= choices.length;
+    }
+    const isPlain = plan.cycleStart === undefined && setup === this.setup;
+    if (this.#name === 'auto' && isPlain) this.#cycleCandidates.learn(steps, choices, plan.seed);
+  }
+
+  #restart(): void {
+    const { preemptions = DEFAULTS.preemptions, reduce = true, seed = 0 } = this.options;
+    if (this.#name === 'random' || this.#name === 'pct') return;
+    this.exhaustive = new Exhaustive(preemptions, reduce, seed);
+    this.#cycleCandidates = new CycleCandidates();
+    this.#length = undefined;
+  }
+
+  /** Whether random runs could show anything that the exhaustive search has not. */
+  #wantsSamples({ hitBound, overflowed }: Exhaustive): boolean {
+    const { runs, preemptions } = this.options;
+    const { followsData, splitsLines } = this.setup;
+    const hasWholeLines = this.hasSharedHeap && !followsData && !splitsLines;
+    const hasMore = (hitBound && preemptions === undefined) || overflowed || this.usedRandom || hasWholeLines;
+    return hasMore && (runs !== undefined || this.samples < SAMPLES);
+  }
+
+  #sample(): Trial {
+    const { setup, options } = this;
+    const number = this.samples++;
+    const seed = (options.seed ?? 0) + number + 1;
+    const length = this.#length as number;
+    const plans: (() => Plan)[] = [
+      () => barrierPlan(seed, length, this.#barriers.shift()),
+      () => randomPlan(seed),
+      () => barrierPlan(seed, length, this.#barriers.shift()),
+      () => priorityPlan(seed, 1 + ((number >> 2) % 4), length),
+    ];
+    // Where the engine cannot tell what is shared, some runs split every line.
+    const splitsLines = !setup.followsData && number % 8 === 1;
+    return new Trial(splitsLines ? { ...setup, splitsLines } : setup, (plans[number % plans.length] as () => Plan)());
+  }
+
+  /** What these learn of the program comes from the default schedule alone, and so is the same for every seed. */
+  async #sampleByName(): Promise<Trial> {
+    while (this.#length === undefined) {
+      const { newFacts, choices, isOutOfTime } = await new Trial(
+        this.setup,
+        following(DEFAULT_OUTLINE, { seed: 0 }),
+      ).run();
+      if (newFacts && !isOutOfTime) this.setup = { ...this.setup, ...newFacts };
+      else this.#length = choices.length;
+    }
+    const { preemptions = DEFAULTS.preemptions, seed: first = 0 } = this.options;
+    const seed = first + this.samples++;
+    return new Trial(
+      this.setup,
+      this.#name === 'random' ? randomPlan(seed) : priorityPlan(seed, preemptions, this.#length),
+    );
+  }
+}

@@ -1,0 +1,157 @@
+import type { VNode } from 'preact';
+import { useLayoutEffect, useRef } from 'preact/hooks';
+import type { Breakpoint, FailureMode } from '../../debug/breakpoints.js';
+import type { HaltReason } from '../../debug/halt.js';
+import { shorten } from '../../format.js';
+import type { DebugSnapshot, Move } from '../../protocol.js';
+import type { Store } from '../store.js';
+import { Panel } from '../widgets/panel.js';
+import { useViewport } from '../widgets/viewport.js';
+
+const LINE = { height: 19, characters: 2000 };
+
+const FORWARD: readonly (readonly [Move, string, string])[] = [
+  ['over', 'Over', 'Step over: to the next line of this function (N)'],
+  ['in', 'Into', 'Step into: to the next line that this thread runs (I)'],
+  ['out', 'Out', 'Step out: back to the caller (O)'],
+];
+const BACKWARD: typeof FORWARD = [
+  ['restart', 'Restart', 'To the first line of the replay'],
+  ['reverse', 'Reverse', 'Back to the last breakpoint that was hit'],
+  ['back', 'Back', "Step back: to this thread's last line (B)"],
+];
+const FAILURE_MODES: Record<FailureMode, string> = {
+  never: 'Run past failures',
+  fatal: 'Pause if a script fails',
+  every: 'Pause if any process fails',
+};
+const IS_BAD: readonly HaltReason[] = ['error', 'limit', 'deadlock'];
+
+function Listing({
+  store,
+  source,
+}: {
+  readonly store: Store;
+  readonly source: NonNullable<DebugSnapshot['source']>;
+}): VNode {
+  const { lines, debug } = store;
+  const { id, path, line: current } = source;
+  const scroller = useRef<HTMLDivElement>(null);
+  const { top, height } = useViewport(scroller);
+  useLayoutEffect(() => {
+    const element = scroller.current;
+    const place = (current - 1) * LINE.height;
+    const isHidden =
+      element && (place < element.scrollTop || place + 2 * LINE.height > element.scrollTop + element.clientHeight);
+    if (current > 0 && isHidden) element.scrollTop = place - element.clientHeight / 2;
+  }, [id, current, debug.halt?.serial]);
+  const first = Math.floor(top / LINE.height);
+  const drawLine = (text: string, offset: number): VNode => {
+    const line = first + offset + 1;
+    const breakpoint = debug.breakpoints.find((each) => each.path === path && each.line === line);
+    return (
+      <li key={line} aria-current={line === current} style={{ top: `${(line - 1) * LINE.height}px` }}>
+        <button
+          type="button"
+          aria-label={`Breakpoint at line ${line}`}
+          aria-pressed={breakpoint !== undefined}
+          onClick={() => store.command({ type: 'breakpoint', path, line, condition: breakpoint ? null : '' })}
+        >
+          {line}
+        </button>
+        <code>{shorten(text, LINE.characters)}</code>
+      </li>
+    );
+  };
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it.
+    <div class="listing" ref={scroller} tabIndex={0}>
+      <ol style={{ height: `${lines.length * LINE.height}px` }}>
+        {lines.slice(first, Math.ceil((top + height) / LINE.height) + 1).map(drawLine)}
+      </ol>
+    </div>
+  );
+}
+
+function drawBreakpoint({ path, line, condition }: Breakpoint, store: Store): VNode {
+  const place = `${path.slice(path.lastIndexOf('/') + 1)}:${line}`;
+  const set = (value: string | null): void => store.command({ type: 'breakpoint', path, line, condition: value });
+  return (
+    <li key={`${path}:${line}`}>
+      <bdi title={path}>{place}</bdi>
+      <input
+        type="text"
+        aria-label={`Condition at ${place}`}
+        placeholder="Condition"
+        spellcheck={false}
+        defaultValue={condition}
+        onChange={({ currentTarget }) => set(currentTarget.value)}
+      />
+      <button type="button" aria-label={`Remove the breakpoint at ${place}`} onClick={() => set(null)}>
+        ×
+      </button>
+    </li>
+  );
+}
+
+function explainAbsence({ sight, status }: Store): string {
+  if (sight?.frames.length) return 'This code was loaded before the inspector began.';
+  return status === 'paused'
+    ? 'Nothing is loaded yet. Step into the program.'
+    : 'Source appears here as programs load it.';
+}
+
+export function SourcePanel({ store }: { readonly store: Store }): VNode {
+  const { sight, debug, status, focus } = store;
+  const { halt, breakpoints, isReplay } = debug;
+  const drawMove = ([move, name, title]: (typeof FORWARD)[number], isEnabled: boolean): VNode => (
+    <button type="button" title={title} aria-disabled={!isEnabled} onClick={() => store.move(move)}>
+      {name}
+    </button>
+  );
+  const picker = sight?.source && (
+    <select
+      aria-label="File"
+      value={sight.source.id}
+      onChange={({ currentTarget }) => store.show({ focus: { ...focus, source: Number(currentTarget.value) } })}
+    >
+      {sight.sources.map(({ id, path }) => (
+        <option key={id} value={id}>
+          {path}
+        </option>
+      ))}
+    </select>
+  );
+  const moves = (
+    <>
+      {isReplay && BACKWARD.map((each) => drawMove(each, status === 'paused' || status === 'ended'))}
+      {FORWARD.map((each) => drawMove(each, status === 'paused'))}
+    </>
+  );
+  return (
+    <Panel area="source" title="Source" tools={picker} filters={moves}>
+      {halt?.message && (
+        <pre class={IS_BAD.includes(halt.reason) ? 'verdict bad' : 'verdict waiting'}>
+          {halt.message.split('\nstack traceback:')[0]}
+        </pre>
+      )}
+      {sight?.source ? <Listing store={store} source={sight.source} /> : <p class="empty">{explainAbsence(store)}</p>}
+      <footer>
+        {breakpoints.length > 0 && (
+          <ul aria-label="Breakpoints">{breakpoints.map((each) => drawBreakpoint(each, store))}</ul>
+        )}
+        <select
+          aria-label="Failures"
+          value={debug.failures}
+          onChange={({ currentTarget }) =>
+            store.command({ type: 'failures', mode: currentTarget.value as FailureMode })
+          }
+        >
+          {Object.entries(FAILURE_MODES).map(([mode, name]) => (
+            <option value={mode}>{name}</option>
+          ))}
+        </select>
+      </footer>
+    </Panel>
+  );
+}
