@@ -7,7 +7,7 @@ import { applyCorrections } from './source-edits.js';
 
 export const fengariFolder = dirname(dirname(createRequire(import.meta.url).resolve('fengari')));
 
-/** The compiler's files. Whatever else they require is runtime/engines/fengari/compiler/support.ts. */
+/** The compiler's files. Whatever else they require is runtime/engines/vm/compiler/fengari/support.ts. */
 const KEPT = ['lparser.js', 'llex.js', 'lcode.js', 'lopcodes.js', 'ljstype.js', 'lzio.js'];
 
 const ENTRY = `

@@ -52,6 +52,6 @@ export class InputStream implements Stream {
       const chunk = bytes.slice(offset, offset + FIXED_LIMITS.transferBytes);
       this.#chunks.post(chunk, this.payer, chunk.length);
     }
-    if (this.#ended) this.#chunks.nudge();
+    if (this.#ended) this.#chunks.wakeWaiters();
   }
 }

@@ -35,7 +35,7 @@ export function readScript(files: FileSystem, path: Path, reader: Account): Uint
       // A stream that can wait, such as a terminal, is no source file.
       if (!(part instanceof Uint8Array)) refuse('EINVAL');
       if (part.length === 0) return decodeScript(concatBytes(parts));
-      reader.handle(2 * part.length);
+      reader.noteHandled(2 * part.length);
       parts.push(part);
       length += part.length;
     }

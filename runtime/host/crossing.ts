@@ -1,16 +1,16 @@
 /** All that crosses between the host and one top-level job: data, functions, objects, and the calls that carry them. */
-import type { Lender } from '../kernel/engine.js';
+import type { FunctionExporter } from '../kernel/engine.js';
 import { GuestError, refuse } from '../kernel/status.js';
 import { CopyError, footprintOf, type GuestObject, type Result } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
 import type { HostBridge, Outgoing, Results } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import type { Caller } from './caller.js';
+import type { CallClient } from './call-client.js';
 import { callHost } from './host-call.js';
 import { classIndexOf, OBJECT_KIND, ObjectTable, Reference } from './objects.js';
 import type { JobOptions } from './options.js';
-import { asMistake, type Conversion, Importer, toHost } from './values.js';
+import { asTypeError, type Conversion, Importer, toHost } from './values.js';
 
 const USES = ['methods', 'get', 'set'] as const;
 
@@ -27,11 +27,11 @@ export class Crossing implements HostBridge {
   readonly #outward: Conversion;
 
   constructor(
-    readonly caller: Caller,
+    readonly callClient: CallClient,
     { classes, values }: JobOptions,
   ) {
     this.objects = new ObjectTable(classes);
-    this.#outward = { ...values, functionFor: (id) => caller.functions.find(id) };
+    this.#outward = { ...values, functionFor: (id) => callClient.functions.find(id) };
     this.#members = this.objects.classes.flatMap((definition, classIndex) =>
       USES.flatMap((use) =>
         (definition[use] ?? []).map((name) => ({ classIndex, use, name, label: `${definition.class.name}.${name}` })),
@@ -45,7 +45,7 @@ export class Crossing implements HostBridge {
       null: this.#outward.null,
       referenceTo: (value) =>
         typeof value === 'function'
-          ? this.caller.functions.referenceTo(value, destination)
+          ? this.callClient.functions.referenceTo(value, destination)
           : this.objects.referenceTo(value),
     });
   }
@@ -55,7 +55,7 @@ export class Crossing implements HostBridge {
     try {
       return this.importer(destination).copy(value);
     } catch (error) {
-      throw asMistake(error, what);
+      throw asTypeError(error, what);
     }
   }
 
@@ -68,17 +68,17 @@ export class Crossing implements HostBridge {
       try {
         return importer.copy(value);
       } catch (error) {
-        throw asMistake(error, `${what}: argument #${at + 1}`);
+        throw asTypeError(error, `${what}: argument #${at + 1}`);
       }
     });
   }
 
   /** Copies a syscall's argument out of its heap. The host holds any function in it from now on. */
   copy({ process }: Thread, { args, first }: Outgoing, offset = 0): ReturnType<Outgoing['args']['copy']> {
-    const lend: Lender = (identity, pin) => this.caller.functions.lend(process, this, identity, pin);
+    const lend: FunctionExporter = (identity, pin) => this.callClient.functions.lend(process, this, identity, pin);
     lend.takesText = true;
     const value = first + offset < args.count ? args.copy(first + offset, lend) : undefined;
-    process.job.account.handle(footprintOf(value));
+    process.job.account.noteHandled(footprintOf(value));
     return value;
   }
 

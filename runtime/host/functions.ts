@@ -1,7 +1,7 @@
 /** Lua's functions, as the host holds them. Each stays pinned in its heap until it is released, or JavaScript collects it. */
 import { CopyError, FUNCTION_KIND, GuestObject, type Pinned } from '../kernel/values.js';
 import type { Process } from '../objects/task/process.js';
-import type { Callee, Caller } from './caller.js';
+import type { CallClient, Callee } from './call-client.js';
 import type { Crossing } from './crossing.js';
 import { LuaError } from './lua-error.js';
 import { OPERATION } from './operation.js';
@@ -32,10 +32,10 @@ export class FunctionTable {
   });
   #made = 0;
 
-  constructor(private readonly caller: Caller) {}
+  constructor(private readonly callClient: CallClient) {}
 
   lend(process: Process, crossing: Crossing, identity: unknown, pin: () => Pinned): GuestObject {
-    const reference = this.caller.open(process).lend(identity, pin, () => this.#made++);
+    const reference = this.callClient.open(process).exportFunction(identity, pin, () => this.#made++);
     const { id } = reference;
     if (!this.#loans.has(id)) this.#loans.set(id, { id, process, crossing, wrapper: undefined });
     // Even if the rest of the value is refused, there is then a wrapper to be collected.
@@ -52,16 +52,16 @@ export class FunctionTable {
   referenceTo(wrapper: object, destination: Process | undefined): GuestObject | undefined {
     const loan = this.#wrapped.get(wrapper);
     if (!loan) return undefined;
-    if (destination && !destination.ending && destination.space.recall(loan.id))
+    if (destination && !destination.ending && destination.space.findExported(loan.id))
       return new GuestObject(FUNCTION_KIND, loan.id);
     throw new CopyError("cannot pass a function that has been released, or is another script's, to Lua");
   }
 
   #wrap(loan: Loan): LuaFunction {
-    const { caller } = this;
+    const { callClient: caller } = this;
     let pending = 0;
     let isReleased = false;
-    const prepare = (args: unknown[]): Parameters<Caller['call']>[2] => {
+    const prepare = (args: unknown[]): Parameters<CallClient['call']>[2] => {
       if (isReleased) throw new LuaError('missing', 'the function has been released');
       return [
         OPERATION.apply,
@@ -93,6 +93,6 @@ export class FunctionTable {
 
   #takeBack(id: number): void {
     const loan = this.#loans.get(id);
-    if (loan && this.#loans.delete(id)) this.caller.release(loan.process, id);
+    if (loan && this.#loans.delete(id)) this.callClient.release(loan.process, id);
   }
 }

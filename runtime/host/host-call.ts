@@ -67,7 +67,7 @@ class Reply {
 }
 
 /** The function's own time counts as the thread's. That of the Lua which it calls has been counted already. */
-function run(thread: Thread, { caller }: Crossing, { invoke, args }: HostCall, reply: Reply): void {
+function run(thread: Thread, { callClient: caller }: Crossing, { invoke, args }: HostCall, reply: Reply): void {
   const { clock } = thread.core;
   const { used } = (thread.process.job.top.parent ?? thread.process.job).account;
   const began = clock.stopwatch() - used.cpu;

@@ -14,7 +14,7 @@ import { broadcastEvent } from '../objects/task/event-queue.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
-import type { Callee } from './caller.js';
+import type { Callee } from './call-client.js';
 import type { Crossing } from './crossing.js';
 import { type Devices, plugInDevices } from './devices.js';
 import { importEvent } from './events.js';
@@ -117,7 +117,7 @@ export class HostedJob {
     const name = options.name ?? defaultName(program);
     const process = this.#start(name, () => (isInstance ? idleEntry() : programEntry(program, args)));
     process.space.hostGlobals = globals;
-    if (isInstance) crossing.caller.open(process, process.liveThreads[0], options.budget);
+    if (isInstance) crossing.callClient.open(process, process.liveThreads[0], options.budget);
 
     const link = new MessageLink(core, account, crossing);
     const stdio = streams?.(job) ?? {

@@ -4,7 +4,7 @@ export type { Mount } from '../fs/host-volume.js';
 export type { KernelEvent } from '../kernel/events.js';
 export type { Limits } from '../kernel/limits.js';
 export type { Budget } from '../objects/task/call.js';
-export type { CallOptions } from './caller.js';
+export type { CallOptions } from './call-client.js';
 export type { Device, DeviceOptions, DmaResult } from './devices.js';
 export type { LuaFunction } from './functions.js';
 export type { Callable, Instance, ReloadOptions } from './instance.js';

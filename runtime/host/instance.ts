@@ -1,5 +1,5 @@
 import type { Result } from '../kernel/values.js';
-import type { Callee, CallOptions } from './caller.js';
+import type { Callee, CallOptions } from './call-client.js';
 import type { Started } from './hosted-job.js';
 import { LuaError } from './lua-error.js';
 import { OPERATION } from './operation.js';
@@ -37,9 +37,10 @@ function callable(callee: Callee, options?: CallOptions): Callable {
     return [OPERATION.call, called, ...crossing.importAll(values, called, process)];
   };
   return {
-    call: async (called, ...values) => crossing.caller.call(callee, called, prepare(called, values), options) as never,
+    call: async (called, ...values) =>
+      crossing.callClient.call(callee, called, prepare(called, values), options) as never,
     callSync: (called, ...values) =>
-      crossing.caller.callSync(callee, called, prepare(called, values), options) as never,
+      crossing.callClient.callSync(callee, called, prepare(called, values), options) as never,
   };
 }
 
@@ -49,7 +50,7 @@ async function runChunk(started: Started, options: ReloadOptions, wantsResult = 
   const { program, problem } = started.read(options);
   if (problem) throw new LuaError('error', problem);
   const values = crossing.importAll(options.args ?? [], 'options.args', process);
-  return crossing.caller.call(started, 'the main chunk', [
+  return crossing.callClient.call(started, 'the main chunk', [
     OPERATION.load,
     wantsResult,
     program.source,
@@ -77,7 +78,7 @@ export async function openInstance(started: Started, options: ProcessOptions): P
     },
     has(wanted) {
       string(wanted, 'the name of the function');
-      return !process.ending && crossing.caller.callSync(started, wanted, [OPERATION.has, wanted]) === true;
+      return !process.ending && crossing.callClient.callSync(started, wanted, [OPERATION.has, wanted]) === true;
     },
     async reload(given) {
       checkReloadOptions(given, 'options');

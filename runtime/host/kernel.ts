@@ -1,7 +1,7 @@
 /**
  * The kernel as a JavaScript program embeds it. `createKernel` checks options and presents a `Runtime`, in which each
  * top-level job is a `HostedJob`, and each process that the host starts a `Script` or an `Instance`. A job's `Crossing`
- * converts values both ways. The `Caller` takes the host's calls to Lua, and host-call.ts takes Lua's calls of the
+ * converts values both ways. The `CallClient` takes the host's calls to Lua, and host-call.ts takes Lua's calls of the
  * host's modules and objects. Streams, messages, sockets and devices have files of their own.
  */
 import { filter, type Observable } from 'rxjs';

@@ -62,7 +62,7 @@ export class MessageLink implements HostLink {
   close(): void {
     this.outbox.close();
     this.#inbox.extract();
-    this.#inbox.nudge();
+    this.#inbox.wakeWaiters();
     this.#noteTaken();
   }
 

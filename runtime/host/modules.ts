@@ -5,7 +5,7 @@ import type { HostModule, Outgoing, Results } from '../objects/task/platform.js'
 import type { Thread } from '../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
 import { callHost, type HostCall } from './host-call.js';
-import { asMistake, isPlainObject, type LuaValue } from './values.js';
+import { asTypeError, isPlainObject, type LuaValue } from './values.js';
 
 /** It gets what the guest passes, whatever its parameters claim: check them. It may return a promise. */
 // biome-ignore lint/suspicious/noExplicitAny: hosts declare their own parameter types, which `unknown` would refuse.
@@ -57,7 +57,7 @@ export class BoundModule implements HostModule {
     try {
       return this.crossing.importer().copyItem(member);
     } catch (error) {
-      throw asMistake(error, `${this.name === undefined ? 'global' : 'module member'} ${label}`);
+      throw asTypeError(error, `${this.name === undefined ? 'global' : 'module member'} ${label}`);
     }
   }
 }

@@ -12,6 +12,6 @@ export function createPlatform(engine: Engine): Platform {
     library: (name) => programs[`lib/${name}`],
     syscallNumber,
     syscall: dispatch,
-    furnish: (job) => mountSystemFiles(job, programs),
+    mountSystemFiles: (job) => mountSystemFiles(job, programs),
   };
 }

@@ -1,4 +1,4 @@
-import { fengariEngine } from '../engines/fengari/index.js';
+import { createVmEngine } from '../engines/vm/index.js';
 import { FileSystem } from '../fs/file-system.js';
 import { type Choices, createDefaultChoices } from '../kernel/choices.js';
 import { Core } from '../kernel/core.js';
@@ -7,7 +7,7 @@ import { Handle } from '../kernel/handle.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
-import { Caller } from './caller.js';
+import { CallClient } from './call-client.js';
 import { Crossing } from './crossing.js';
 import { HostedJob, type Launch, type Started } from './hosted-job.js';
 import type { InstanceOptions, JobOptions, KernelOptions, LoadOptions, SpawnOptions } from './options.js';
@@ -18,7 +18,7 @@ import { TaskControl } from './task-control.js';
 const NO_LIMITS = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, Infinity])) as unknown as Limits;
 
 /** An engine keeps no guest's state, only the compiled system libraries, so all kernels share it. */
-export const DEFAULT_ENGINE = fengariEngine();
+export const DEFAULT_ENGINE = createVmEngine();
 
 export const seedOf = ({ seed }: KernelOptions): number => seed ?? Math.floor(Math.random() * 2 ** 32);
 
@@ -36,7 +36,7 @@ export class Runtime {
   /** The parent of the host's jobs. No program has a handle to it. */
   readonly root: Job;
   readonly control: TaskControl;
-  readonly caller: Caller;
+  readonly callClient: CallClient;
   readonly #attended: boolean;
 
   constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
@@ -44,7 +44,7 @@ export class Runtime {
     this.driver = new Driver(this.core.scheduler, this.core.clock);
     if (this.core.choices.isManual) this.driver.pause();
     this.control = new TaskControl(this.core);
-    this.caller = new Caller(this.core, this.driver);
+    this.callClient = new CallClient(this.core, this.driver);
     this.#attended = attended;
     const nothing = { createFiles: () => new FileSystem(), modules: new Map(), reachesHost: false, attended };
     this.root = new Job(this.core, createPlatform(options.engine ?? DEFAULT_ENGINE), undefined, NO_LIMITS, nothing);
@@ -52,7 +52,7 @@ export class Runtime {
     new Handle(this.root);
   }
 
-  createJob(options: JobOptions, crossing = new Crossing(this.caller, options)): HostedJob {
+  createJob(options: JobOptions, crossing = new Crossing(this.callClient, options)): HostedJob {
     if (this.root.ending) throw new Error('the kernel has been disposed');
     return this.core.scheduler.immediately(() => new HostedJob(this.root, options, this.#attended, crossing));
   }

@@ -33,7 +33,7 @@ export class TaskControl {
 
   constructor(private readonly core: Core) {
     this.#inlet = core.scheduler.openInlet((order) => this.#carryOut(order), 'inspector');
-    core.steer = (object, event) => this.#steer(object, event);
+    core.onExternalEvent = (object, event) => this.#onActorEvent(object, event);
   }
 
   /** Those that would have an effect now. Only a suspension made here can be ended here. */
@@ -57,7 +57,7 @@ export class TaskControl {
   }
 
   /** The machines' other events are the kernel's own. */
-  #steer({ koid }: KernelObject, event: AnyEventObject): void {
+  #onActorEvent({ koid }: KernelObject, event: AnyEventObject): void {
     const { type } = event;
     if (type === 'end' || type === 'kill') this.#inlet.push({ action: 'kill', koid, ending: endingIn(event) });
     else if (type === 'suspend' || type === 'resume') this.#inlet.push({ action: type, koid });

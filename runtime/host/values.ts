@@ -195,7 +195,7 @@ export class Importer {
 }
 
 /** A value that cannot be copied is the mistake of the host's caller, who is told which one it was. */
-export const asMistake = (error: unknown, what: string): unknown =>
+export const asTypeError = (error: unknown, what: string): unknown =>
   error instanceof CopyError ? new TypeError(`${what}: ${error.message}`) : error;
 
 /** How much is shown of a thrown object that has no message. */

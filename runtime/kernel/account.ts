@@ -11,7 +11,7 @@ export class Account {
   /** `cpu` is in seconds, and for the host's eyes only. */
   readonly used = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
   /** Every byte ever charged or handled. What a syscall adds to it counts as instructions, so bulk is never free. */
-  turnover = 0;
+  bytesHandled = 0;
   /** The part of the memory that waits for a reader. */
   readonly unread = { messages: 0, output: 0 };
   /** The heaps of the job and its descendants. */
@@ -60,7 +60,7 @@ export class Account {
 
   /** Stops the job until all its heaps have been collected. */
   startReclaim(): Reclaim {
-    this.#reclaim ??= new Reclaim(this.group, this.heaps, (wanted) => this.#judge(wanted));
+    this.#reclaim ??= new Reclaim(this.group, this.heaps, (wanted) => this.#finishReclaim(wanted));
     return this.#reclaim;
   }
 
@@ -72,8 +72,8 @@ export class Account {
   charge(bytes: number): void {
     for (const account of this.#chain) account.used.memory += bytes;
     if (bytes <= 0) return;
-    this.handle(bytes);
-    this.demand(0);
+    this.noteHandled(bytes);
+    this.reclaimIfShort(0);
   }
 
   /** As `charge`, for what lies in a queue. */
@@ -83,8 +83,8 @@ export class Account {
   }
 
   /** Notes bytes that the kernel read or converted for the job, and does not keep. */
-  handle(bytes: number): void {
-    for (const account of this.#chain) account.turnover += bytes;
+  noteHandled(bytes: number): void {
+    for (const account of this.#chain) account.bytesHandled += bytes;
   }
 
   release(bytes: number): void {
@@ -110,7 +110,7 @@ export class Account {
   }
 
   /** Starts a reclaim wherever so many more bytes would not fit. */
-  demand(bytes: number): void {
+  reclaimIfShort(bytes: number): void {
     for (const account of this.#chain) {
       if (account.used.memory + bytes <= account.#ceiling) continue;
       const reclaim = account.startReclaim();
@@ -140,7 +140,7 @@ export class Account {
     return left;
   }
 
-  blame(thread: Account['lastRun']): void {
+  noteRunning(thread: Account['lastRun']): void {
     for (const account of this.#chain) account.lastRun = thread;
   }
 
@@ -170,7 +170,7 @@ export class Account {
     this.#ceiling = Infinity;
   }
 
-  #judge(wanted: number): void {
+  #finishReclaim(wanted: number): void {
     this.#reclaim = undefined;
     const { memory } = this.limits;
     const needed = this.used.memory + wanted;

@@ -33,7 +33,7 @@ export interface Choices {
   /** Whether to deliver what the host pushed into an inlet. Called between steps, in order of delivery. */
   admit(inlet: InletName, value: unknown): boolean;
   /** Whether to kill a job over a limit. Where that happens depends on estimates, so a replay has to be told. */
-  enforce(breach: Breach): boolean;
+  enforce(breach: LimitViolation): boolean;
 }
 
 /** A message that is held back, a calendar that jumps, or a host function that fails. */
@@ -45,7 +45,7 @@ export interface InletName {
   readonly number: number;
 }
 
-export interface Breach {
+export interface LimitViolation {
   /** The KoID of the job that is to be killed. */
   readonly job: number;
   readonly ending: Ending;
@@ -57,10 +57,10 @@ export const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
 
 /** Instructions differ a thousandfold in what they take, so where there is a clock, it decides. */
 function weigh(ticket: Ticket, instructions: number, seconds: number): number {
-  const { slice, longestStride, briefSeconds, instructionsPerSecond } = SCHEDULING;
+  const { slice, mostSlicesPerStep, briefSeconds, instructionsPerSecond } = SCHEDULING;
   if (seconds === 0) return instructions;
-  if (seconds > 4 * briefSeconds || instructions < slice) ticket.stride = 1;
-  else if (seconds < briefSeconds) ticket.stride = Math.min(2 * ticket.stride, longestStride);
+  if (seconds > 4 * briefSeconds || instructions < slice) ticket.slicesPerStep = 1;
+  else if (seconds < briefSeconds) ticket.slicesPerStep = Math.min(2 * ticket.slicesPerStep, mostSlicesPerStep);
   return Math.ceil(seconds * instructionsPerSecond);
 }
 
@@ -70,7 +70,7 @@ export function createDefaultChoices(seed: number): Choices {
   return {
     isManual: false,
     next: (ready) => ready.pick(),
-    allowance: ({ stride }) => (stride === 1 ? FULL_SLICE : { instructions: stride * SCHEDULING.slice }),
+    allowance: ({ slicesPerStep: stride }) => (stride === 1 ? FULL_SLICE : { instructions: stride * SCHEDULING.slice }),
     weigh,
     run: (ticket, allowance) => ticket.runnable.step(allowance),
     timer: () => 0,

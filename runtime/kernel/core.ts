@@ -40,7 +40,7 @@ export class Core {
   readonly inspect: ((event: InspectionEvent) => void) | undefined;
   isInspected: boolean;
   /** Takes what is sent to an object's actor from outside the kernel. */
-  steer: (object: KernelObject, event: AnyEventObject) => void = () => {};
+  onExternalEvent: (object: KernelObject, event: AnyEventObject) => void = () => {};
   /** Every message on its way into a channel or a socket. */
   readonly traffic = new Subject<Delivery>();
 

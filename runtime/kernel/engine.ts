@@ -5,7 +5,7 @@ import type { Pinned, Result, Value } from './values.js';
 export interface Engine {
   readonly name: string;
   /** Whether a slice that is not `exact` runs on to a place where stopping is cheap, which an exact one can stop at too. */
-  readonly runsOn?: boolean;
+  readonly runsToSafepoint?: boolean;
   /** Whether it heeds `Slice.monitor`. */
   readonly takesMonitor?: boolean;
   /** During `Monitor.access`. Undefined unless an instruction of guest code makes it. */
@@ -26,7 +26,7 @@ export interface HeapHost {
   readonly isVersion1?: boolean;
   /** The source of a system library, such as `boot` or `class/channel`. */
   library(name: string): string | undefined;
-  /** The number that `Caller.syscall` knows a call by. */
+  /** The number that `SyscallHandler.syscall` knows a call by. */
   syscallNumber(name: string): number | undefined;
   /**
    * Books memory with the job. Engines book in batches of some kilobytes. After `false` nothing is booked and the fiber
@@ -40,7 +40,7 @@ export interface HeapHost {
   /** Called in each collection, with the ids of the `GuestObject`s that the heap turned out to hold no longer. */
   forget?(ids: readonly number[]): void;
   /** The function that a `GuestObject` of `FUNCTION_KIND` stands for, if it is this heap's. */
-  recall?(id: number): Pinned | undefined;
+  findExported?(id: number): Pinned | undefined;
   /** Hears of each text that `load` has compiled, with the name that it was given. */
   readonly onLoad?: ((name: Uint8Array, source: Uint8Array) => void) | undefined;
 }
@@ -48,7 +48,7 @@ export interface HeapHost {
 /** One Lua state: an address space. */
 export interface Heap {
   /** A fiber that will call what the system library `boot` returns with `args`. No Lua code runs yet. */
-  createFiber(args: readonly Result[], caller: Caller): Fiber;
+  createFiber(args: readonly Result[], caller: SyscallHandler): Fiber;
   /**
    * Does about `instructions` worth of work toward giving back what is booked for garbage; true when it is done.
    * No fiber of this heap runs between the first call and the last, though fibers may be made, read and disposed.
@@ -69,7 +69,7 @@ export interface Fiber {
   /** Where the innermost guest frame is. Cheap, and allowed during a syscall. */
   position(): Position | undefined;
   /** As `position`, for each of `frames(limit)`. */
-  places(limit: number): Place[];
+  locations(limit: number): CodeLocation[];
   /** What `frames()[frame]` can see. Like all views, they are valid until Lua next runs in the heap. */
   variables(frame: number): Variables | undefined;
   /** All that its future depends on in the heap: its stacks, the globals and the random generator. */
@@ -87,7 +87,7 @@ export interface Slice {
   readonly instructions: number;
   /** Also stop before each new line of guest code: exactly once for each, wherever the instructions run out. */
   readonly lines?: boolean;
-  /** With `lines`: stop at the very instruction. See `Engine.runsOn`. */
+  /** With `lines`: stop at the very instruction. See `Engine.runsToSafepoint`. */
   readonly exact?: boolean;
   /** With `lines`. */
   readonly monitor?: Monitor | undefined;
@@ -111,7 +111,7 @@ export interface Access {
   /** Whether the holder is a variable, which has no entries. */
   readonly isVariable: boolean;
   /** Stands for the instruction, in every run of the program. Two instructions may share one. */
-  readonly site: number;
+  readonly instructionId: number;
 }
 
 /** What the source calls the thing that is accessed, and the value that is read or written. */
@@ -142,7 +142,7 @@ export interface Position {
   readonly line: number;
 }
 
-export interface Place extends Position {
+export interface CodeLocation extends Position {
   /** The line on which the function begins; 0 for a main chunk. */
   readonly defined: number;
 }
@@ -190,7 +190,7 @@ export interface Local {
 }
 
 /** The kernel's side of a fiber. */
-export interface Caller {
+export interface SyscallHandler {
   /** Never throws. `undefined` stops the fiber as `blocked`, wherever in Lua the call was made. */
   syscall(number: number, args: Arguments): Reply | undefined;
 }
@@ -201,18 +201,18 @@ export type Reply = readonly Result[] | { readonly raise: string; readonly argum
 export type LuaType = 'nil' | 'boolean' | 'number' | 'string' | 'table' | 'function' | 'userdata' | 'thread';
 
 /** Gives what a copy is to have in place of a function. `identity` is the same for as long as that is pinned. */
-export interface Lender {
+export interface FunctionExporter {
   (identity: unknown, pin: () => Pinned): Value;
   /** Whether the copy goes straight to the host, which is spared decoding short ASCII strings. */
   takesText?: boolean | undefined;
 }
 
-/** A syscall's arguments, counted from 0. Valid until `Caller.syscall` returns. Nothing here runs a metamethod. */
+/** A syscall's arguments, counted from 0. Valid until `SyscallHandler.syscall` returns. Nothing here runs a metamethod. */
 export interface Arguments {
   readonly count: number;
   type(index: number): LuaType;
   /** Throws `CopyError`. All the copies of one call share the budget in `COPY_LIMITS`. */
-  copy(index: number, lend?: Lender): Value;
+  copy(index: number, exportFunction?: FunctionExporter): Value;
   /** How many values the copies so far have in them. */
   readonly copied: number;
   /** A string's bytes, or a number as Lua's `tostring` writes it; otherwise undefined. Outside the budget. */

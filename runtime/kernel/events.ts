@@ -22,7 +22,7 @@ export interface Fault {
   readonly address?: number;
 }
 
-export type Happening =
+export type EventBody =
   /** An actor entered a top-level state. */
   | { readonly type: 'state'; readonly object: ObjectName; readonly state: string }
   | { readonly type: 'signals'; readonly object: ObjectName; readonly signals: readonly string[] }
@@ -58,9 +58,9 @@ export interface Stamp {
 }
 
 /** Later releases may add types of event, and fields. */
-export type KernelEvent = Happening & Stamp;
+export type KernelEvent = EventBody & Stamp;
 
-const ALARMS: ReadonlySet<Happening['type']> = new Set(['fault', 'warning', 'panic']);
+const ALARMS: ReadonlySet<EventBody['type']> = new Set(['fault', 'warning', 'panic']);
 
 /** The trace stream. Check `active` before building an event, so that it costs nothing while nobody listens. */
 export class EventStream {
@@ -86,7 +86,7 @@ export class EventStream {
   }
 
   /** Listeners hear of it after the step, when the kernel is in a state that they may act on. */
-  emit(happening: Happening): void {
+  emit(happening: EventBody): void {
     const isAlarm = ALARMS.has(happening.type) && this.#alarms.observed;
     if (!this.active && !isAlarm) return;
     // A spread with more fields after it is several times as slow in V8.

@@ -46,7 +46,7 @@ export class HandleTable {
 
   /** Takes a handle in, with no check for room. */
   add(handle: Handle, value = this.core.newHandleValue()): GuestObject {
-    handle.disembark();
+    handle.leaveQueue();
     handle.table = this;
     handle.chargeTo(this.account);
     this.#handles.set(value, handle);

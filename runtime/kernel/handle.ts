@@ -19,7 +19,7 @@ export class Handle<T extends KernelObject = KernelObject> {
   /** The table that it was last taken into, unless it has left. For inspectors, to say which process holds an object. */
   table: object | undefined;
   /** The object in whose queue the handle travels. */
-  #carrier: KernelObject | undefined;
+  #queueOwner: KernelObject | undefined;
   #cancellations: Subject<void> | undefined;
 
   constructor(
@@ -71,15 +71,15 @@ export class Handle<T extends KernelObject = KernelObject> {
   }
 
   /** Notes that the handle now lies in `carrier`'s queue. Call it once the message is there. */
-  board(carrier: KernelObject): void {
+  enterQueue(queueOwner: KernelObject): void {
     if (!this.isOpen) return;
-    this.#carrier = carrier;
+    this.#queueOwner = queueOwner;
     Handle.#freeIfUnreachable(this.object);
   }
 
   /** Notes that the handle has reached a table. Waits made by its last owner end now. */
-  disembark(): void {
-    this.#carrier = undefined;
+  leaveQueue(): void {
+    this.#queueOwner = undefined;
     this.#cancellations?.next();
   }
 
@@ -100,11 +100,11 @@ export class Handle<T extends KernelObject = KernelObject> {
       // Without handles, an object is held by the kernel itself, or is already being destroyed.
       if (object.handles.size === 0) return;
       for (const handle of object.handles) {
-        if (!handle.#carrier) return;
-        suspects.add(handle.#carrier);
+        if (!handle.#queueOwner) return;
+        suspects.add(handle.#queueOwner);
       }
     }
-    for (const object of suspects) start.core.cascade(() => object.dropCargo());
+    for (const object of suspects) start.core.cascade(() => object.closeQueuedHandles());
   }
 }
 

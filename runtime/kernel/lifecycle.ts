@@ -93,7 +93,7 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     if (!parent) watchInspectors(this.#actor, core);
     this.#cache = cache;
     this.#send = this.#actor.send;
-    this.#actor.send = (event) => core.steer(owner, event);
+    this.#actor.send = (event) => core.onExternalEvent(owner, event);
     this.actor = this.#actor as ActorRefFrom<Machine>;
   }
 

@@ -146,7 +146,7 @@ export const SCHEDULING = {
   /** A step is billed in full up to this weight, however light its job's earlier steps were. */
   alwaysBilled: 200_000,
   /** On the real clock, slices double, up to so many times their length, while each is over within `briefSeconds`. */
-  longestStride: 8,
+  mostSlicesPerStep: 8,
   briefSeconds: 0.000_25,
   /** The speed of the virtual clock under load. It moves in ticks, so that brief work takes no time. */
   instructionsPerVirtualSecond: 10_000_000,

@@ -27,11 +27,11 @@ export class Mailbox<T> implements Iterable<T> {
     const bytes = size + FOOTPRINT.queueEntry;
     this.#charge(payer, bytes);
     this.#entries.push({ item, payer, bytes });
-    this.nudge();
+    this.wakeWaiters();
   }
 
   /** Makes those in `ready` look again, because `isOver` may have changed. */
-  nudge(): void {
+  wakeWaiters(): void {
     this.#arrivals?.next(true);
   }
 

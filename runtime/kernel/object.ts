@@ -135,8 +135,8 @@ export abstract class KernelObject {
     this.destroy();
   }
 
-  /** Closes the handles queued inside this object, which nobody can ever read. See `Handle.board`. */
-  dropCargo(): void {}
+  /** Closes the handles queued inside this object, which nobody can ever read. See `Handle.enterQueue`. */
+  closeQueuedHandles(): void {}
 
   /** Stops charging for the object. A task may still be looked at through handles afterwards. */
   protected destroy(): void {

@@ -45,7 +45,7 @@ abstract class Member {
 /** A runnable's place. */
 export class Ticket extends Member {
   /** How many slices it is allowed at once. */
-  stride = 1;
+  slicesPerStep = 1;
   /** Set in a step that ended only so that the host could run. The turn then goes on, up to a slice in all. */
   keepsTurn = false;
   #usedOfTurn = 0;

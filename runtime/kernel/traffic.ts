@@ -22,5 +22,5 @@ export interface Delivery {
 
 export function deliver<Message extends Payload>(to: Receiver<Message>, message: Message): void {
   to.core.traffic.next({ to, message });
-  for (const handle of message.handles) handle.board(to);
+  for (const handle of message.handles) handle.enterQueue(to);
 }

@@ -1,4 +1,4 @@
-import type { CallOptions } from '../host/caller.js';
+import type { CallOptions } from '../host/call-client.js';
 import type { ReloadOptions } from '../host/instance.js';
 import { LuaError } from '../host/lua-error.js';
 import { RETCODE } from '../kernel/status.js';

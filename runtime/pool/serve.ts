@@ -1,6 +1,6 @@
 /** The worker's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
 import { firstValueFrom } from 'rxjs';
-import type { CallOptions } from '../host/caller.js';
+import type { CallOptions } from '../host/call-client.js';
 import type { LuaFunction } from '../host/functions.js';
 import type { Started } from '../host/hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from '../host/instance.js';

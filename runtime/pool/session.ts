@@ -1,6 +1,6 @@
 /** The caller's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
 import type { Ending } from '../../machines/ending.js';
-import type { CallOptions } from '../host/caller.js';
+import type { CallOptions } from '../host/call-client.js';
 import { LuaError, type LuaErrorReason } from '../host/lua-error.js';
 import type { Stats } from '../host/script.js';
 import { describeThrow } from '../host/values.js';

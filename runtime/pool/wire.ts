@@ -1,5 +1,5 @@
 /** The host's values as JSON. Whatever JSON lacks, and every container, is a list that starts with its kind. */
-import { asMistake, isPlainObject } from '../host/values.js';
+import { asTypeError, isPlainObject } from '../host/values.js';
 import { fromBase64, toBase64 } from '../kernel/bytes.js';
 import { COPY_LIMITS } from '../kernel/limits.js';
 import { CopyError } from '../kernel/values.js';
@@ -54,7 +54,7 @@ export function toWire(value: unknown, what: string, idOf: IdOfFunction): Wire {
   try {
     return write(value, idOf, []);
   } catch (error) {
-    throw asMistake(error, what);
+    throw asTypeError(error, what);
   }
 }
 

@@ -1,5 +1,5 @@
 // The least of a kernel that can drive an engine, for tests of the seam itself.
-import { fengariEngine } from '../../runtime/engines/fengari/index.js';
+import { createVmEngine } from '../../runtime/engines/vm/index.js';
 import { engine as testedEngine } from '../support/engine.js';
 
 const BOOT = `
@@ -17,7 +17,7 @@ return function(main, ...)
   main(...)
 end`;
 
-const sharedEngine = testedEngine ?? fengariEngine();
+const sharedEngine = testedEngine ?? createVmEngine();
 
 /** A heap. `syscalls` are functions of the seam's `Arguments`; guests find them in the global `sys`. */
 export function createFakeKernel({

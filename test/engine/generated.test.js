@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { fengariEngine } from '../../runtime/engines/fengari/index.js';
+import { createVmEngine } from '../../runtime/engines/vm/index.js';
 import { createRandom } from '../../runtime/kernel/random.ts';
 import { quote, sample } from '../strings/differential.js';
 import { has } from '../support/packages.js';
@@ -8,7 +8,7 @@ import { createFakeKernel } from './fake-kernel.js';
 import { program } from './programs.js';
 
 const PROGRAMS = sample(program, Number(process.env.GENERATED_PROGRAMS ?? 60));
-const interpreter = fengariEngine(Infinity);
+const interpreter = createVmEngine(Infinity);
 
 /** `nextSlice` gives each slice in turn. */
 function execute(source, engine, nextSlice) {
@@ -43,7 +43,7 @@ test.each([
 ])(
   'their output and their count of instructions are the same when %s, and pre-empted at random',
   (_, hotAfter, watch) => {
-    const engine = fengariEngine(hotAfter);
+    const engine = createVmEngine(hotAfter);
     const random = createRandom(hotAfter);
     const nextSlice = () => ({ instructions: 1 + (random() % (random() % 2 ? 12 : 400)), ...watch });
     for (const [at, source] of PROGRAMS.entries())

@@ -40,7 +40,7 @@ test('a heap gives back its garbage without being asked', () => {
   expect(peak).toBeLessThan(1536 << 10);
 });
 
-onlyFengari(test)('a census takes many steps, and a fiber that starved goes on after it', () => {
+onlyFengari(test)('a collection takes many steps, and a fiber that starved goes on after it', () => {
   const kernel = createFakeKernel({ memory: LIMIT });
   const fiber = kernel.start(`local kept, dropped = {}, ("x"):rep(3 << 20)
     for i = 1, 10000 do kept[i] = {} end

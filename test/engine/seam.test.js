@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { fengariEngine } from '../../runtime/engines/fengari/index.js';
+import { createVmEngine } from '../../runtime/engines/vm/index.js';
 import { GuestObject, GuestTable, WholeFloat } from '../../runtime/kernel/values.js';
 import { onlyFengari } from '../support/engine.js';
 import { runawayPrograms } from '../support/runaway-programs.js';
@@ -27,7 +27,7 @@ describe('slices', () => {
     expect(runOnEngine(MIXED, { instructions })).toMatchObject({ kind: 'returned', output: MIXED_OUTPUT });
   });
 
-  test('a census between any two instructions changes no result', () => {
+  test('a collection between any two instructions changes no result', () => {
     const kernel = createFakeKernel();
     const result = kernel.finish(kernel.start(MIXED), { instructions: 1, onSlice: kernel.collect });
     expect(result).toMatchObject({ kind: 'returned', output: MIXED_OUTPUT });
@@ -51,7 +51,7 @@ describe('slices', () => {
     expect(kernel.finish(kernel.start('print(#taken)')).output).toBe('300\n');
   });
 
-  test('and a census may fall anywhere in the passing of very many values', () => {
+  test('and a collection may fall anywhere in the passing of very many values', () => {
     const kernel = createFakeKernel();
     const fiber = kernel.start(`local t = {} for i = 1, 3000 do t[i] = i end
       local echo = coroutine.wrap(function(...) return coroutine.yield(...) end)
@@ -61,7 +61,7 @@ describe('slices', () => {
   });
 
   onlyFengari(test)('count the same in a fresh engine as in one that has run before', () => {
-    const engine = fengariEngine();
+    const engine = createVmEngine();
     const [first, second] = [1, 2].map(() => runOnEngine(MIXED, { engine }).used);
     expect(second).toBe(first);
   });

@@ -20,7 +20,7 @@ const PLAYERS = `function play(name, ...)
 function fingerprint(rig) {
   const objects = [...rig.core.objects.values()].map((object) => {
     const { value, context } = object.actor?.getSnapshot() ?? {};
-    const thread = object.type === 'thread' && [object.position()?.line, object.isInCall, object.wait !== undefined];
+    const thread = object.type === 'thread' && [object.position()?.line, object.isInSyscall, object.wait !== undefined];
     return [
       object.type,
       object.signals,

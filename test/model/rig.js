@@ -64,7 +64,7 @@ export class Rig {
     // At the limit on handles, a call has a second try after a collection.
     while (!this.#status && this.step(this.controller));
     if (!this.#status)
-      throw new Error(`${code}: ${this.controller.process.ending?.message ?? this.controller.obstacle}`);
+      throw new Error(`${code}: ${this.controller.process.ending?.message ?? this.controller.whyNotRunning}`);
     return this.#status;
   }
 

@@ -1,12 +1,12 @@
-import { fengariEngine } from '../../runtime/engines/fengari/index.js';
+import { createVmEngine } from '../../runtime/engines/vm/index.js';
 
 /** `vitest.config.ts` has a project for each engine, and for each tier of the default one. */
 const project = process.env.ORRERY_TEST_ENGINE ?? 'fengari';
 
 const ENGINES = {
   fengari: () => undefined,
-  interpreted: () => fengariEngine(Infinity),
-  translated: () => fengariEngine(0),
+  interpreted: () => createVmEngine(Infinity),
+  translated: () => createVmEngine(0),
   wasm: async () => (await import('orrery-kernel/wasm')).wasmEngine(),
 };
 

@@ -1,4 +1,4 @@
-import { type Breach, type Choices, FULL_SLICE } from '../../kernel/choices.js';
+import { type Choices, FULL_SLICE, type LimitViolation } from '../../kernel/choices.js';
 import type { Core } from '../../kernel/core.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance, Ticket } from '../../kernel/run-queue.js';
@@ -174,7 +174,7 @@ export class Recorder {
     return number;
   }
 
-  #enforce({ job: koid, ending }: Breach): boolean {
+  #enforce({ job: koid, ending }: LimitViolation): boolean {
     const { objects, scheduler } = this.core as Core;
     const job = objects.get(koid) as Job | undefined;
     if (!job || job.ending) return true;

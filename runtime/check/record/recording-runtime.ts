@@ -48,7 +48,7 @@ export class RecordingRuntime extends Runtime {
   }
 
   override createJob(options: JobOptions): HostedJob {
-    const crossing = new Crossing(this.caller, options);
+    const crossing = new Crossing(this.callClient, options);
     const description = this.root.ending ? undefined : describe(() => describeJob(options, crossing));
     const number = description === undefined ? undefined : this.#made.jobs++;
     if (description !== undefined) this.#recorder.hostCall(['job', description]);

@@ -40,7 +40,7 @@ export class ReplayedTurn {
 
   step(scheduler: Scheduler): void {
     const goal = this.#goal;
-    if (!this.ticket.queued) this.#diverge(`is to run, and it ${this.#thread.obstacle ?? 'has ended'}`);
+    if (!this.ticket.queued) this.#diverge(`is to run, and it ${this.#thread.whyNotRunning ?? 'has ended'}`);
     if (this.tracker.progress.work > this.#workAllowed) this.#diverge('runs on and on, and does not do what it did');
     const { work } = this.tracker.progress;
     scheduler.run(this.ticket, { instructions: SCHEDULING.slice, oneCall: goal !== 'rest' && goal.instructions === 0 });
@@ -64,7 +64,7 @@ export class ReplayedTurn {
     const thread = this.#thread;
     if (goal === 'rest') return !ticket.queued;
     if (!tracker.isAtGoal) return false;
-    const runsLua = thread.isRunnable && !thread.isInCall && !thread.exceptions.hasQueued;
+    const runsLua = thread.isRunnable && !thread.isInSyscall && !thread.exceptions.hasQueued;
     return !runsLua || tracker.isHolding || tracker.progress.instructions >= goal.instructions;
   }
 

@@ -1,7 +1,7 @@
 import type { HostedJob, Launch } from '../../host/hosted-job.js';
 import type { KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, Runtime } from '../../host/runtime.js';
-import { type Breach, type Choices, createDefaultChoices } from '../../kernel/choices.js';
+import { type Choices, createDefaultChoices, type LimitViolation } from '../../kernel/choices.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Ticket } from '../../kernel/run-queue.js';
 import { killed } from '../../objects/task/endings.js';
@@ -231,7 +231,7 @@ export class Replayer {
   }
 
   /** Limits are reached by estimates, which change. So jobs die where the trace says, and nowhere else. */
-  #enforce({ ending, ratio }: Breach): boolean {
+  #enforce({ ending, ratio }: LimitViolation): boolean {
     if (this.#isOver) return true;
     if (ending.reason === 'instructions') return false;
     const mayBeDue = !this.#turn || this.#turn.isOver || this.#tracker.isAtGoal;

@@ -1,20 +1,20 @@
+import { DeferredSyscall } from '../../kernel/deferred-syscall.js';
 import type {
   Arguments,
-  Caller,
+  CodeLocation,
   Fiber,
   Frame,
   Heap,
   Member,
   Monitor,
-  Place,
   Position,
   Reply,
   Slice,
   Stop,
+  SyscallHandler,
   Variables,
   View,
 } from '../../kernel/engine.js';
-import { HeldCall } from '../../kernel/held-call.js';
 import type { Pinned, Result } from '../../kernel/values.js';
 import { syscallAt } from '../../syscalls/table.js';
 import { MARK } from './progress.js';
@@ -31,7 +31,7 @@ export class TrackedFiber implements Fiber {
   used = 0;
   readonly #inner: Fiber;
   /** The mark that it came to too early. */
-  #held: HeldCall | Stop | undefined;
+  #held: DeferredSyscall | Stop | undefined;
   /** The reply to a call at which it was stopped only to start counting lines. */
   #reply: Reply | undefined;
   #countsLines = false;
@@ -41,7 +41,7 @@ export class TrackedFiber implements Fiber {
   constructor(
     heap: Heap,
     args: readonly Result[],
-    private readonly caller: Caller,
+    private readonly caller: SyscallHandler,
     private readonly tracker: Tracker,
   ) {
     this.#inner = heap.createFiber(args, { syscall: (number, given) => this.#intercept(number, given) });
@@ -55,12 +55,12 @@ export class TrackedFiber implements Fiber {
     tracker.ranLua = true;
     if (held && tracker.isAtGoal) return this.#hold(held);
     this.#held = undefined;
-    if (held instanceof HeldCall) {
+    if (held instanceof DeferredSyscall) {
       this.#reply = this.#call(held.number, held);
       held.release();
       if (!this.#reply) return BLOCKED;
     }
-    let stop = held instanceof HeldCall ? undefined : held && this.#pass(held, slice);
+    let stop = held instanceof DeferredSyscall ? undefined : held && this.#pass(held, slice);
     while (!stop) stop = this.#runPiece(slice);
     return stop;
   }
@@ -73,8 +73,8 @@ export class TrackedFiber implements Fiber {
     return this.#inner.position();
   }
 
-  places(limit: number): Place[] {
-    return this.#inner.places(limit);
+  locations(limit: number): CodeLocation[] {
+    return this.#inner.locations(limit);
   }
 
   variables(frame: number): Variables | undefined {
@@ -98,7 +98,7 @@ export class TrackedFiber implements Fiber {
   }
 
   dispose(): void {
-    if (this.#held instanceof HeldCall) this.#held.release();
+    if (this.#held instanceof DeferredSyscall) this.#held.release();
     this.#held = undefined;
     this.#inner.dispose();
   }
@@ -124,7 +124,7 @@ export class TrackedFiber implements Fiber {
     const isMark =
       stop.kind === 'preempted' ? stop.line && this.#countsLines : stop.kind === 'returned' || stop.kind === 'raised';
     if (!isMark) {
-      tracker.progress.leaveMark(tracker.engine.runsOn ? 0 : Math.max(0, used - instructions));
+      tracker.progress.leaveMark(tracker.engine.runsToSafepoint ? 0 : Math.max(0, used - instructions));
       return stop;
     }
     return tracker.isAtGoal ? this.#hold(stop) : this.#pass(stop, slice);
@@ -145,7 +145,7 @@ export class TrackedFiber implements Fiber {
     };
   }
 
-  #hold(mark: HeldCall | Stop): Stop {
+  #hold(mark: DeferredSyscall | Stop): Stop {
     this.#held = mark;
     this.tracker.isHolding = true;
     return PREEMPTED;
@@ -156,7 +156,8 @@ export class TrackedFiber implements Fiber {
     const { tracker } = this;
     const isLine = stop.kind === 'preempted';
     tracker.pass(isLine ? MARK.line : MARK.end);
-    const hasFuel = tracker.fuel(slice.instructions, this.used) > 0 || (tracker.engine.runsOn && !tracker.goal);
+    const hasFuel =
+      tracker.fuel(slice.instructions, this.used) > 0 || (tracker.engine.runsToSafepoint && !tracker.goal);
     const goesOn = isLine && !slice.lines && !tracker.isAtGoal && hasFuel;
     return goesOn ? undefined : stop;
   }
@@ -166,7 +167,7 @@ export class TrackedFiber implements Fiber {
     const [name, { isLookup }] = syscallAt(number);
     if (isLookup) return this.caller.syscall(number, args);
     if (tracker.isAtGoal && !INCIDENTAL.has(name)) {
-      this.#held = new HeldCall(number, args);
+      this.#held = new DeferredSyscall(number, args);
       return undefined;
     }
     const reply = this.#call(number, args);

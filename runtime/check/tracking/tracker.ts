@@ -65,7 +65,7 @@ export class Tracker {
     if (!(thread instanceof Thread)) return thread.step(allowance);
     // A thread that waits for a count of its job's memory helps with that instead.
     const isCounting = thread.isRunnable && thread.process.job.account.reclaim !== undefined;
-    const resumes = !isCounting && thread.isRunnable && thread.isInCall && !thread.exceptions.hasQueued;
+    const resumes = !isCounting && thread.isRunnable && thread.isInSyscall && !thread.exceptions.hasQueued;
     this.#thread = thread;
     if (resumes) this.pass(`${this.#lastCalls.get(thread)} resumed`);
     const used = thread.step(allowance);

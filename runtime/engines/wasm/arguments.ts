@@ -1,5 +1,5 @@
 import { encode } from '../../kernel/bytes.js';
-import type { Arguments, Lender, LuaType, View } from '../../kernel/engine.js';
+import type { Arguments, FunctionExporter, LuaType, View } from '../../kernel/engine.js';
 import type { Pinned, Value } from '../../kernel/values.js';
 import { CopyBudget } from '../shared/copy-budget.js';
 import type { Thread } from './api.js';
@@ -51,7 +51,7 @@ export class StackArguments implements Arguments {
     return this.budget?.values ?? 0;
   }
 
-  copy(index: number, lend?: Lender): Value {
+  copy(index: number, lend?: FunctionExporter): Value {
     this.budget ??= new CopyBudget();
     const { bytes } = this.budget;
     const { m } = this;

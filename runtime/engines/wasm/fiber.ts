@@ -1,14 +1,14 @@
 import {
-  type Caller,
+  type CodeLocation,
   type Fiber,
   type Frame,
   type Member,
   OPAQUE,
-  type Place,
   type Position,
   type Reply,
   type Slice,
   type Stop,
+  type SyscallHandler,
   type Variables,
   type View,
 } from '../../kernel/engine.js';
@@ -20,7 +20,7 @@ import { errorMessage, raiseTop } from './errors.js';
 import { isGuest } from './frames.js';
 import { Meter } from './fuel.js';
 import type { WasmHeap } from './heap.js';
-import { framesOf, placesIn, positionIn, setLocalIn, tracebackOf, variablesIn } from './inspection.js';
+import { framesOf, locationsIn, positionIn, setLocalIn, tracebackOf, variablesIn } from './inspection.js';
 import { Call, Low, Owner, REGISTRY, State, Status, Tag, Type } from './layout.js';
 import { EXHAUSTED } from './ledger.js';
 import type { Machine } from './machine.js';
@@ -65,7 +65,7 @@ export class WasmFiber implements Fiber {
   constructor(
     private readonly heap: WasmHeap,
     args: readonly Result[],
-    readonly caller: Caller,
+    readonly syscallHandler: SyscallHandler,
   ) {
     heap.change((m) => {
       const { main } = m.template;
@@ -138,8 +138,8 @@ export class WasmFiber implements Fiber {
     return this.heap.look((m) => positionIn(m, this.threads));
   }
 
-  places(limit: number): Place[] {
-    return this.heap.look((m) => placesIn(m, this.threads, limit)) ?? [];
+  locations(limit: number): CodeLocation[] {
+    return this.heap.look((m) => locationsIn(m, this.threads, limit)) ?? [];
   }
 
   variables(frame: number): Variables | undefined {

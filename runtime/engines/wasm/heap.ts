@@ -1,4 +1,4 @@
-import type { Caller, Fiber, Heap, HeapHost, Stop } from '../../kernel/engine.js';
+import type { Fiber, Heap, HeapHost, Stop, SyscallHandler } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
 import type { Random } from '../shared/random.js';
 import type { Thread } from './api.js';
@@ -6,12 +6,12 @@ import { STIRRING, TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { locateError } from './errors.js';
 import { WasmFiber } from './fiber.js';
 import { Finalizers } from './finalizers.js';
-import { Image } from './image.js';
 import { Low, REGISTRY, Runtime, State, Status } from './layout.js';
 import { EXHAUSTED, Ledger } from './ledger.js';
 import { Fatal, FULL_TANK, type Machine } from './machine.js';
+import type { MachinePool } from './machine-pool.js';
 import { KernelObjects } from './objects.js';
-import type { Pool } from './pool.js';
+import { SwappedHeap } from './swapped-heap.js';
 import { SystemLibraries } from './system-libraries.js';
 import type { Template } from './template.js';
 import { collectorIsPaused } from './threads.js';
@@ -35,9 +35,9 @@ export class WasmHeap implements Heap {
   /** Set when the guest has run a full collection. */
   collected = false;
 
-  private readonly pool: Pool;
+  private readonly pool: MachinePool;
   private machine: Machine | undefined = undefined;
-  private image: Image | undefined;
+  private image: SwappedHeap | undefined;
   private visitors = 0;
   private disposed = false;
   /** Work that waits for the next run, so that letting go of something never needs a machine. */
@@ -54,7 +54,7 @@ export class WasmHeap implements Heap {
     this.ledger = new Ledger(host);
   }
 
-  createFiber(args: readonly Result[], caller: Caller): Fiber {
+  createFiber(args: readonly Result[], caller: SyscallHandler): Fiber {
     return new WasmFiber(this, args, caller);
   }
 
@@ -92,7 +92,11 @@ export class WasmHeap implements Heap {
   /** @param keep The caller takes the machine over, whatever its size. */
   moveOut(keep = false): Machine {
     const m = this.machine as Machine;
-    this.image = new Image(m, m.template.image, m.word(Runtime.BREAK) - Runtime.HEAP > 2 * this.ledger.allocated(m));
+    this.image = new SwappedHeap(
+      m,
+      m.template.image,
+      m.word(Runtime.BREAK) - Runtime.HEAP > 2 * this.ledger.allocated(m),
+    );
     this.machine = undefined;
     this.pool.takeBack(m, !keep && !this.failure);
     return m;
@@ -103,7 +107,7 @@ export class WasmHeap implements Heap {
     this.collected = false;
     if (this.movable && this.look((m) => this.ledger.holdsFreedPages(m))) {
       this.moveOut();
-      this.ledger.compacted((this.image as Image).bytes.length);
+      this.ledger.compacted((this.image as SwappedHeap).bytes.length);
     }
     this.look((m) => this.ledger.settle(m, 0));
   }

@@ -1,5 +1,5 @@
 /** What the kernel sees of a fiber's threads. Reading allocates nothing in Lua. */
-import type { Frame, Local, Place, Position, Variables, View } from '../../kernel/engine.js';
+import type { CodeLocation, Frame, Local, Position, Variables, View } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
 import { CopyBudget, LOCALS_LIMITS } from '../shared/copy-budget.js';
 import { fromUtf8 } from '../shared/utf8.js';
@@ -48,8 +48,8 @@ export function positionIn(m: Machine, threads: readonly Thread[]): Position | u
   return level && positionAt(m, level);
 }
 
-export function placesIn(m: Machine, threads: readonly Thread[], limit: number): Place[] {
-  const places: Place[] = [];
+export function locationsIn(m: Machine, threads: readonly Thread[], limit: number): CodeLocation[] {
+  const places: CodeLocation[] = [];
   for (const level of guestLevels(m, threads)) {
     if (places.length >= limit) break;
     places.push({ ...positionAt(m, level), defined: m.word(Low.DEBUG + Debug.LINE_DEFINED) });

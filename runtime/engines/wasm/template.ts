@@ -4,12 +4,12 @@ import type { HeapHost } from '../../kernel/engine.js';
 import type { Api, Thread } from './api.js';
 import { errorMessage } from './errors.js';
 import { WasmHeap } from './heap.js';
-import { Image } from './image.js';
 import { Closure, FIRST_FREE_SLOT, Low, Owner, Prototype, State, Tag } from './layout.js';
 import type { Builtin } from './library/builtin.js';
 import { type Hosted, Machine, type Modules } from './machine.js';
+import { MachinePool } from './machine-pool.js';
 import type { Constant } from './memory.js';
-import { Pool } from './pool.js';
+import { SwappedHeap } from './swapped-heap.js';
 import { keep, loadChunk } from './system-libraries.js';
 import { bytesOf } from './transfer.js';
 
@@ -28,8 +28,8 @@ const WORDS = 'tostring index newindex len add sub mul mod pow div idiv'.split('
 
 /** The Lua state that every heap starts as a copy of, and the addresses of what it holds. They are the same in all. */
 export class Template {
-  readonly pool: Pool;
-  image: Image | undefined = undefined;
+  readonly pool: MachinePool;
+  image: SwappedHeap | undefined = undefined;
   allocated = 0;
   main: Thread = 0;
   readonly hook: number;
@@ -53,7 +53,7 @@ export class Template {
     this.hook = this.pointer('hook');
     this.continuation = this.pointer('continuation');
     this.reader = this.pointer('reader');
-    this.pool = new Pool(() => new Machine(modules, this));
+    this.pool = new MachinePool(() => new Machine(modules, this));
     this.inScratchHeap((m) => this.build(m, modules.hosted));
   }
 
@@ -137,7 +137,7 @@ export class Template {
     api.lua_settop(L, 0);
     this.allocated = m.heap.ledger.allocated(m);
     m.setWord(Low.CREDIT, 0);
-    this.image = new Image(m, undefined, false);
+    this.image = new SwappedHeap(m, undefined, false);
   }
 
   /** An exported function has no pointer, so it borrows a slot of the table. */

@@ -1,6 +1,6 @@
 /** Values on their way between a heap and the kernel. */
 import { encode, isAscii } from '../../kernel/bytes.js';
-import type { Lender, LuaType } from '../../kernel/engine.js';
+import type { FunctionExporter, LuaType } from '../../kernel/engine.js';
 import {
   CopyError,
   FUNCTION_KIND,
@@ -64,7 +64,7 @@ function asciiOf(m: Machine, slot: SlotAddress, tag: number): string | undefined
 }
 
 /** Gives what a copy is to have in place of the function in a slot. */
-export type CopyFunction = ((slot: SlotAddress) => Value) & Pick<Lender, 'takesText'>;
+export type CopyFunction = ((slot: SlotAddress) => Value) & Pick<FunctionExporter, 'takesText'>;
 
 /** Undefined if it cannot be copied. */
 export function tryToCopyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, onFunction?: CopyFunction): Value {
@@ -182,7 +182,9 @@ function push(m: Machine, L: Thread, value: Result): unknown {
   }
   if (value instanceof Uint8Array) return m.pushBytes(L, value);
   if (value instanceof GuestObject) {
-    return value.kind === FUNCTION_KIND ? push(m, L, m.heap.host.recall?.(value.id)) : m.heap.objects.push(m, L, value);
+    return value.kind === FUNCTION_KIND
+      ? push(m, L, m.heap.host.findExported?.(value.id))
+      : m.heap.objects.push(m, L, value);
   }
   if (value instanceof WholeFloat) return m.pushFloat(L, value.value);
   if (value instanceof Pinned) {

@@ -1,7 +1,7 @@
 import { Handle } from '../../kernel/handle.js';
 import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import type { Blocking } from '../../kernel/wait.js';
-import type { Caller } from '../../objects/socket/call.js';
+import type { SocketUser } from '../../objects/socket/call.js';
 import { accept, connect, listen } from '../../objects/socket/connections.js';
 import { bind, listensIn, unlink } from '../../objects/socket/names.js';
 import { Socket } from '../../objects/socket/socket.js';
@@ -14,7 +14,7 @@ import { WorkQueue } from './work-queue.js';
 export class Bridge {
   readonly #ends = new Map<number, HostEnd>();
   readonly #workQueue: WorkQueue;
-  readonly #caller: Caller;
+  readonly #caller: SocketUser;
   #accepted = 0;
 
   constructor(
@@ -84,7 +84,7 @@ export class Bridge {
     try {
       for (;;) {
         const accepted = yield* accept(handle, (each) => each);
-        accepted.disembark();
+        accepted.leaveQueue();
         this.#adopt(--this.#accepted, accepted).startTransfers();
         this.notify(id, { type: 'accepted', id: this.#accepted });
       }

@@ -4,7 +4,7 @@ import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import { Queue } from '../../kernel/queue.js';
 import { type Errno, isErrno, Refusal } from '../../kernel/status.js';
 import type { Blocking, Wait } from '../../kernel/wait.js';
-import type { Caller } from '../../objects/socket/call.js';
+import type { SocketUser } from '../../objects/socket/call.js';
 import { receive } from '../../objects/socket/receiving.js';
 import { send } from '../../objects/socket/sending.js';
 import type { Socket } from '../../objects/socket/socket.js';
@@ -28,7 +28,7 @@ export class HostEnd {
   #isReadWanted = false;
 
   constructor(
-    private readonly caller: Caller,
+    private readonly caller: SocketUser,
     readonly handle: Handle<Socket>,
     private readonly workQueue: WorkQueue,
     private readonly notify: (notice: Notice) => void,

@@ -44,14 +44,14 @@ function describe(name: string | Uint8Array): string {
 /** The host's side of its sockets in one top-level job. */
 class HostSockets {
   readonly #inlet: Inlet<Command>;
-  #hearers: Map<number, (notice: Notice) => void> | undefined;
+  #listeners: Map<number, (notice: Notice) => void> | undefined;
   #bridge: Bridge | undefined;
   #made = 0;
   #isOver = false;
 
   constructor(private readonly job: Job) {
     const { scheduler } = job.core;
-    const notify = (id: number, notice: Notice): void => scheduler.exclusively(() => this.#hear(id, notice));
+    const notify = (id: number, notice: Notice): void => scheduler.exclusively(() => this.#dispatch(id, notice));
     this.#inlet = scheduler.openInlet((command) => {
       if (job.ending && (command.type === 'connect' || command.type === 'listen')) return;
       this.#bridge ??= new Bridge(job, notify);
@@ -100,7 +100,7 @@ class HostSockets {
     this.job.core.scheduler.exclusively(() => {
       this.#isOver = true;
       // These were asked for too late to reach the kernel.
-      for (const id of this.#hearers?.keys() ?? []) this.#refuse(id);
+      for (const id of this.#listeners?.keys() ?? []) this.#refuse(id);
     });
   }
 
@@ -110,8 +110,8 @@ class HostSockets {
   }
 
   #refuse(id: number): void {
-    this.#hear(id, { type: 'failed', errno: 'ECONNREFUSED' });
-    this.#hear(id, { type: 'closed' });
+    this.#dispatch(id, { type: 'failed', errno: 'ECONNREFUSED' });
+    this.#dispatch(id, { type: 'closed' });
   }
 
   #connection(id: number, subject: string): Connection {
@@ -121,13 +121,13 @@ class HostSockets {
   }
 
   #expect(id: number, hear: (notice: Notice) => void): void {
-    this.#hearers ??= new Map();
-    this.#hearers.set(id, hear);
+    this.#listeners ??= new Map();
+    this.#listeners.set(id, hear);
   }
 
-  #hear(id: number, notice: Notice): void {
-    const hear = this.#hearers?.get(id);
-    if (notice.type === 'closed') this.#hearers?.delete(id);
+  #dispatch(id: number, notice: Notice): void {
+    const hear = this.#listeners?.get(id);
+    if (notice.type === 'closed') this.#listeners?.delete(id);
     hear?.(notice);
   }
 }

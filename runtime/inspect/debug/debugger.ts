@@ -27,7 +27,7 @@ export type StepKind = 'in' | 'over' | 'out';
 /** Deeper stacks than this all count as equally deep. */
 const DEEPEST = 10_000;
 
-export const depthOf = ({ fiber }: Thread, most = DEEPEST): number => fiber?.places(most).length ?? 0;
+export const depthOf = ({ fiber }: Thread, most = DEEPEST): number => fiber?.locations(most).length ?? 0;
 
 /** A line that the debugger is on its way to. */
 export interface Goal {
@@ -183,7 +183,7 @@ export class Debugger implements Tracer {
 
   /** In a synchronous call the host is waiting, and nobody could resume the kernel. */
   get #canPause(): boolean {
-    return !this.runtime.caller.isInSyncCall;
+    return !this.runtime.callClient.isInSyncCall;
   }
 
   #mayStopAt(line: number): boolean {

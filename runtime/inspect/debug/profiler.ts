@@ -1,5 +1,5 @@
 /** Samples the Lua stack every so many instructions, and gives each sample the time that has been run since the last. */
-import type { Place, Stop } from '../../kernel/engine.js';
+import type { CodeLocation, Stop } from '../../kernel/engine.js';
 import { createRandom } from '../../kernel/random.js';
 import type { Allowance } from '../../kernel/run-queue.js';
 import type { Platform } from '../../objects/task/platform.js';
@@ -63,7 +63,7 @@ export class Profiler implements Tracer {
 
   #sample({ fiber, process }: Thread): void {
     const seconds = this.#seconds;
-    const places = fiber?.places(MOST.depth) ?? [];
+    const places = fiber?.locations(MOST.depth) ?? [];
     let names: string[] | undefined;
     const nameAt = (level: number): string => {
       names ??= fiber?.frames(MOST.depth).map(({ name }) => name.replace(/^[\w ]+ '(.*)'$/s, '$1'));
@@ -72,7 +72,7 @@ export class Profiler implements Tracer {
     this.root.total += seconds;
     let node = this.#enter(this.root, process.name, seconds, () => this.#create(process.name, '', 0));
     for (let level = places.length - 1; level >= 0; level--) {
-      const { source, defined } = places[level] as Place;
+      const { source, defined } = places[level] as CodeLocation;
       node = this.#enter(node, `${defined} ${source}`, seconds, () => this.#create(nameAt(level), source, defined));
     }
     this.#seconds = 0;

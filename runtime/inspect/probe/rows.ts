@@ -30,7 +30,7 @@ function nameOf(object: KernelObject): string {
 }
 
 function figuresOf({ object }: WatchedActor): Partial<Row> {
-  if (object instanceof Thread) return { cpu: object.runtime, note: object.obstacle };
+  if (object instanceof Thread) return { cpu: object.runtime, note: object.whyNotRunning };
   if (object instanceof Job) return { cpu: object.account.used.cpu, memory: object.account.used.memory };
   if (!(object instanceof Process)) return {};
   const { pid, used, heapBytes, ending } = object;

@@ -1,10 +1,10 @@
-import type { Happening } from '../../kernel/events.js';
+import type { EventBody } from '../../kernel/events.js';
 import type { KernelObject } from '../../kernel/object.js';
 import { SIGNALS } from '../../kernel/signals.js';
 import { Thread } from '../task/thread.js';
 import type { Pmt } from './pmt.js';
 
-type LeakReason = Exclude<Extract<Happening, { type: 'warning' }>['reason'], 'FileHidden'>;
+type LeakReason = Exclude<Extract<EventBody, { type: 'warning' }>['reason'], 'FileHidden'>;
 
 const EXPLANATIONS: Readonly<Record<LeakReason, string>> = {
   BtiOrphanedWithQuarantinedPmts: 'its last handle was closed, so its quarantine can never be released',

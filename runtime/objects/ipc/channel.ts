@@ -112,18 +112,18 @@ export class Channel extends Peered {
     }
   }
 
-  override dropCargo(): void {
+  override closeQueuedHandles(): void {
     discard(this.#inbox);
   }
 
   override onZeroHandles(): void {
     super.onZeroHandles();
-    this.dropCargo();
+    this.closeQueuedHandles();
   }
 
   protected override onPeerClosed(): void {
     super.onPeerClosed();
-    for (const mailbox of [this.#inbox, ...(this.#calls?.values() ?? [])]) mailbox.nudge();
+    for (const mailbox of [this.#inbox, ...(this.#calls?.values() ?? [])]) mailbox.wakeWaiters();
   }
 
   #newTransaction(pending: ReadonlyMap<number, unknown>): number {

@@ -24,12 +24,12 @@ const OBSTACLES = {
 } as const;
 
 /** The byte behind an address. It is good until the thread next yields. */
-export interface Place {
+export interface ResolvedAddress {
   readonly vmo: Vmo;
   readonly offset: number;
 }
 
-function resolve(process: Process, address: number, access: Access): Place | keyof typeof OBSTACLES {
+function resolve(process: Process, address: number, access: Access): ResolvedAddress | keyof typeof OBSTACLES {
   const mapping = rootVmar(process).find(address);
   if (!mapping) return 'NOT_FOUND';
   const { vmo, permissions } = mapping.view;
@@ -39,7 +39,7 @@ function resolve(process: Process, address: number, access: Access): Place | key
 }
 
 /** Faults for as long as the access is not possible. A handler that mends the cause lets it go on. */
-export function* reach(thread: Thread, address: number, access: Access): Blocking<Place> {
+export function* reach(thread: Thread, address: number, access: Access): Blocking<ResolvedAddress> {
   for (;;) {
     const found = resolve(thread.process, address, access);
     if (typeof found !== 'string') return found;
@@ -64,13 +64,13 @@ export function* copyMemory(thread: Thread, address: number, bytes: Uint8Array, 
   }
 }
 
-export function loadWord({ vmo, offset }: Place): number {
+export function loadWord({ vmo, offset }: ResolvedAddress): number {
   const word = new Uint8Array(WORD_BYTES);
   vmo.copyOut(offset, word);
   return new DataView(word.buffer).getInt32(0, true);
 }
 
-export function storeWord({ vmo, offset }: Place, value: number): void {
+export function storeWord({ vmo, offset }: ResolvedAddress, value: number): void {
   const word = new Uint8Array(WORD_BYTES);
   new DataView(word.buffer).setInt32(0, value, true);
   vmo.copyIn(offset, word);
@@ -91,7 +91,7 @@ export function reachFromOutside(
   address: number,
   length: number,
   access: Access,
-): Place & { readonly length: number } {
+): ResolvedAddress & { readonly length: number } {
   const mapping = rootVmar(process).find(address) ?? refuse('NOT_FOUND');
   const { vmo, allowed } = mapping.view;
   if (!includesAll(allowed, RIGHT_TO[access])) refuse('ACCESS_DENIED');

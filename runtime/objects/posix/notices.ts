@@ -16,7 +16,7 @@ export const NOTICE_EVENTS = ['process_died', 'thread_spawned', 'thread_died', '
 /** The events that only the kernel may send. */
 export const KERNEL_EVENTS = ['ipc', 'signal', ...NOTICE_EVENTS];
 
-export interface Fate {
+export interface ExitStatus {
   readonly name: string;
   readonly ending: Ending;
   readonly signal: string | undefined;
@@ -27,7 +27,7 @@ interface Notice {
   readonly stamp: number;
   readonly pid: number;
   /** Absent if the process started. */
-  readonly fate?: Fate;
+  readonly exitStatus?: ExitStatus;
 }
 
 const ULOS_REASONS: Readonly<Record<string, string>> = {
@@ -38,21 +38,21 @@ const ULOS_REASONS: Readonly<Record<string, string>> = {
 };
 
 /** The exit status and reason, as ULOS gives them. */
-export function ulosStatus({ ending, signal }: Fate): [number, string] {
+export function ulosStatus({ ending, signal }: ExitStatus): [number, string] {
   if (ending.reason === 'exited') return [ending.code, 'exited'];
   if (ending.reason === 'killed') return [1, ULOS_REASONS[signal ?? ''] ?? 'killed'];
   return [127, ending.message ?? ending.reason];
 }
 
-function translate({ pid, fate }: Notice, dialect: Dialect): Result[] | undefined {
-  if (dialect === 'ulos') return fate && ['process_died', pid, ...ulosStatus(fate)];
-  if (!fate) return ['thread_spawned', pid];
-  if (fate.ending.reason !== 'error') return ['thread_died', pid];
-  const [error] = (fate.ending.message ?? '').split('\nstack traceback:');
-  return ['thread_errored', pid, `error in thread '${fate.name}' (PID ${pid}): ${error}`];
+function translate({ pid, exitStatus }: Notice, dialect: Dialect): Result[] | undefined {
+  if (dialect === 'ulos') return exitStatus && ['process_died', pid, ...ulosStatus(exitStatus)];
+  if (!exitStatus) return ['thread_spawned', pid];
+  if (exitStatus.ending.reason !== 'error') return ['thread_died', pid];
+  const [error] = (exitStatus.ending.message ?? '').split('\nstack traceback:');
+  return ['thread_errored', pid, `error in thread '${exitStatus.name}' (PID ${pid}): ${error}`];
 }
 
-const costOf = ({ fate }: Notice): number => FOOTPRINT.queueEntry + 2 * (fate?.ending.message?.length ?? 0);
+const costOf = ({ exitStatus }: Notice): number => FOOTPRINT.queueEntry + 2 * (exitStatus?.ending.message?.length ?? 0);
 
 /**
  * The latest notices about a job and its descendants. All the job's processes read the one log, each at its own pace,
@@ -65,7 +65,7 @@ export class NoticeLog {
   readonly #listeners = new WeakMap<AddressSpace, Map<Dialect, number>>();
   readonly #positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
   /** Fates that a parent had no chance to wait for, by PID. */
-  readonly #unclaimed = new Map<number, Fate>();
+  readonly #unclaimed = new Map<number, ExitStatus>();
   readonly #starts = new Subject<true>();
   readonly #ends = new Subject<true>();
   readonly #newListeners = new Subject<true>();
@@ -92,9 +92,9 @@ export class NoticeLog {
     const room = Math.min(USERLAND_LIMITS.noticeBytes, this.job.account.limits.memory / 16);
     while (this.#notices.size > 0 && this.#bytes + costOf(notice) > room) this.#dropOldest();
     this.#notices.set(this.#first + this.#notices.size, notice);
-    if (notice.fate && isUnclaimed) this.#unclaimed.set(notice.pid, notice.fate);
+    if (notice.exitStatus && isUnclaimed) this.#unclaimed.set(notice.pid, notice.exitStatus);
     this.#charge(costOf(notice));
-    (notice.fate ? this.#ends : this.#starts).next(true);
+    (notice.exitStatus ? this.#ends : this.#starts).next(true);
   }
 
   /** The oldest event that the process has yet to hear. */
@@ -125,11 +125,11 @@ export class NoticeLog {
     );
   }
 
-  /** Gives an unclaimed fate, once. */
-  claim(pid: number): Fate | undefined {
-    const fate = this.#unclaimed.get(pid);
+  /** Gives an unclaimed exitStatus, once. */
+  claim(pid: number): ExitStatus | undefined {
+    const exitStatus = this.#unclaimed.get(pid);
     this.#unclaimed.delete(pid);
-    return fate;
+    return exitStatus;
   }
 
   dispose(): void {
@@ -145,7 +145,7 @@ export class NoticeLog {
   #dropOldest(): void {
     const notice = this.#notices.get(this.#first) as Notice;
     this.#notices.delete(this.#first++);
-    if (notice.fate) this.#unclaimed.delete(notice.pid);
+    if (notice.exitStatus) this.#unclaimed.delete(notice.pid);
     this.#charge(-costOf(notice));
   }
 
@@ -168,9 +168,9 @@ export function listenToNotices({ job, space }: Process, dialect: Dialect): void
 }
 
 /** Those hear of a process who can list it: its own job, and the jobs above. */
-function announce({ job: home, pid, core }: Process, fate?: Fate, claimant?: Job): void {
+function announce({ job: home, pid, core }: Process, exitStatus?: ExitStatus, claimant?: Job): void {
   for (let job = home; job.parent; job = job.parent) {
-    noticesOf(job)?.add({ stamp: core.newKoid(), pid, ...(fate && { fate }) }, job === claimant);
+    noticesOf(job)?.add({ stamp: core.newKoid(), pid, ...(exitStatus && { exitStatus }) }, job === claimant);
   }
 }
 
@@ -178,7 +178,7 @@ export const announceStart = (process: Process): void => announce(process);
 
 /**
  * ULOS keeps no zombies, but there a child can end only while its parent gives way. Here it can end at any moment, so
- * its fate is kept unless the parent chose to let time pass.
+ * its exitStatus is kept unless the parent chose to let time pass.
  */
 export function announceEnd(process: Process, signal: string | undefined, parent: Process | undefined): void {
   const isIdle = parent?.liveThreads.every(({ wait }) => wait?.kind === 'SLEEPING' || wait?.kind === 'EVENT');

@@ -28,7 +28,7 @@ export class Pipe {
     close: () => {
       this.#hasReader = false;
       this.#chunks.extract();
-      this.#chunks.nudge();
+      this.#chunks.wakeWaiters();
       this.#drained.next(true);
     },
   };
@@ -38,7 +38,7 @@ export class Pipe {
     congestion: () => this.#congestion(),
     close: () => {
       this.#hasWriter = false;
-      this.#chunks.nudge();
+      this.#chunks.wakeWaiters();
       this.#drained.next(true);
     },
   };

@@ -132,7 +132,7 @@ const PROC_ENTRY: Extension<Process, ProcEntry> = {
 export const procEntryOf = (process: Process): ProcEntry => process.extension(PROC_ENTRY);
 
 /** Gives a new process its place in the table of PIDs. It inherits its creator's owner and group. */
-export function enrol(process: Process, creator: Process | undefined): void {
+export function registerProcess(process: Process, creator: Process | undefined): void {
   const procEntry = procEntryOf(process);
   if (creator) {
     const { owner, group } = procEntryOf(creator);

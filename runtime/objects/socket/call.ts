@@ -7,7 +7,7 @@ import type { Socket } from './socket.js';
 import type { Waiter } from './wait-queue.js';
 
 /** Who makes a call: a process, or the host, whose PID is 0. */
-export interface Caller {
+export interface SocketUser {
   readonly job: Job;
   readonly pid: number;
   readonly directory: string;

@@ -4,11 +4,11 @@ import { Handle } from '../../kernel/handle.js';
 import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import { refuse } from '../../kernel/status.js';
 import type { Blocking } from '../../kernel/wait.js';
-import { type Caller, CallWait } from './call.js';
+import { CallWait, type SocketUser } from './call.js';
 import { autobindForCredentials, checkName, findSocket, listensIn } from './names.js';
 import { Socket } from './socket.js';
 
-export function createPair({ job, pid }: Caller, type: SocketType): [Socket, Socket] {
+export function createPair({ job, pid }: SocketUser, type: SocketType): [Socket, Socket] {
   const ends: [Socket, Socket] = [new Socket(job, type), new Socket(job, type)];
   for (const [index, end] of ends.entries()) {
     end.peerPid = pid;
@@ -17,7 +17,7 @@ export function createPair({ job, pid }: Caller, type: SocketType): [Socket, Soc
   return ends;
 }
 
-export function listen({ job, pid }: Caller, socket: Socket, backlog: number): void {
+export function listen({ job, pid }: SocketUser, socket: Socket, backlog: number): void {
   socket.require('listen', socket.kind === 'dgram' ? 'EOPNOTSUPP' : 'EINVAL');
   socket.backlog = backlog < 0 ? SOCKET_LIMITS.backlog : Math.min(backlog, SOCKET_LIMITS.backlog);
   socket.peerPid = pid;
@@ -26,17 +26,17 @@ export function listen({ job, pid }: Caller, socket: Socket, backlog: number): v
 }
 
 /** A datagram socket that is connected takes nothing from a third. */
-export function requireWelcome(sender: Socket, receiver: Socket): void {
+export function requireAcceptingPeer(sender: Socket, receiver: Socket): void {
   if (receiver.target && receiver.target !== sender) refuse('EPERM');
 }
 
-export function* connect(caller: Caller, through: Handle<Socket>, givenName: Uint8Array): Blocking<void> {
+export function* connect(caller: SocketUser, through: Handle<Socket>, givenName: Uint8Array): Blocking<void> {
   const socket = through.object;
   const name = checkName(givenName);
   autobindForCredentials(caller, socket);
   if (socket.kind === 'dgram') {
     const receiver = findSocket(caller, name, 'dgram');
-    requireWelcome(socket, receiver);
+    requireAcceptingPeer(socket, receiver);
     return socket.aimAt(receiver);
   }
   yield* new CallWait(through, 'sendTimeout').persist('room in a backlog', () => {
@@ -49,7 +49,7 @@ export function* connect(caller: Caller, through: Handle<Socket>, givenName: Uin
 }
 
 /** The server's end exists from now on, at the client's expense. Until it is accepted, the listener carries it. */
-function join({ job, pid }: Caller, client: Socket, listener: Socket): void {
+function join({ job, pid }: SocketUser, client: Socket, listener: Socket): void {
   client.require('connect', client.state === 'connected' ? 'EISCONN' : 'EINVAL');
   job.account.requireRoom('handles');
   const server = new Socket(job, client.kind);
@@ -66,7 +66,7 @@ function join({ job, pid }: Caller, client: Socket, listener: Socket): void {
   client.aimAt(server);
   listener.pending.push(handle);
   listener.signalEvents();
-  handle.board(listener);
+  handle.enterQueue(listener);
 }
 
 /** `adopt` takes the new end's handle, or refuses, which leaves the connection in the queue. */

@@ -8,7 +8,7 @@ import { SOCKET_LIMITS } from '../../kernel/limits.js';
 import type { Extension } from '../../kernel/object.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import type { Job } from '../task/job.js';
-import type { Caller } from './call.js';
+import type { SocketUser } from './call.js';
 import type { Socket } from './socket.js';
 
 /** What a socket node stands for. The node outlives the socket. */
@@ -42,7 +42,7 @@ const keyOf = (type: SocketType, name: Uint8Array): string => `${type}${String.f
 
 const isAbstract = (name: Uint8Array): boolean => name[0] === 0;
 
-const pathOf = ({ directory }: Caller, name: Uint8Array): Path =>
+const pathOf = ({ directory }: SocketUser, name: Uint8Array): Path =>
   resolvePath(directory, decodeExactly(name) ?? refuse('EINVAL'));
 
 /** A path ends at its first zero byte, as a C string does. */
@@ -53,7 +53,7 @@ export function checkName(name: Uint8Array): Uint8Array {
 }
 
 /** The socket that has bound a name. */
-export function findSocket(caller: Caller, name: Uint8Array, type: SocketType): Socket {
+export function findSocket(caller: SocketUser, name: Uint8Array, type: SocketType): Socket {
   const { job } = caller;
   if (isAbstract(name)) return abstractNames(job).get(keyOf(type, name)) ?? refuse('ECONNREFUSED');
   const path = pathOf(caller, name);
@@ -64,18 +64,18 @@ export function findSocket(caller: Caller, name: Uint8Array, type: SocketType): 
 }
 
 /** An empty name asks for one to be picked. */
-export function bind(caller: Caller, socket: Socket, name: Uint8Array): void {
+export function bind(caller: SocketUser, socket: Socket, name: Uint8Array): void {
   if (name.length === 0) autobind(caller, socket);
   else if (isAbstract(name)) bindAbstract(caller, socket, checkName(name));
   else bindPath(caller, socket, checkName(name));
 }
 
 /** Credentials are of little use without a name to answer to, so Linux gives one to a socket that asks for them. */
-export function autobindForCredentials(caller: Caller, socket: Socket): void {
+export function autobindForCredentials(caller: SocketUser, socket: Socket): void {
   if (socket.settings.passCredentials) autobind(caller, socket);
 }
 
-function autobind(caller: Caller, socket: Socket): void {
+function autobind(caller: SocketUser, socket: Socket): void {
   if (!socket.can('bind')) return;
   const names = abstractNames(caller.job);
   const first = socket.core.choices.random();
@@ -88,7 +88,7 @@ function autobind(caller: Caller, socket: Socket): void {
   refuse('ENOSPC');
 }
 
-function bindAbstract({ job }: Caller, socket: Socket, name: Uint8Array): void {
+function bindAbstract({ job }: SocketUser, socket: Socket, name: Uint8Array): void {
   socket.require('bind', 'EINVAL');
   const names = abstractNames(job);
   const key = keyOf(socket.kind, name);
@@ -97,7 +97,7 @@ function bindAbstract({ job }: Caller, socket: Socket, name: Uint8Array): void {
   giveName(socket, name, () => names.delete(key));
 }
 
-function bindPath(caller: Caller, socket: Socket, name: Uint8Array): void {
+function bindPath(caller: SocketUser, socket: Socket, name: Uint8Array): void {
   const { files, account } = caller.job;
   const path = pathOf(caller, name);
   if (exists(caller.job, path)) refuse('EADDRINUSE');
@@ -131,7 +131,7 @@ function giveName(socket: Socket, name: Uint8Array, unbind: () => void): void {
 }
 
 /** Removes the node that `socket` made, unless it has gone or been replaced. */
-export function unlink(caller: Caller, socket: Socket): void {
+export function unlink(caller: SocketUser, socket: Socket): void {
   const { name } = socket.address;
   try {
     if (isAbstract(name) || findSocket(caller, name, socket.kind) !== socket) return;

@@ -5,7 +5,7 @@ import type { Handle } from '../../kernel/handle.js';
 import { COPY_LIMITS, FOOTPRINT } from '../../kernel/limits.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, PAUSE } from '../../kernel/wait.js';
-import { type Caller, CallWait } from './call.js';
+import { CallWait, type SocketUser } from './call.js';
 import { credentialsOf } from './options.js';
 import type { Credentials, Message } from './receive-queue.js';
 import type { Socket } from './socket.js';
@@ -40,7 +40,7 @@ const cut = (bytes: Uint8Array, start: number, count: number): Uint8Array =>
   count === bytes.length ? bytes : bytes.slice(start, start + count);
 
 export function receive<T>(
-  { job }: Caller,
+  { job }: SocketUser,
   through: Handle<Socket>,
   size: number,
   options: ReceiveOptions,

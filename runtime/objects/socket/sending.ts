@@ -3,8 +3,8 @@ import { closeAll, type Handle } from '../../kernel/handle.js';
 import { refuse } from '../../kernel/status.js';
 import { deliver } from '../../kernel/traffic.js';
 import type { Blocking } from '../../kernel/wait.js';
-import { type Caller, CallWait } from './call.js';
-import { requireWelcome } from './connections.js';
+import { CallWait, type SocketUser } from './call.js';
+import { requireAcceptingPeer } from './connections.js';
 import { autobindForCredentials, checkName, findSocket } from './names.js';
 import type { Socket } from './socket.js';
 
@@ -21,7 +21,7 @@ const NO_HANDLES: readonly Handle[] = [];
 
 /** Gives the number of bytes sent. */
 export function send(
-  caller: Caller,
+  caller: SocketUser,
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
@@ -37,7 +37,7 @@ export function checkPacketConnection(socket: Socket): void {
 }
 
 function post(
-  caller: Caller,
+  caller: SocketUser,
   sender: Socket,
   receiver: Socket,
   bytes: Uint8Array,
@@ -59,7 +59,7 @@ function post(
 }
 
 function* sendToStream(
-  caller: Caller,
+  caller: SocketUser,
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
@@ -88,7 +88,7 @@ function* sendToStream(
 }
 
 function* sendMessage(
-  caller: Caller,
+  caller: SocketUser,
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
@@ -110,11 +110,11 @@ function* sendMessage(
   return bytes.length;
 }
 
-function findReceiver(caller: Caller, socket: Socket, name: Uint8Array | undefined): Socket {
+function findReceiver(caller: SocketUser, socket: Socket, name: Uint8Array | undefined): Socket {
   socket.reportReset();
   socket.require('send', 'EPIPE');
   const receiver = name ? findSocket(caller, name, 'dgram') : (socket.target ?? refuse('ENOTCONN'));
-  requireWelcome(socket, receiver);
+  requireAcceptingPeer(socket, receiver);
   if (receiver.state === 'closed' && socket.kind === 'dgram') {
     socket.aimAt(undefined);
     refuse('ECONNREFUSED');

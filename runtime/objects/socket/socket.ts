@@ -25,7 +25,7 @@ const DEFAULT_RIGHTS = rights('BASIC', 'IO', 'PROP', 'SIGNAL', 'SIGNAL_PEER');
 const { READABLE, WRITABLE, PEER_CLOSED, READ_HANGUP, HANGUP, ERROR } = SIGNALS;
 const OWN_SIGNALS = READABLE | WRITABLE | PEER_CLOSED | READ_HANGUP | HANGUP | ERROR;
 
-type Happening = SocketEndEvent['type'];
+type SocketEvent = SocketEndEvent['type'];
 
 /** One end of a Unix socket: its actor, its queues and its signals. A write goes into the queue of the other end. */
 export class Socket extends KernelObject {
@@ -128,16 +128,16 @@ export class Socket extends KernelObject {
     return { socket_type: this.kind, state: this.state, unread: this.queue.bytes, pending: this.pending.length };
   }
 
-  can(type: Happening): boolean {
+  can(type: SocketEvent): boolean {
     return this.#life.can({ type });
   }
 
   /** Refuses the call at hand unless the machine would take this event. */
-  require(type: Happening, errno: Errno): void {
+  require(type: SocketEvent, errno: Errno): void {
     this.#life.require({ type }, errno);
   }
 
-  tell(type: Happening): void {
+  tell(type: SocketEvent): void {
     this.#life.send({ type });
   }
 
@@ -204,10 +204,10 @@ export class Socket extends KernelObject {
     this.tell(target ? 'connect' : 'disconnect');
     if (!former || former === target || this.queue.length === 0) return;
     if (former.target === this) former.tell('peerDiscarded');
-    this.dropCargo();
+    this.closeQueuedHandles();
   }
 
-  override dropCargo(): void {
+  override closeQueuedHandles(): void {
     const handles = [...this.queue.clear(), ...this.pending.extract()];
     this.signalWriters();
     closeAll(handles);
@@ -251,6 +251,6 @@ export class Socket extends KernelObject {
     this.#watchForRoom(undefined);
     this.#other = undefined;
     this.destroy();
-    this.dropCargo();
+    this.closeQueuedHandles();
   }
 }

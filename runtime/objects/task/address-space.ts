@@ -20,7 +20,7 @@ export class AddressSpace implements HeapHost, Collectable {
   readonly #seed: number;
   #codeBytes = 0;
   /** The functions that the host holds, by id. */
-  #lent: Map<number, Pinned> | undefined;
+  #exported: Map<number, Pinned> | undefined;
   #heap: Heap | undefined;
   /** Those of the processes that live here. */
   readonly #tables = new Set<HandleTable>();
@@ -107,19 +107,19 @@ export class AddressSpace implements HeapHost, Collectable {
     this.#lost = waiting.length > 0 ? new Set(waiting) : undefined;
   }
 
-  lend(id: number, pin: Pinned): void {
-    this.#lent ??= new Map();
-    this.#lent.set(id, pin);
+  addExported(id: number, pin: Pinned): void {
+    this.#exported ??= new Map();
+    this.#exported.set(id, pin);
     this.job.account.charge(FOOTPRINT.object);
   }
 
-  recall(id: number): Pinned | undefined {
-    return this.#lent?.get(id);
+  findExported(id: number): Pinned | undefined {
+    return this.#exported?.get(id);
   }
 
-  takeBack(id: number): void {
-    this.recall(id)?.release();
-    this.#lent?.delete(id);
+  releaseExported(id: number): void {
+    this.findExported(id)?.release();
+    this.#exported?.delete(id);
     this.job.account.release(FOOTPRINT.object);
     this.mayHoldGarbage = true;
   }

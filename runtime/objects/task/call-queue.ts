@@ -18,7 +18,7 @@ import { Thread } from './thread.js';
 const IDLE_THREADS = 2;
 
 /** The host's side of a queue. */
-export interface CallClient {
+export interface CallListener {
   settle(call: Call): void;
   /** Asks for the call to be interrupted. Where a budget ends depends on estimates, so a replay has to be told. */
   overrun(call: Call, budget: Interruption): void;
@@ -33,7 +33,7 @@ export class CallQueue {
   /** Those whose wait is over. */
   readonly #woken = new Queue<Call>();
   /** Those whose turn another has cut in on. The last gets it back first. */
-  readonly #overtaken: Call[] = [];
+  readonly #preempted: Call[] = [];
   readonly #idle: Thread[] = [];
   /** The functions that the host holds: their ids by identity, and the other way round. */
   readonly #ids = new Map<unknown, number>();
@@ -44,11 +44,11 @@ export class CallQueue {
   /** @param resident The first thread of an instance, which lives on between calls. */
   constructor(
     readonly process: Process,
-    private readonly client: CallClient,
+    private readonly listener: CallListener,
     private readonly resident?: Thread,
   ) {
     if (resident) this.#idle.push(resident);
-    this.#noteProspects();
+    this.#updateHostWait();
   }
 
   find(id: number): Call | undefined {
@@ -69,7 +69,7 @@ export class CallQueue {
     }
     if (!request.cutsIn) this.#unstarted.push(call);
     else {
-      if (this.running) this.#overtaken.push(this.running);
+      if (this.running) this.#preempted.push(this.running);
       this.running = undefined;
       if (!this.#start(call)) this.interrupt(call, 'blocked');
     }
@@ -105,13 +105,13 @@ export class CallQueue {
   }
 
   overrun(call: Call, budget: Interruption): void {
-    if (this.#calls.has(call.request.id)) this.client.overrun(call, budget);
+    if (this.#calls.has(call.request.id)) this.listener.overrun(call, budget);
   }
 
   interrupt(call: Call, why: Interruption): void {
     const { thread, request } = call;
     const position = thread?.position();
-    const obstacle = thread?.obstacle ?? 'waits for its turn';
+    const obstacle = thread?.whyNotRunning ?? 'waits for its turn';
     const { reason, message } =
       why === 'aborted' || why === 'blocked'
         ? {
@@ -123,14 +123,14 @@ export class CallQueue {
   }
 
   /** Keeps a function for the host, under `newId` unless it has an id already. */
-  lend(identity: unknown, pin: () => Pinned, newId: () => number): GuestObject {
+  exportFunction(identity: unknown, pin: () => Pinned, newId: () => number): GuestObject {
     let id = this.#ids.get(identity);
     if (id === undefined) {
       id = newId();
       this.#ids.set(identity, id);
       this.#identities.set(id, identity);
-      this.process.space.lend(id, pin());
-      this.#noteProspects();
+      this.process.space.addExported(id, pin());
+      this.#updateHostWait();
     }
     return new GuestObject(FUNCTION_KIND, id);
   }
@@ -139,15 +139,15 @@ export class CallQueue {
     if (!this.#identities.has(id)) return;
     this.#ids.delete(this.#identities.get(id));
     this.#identities.delete(id);
-    this.process.space.takeBack(id);
-    this.#noteProspects();
+    this.process.space.releaseExported(id);
+    this.#updateHostWait();
   }
 
   /** Called as the process terminates, while it still has its heap. */
   close(): void {
     for (const id of this.#identities.keys()) this.release(id);
     for (const call of this.#calls.values()) this.noteLoss(call);
-    this.#noteProspects();
+    this.#updateHostWait();
   }
 
   #end(call: Call, outcome: Call['outcome'], hasThread = true): void {
@@ -161,9 +161,9 @@ export class CallQueue {
     if (!thread) job.account.chargeUnread('messages', -bytes);
     else if (hasThread) this.#retire(thread);
     call.outcome = outcome;
-    this.client.settle(call);
+    this.listener.settle(call);
     this.#passTurn();
-    if (hasThread) thread?.rest();
+    if (hasThread) thread?.blockIfWaiting();
   }
 
   #retire(thread: Thread): void {
@@ -174,14 +174,14 @@ export class CallQueue {
 
   #passTurn(): void {
     while (!this.running && !this.process.ending) {
-      const call = this.#overtaken.pop() ?? this.#woken.shift();
-      if (call) this.#goOn(call);
+      const call = this.#preempted.pop() ?? this.#woken.shift();
+      if (call) this.#resume(call);
       else if (!this.#startNext()) break;
     }
-    this.#noteProspects();
+    this.#updateHostWait();
   }
 
-  #goOn(call: Call): void {
+  #resume(call: Call): void {
     if (!this.#calls.has(call.request.id) || call.thread?.wait) return;
     this.running = call;
     call.thread?.wake();
@@ -230,7 +230,7 @@ export class CallQueue {
   }
 
   /** While the host may yet call, the job is not deadlocked; and while an instance is idle, it waits for input. */
-  #noteProspects(): void {
+  #updateHostWait(): void {
     const { core, job, ending } = this.process;
     const mayBeCalled = !ending && job.surroundings.attended && (this.resident !== undefined || this.#ids.size > 0);
     if (mayBeCalled) this.#withdraw ??= job.deadlock.expect();

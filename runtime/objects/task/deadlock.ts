@@ -7,7 +7,7 @@ const CALLERS_LISTED = 3;
 
 /** Notices when nothing in a top-level job can ever run again, and ends its processes with a report. */
 export class DeadlockWatch {
-  #prospects = 0;
+  #possibleWakeups = 0;
 
   constructor(private readonly job: Job) {
     job.group.onEmpty = () => this.#checkSoon();
@@ -15,17 +15,17 @@ export class DeadlockWatch {
 
   /** Notes something that may yet make a thread run: a timer or the host. Call the result, once, when it is over. */
   expect(): () => void {
-    this.#prospects++;
+    this.#possibleWakeups++;
     return this.#withdraw;
   }
 
   readonly #withdraw = (): void => {
-    this.#prospects--;
+    this.#possibleWakeups--;
     this.#checkSoon();
   };
 
   get #isStuck(): boolean {
-    return this.#prospects === 0 && !this.job.group.queued && this.job.account.used.threads > 0;
+    return this.#possibleWakeups === 0 && !this.job.group.queued && this.job.account.used.threads > 0;
   }
 
   #checkSoon(): void {
@@ -44,8 +44,8 @@ export class DeadlockWatch {
 }
 
 function describe(thread: Thread): string {
-  const { process, fiber, obstacle = 'runs' } = thread;
-  const [place, ...callers] = fiber?.places(1 + CALLERS_LISTED).map(({ source, line }) => `${source}:${line}`) ?? [];
+  const { process, fiber, whyNotRunning: obstacle = 'runs' } = thread;
+  const [place, ...callers] = fiber?.locations(1 + CALLERS_LISTED).map(({ source, line }) => `${source}:${line}`) ?? [];
   const way = callers.length > 0 ? ` (called from ${callers.join(', ')})` : '';
   return `  ${thread} of "${process.name}" (pid ${process.pid})${place ? ` at ${place}` : ''} ${obstacle}${way}`;
 }

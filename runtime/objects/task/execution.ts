@@ -1,5 +1,5 @@
-import type { Arguments, Caller, Fiber, Reply, Stop } from '../../kernel/engine.js';
-import { HeldCall } from '../../kernel/held-call.js';
+import { DeferredSyscall } from '../../kernel/deferred-syscall.js';
+import type { Arguments, Fiber, Reply, Stop, SyscallHandler } from '../../kernel/engine.js';
 import { FOOTPRINT, SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance } from '../../kernel/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
@@ -21,7 +21,7 @@ const isBlocking = (outcome: Results | Blocking<Results>): outcome is Blocking<R
   outcome !== undefined && !Array.isArray(outcome);
 
 /** A thread's saved context: a fiber, and the syscall that it is in the middle of. */
-export class Execution implements Caller {
+export class Execution implements SyscallHandler {
   readonly onReturn: Entry['onReturn'];
   readonly call: Call | undefined;
   fiber: Fiber | undefined;
@@ -35,7 +35,7 @@ export class Execution implements Caller {
   #wait: PendingWait | undefined;
   #reply: Reply | undefined;
   /** How the fiber ended, if it has. */
-  #lastWord: Stop | undefined;
+  #finalStop: Stop | undefined;
   #oneCall = false;
 
   constructor(
@@ -50,7 +50,7 @@ export class Execution implements Caller {
   }
 
   /** Whether a syscall has begun and not yet ended. */
-  get isInCall(): boolean {
+  get isInSyscall(): boolean {
     return this.#work !== undefined;
   }
 
@@ -63,22 +63,22 @@ export class Execution implements Caller {
   run(allowance: Allowance): Stop {
     this.used = 0;
     this.#oneCall = allowance.oneCall === true;
-    if (this.#lastWord) return this.#lastWord;
+    if (this.#finalStop) return this.#finalStop;
     if (this.#work) {
       this.#advance();
-      if (!this.#mayGoOn) return BLOCKED;
+      if (!this.#mayRunLua) return BLOCKED;
     }
     const fiber = this.fiber ?? this.#createFiber();
     const stop = fiber.run(allowance, this.#takeReply());
     this.used += fiber.used;
-    if (stop.kind === 'returned' || stop.kind === 'raised') this.#lastWord = stop;
+    if (stop.kind === 'returned' || stop.kind === 'raised') this.#finalStop = stop;
     return stop;
   }
 
   syscall(number: number, args: Arguments): Reply | undefined {
     const { thread } = this;
     const { account } = thread.process.job;
-    const { turnover } = account;
+    const { bytesHandled: turnover } = account;
     const handles = thread.process.table.size;
     account.outOfHandles = undefined;
     args.spend(SCHEDULING.syscallCost);
@@ -93,13 +93,13 @@ export class Execution implements Caller {
     this.#advance();
     // A failed call that has closed the handles that it was to pass on cannot be repeated.
     if (account.outOfHandles && !this.#work && thread.isRunnable && thread.process.table.size === handles) {
-      this.#work = this.#repeat(new HeldCall(number, args));
+      this.#work = this.#repeat(new DeferredSyscall(number, args));
       this.#reply = undefined;
       this.#advance();
     }
     if (this.#work) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
-    args.spend(Math.floor((account.turnover - turnover) / SCHEDULING.bytesPerInstruction));
-    return this.#mayGoOn ? this.#takeReply() : undefined;
+    args.spend(Math.floor((account.bytesHandled - turnover) / SCHEDULING.bytesPerInstruction));
+    return this.#mayRunLua ? this.#takeReply() : undefined;
   }
 
   abandonWait(): void {
@@ -120,7 +120,7 @@ export class Execution implements Caller {
     this.call?.queue.noteLoss(this.call);
   }
 
-  *#repeat(call: HeldCall): Blocking<Results> {
+  *#repeat(call: DeferredSyscall): Blocking<Results> {
     const { thread } = this;
     try {
       yield* collectHandles(thread);
@@ -133,7 +133,7 @@ export class Execution implements Caller {
   }
 
   /** Whether the last call is over, and left the thread free to run Lua. */
-  get #mayGoOn(): boolean {
+  get #mayRunLua(): boolean {
     const { thread } = this;
     return !this.#work && !this.#oneCall && thread.isRunnable && !thread.process.job.account.reclaim;
   }

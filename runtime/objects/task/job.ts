@@ -120,7 +120,7 @@ export class Job extends Task {
   get files(): FileSystem {
     if (!this.#files) {
       this.#files = this.surroundings.createFiles(this.account);
-      this.platform.furnish(this);
+      this.platform.mountSystemFiles(this);
     }
     return this.#files;
   }

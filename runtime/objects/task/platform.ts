@@ -25,7 +25,7 @@ export interface Platform {
   /** May throw `Refusal`, `GuestError` or `CopyError`, and so may a generator that it returns. */
   syscall(thread: Thread, number: number, args: Arguments): Outcome;
   /** Adds what every job has, such as its view of the kernel's own files. Called when the job first needs a file. */
-  furnish(job: Job): void;
+  mountSystemFiles(job: Job): void;
 }
 
 /** A syscall's arguments on their way to the host. They are valid until the call first yields. */

@@ -12,7 +12,7 @@ import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
-import { enrol } from '../posix/proc-entry.js';
+import { registerProcess } from '../posix/proc-entry.js';
 import { AddressSpace } from './address-space.js';
 import type { CallQueue } from './call-queue.js';
 import { killed } from './endings.js';
@@ -103,7 +103,7 @@ export class Process extends Task {
     this.#life = new Lifecycle(this, Process.#behaviour, job.actor);
     this.#life.start();
     job.adopt(this);
-    enrol(this, creator);
+    registerProcess(this, creator);
   }
 
   override get actor(): AnyActorRef {
@@ -238,7 +238,7 @@ export class Process extends Task {
   }
 
   /** Before its last thread goes, a process with many handles closes them a batch at a time. False if few are left. */
-  windDown(): boolean {
+  closeHandleBatch(): boolean {
     if (this.table.size <= SCHEDULING.closesPerStep || this.#life.snapshot.context.threads > 1) return false;
     this.end({ code: 0, reason: 'exited' });
     this.table.closeSome(SCHEDULING.closesPerStep);

@@ -21,7 +21,7 @@ export abstract class Task extends KernelObject {
   /** Other objects that refer to this one: its children, even dead ones, and suspend tokens. */
   #referrers = 0;
   /** What is charged for the task after its end, for as long as something keeps it in memory. */
-  #remains = 0;
+  #zombieBytes = 0;
 
   constructor(
     core: Core,
@@ -39,7 +39,7 @@ export abstract class Task extends KernelObject {
 
   refer(change: 1 | -1): void {
     this.#referrers += change;
-    this.#releaseRemains();
+    this.#releaseZombie();
   }
 
   override get isCollectable(): boolean {
@@ -47,7 +47,7 @@ export abstract class Task extends KernelObject {
   }
 
   override onZeroHandles(): void {
-    this.#releaseRemains();
+    this.#releaseZombie();
   }
 
   abstract kill(ending: Ending): void;
@@ -87,23 +87,23 @@ export abstract class Task extends KernelObject {
   protected override destroy(): void {
     this.#exceptionChannels?.closeAll();
     super.destroy();
-    this.#remains = FOOTPRINT.actor + 2 * (this.ending?.message?.length ?? 0);
-    if (this.#isHeld) this.payer?.charge(this.#remains);
-    else this.#vanish();
+    this.#zombieBytes = FOOTPRINT.actor + 2 * (this.ending?.message?.length ?? 0);
+    if (this.#isHeld) this.payer?.charge(this.#zombieBytes);
+    else this.#releaseOwner();
   }
 
   get #isHeld(): boolean {
     return this.handles.size > 0 || this.#referrers > 0;
   }
 
-  #releaseRemains(): void {
-    if (this.#remains === 0 || this.#isHeld) return;
-    this.payer?.release(this.#remains);
-    this.#vanish();
+  #releaseZombie(): void {
+    if (this.#zombieBytes === 0 || this.#isHeld) return;
+    this.payer?.release(this.#zombieBytes);
+    this.#releaseOwner();
   }
 
-  #vanish(): void {
-    this.#remains = 0;
+  #releaseOwner(): void {
+    this.#zombieBytes = 0;
     this.owner?.refer(-1);
   }
 }

@@ -124,8 +124,8 @@ export class Thread extends Task implements Runnable {
     return this.#contexts.length > (this.call ? 2 : 1);
   }
 
-  get isInCall(): boolean {
-    return this.#contexts.at(-1)?.isInCall ?? false;
+  get isInSyscall(): boolean {
+    return this.#contexts.at(-1)?.isInSyscall ?? false;
   }
 
   get wait(): Wait | undefined {
@@ -133,7 +133,7 @@ export class Thread extends Task implements Runnable {
   }
 
   /** Why the thread is not running, if there is a reason, as the end of a sentence about it. */
-  get obstacle(): string | undefined {
+  get whyNotRunning(): string | undefined {
     const exception = this.exceptions.current;
     if (exception) return `waits for a handler of its ${exception.report.type} exception`;
     if (this.state === 'suspended') return 'is suspended';
@@ -196,7 +196,7 @@ export class Thread extends Task implements Runnable {
   }
 
   /** Leaves the run queue, if there is nothing to do but wait. */
-  rest(): void {
+  blockIfWaiting(): void {
     if (this.wait) this.#life.send({ type: 'block' });
   }
 
@@ -292,7 +292,7 @@ export class Thread extends Task implements Runnable {
     const { call } = this;
     const left = Math.min(account.instructionsLeft, call?.instructionsLeft ?? Infinity);
     this.#began = clock.peek();
-    account.blame(this);
+    account.noteRunning(this);
     process.space.mayHoldGarbage = true;
     try {
       let slice = left < allowance.instructions ? { ...allowance, instructions: left } : allowance;
@@ -318,7 +318,7 @@ export class Thread extends Task implements Runnable {
         this.#life.send({ type: 'block' });
         return call?.queue.noteWait(call);
       case 'starved':
-        return account.demand(stop.bytes);
+        return account.reclaimIfShort(stop.bytes);
       case 'exhausted':
         return account.exhaust();
       case 'raised':
@@ -343,7 +343,7 @@ export class Thread extends Task implements Runnable {
 
   #reap(): number {
     for (const context of this.#contexts) context.dispose();
-    if (this.process.windDown()) return SCHEDULING.slice;
+    if (this.process.closeHandleBatch()) return SCHEDULING.slice;
     this.#life.send({ type: 'reap' });
     return 0;
   }

@@ -69,10 +69,10 @@ export class EscapeFilter {
     const text = this.#unfinished + asCharacters(bytes);
     this.#unfinished = UNFINISHED.exec(text)?.[0] ?? '';
     const finished = text.slice(0, text.length - this.#unfinished.length);
-    return asBytes(finished.replace(SEQUENCE, (whole, body: string) => this.#obey(whole, body)));
+    return asBytes(finished.replace(SEQUENCE, (whole, body: string) => this.#execute(whole, body)));
   }
 
-  #obey(whole: string, body: string): string {
+  #execute(whole: string, body: string): string {
     if (body === '[6n') return this.listener.askForCursor() ? whole : '';
     const numbers = body.slice(1, -1).split(';');
     if (body.endsWith('H')) {

@@ -30,7 +30,7 @@ export class FootprintCollector {
     // The host's calls take turns, and it hears of their ends.
     if (thread.call) footprint.isGlobal = true;
     else if (!thread.isRunnable) footprint.isGlobal ||= !reaping(footprint, thread);
-    else if (thread.isInCall) footprint.include(this.#calls.get(thread) ?? Footprint.global());
+    else if (thread.isInSyscall) footprint.include(this.#calls.get(thread) ?? Footprint.global());
     this.#step = { thread, footprint };
     takeStep();
     // A spawn that is refused closes the handles that it was given.

@@ -58,33 +58,33 @@ export class Sharing {
 
   /** Notes an access, and tells whether it is at an instruction through which threads are known to meet. */
   note(access: Access, accessor: Accessor, step: number, footprint?: Footprint): boolean {
-    const { key, site, isWrite } = access;
+    const { key, instructionId, isWrite } = access;
     const holder = this.#holderOf(access.holder);
     const slot = key === undefined || holder === this.#rest ? holder : this.#slotOf(holder, key);
     const own = slot.uses.findLast(
-      (use) => use.instructionId === site && use.accessor === accessor && use.isWrite === isWrite,
+      (use) => use.instructionId === instructionId && use.accessor === accessor && use.isWrite === isWrite,
     );
     // A use that was taken to come before some thread's start comes after it this time.
     const isRepeat = own !== undefined && own.step > accessor.lastSpawn;
     if (own) own.step = step;
-    else if (slot.uses.length < MOST.uses) slot.uses.push({ accessor, instructionId: site, isWrite, step });
-    else this.#mark(site);
+    else if (slot.uses.length < MOST.uses) slot.uses.push({ accessor, instructionId, isWrite, step });
+    else this.#mark(instructionId);
     slot.isWritten ||= isWrite;
     if (!isRepeat) {
       this.#compare(access, accessor, holder);
       if (slot !== holder) this.#compare(access, accessor, slot);
       else for (const entry of holder.entries?.values() ?? []) this.#compare(access, accessor, entry);
     }
-    if (!this.known.has(site)) return false;
+    if (!this.known.has(instructionId)) return false;
     if (footprint) addTo(footprint, holder, slot, access);
     return true;
   }
 
-  #compare({ site, isWrite }: Access, accessor: Accessor, { uses, isWritten }: Slot): void {
+  #compare({ instructionId, isWrite }: Access, accessor: Accessor, { uses, isWritten }: Slot): void {
     if (!isWrite && !isWritten) return;
     for (const use of uses) {
       if (use.accessor === accessor || !(isWrite || use.isWrite) || isBefore(use, accessor)) continue;
-      this.#mark(site);
+      this.#mark(instructionId);
       this.#mark(use.instructionId);
     }
   }

@@ -98,7 +98,7 @@ export class Story implements FaultLog {
   }
 
   noteAccess(access: Access): void {
-    const named = this.sharedInstructions.has(access.site) ? this.engine.nameAccess?.() : undefined;
+    const named = this.sharedInstructions.has(access.instructionId) ? this.engine.nameAccess?.() : undefined;
     if (named) this.#addNote(`${access.isWrite ? 'writes' : 'reads'} ${named.name} = ${writeView(named.value)}`, named);
   }
 
@@ -179,7 +179,7 @@ export class Story implements FaultLog {
 
   /** The thread's stack, or the last that it had. */
   #stackOf(thread: Thread): readonly Position[] {
-    const stack = thread.fiber?.places(MOST.callers) ?? [];
+    const stack = thread.fiber?.locations(MOST.callers) ?? [];
     if (stack.length > 0) this.#stacks.set(thread, stack);
     return this.#stacks.get(thread) ?? [];
   }
@@ -195,7 +195,7 @@ function describe(thread: Thread, call: string | undefined): string {
   if (reason === 'deadlock') return 'starts to wait, and no thread can run';
   if (reason !== 'exited' && reason !== 'killed') return 'fails';
   if (thread.isDying || thread.isTerminated) return 'ends';
-  if (thread.obstacle) return thread.obstacle;
-  if (thread.isInCall) return 'yields';
+  if (thread.whyNotRunning) return thread.whyNotRunning;
+  if (thread.isInSyscall) return 'yields';
   return call ? `is pre-empted after ${call}` : 'is pre-empted';
 }

@@ -74,7 +74,7 @@ export function digestOf({ objects, clock, open }: Core): string | undefined {
     const { space } = object.process;
     const numbers = heaps.get(space) ?? new Map();
     heaps.set(space, numbers);
-    digest.add([object.isRunnable, object.isInCall]);
+    digest.add([object.isRunnable, object.isInSyscall]);
     if (!addHeap(digest, object.fiber.contents(), numbers)) return undefined;
   }
   return digest.parts > MOST_PARTS ? undefined : digest.value;

@@ -32,8 +32,8 @@ export interface Reporting {
 }
 
 function stackHashOf(thread: Thread | undefined): number {
-  const places = thread?.fiber?.places(HASHED_FRAMES) ?? [];
-  return places.reduce((stackHash, { source, line }) => mix(stackHash + source.length, line), thread?.isInCall ? 1 : 0);
+  const places = thread?.fiber?.locations(HASHED_FRAMES) ?? [];
+  return places.reduce((stackHash, { source, line }) => mix(stackHash + source.length, line), thread?.isInSyscall ? 1 : 0);
 }
 
 /** One run of a program, on a kernel of its own, under one plan. */
@@ -224,7 +224,7 @@ export class Trial {
       weight,
       lostWakeRace = false,
     } = this.#stepper.take(actor, this.#stepMode(options));
-    const hasYielded = thread !== undefined && call !== undefined && thread.isRunnable && thread.isInCall;
+    const hasYielded = thread !== undefined && call !== undefined && thread.isRunnable && thread.isInSyscall;
     this.length += weight;
     // No choices are made after the program's ending, so it stops all other threads.
     if (this.#fairness.note(actor, hasYielded, weight, ready) || main.ending || !wasExplored) footprint.isGlobal = true;

@@ -55,7 +55,7 @@ const syscall: Builtin = (m, L) => {
   if (heap.ledger.starved && mustStop(m, L)) return yieldThen(m, L, syscall);
   const fiber = runningFiber(m, L);
   const args = new StackArguments(m, L, fiber);
-  const reply = fiber.caller.syscall(m.word(m.upvalue(L, 0)), args);
+  const reply = fiber.syscallHandler.syscall(m.word(m.upvalue(L, 0)), args);
   if (heap.failure) throw new Fatal(heap.failure);
   fiber.meter.chargeKernel(m, args.cost);
   if (reply) return accept(m, L, reply)(m, L);

@@ -1,0 +1,136 @@
+/**
+ * From source to prototypes: fengari's compiler, with support.ts for its runtime, and then lower.ts. The result belongs to
+ * no heap, so an engine keeps recent ones for all. A heap pays the same whether or not the work is really done.
+ */
+import createCompiler from 'virtual:fengari';
+import { decode, encode } from '../../../kernel/bytes.js';
+import { outsideHeaps } from '../machine/context.js';
+import { shortSource } from '../machine/debug/levels.js';
+import type { BuiltinFrame, Resumable } from '../machine/frame.js';
+import type { Chunk, Prototype } from '../machine/prototype.js';
+import { spend } from '../values/meter.js';
+import { compareBytes, fromLatin1, type LuaString, latin1, lengthOf, sizeOfString, textOf } from '../values/strings.js';
+import * as support from './fengari/support.js';
+import { lower } from './lower.js';
+
+const { ZIO, MBuffer, Dyndata, luaY_parser } = createCompiler(support);
+
+/** The largest source whose result is kept, and how many bytes all that is kept may take. */
+const MAX_CACHED_SOURCE = 128 << 10;
+const MAX_CACHED_BYTES = 8 << 20;
+
+/** A stretch of the work: its instructions, and the memory that it took. */
+type Cost = readonly [work: number, bytes: number];
+
+/** The prototype, or what is wrong with the text. */
+type Compiled = Prototype | string;
+
+function* parseAndLower(
+  pieces: readonly Uint8Array[],
+  chunk: Chunk,
+  context: support.CompileContext,
+): Generator<void, Compiled, void> {
+  let next = 0;
+  const input = new ZIO(context, () => pieces[next++] ?? null, null);
+  try {
+    const { p } = yield* luaY_parser(context, input, new MBuffer(), new Dyndata(), '', input.zgetc());
+    return yield* lower(p, chunk, context);
+  } catch (thrown) {
+    if (thrown instanceof support.CompileError) return thrown.text;
+    throw thrown;
+  }
+}
+
+/** Yields the cost of each stretch when it is done. */
+function* compileInSlices(
+  pieces: readonly Uint8Array[],
+  name: LuaString,
+  isSystem: boolean,
+  hotAfter: number,
+): Generator<Cost, Compiled> {
+  const context = new support.CompileContext(shortSource(name), hotAfter);
+  const work = parseAndLower(pieces, { name, isSystem, bytes: sizeOfString(lengthOf(name)) }, context);
+  for (context.work = 100; ; context.work = context.bytes = 0) {
+    const { done, value } = outsideHeaps(() => work.next());
+    yield [context.work, context.bytes];
+    if (done) return value;
+  }
+}
+
+interface CachedChunk {
+  readonly costs: readonly Cost[];
+  readonly result: Prototype;
+  readonly source: Uint8Array;
+  readonly bytes: number;
+}
+
+/** An engine's compiler. */
+export class Compiler {
+  private readonly libraries = new Map<string, Prototype>();
+  /** Least recently used first. */
+  private readonly programs = new Map<string, CachedChunk>();
+  private cachedBytes = 0;
+
+  constructor(private readonly hotAfter: number) {}
+
+  /** Throws an `Error` if the text is wrong. */
+  compileLibrary(name: string, source: string): Prototype {
+    const known = this.libraries.get(source);
+    if (known) return known;
+    const slices = compileInSlices([encode(source)], `=${name}`, true, this.hotAfter);
+    let step = slices.next();
+    while (!step.done) step = slices.next();
+    if (typeof step.value === 'string') throw new Error(decode(fromLatin1(step.value)));
+    this.libraries.set(source, step.value);
+    return step.value;
+  }
+
+  /** For `load`. None of the pieces is empty. */
+  *compile(frame: BuiltinFrame, pieces: readonly Uint8Array[], name: LuaString): Resumable<Compiled> {
+    const [source] = pieces;
+    const mayKeep = pieces.length === 1 && source && source.length <= MAX_CACHED_SOURCE && typeof name === 'string';
+    const key = mayKeep ? `${source.length} ${latin1(source, 0, Math.min(source.length, 64))} ${textOf(name)}` : '';
+    const kept = mayKeep ? this.take(key, source) : undefined;
+    const slices = kept ? replay(kept) : compileInSlices(pieces, name, false, this.hotAfter);
+    const costs: Cost[] = [];
+    let step = slices.next();
+    for (; !step.done; step = slices.next()) {
+      const [work, bytes] = step.value;
+      if (mayKeep) costs.push(step.value);
+      frame.hold(bytes);
+      if (spend(work)) yield;
+    }
+    const result = step.value;
+    if (mayKeep && !kept && typeof result !== 'string') {
+      this.keep(key, { costs, result, source, bytes: result.chunk.bytes + source.length });
+    }
+    return result;
+  }
+
+  private take(key: string, source: Uint8Array): CachedChunk | undefined {
+    const kept = this.programs.get(key);
+    if (!kept || compareBytes(kept.source, source, 0, source.length) !== 0) return undefined;
+    this.keep(key, kept);
+    return kept;
+  }
+
+  private keep(key: string, kept: CachedChunk): void {
+    this.drop(key);
+    this.programs.set(key, kept);
+    this.cachedBytes += kept.bytes;
+    for (const oldest of this.programs.keys()) {
+      if (this.cachedBytes <= MAX_CACHED_BYTES) return;
+      this.drop(oldest);
+    }
+  }
+
+  private drop(key: string): void {
+    this.cachedBytes -= this.programs.get(key)?.bytes ?? 0;
+    this.programs.delete(key);
+  }
+}
+
+function* replay({ costs, result }: CachedChunk): Generator<Cost, Compiled> {
+  yield* costs;
+  return result;
+}

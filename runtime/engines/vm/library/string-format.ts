@@ -1,0 +1,111 @@
+/** `string.format`. */
+import { PERCENT } from '../../shared/character-classes.js';
+import {
+  describeByte,
+  type FormatItem,
+  formatFloat,
+  formatInteger,
+  pad,
+  quoteByte,
+  readFormatItem,
+} from '../../shared/format.js';
+import { LibraryError } from '../../shared/library-error.js';
+import { argumentError, checkDouble, checkInteger, checkString } from '../machine/arguments.js';
+import type { BuiltinFrame, Resumable } from '../machine/frame.js';
+import { StringBuilder } from '../machine/string-builder.js';
+import { compare, lowOf, MIN_INTEGER, widen } from '../values/integers.js';
+import { meter, spend } from '../values/meter.js';
+import { isInteger, isNumber, numberToText, toDouble } from '../values/numbers.js';
+import { byteAt, isString, type LuaString, lengthOf, newString, ScratchBytes, textOf } from '../values/strings.js';
+import type { Values } from '../values/value.js';
+import { customText, plainText } from './display.js';
+import { literalEnd } from './string-substitute.js';
+import { findZero, PIECE } from './string-support.js';
+
+const EXACT_FLOAT: FormatItem = { flags: '', width: 0, precision: undefined, conversion: 'a', end: 0 };
+/** No width or precision reaches this. */
+const LONG_STRING = 100;
+
+const lender = new ScratchBytes();
+
+export function* format(frame: BuiltinFrame, args: Values): Resumable {
+  const template = checkString(args, 1);
+  const length = lengthOf(template);
+  const output = new StringBuilder(frame);
+  let position = 1;
+  for (let at = 0; at < length; ) {
+    if (spend(2)) yield;
+    const isEscaped = at + 1 < length && byteAt(template, at) === PERCENT && byteAt(template, at + 1) === PERCENT;
+    const end = isEscaped ? at + 1 : literalEnd(template, at);
+    if (end > at) {
+      output.addPart(template, at, end);
+      at = isEscaped ? end + 1 : end;
+      continue;
+    }
+    if (++position > args.length) throw argumentError(position, 'no value');
+    const item = readFormatItem(lender.bytesOf(template), at + 1, length);
+    const isPlain = item.end === at + 2;
+    at = item.end;
+    if (item.conversion === 's') {
+      const text = plainText(args[position - 1]) ?? (yield* customText(frame, args[position - 1]));
+      output.add(isPlain ? text : yield* fitted(frame, item, text, position));
+    } else if (item.conversion === 'q') yield* addLiteral(frame, output, position);
+    else {
+      const text = formatNumber(item, args, position);
+      // `Output` takes Lua's strings, and a huge float has more digits than a short one holds.
+      output.add(text.length < LONG_STRING ? text : newString(text));
+    }
+  }
+  return output.short ?? (yield* output.finish());
+}
+
+function formatNumber(item: FormatItem, args: Values, position: number): string {
+  const { conversion } = item;
+  if ('diuoxX'.includes(conversion)) {
+    meter.fuel -= 2 + (item.width >> 3);
+    return formatInteger(item, widen(checkInteger(args, position)));
+  }
+  if ('aAeEfgG'.includes(conversion)) {
+    const text = formatFloat(item, checkDouble(args, position));
+    meter.fuel -= 10 + text.length;
+    return text;
+  }
+  if (conversion === 'c') return pad(item, String.fromCharCode(lowOf(checkInteger(args, position)) & 255));
+  throw new LibraryError(`invalid option '%${describeByte(conversion.charCodeAt(0))}' to 'format'`);
+}
+
+function* fitted(frame: BuiltinFrame, item: FormatItem, text: LuaString, position: number): Resumable<LuaString> {
+  frame.kept = [text];
+  const hasZero = typeof text === 'string' ? text.includes('\0') : (yield* findZero(text, 0)) >= 0;
+  if (hasZero) throw argumentError(position, 'string contains zeros');
+  return item.precision === undefined && lengthOf(text) >= LONG_STRING ? text : pad(item, textOf(text, item.precision));
+}
+
+function* addLiteral(frame: BuiltinFrame, output: StringBuilder, position: number): Resumable<void> {
+  const value = frame.args[position - 1];
+  if (isString(value)) yield* addQuoted(output, value);
+  else if (isInteger(value)) output.add(compare(value, MIN_INTEGER) === 0 ? '0x8000000000000000' : numberToText(value));
+  else if (isNumber(value)) {
+    meter.fuel -= 30;
+    output.add(formatFloat(EXACT_FLOAT, toDouble(value)));
+  } else if (value === undefined || typeof value === 'boolean')
+    output.add(plainText(value) ?? (yield* customText(frame, value)));
+  else throw argumentError(position, 'value has no literal form');
+}
+
+function* addQuoted(output: StringBuilder, string: LuaString): Resumable<void> {
+  const length = lengthOf(string);
+  let copied = 0;
+  output.add('"');
+  for (let at = 0; at < length; at++) {
+    if (at % PIECE === PIECE - 1 && spend(PIECE >> 3)) yield;
+    const quoted = quoteByte(byteAt(string, at), at + 1 < length ? byteAt(string, at + 1) : undefined);
+    if (quoted === undefined) continue;
+    output.addPart(string, copied, at);
+    output.add(quoted);
+    copied = at + 1;
+    meter.fuel -= 2;
+  }
+  output.addPart(string, copied, length);
+  output.add('"');
+}

@@ -1,0 +1,128 @@
+import { spend } from '../../values/meter.js';
+import { COMPUTED_SHAPES, type Shape } from '../../values/shape.js';
+import { SHARED, SIZE } from '../../values/sizes.js';
+import type { Table } from '../../values/table.js';
+import { cpu } from '../cpu.js';
+import type { HeapState } from '../heap-state.js';
+import { isCollectable, Marker, type Pausing } from './marker.js';
+
+/**
+ * The collector. It finds what a heap keeps alive, a little at a time, while no Lua code runs. JavaScript frees the rest;
+ * the collection corrects the books, clears weak tables, queues finalizers and tells the kernel of lost handles. It begins
+ * only at points that depend on the program alone. What is allocated meanwhile stays booked.
+ */
+export class Collection {
+  private readonly marker: Marker;
+  private readonly usedAtStart: number;
+  private readonly progress = this.collect();
+
+  constructor(private readonly state: HeapState) {
+    state.epoch = (state.epoch % (SHARED - 1)) + 1;
+    this.marker = new Marker(state.epoch);
+    this.usedAtStart = state.ledger.used;
+  }
+
+  /** Works until the fuel is spent; true when it is done. */
+  advance(): boolean {
+    return this.progress.next().done === true;
+  }
+
+  private *collect(): Pausing {
+    const { state, marker } = this;
+    marker.visit(cpu.thread);
+    // All at once: the kernel may move a value from one root to another during a pause.
+    for (const root of state.roots) for (const value of root.held()) marker.visit(value);
+    for (const metatable of [state.stringMetatable, ...Object.values(state.metatables)])
+      marker.visit(metatable ?? undefined);
+    yield* marker.visitAll(state.dying);
+    yield* marker.drain();
+    // In Lua, a finalizer finds its object gone from weak values, but still among weak keys.
+    yield* this.clearWeakValues();
+    yield* this.resurrect();
+    yield* this.clearWeakValues();
+    for (const table of marker.withWeakKeys) yield* this.clearDeadKeys(table);
+    yield* this.pruneShapes();
+    yield* this.forgetObjects();
+    state.collection = undefined;
+    state.stepped = 0;
+    state.shapes.computedLeft = COMPUTED_SHAPES;
+    state.areFinalizersDue = state.dying.length > 0;
+    state.ledger.settle(this.usedAtStart - marker.bytes);
+  }
+
+  private *clearWeakValues(): Pausing {
+    const { marker } = this;
+    for (const { list, slots } of marker.withWeakValues.splice(0)) {
+      for (const values of [list, slots]) {
+        for (let at = 0; at < values.length; at++) {
+          if (isCollectable(values[at]) && !marker.hasReached(values[at])) values[at] = undefined;
+          if ((at & 3) === 0 && spend(1)) yield;
+        }
+      }
+    }
+  }
+
+  /** Dead tables with a finalizer live on until it has run, with all that they refer to. */
+  private *resurrect(): Pausing {
+    const { state, marker } = this;
+    const { finalizable } = state;
+    if (!finalizable) return;
+    const dead: Table[] = [];
+    for (const table of finalizable) {
+      if (!marker.hasReached(table)) dead.push(table);
+      if (spend(1)) yield;
+    }
+    // Those that have waited since an earlier collection come first, and the last in the list is the first.
+    state.dying = dead.concat(state.dying);
+    for (const table of dead) {
+      finalizable.delete(table);
+      marker.visit(table);
+      if (spend(2)) yield;
+    }
+    marker.bytes += finalizable.size * SIZE.mapEntry;
+    yield* marker.drain();
+  }
+
+  private *clearDeadKeys({ dictionary, slots }: Table): Pausing {
+    for (let at = 0; dictionary !== null && at < dictionary.count; at++) {
+      if (!this.marker.hasReached(dictionary.keys[at])) {
+        dictionary.forget(at);
+        slots[at] = undefined;
+      }
+      if (spend(1)) yield;
+    }
+  }
+
+  private *pruneShapes(): Pausing {
+    const { epoch } = this.state;
+    const shapes: Shape[] = this.state.shapes.root.children();
+    for (let shape = shapes.pop(); shape; shape = shapes.pop()) {
+      for (const child of shape.children()) shapes.push(child);
+      if (shape.mark !== epoch) shape.detach();
+      if (spend(2)) yield;
+    }
+  }
+
+  private *forgetObjects(): Pausing {
+    const { state, marker } = this;
+    const { userdata, addresses, host } = state;
+    let lost: number[] = [];
+    for (const [id, object] of userdata) {
+      if (!marker.hasReached(object) && userdata.delete(id)) lost.push(id);
+      if (!spend(4)) continue;
+      // Not after the pause, during which the kernel may hand the heap one of them again.
+      host.forget?.(lost);
+      lost = [];
+      yield;
+    }
+    host.forget?.(lost);
+    for (const object of addresses?.keys() ?? []) {
+      if (!marker.hasReached(object)) addresses?.delete(object);
+      if (spend(2)) yield;
+    }
+    for (const [chunk, bytes] of state.translated ?? []) {
+      if (!marker.hasCounted(chunk) && state.translated?.delete(chunk)) host.reserveCode?.(-bytes);
+    }
+    marker.bytes += userdata.size * SIZE.userdata + (addresses?.size ?? 0) * 2 * SIZE.mapEntry;
+  }
+}

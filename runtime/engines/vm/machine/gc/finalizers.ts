@@ -1,0 +1,64 @@
+/** `__gc`. Finalizers are ordinary calls on top of whichever thread is running, so they are pre-empted and may block. */
+
+import { Raised } from '../../values/faults.js';
+import { LuaFunction } from '../../values/function.js';
+import { book, spend } from '../../values/meter.js';
+import { SIZE } from '../../values/sizes.js';
+import { isString, newString, textOf } from '../../values/strings.js';
+import type { Table } from '../../values/table.js';
+import { NONE, type Outcome, UNWIND, type Values } from '../../values/value.js';
+import { deferredCall, hiddenFunction, passOn, resumableBuiltin } from '../builtin.js';
+import { callWith } from '../calls.js';
+import { cpu } from '../cpu.js';
+import { hiddenProtectedCall } from '../errors.js';
+import type { Continuation } from '../frame.js';
+import { EVENT, metafield } from '../operators/metatables.js';
+import type { LuaThread } from '../thread.js';
+
+/** The most of a finalizer's error that is passed on. */
+const MAX_MESSAGE = 4096;
+
+export function setMetatable(table: Table, metatable: Table | null): void {
+  table.metatable = metatable;
+  if (metafield(metatable, EVENT.gc) === undefined || cpu.state.host.isVersion1) return;
+  cpu.state.finalizable ??= new Set();
+  cpu.state.finalizable.add(table);
+  book(SIZE.mapEntry);
+}
+
+/** With a true argument, errors are dropped, as when Lua closes. */
+const finalize = hiddenFunction(
+  resumableBuiltin(function* (frame, [ignoresErrors]) {
+    const { state, thread } = cpu;
+    thread.finalizerDepth = frame.depth;
+    for (let table = state.dying.pop(); table; table = state.dying.pop()) {
+      const finalizer = metafield(table.metatable, EVENT.gc);
+      if (finalizer instanceof LuaFunction) {
+        const outcome: Outcome = callWith(hiddenProtectedCall, frame.depth, [finalizer, table]);
+        const [isDone, error] = (outcome === UNWIND ? yield : outcome) as Values;
+        if (!isDone && !ignoresErrors) {
+          thread.finalizerDepth = 0;
+          const cause = isString(error) ? textOf(error, MAX_MESSAGE) : 'no message';
+          throw new Raised(newString(`error in __gc metamethod (${cause})`));
+        }
+      }
+      if (spend(4)) yield;
+    }
+    thread.finalizerDepth = 0;
+    return NONE;
+  }),
+);
+
+/** Called at a safepoint after a collection. Finalizers that are running already will come to the new ones too. */
+export function startFinalizers(thread: LuaThread): void {
+  cpu.state.areFinalizersDue = false;
+  if (thread.finalizerDepth === 0) thread.push(deferredCall(finalize, thread.top?.depth ?? 0, NONE));
+}
+
+/** Finalizes every table that has a `__gc`, dead or not, as Lua does when a program ends. */
+export const finalizeAll: Continuation = (frame) => {
+  const { state } = cpu;
+  state.dying = [...(state.finalizable ?? []), ...state.dying];
+  state.finalizable = undefined;
+  return state.dying.length === 0 ? NONE : frame.proceed(callWith(finalize, frame.depth, [true]), passOn);
+};

@@ -1,0 +1,83 @@
+/** The operator `..`. What is neither short nor plain is done by a built-in, which can pause and call metamethods. */
+import { isNumber, numberToText } from '../../values/numbers.js';
+import {
+  adoptBytes,
+  bytesOf,
+  isString,
+  type LuaString,
+  lengthOf,
+  MAX_SHORT_STRING,
+  newString,
+  writeLatin1,
+} from '../../values/strings.js';
+import type { Outcome, Value, Values } from '../../values/value.js';
+import { hiddenFunction, resultOf, resumableBuiltin } from '../builtin.js';
+import { callHandler, callWith } from '../calls.js';
+import type { BuiltinFrame, Resumable } from '../frame.js';
+import { joinBytes } from '../string-builder.js';
+import { EVENT, eitherHandler, operandError } from './metatables.js';
+
+/** Up to this length, strings are joined within the instruction. */
+const QUICK_JOIN = 16 << 10;
+
+const isPlain = (value: Value): boolean => isString(value) || isNumber(value);
+const partOf = (value: Value): LuaString => (isNumber(value) ? numberToText(value) : (value as LuaString));
+
+/** Undefined if the result would be long. */
+function joinQuickly(parts: readonly LuaString[]): LuaString | undefined {
+  let length = 0;
+  for (const part of parts) length += lengthOf(part);
+  if (length > QUICK_JOIN) return undefined;
+  if (length <= MAX_SHORT_STRING) return newString(parts.join(''));
+  const bytes = new Uint8Array(length);
+  let at = 0;
+  for (const part of parts) {
+    if (typeof part === 'string') writeLatin1(part, bytes, at);
+    else bytes.set(part.bytes, at);
+    at += lengthOf(part);
+  }
+  return adoptBytes(bytes);
+}
+
+export function* join(frame: BuiltinFrame, parts: readonly LuaString[]): Resumable<LuaString> {
+  return joinQuickly(parts) ?? (yield* joinBytes(frame, parts.map(bytesOf)));
+}
+
+export function concatenate(operands: Values, depth: number, owed: number): Outcome {
+  let text = '';
+  for (let at = 0; at < operands.length; at++) {
+    const operand = operands[at];
+    if (typeof operand === 'string') text += operand;
+    else if (isNumber(operand)) text += numberToText(operand);
+    else return concatenateOthers(operands, depth, owed);
+  }
+  return text.length <= QUICK_JOIN ? newString(text) : concatenateOthers(operands, depth, owed);
+}
+
+function concatenateOthers(operands: Values, depth: number, owed: number): Outcome {
+  const joined = operands.every(isPlain) ? joinQuickly(operands.map(partOf)) : undefined;
+  return joined ?? callHandler(concatenateSlowly, operands, depth, owed);
+}
+
+const concatenateSlowly = hiddenFunction(
+  resumableBuiltin(function* (frame, args) {
+    const operands = [...args];
+    frame.kept = operands;
+    while (operands.length > 1) {
+      let from = operands.length - 2;
+      const [left, right] = [operands[from], operands[from + 1]];
+      if (isPlain(left) && isPlain(right)) {
+        while (from > 0 && isPlain(operands[from - 1])) from--;
+        operands[from] = yield* join(frame, operands.slice(from).map(partOf));
+        frame.heldBytes = 0;
+      } else {
+        const handler = eitherHandler(left, right, EVENT.concat);
+        const culprit = isPlain(left) ? from + 1 : from;
+        if (handler === undefined) throw operandError('concatenate', operands[culprit], culprit);
+        operands[from] = yield* resultOf(callWith(handler, frame.depth, [left, right]));
+      }
+      operands.length = from + 1;
+    }
+    return operands[0];
+  }),
+);

@@ -1,0 +1,55 @@
+import { type Code, Origin } from '../values/function.js';
+import type { InlineCache } from '../values/inline-cache.js';
+import type { LuaString } from '../values/strings.js';
+import type { Outcome, Values } from '../values/value.js';
+import type { LuaFrame } from './frame.js';
+
+/** The functions that were compiled together. They are counted together, for as long as any of them is alive. */
+export interface Chunk {
+  readonly name: LuaString;
+  /** Whether it is a system library, which is shared and counts for no heap. */
+  readonly isSystem: boolean;
+  bytes: number;
+}
+
+export interface Local {
+  readonly name: LuaString;
+  readonly register: number;
+  /** It is in scope from the instruction at `start` up to the one at `end`. */
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface Upvalue {
+  readonly name: LuaString;
+  /** Whether `index` is a register of the enclosing function, rather than one of its upvalues. */
+  readonly isLocal: boolean;
+  readonly index: number;
+}
+
+/** A compiled function, without the means to run it. It belongs to no heap. */
+export interface Bytecode {
+  readonly chunk: Chunk;
+  readonly code: Int32Array;
+  readonly constants: Values;
+  readonly caches: readonly InlineCache[];
+  readonly inner: readonly Prototype[];
+  readonly locals: readonly Local[];
+  readonly upvalues: readonly Upvalue[];
+  readonly parameterCount: number;
+  readonly isVararg: boolean;
+  readonly registerCount: number;
+  readonly firstLine: number;
+  readonly lastLine: number;
+}
+
+export interface Prototype extends Bytecode, Code {
+  /** What its frame adds to the depth of the stack, without varargs. */
+  readonly frameDepth: number;
+  /** How many more calls and turns of loops the interpreter does before it asks for `resumeTranslated`. */
+  runsUntilHot: number;
+  /** Goes on from the head of a loop in translated code, or gives `INTERPRET`. */
+  resumeTranslated(frame: LuaFrame): Outcome;
+}
+
+export const isPrototype = (body: Code): body is Prototype => body.origin !== Origin.BUILTIN;

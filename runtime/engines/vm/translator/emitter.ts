@@ -1,0 +1,94 @@
+import type { Prototype } from '../machine/prototype.js';
+import { isNumber, toDouble } from '../values/numbers.js';
+import type { Value } from '../values/value.js';
+
+/** A place where translated code gives its frame up. */
+export interface Exit {
+  readonly pc: number;
+  /** The fuel that it had used and not yet counted. */
+  readonly owed: number;
+  /** Whether it leaves because a call is unwinding. Otherwise the interpreter goes on before that instruction. */
+  readonly isWaiting: boolean;
+}
+
+/**
+ * Gathers the text of one function. Nothing of a guest's gets into it but numbers: all else is passed as data, under a
+ * name made here. In that text `f` is the function, `d` the depth, `r0`... the registers, `va` the varargs, `open` the
+ * open values, and `t` is spare.
+ */
+export class Emitter {
+  readonly lines: string[] = [];
+  /** Exit 0 is before the first instruction. */
+  readonly exits: Exit[] = [{ pc: 0, owed: 0, isWaiting: false }];
+  readonly data = new Map<unknown, string>();
+  /** The instruction at hand, and the fuel used since it was last counted. */
+  pc = 0;
+  owed = 0;
+
+  constructor(readonly prototype: Prototype) {}
+
+  add(line: string): void {
+    this.lines.push(line);
+  }
+
+  /** A name for any value. */
+  name(value: unknown): string {
+    if (!this.data.has(value)) this.data.set(value, `k${this.data.size}`);
+    return this.data.get(value) as string;
+  }
+
+  /** An operand `V`. */
+  value(operand: number): string {
+    if (operand >= 0) return `r${operand}`;
+    const constant = this.constant(operand);
+    if (typeof constant === 'number') return `(${constant})`;
+    return constant === undefined || typeof constant === 'boolean' ? String(constant) : this.name(constant);
+  }
+
+  constant(operand: number): Value {
+    return this.prototype.constants[~operand];
+  }
+
+  /** The value of an operand that is a constant number, if a double holds it exactly. */
+  double(operand: number): number | undefined {
+    const constant = operand < 0 ? this.constant(operand) : undefined;
+    return isNumber(constant) && (typeof constant === 'number' || 'value' in constant) ? toDouble(constant) : undefined;
+  }
+
+  /** The last two arguments of every operator. */
+  get context(): string {
+    return `d, ${this.owed}`;
+  }
+
+  /** The statement that counts the fuel. On a path that leaves, the other paths still owe it. */
+  get payment(): string {
+    return this.owed > 0 ? `meter.fuel -= ${this.owed}; ` : '';
+  }
+
+  pay(): void {
+    if (this.owed > 0) this.add(this.payment);
+    this.owed = 0;
+  }
+
+  /** The statement that leaves for the interpreter, before an instruction. */
+  leaveFor(pc: number): string {
+    return this.exit({ pc, owed: this.owed, isWaiting: false });
+  }
+
+  /** The statement that leaves when a call of this instruction unwinds. */
+  get unwind(): string {
+    return this.exit({ pc: this.pc, owed: this.owed, isWaiting: true });
+  }
+
+  /** The statement that puts an operator's value in `t`. */
+  operate(call: string): string {
+    return `if ((t = ${call}) === UNWIND) ${this.unwind}`;
+  }
+
+  private exit(exit: Exit): string {
+    return `{ exit = ${this.exits.push(exit) - 1}; break body; }`;
+  }
+}
+
+export const registers = (from: number, count: number): string[] =>
+  Array.from({ length: count }, (_, offset) => `r${from + offset}`);

@@ -1,0 +1,75 @@
+/** All that translated code may call. */
+import { power } from '../../shared/math.js';
+import { beginTailCall, callWith, finishTailCall, invokeOther, joinValues, takesOverFrame } from '../machine/calls.js';
+import { cpu, save } from '../machine/cpu.js';
+import { LuaFrame } from '../machine/frame.js';
+import { enter, INTERPRET, interpret } from '../machine/interpreter.js';
+import { equals, length, precedes } from '../machine/operators/comparison.js';
+import { concatenate } from '../machine/operators/concatenation.js';
+import { getField, getIndex, setField, setIndex } from '../machine/operators/indexing.js';
+import { NEXT, NEXT_ITEM, nextEntry, nextItem, prepareLoop, stepLoop } from '../machine/operators/loops.js';
+import { Cell, type LuaFunction, newCell, newFunction } from '../values/function.js';
+import { meter } from '../values/meter.js';
+import { float } from '../values/numbers.js';
+import { newTable } from '../values/table.js';
+import { allocate, isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
+import type { Exit } from './emitter.js';
+
+/** Turns translated code's variables into a frame: the one that it was entered with, if any. */
+function leave(
+  exit: Exit,
+  entered: LuaFrame | null,
+  self: LuaFunction,
+  depth: number,
+  registers: Values,
+  varargs: Values,
+  open: Outcome,
+): Outcome {
+  const frame = entered ?? new LuaFrame(self, depth, allocate(registers.length), varargs);
+  for (let at = 0; at < registers.length; at++) frame.registers[at] = registers[at];
+  frame.pc = exit.pc;
+  frame.isWaiting = exit.isWaiting;
+  frame.open = open;
+  meter.fuel -= exit.owed;
+  if (exit.isWaiting) return save(frame);
+  if (entered) return INTERPRET;
+  return exit.pc === 0 ? enter(frame) : interpret(frame);
+}
+
+export const SUPPORT = {
+  cpu,
+  meter,
+  UNWIND,
+  NONE,
+  NEXT,
+  NEXT_ITEM,
+  Cell,
+  floor: Math.floor,
+  isSafe: Number.isSafeInteger,
+  truth: (outcome: Outcome): Outcome => (outcome === UNWIND ? UNWIND : isTruthy(outcome as Value)),
+  isList,
+  float,
+  power,
+  newCell,
+  newFunction,
+  newTable,
+  equals,
+  precedes,
+  length,
+  concatenate,
+  getField,
+  getIndex,
+  setField,
+  setIndex,
+  callWith,
+  invokeOther,
+  joinValues,
+  takesOverFrame,
+  beginTailCall,
+  finishTailCall,
+  prepareLoop,
+  stepLoop,
+  nextEntry,
+  nextItem,
+  leave,
+};

@@ -1,0 +1,135 @@
+/**
+ * The second tier: bytecode becomes a JavaScript function, with a variable for each register. flow.ts finds the loops and
+ * blocks, and instructions.ts has a template for each instruction. The function counts the same fuel as the interpreter,
+ * passes the same safepoints and saves the same frames, so a program cannot tell which of the two runs it. It is entered
+ * by a call, or with a frame and a negative depth at the head of a loop.
+ */
+
+import { Head } from '../machine/instructions.js';
+import type { Prototype } from '../machine/prototype.js';
+import type { Invoke } from '../values/function.js';
+import { Emitter, registers } from './emitter.js';
+import { analyse, type Flow, type Node, type Span } from './flow.js';
+import { emitInstruction } from './instructions.js';
+import { SUPPORT } from './support.js';
+
+/** False once the host has refused to compile text, as a page's content security policy may. */
+let isAllowed = true;
+/** V8 would give functions with the same text the same record of types. */
+let serial = 0;
+
+export interface Translation {
+  readonly invoke: Invoke;
+  /** The loops at which it can be entered. */
+  readonly heads: readonly number[];
+}
+
+export const mayTranslate = (): boolean => isAllowed;
+
+/** Translates the code from `from` up to `to`. Undefined if that cannot be done. */
+export function translate(prototype: Prototype, from: number, to: number): Translation | undefined {
+  const flow = analyse(prototype.code, from, to);
+  if (!flow) return undefined;
+  const out = new Emitter(prototype);
+  emitFunction(out, flow, to);
+  const names = [...Object.keys(SUPPORT), 'exits', ...out.data.values()];
+  try {
+    const make = new Function(...names, `'use strict'; // ${serial++}\nreturn ${out.lines.join('\n')}`);
+    const invoke = make(...Object.values(SUPPORT), out.exits, ...out.data.keys());
+    return { invoke, heads: flow.whole.loops.flatMap((loop) => headsIn(flow, loop)) };
+  } catch (error) {
+    // With little of JavaScript's stack left, compiling fails only this once.
+    if (error instanceof SyntaxError) throw error;
+    isAllowed = error instanceof RangeError;
+    return undefined;
+  }
+}
+
+function emitFunction(out: Emitter, flow: Flow, end: number): void {
+  const { parameterCount, registerCount, isVararg, frameDepth } = out.prototype;
+  const all = registers(0, registerCount);
+  const parameters = ['f', 'd', ...all.slice(0, parameterCount), ...(isVararg ? ['...va'] : [])];
+  // The parentheses make V8 compile it at once, rather than parse it twice.
+  out.add(`(function lua(${parameters}) {`);
+  out.add(`var ${['t', 'open', ...all.slice(parameterCount)]}, exit = 0, entry = -1, frame = null;`);
+  out.add('body: {');
+  if (flow.whole.loops.length > 0) {
+    const restored = all.map((register, at) => `${register} = t[${at}];`).join(' ');
+    out.add(
+      `if (d < 0) { frame = f; f = frame.self; d = frame.depth; entry = frame.pc; t = frame.registers; ${restored}`,
+    );
+    out.add(`${isVararg ? 'va = frame.varargs;' : ''} } else`);
+  }
+  out.add(`if ((d += ${frameDepth}${isVararg ? ' + va.length' : ''}) > cpu.translatedLimit) break body;`);
+  if (emitSpan(out, flow, flow.whole, false)) out.add(out.leaveFor(end));
+  out.add('}');
+  out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open); })`);
+}
+
+const headOf = ({ nodes }: Flow, loop: Span): number => (nodes[loop.first] as Node).pc;
+const headsIn = (flow: Flow, loop: Span): number[] => [
+  headOf(flow, loop),
+  ...loop.loops.flatMap((inner) => headsIn(flow, inner)),
+];
+
+/** Each place that is jumped forward to ends a labelled block. Returns whether control can pass the span's end. */
+function emitSpan(out: Emitter, flow: Flow, span: Span, isLoop: boolean): boolean {
+  const { nodes, indexOfPc } = flow;
+  const isOwn = (at: number): boolean => !span.loops.some(({ first, last }) => first < at && at <= last);
+  const labels = new Set(span.loops.map(({ first }) => first));
+  for (let at = span.first; at <= span.last; at++) {
+    const to = indexOfPc.get(nodes[at]?.target ?? -1) ?? -1;
+    if (to > at && to <= span.last && isOwn(to)) labels.add(to);
+  }
+  out.add(
+    [...labels]
+      .sort((one, other) => other - one)
+      .map((label) => `to${label}: {`)
+      .join(' '),
+  );
+  if (span.loops.length > 0) {
+    const entries = span.loops.map(
+      (loop) =>
+        `${headsIn(flow, loop)
+          .map((pc) => `case ${pc}:`)
+          .join(' ')} break to${loop.first};`,
+    );
+    out.add(`if (entry >= 0) switch (entry) { ${entries.join(' ')} ${isLoop ? 'default: entry = -1;' : ''} }`);
+  }
+  let isReached = true;
+  for (let at = span.first; at <= span.last; at++) {
+    if (labels.has(at)) {
+      if (isReached) out.pay();
+      out.owed = 0;
+      out.add('}');
+    }
+    const loop = span.loops.find(({ first }) => first === at);
+    isReached = loop ? emitLoop(out, flow, loop) : emitNode(out, flow, at);
+    at = loop?.last ?? at;
+  }
+  return isReached;
+}
+
+function emitLoop(out: Emitter, flow: Flow, loop: Span): boolean {
+  out.add(`${loop.loops.length === 0 ? 'entry = -1; ' : ''}loop${loop.first}: for (;;) {`);
+  const isLeft = emitSpan(out, flow, loop, true);
+  if (isLeft) out.add(`${out.payment}break;`);
+  out.owed = 0;
+  out.add('}');
+  return isLeft;
+}
+
+function emitNode(out: Emitter, { nodes, indexOfPc }: Flow, at: number): boolean {
+  const node = nodes[at] as Node;
+  const { head, pc, target = -1 } = node;
+  out.pc = pc;
+  if (head & Head.SAFEPOINT) out.add(`if (meter.fuel <= ${out.owed}) ${out.leaveFor(pc)}`);
+  if (head & Head.COUNTS) out.owed++;
+  const isPassed = emitInstruction(out, node, () => {
+    const to = indexOfPc.get(target);
+    if (to === undefined) return out.leaveFor(target);
+    return `{ ${out.payment}${to <= at ? `continue loop${to}` : `break to${to}`}; }`;
+  });
+  if (!isPassed) out.owed = 0;
+  return isPassed;
+}

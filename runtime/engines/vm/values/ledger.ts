@@ -1,0 +1,80 @@
+import type { HeapHost } from '../../../kernel/engine.js';
+import { interrupt } from './meter.js';
+import { SIZE } from './sizes.js';
+
+/** How much a heap may grow, beyond twice what the last collection found, before the next. */
+const COLLECTION_SLACK = 1 << 20;
+
+/** A heap's account of memory. It books with the job in batches, and spends from those. */
+export class Ledger {
+  /** What is left of the last batch. It is negative after a refusal. */
+  credit: number = -SIZE.heap;
+  /** False after `collectgarbage "stop"`. */
+  isAutomatic = true;
+  isCollectionDue = false;
+  private booked = 0;
+  private isRefused = false;
+  private collectAt = COLLECTION_SLACK;
+
+  constructor(private readonly host: Pick<HeapHost, 'reserve' | 'adjust'>) {}
+
+  get used(): number {
+    return this.booked - this.credit;
+  }
+
+  get needsAttention(): boolean {
+    return this.credit < 0 || this.isCollectionDue;
+  }
+
+  /** Called when the credit has run out. */
+  refill(): void {
+    this.isRefused ||= !this.obtain(this.shortfall);
+    if (this.needsAttention) interrupt();
+  }
+
+  /** Books any debt with the job. Gives the bytes that were refused, or 0. */
+  payDebt(): number {
+    if (this.credit >= 0) return 0;
+    const bytes = this.shortfall;
+    const isPaid = !this.isRefused && this.obtain(bytes);
+    this.isRefused = false;
+    return isPaid ? 0 : bytes;
+  }
+
+  /** Counts memory before it is allocated. Gives the bytes that were refused, or 0. With `mayOwe` none are refused. */
+  reserve(bytes: number, mayOwe: boolean): number {
+    const missing = bytes - this.credit;
+    if (missing > 0 && !this.obtain(missing) && !mayOwe) return missing;
+    this.credit -= bytes;
+    if (this.needsAttention) interrupt();
+    return 0;
+  }
+
+  /** Corrects the account by what a collection found. */
+  settle(garbage: number): void {
+    const credit = this.credit + garbage;
+    const surplus = Math.max(0, credit - this.batch);
+    this.credit = credit - surplus;
+    this.booked -= surplus;
+    if (surplus > 0) this.host.adjust(-surplus);
+    this.isRefused = this.isCollectionDue = false;
+    this.collectAt = 2 * this.used + COLLECTION_SLACK;
+  }
+
+  /** How much is booked ahead of need. It grows with the heap. */
+  private get batch(): number {
+    return Math.min(2048 + (this.booked >>> 5), 65536);
+  }
+
+  private get shortfall(): number {
+    return this.batch - this.credit;
+  }
+
+  private obtain(bytes: number): boolean {
+    if (!this.host.reserve(bytes)) return false;
+    this.booked += bytes;
+    this.credit += bytes;
+    this.isCollectionDue ||= this.isAutomatic && this.booked > this.collectAt;
+    return true;
+  }
+}

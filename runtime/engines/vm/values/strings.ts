@@ -1,0 +1,122 @@
+/**
+ * A short string is a JavaScript string with a character for each byte, which V8 hashes and compares by itself. A long
+ * one keeps its bytes: they pass to the kernel without a copy, and can be worked on in pieces.
+ */
+import { book } from './meter.js';
+import { SIZE } from './sizes.js';
+
+export const MAX_SHORT_STRING = 256;
+export const MAX_STRING = 2 ** 30;
+/** From this length V8 may keep a string as a part of another, or as two that are not yet joined. */
+export const MIN_INDIRECT_STRING = 13;
+
+/** Always longer than `MAX_SHORT_STRING`. The bytes never change, and are no view of a larger buffer. */
+export class LongString {
+  /** Its hash, once it has been a key. */
+  digest: number | undefined = undefined;
+
+  constructor(readonly bytes: Uint8Array) {}
+}
+
+export type LuaString = string | LongString;
+
+export const isString = (value: unknown): value is LuaString =>
+  typeof value === 'string' || value instanceof LongString;
+
+export const lengthOf = (string: LuaString): number =>
+  typeof string === 'string' ? string.length : string.bytes.length;
+
+export const byteAt = (string: LuaString, at: number): number =>
+  typeof string === 'string' ? string.charCodeAt(at) : (string.bytes[at] as number);
+
+export const bytesOf = (string: LuaString): Uint8Array =>
+  typeof string === 'string' ? fromLatin1(string) : string.bytes;
+
+/** The first `limit` bytes, as text for a message or a lookup. */
+export const textOf = (string: LuaString, limit = MAX_SHORT_STRING): string =>
+  typeof string === 'string' ? string.slice(0, limit) : latin1(string.bytes, 0, Math.min(limit, string.bytes.length));
+
+export function sizeOfString(length: number): number {
+  if (length < MIN_INDIRECT_STRING) return length < 2 ? 0 : 20 + length;
+  return (length <= MAX_SHORT_STRING ? 44 : 40 + SIZE.typedArray) + length;
+}
+
+/** A new string from text with a character for each byte. */
+export function newString(text: string): LuaString {
+  book(sizeOfString(text.length));
+  return text.length <= MAX_SHORT_STRING ? text : new LongString(fromLatin1(text));
+}
+
+/** A new string that takes the bytes over, if it is long. */
+export function adoptBytes(bytes: Uint8Array): LuaString {
+  book(sizeOfString(bytes.length));
+  return bytes.length <= MAX_SHORT_STRING ? latin1(bytes) : new LongString(bytes);
+}
+
+/** A part of a string, copied in one step. */
+export function substring(string: LuaString, from: number, to: number): LuaString {
+  if (typeof string === 'string') return newString(string.slice(from, to));
+  if (to - from > MAX_SHORT_STRING) return adoptBytes(string.bytes.slice(from, to));
+  return newString(latin1(string.bytes, from, to));
+}
+
+/** The same text, as the one copy that V8 keeps of a property's name. Two such strings compare by address. */
+export function internalized(text: string): string {
+  const names: Record<string, true> = Object.create(null);
+  names[text] = true;
+  return Object.keys(names)[0] as string;
+}
+
+const LATIN1_STEP = 4096;
+
+/** A JavaScript string with one character for each byte. */
+export function latin1(bytes: Uint8Array, from = 0, to = bytes.length): string {
+  if (to - from === 1) return String.fromCharCode(bytes[from] as number);
+  if (to - from > LATIN1_STEP) return latin1(bytes, from, (from + to) >>> 1) + latin1(bytes, (from + to) >>> 1, to);
+  // A view of the bytes would cost more than this copy.
+  const codes = new Array<number>(to - from);
+  for (let at = from; at < to; at++) codes[at - from] = bytes[at] as number;
+  return String.fromCharCode.apply(null, codes);
+}
+
+export function fromLatin1(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  writeLatin1(text, bytes, 0);
+  return bytes;
+}
+
+export function writeLatin1(text: string, target: Uint8Array, offset: number): void {
+  for (let at = 0; at < text.length; at++) target[offset + at] = text.charCodeAt(at);
+}
+
+/** Lends out a string's bytes without allocating. They may be followed by others, and last until the next loan. */
+export class ScratchBytes {
+  readonly #bytes = new Uint8Array(MAX_SHORT_STRING);
+  #text = '';
+
+  bytesOf(string: LuaString): Uint8Array {
+    if (typeof string !== 'string') return string.bytes;
+    if (string !== this.#text) writeLatin1(string, this.#bytes, 0);
+    this.#text = string;
+    return this.#bytes;
+  }
+}
+
+export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** The difference of the first bytes that differ from `from` up to `to`, or 0. */
+export function compareBytes(left: Uint8Array, right: Uint8Array, from: number, to: number): number {
+  let at = from;
+  if (to - from > MAX_SHORT_STRING) {
+    const leftWords = viewOf(left);
+    const rightWords = viewOf(right);
+    while (at + 4 <= to && leftWords.getInt32(at, true) === rightWords.getInt32(at, true)) at += 4;
+  }
+  for (; at < to; at++) {
+    if (left[at] !== right[at]) return (left[at] as number) - (right[at] as number);
+  }
+  return 0;
+}
+
+export const haveSameBytes = ({ bytes: left }: LongString, { bytes: right }: LongString): boolean =>
+  left === right || (left.length === right.length && compareBytes(left, right, 0, left.length) === 0);

@@ -1,0 +1,198 @@
+/**
+ * The host's side of calling Lua, for a whole kernel. A call goes in through one inlet, as plain data, to the `CallQueue`
+ * of a process, and its outcome comes back here. A synchronous call takes the kernel's steps itself until then.
+ */
+import type { Core } from '../kernel/core.js';
+import type { Driver } from '../kernel/driver.js';
+import { CALL_LIMITS } from '../kernel/limits.js';
+import type { Inlet } from '../kernel/scheduler.js';
+import type { Result } from '../kernel/values.js';
+import type { Budget, Call, CallFailure, CallRequest, Interruption } from '../objects/task/call.js';
+import { type CallListener, CallQueue, endedWith } from '../objects/task/call-queue.js';
+import type { Process } from '../objects/task/process.js';
+import type { Thread } from '../objects/task/thread.js';
+import type { Crossing } from './crossing.js';
+import { FunctionTable } from './functions.js';
+import { errorFor, LuaError } from './lua-error.js';
+import { OPERATION } from './operation.js';
+
+export interface CallOptions extends Budget {
+  /** Ends the call, alone and uncatchably. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** A process that can be called. */
+export interface Callee {
+  readonly process: Process;
+  readonly crossing: Crossing;
+}
+
+type Command =
+  | { readonly pid: number; readonly call: CallRequest }
+  | { readonly pid: number; readonly id: number; readonly end: Interruption }
+  | { readonly pid: number; readonly release: number };
+
+type Outcome = Call['outcome'];
+
+const isBounded = (most = Infinity): boolean => most < Infinity;
+
+export class CallClient implements CallListener {
+  readonly functions = new FunctionTable(this);
+  /** The calls that are inside a host function at this moment. */
+  readonly inHost = new Set<Call>();
+  readonly #inlet: Inlet<Command>;
+  readonly #queues = new Map<number, CallQueue>();
+  /** The budgets of instances, which hold for their functions too. */
+  readonly #budgets = new WeakMap<Process, Budget>();
+  readonly #waiting = new Map<number, (outcome: Outcome) => void>();
+  #made = 0;
+  #depth = 0;
+
+  constructor(
+    private readonly core: Core,
+    private readonly driver: Driver,
+  ) {
+    this.#inlet = core.scheduler.openInlet((command) => this.#execute(command), 'call');
+  }
+
+  /** Whether the host is waiting in a synchronous call, where the kernel cannot be paused. */
+  get isInSyncCall(): boolean {
+    return this.#depth > 0;
+  }
+
+  /** Makes a process callable. */
+  open(process: Process, resident?: Thread, budget?: Budget): CallQueue {
+    if (process.calls) return process.calls;
+    process.calls = new CallQueue(process, this, resident);
+    this.#queues.set(process.pid, process.calls);
+    if (budget) this.#budgets.set(process, { ...budget });
+    this.core.listen(process.terminated$, () => this.#queues.delete(process.pid));
+    return process.calls;
+  }
+
+  call(callee: Callee, name: string, args: readonly Result[], options?: CallOptions): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const signal = options?.signal;
+      const request = this.#request(callee, name, args, options, false);
+      const abort = (): void => this.#inlet.push({ pid: callee.process.pid, id: request.id, end: 'aborted' });
+      signal?.addEventListener('abort', abort);
+      this.#waiting.set(request.id, (outcome) => {
+        signal?.removeEventListener('abort', abort);
+        if ('result' in outcome) resolve(outcome.result);
+        else reject(this.#errorFor(callee, outcome, signal));
+      });
+      this.#inlet.push({ pid: callee.process.pid, call: request });
+    });
+  }
+
+  callSync(callee: Callee, name: string, args: readonly Result[], options?: CallOptions): unknown {
+    const { core } = this;
+    if (core.scheduler.current || core.transitions > 0) {
+      throw new LuaError('blocked', `the call of ${name} is synchronous, and the kernel is in the middle of a step`);
+    }
+    if (this.#depth >= CALL_LIMITS.syncDepth) {
+      throw new LuaError('blocked', `the call of ${name} is inside ${this.#depth} other synchronous calls`);
+    }
+    this.#depth++;
+    try {
+      const outcome = this.driver.lendTurn(() =>
+        this.#runToEnd(callee, this.#request(callee, name, args, options, true), options?.signal),
+      );
+      if ('result' in outcome) return outcome.result;
+      throw this.#errorFor(callee, outcome, options?.signal);
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  release({ pid }: Process, id: number): void {
+    this.#inlet.push({ pid, release: id });
+  }
+
+  settle({ request, outcome }: Call): void {
+    this.#answer(request.id, outcome);
+  }
+
+  overrun({ queue, request }: Call, end: Interruption): void {
+    this.#inlet.push({ pid: queue.process.pid, id: request.id, end });
+  }
+
+  #answer(id: number, outcome: Outcome): void {
+    const answer = this.#waiting.get(id);
+    this.#waiting.delete(id);
+    answer?.(outcome);
+  }
+
+  #request(
+    callee: Callee,
+    name: string,
+    args: readonly Result[],
+    options: CallOptions | undefined,
+    isSync: boolean,
+  ): CallRequest {
+    const { process } = callee;
+    const usual = this.#budgets.get(process);
+    if (process.ending) throw this.#errorFor(callee, endedWith(process.ending));
+    if (options?.signal?.aborted) {
+      throw this.#errorFor(callee, { reason: 'aborted', message: `the call of ${name} was aborted` }, options.signal);
+    }
+    const [cpu, seconds] = [options?.cpu ?? usual?.cpu, options?.seconds ?? usual?.seconds];
+    const isLookup = args[0] === OPERATION.has;
+    let instructions = options?.instructions ?? usual?.instructions;
+    if (isLookup || (isSync && !isBounded(instructions) && !isBounded(cpu) && !isBounded(seconds)))
+      instructions = CALL_LIMITS.syncInstructions;
+    const running = process.calls?.running;
+    const cutsIn = isLookup || (isSync && running !== undefined && this.inHost.has(running));
+    return {
+      id: this.#made++,
+      name,
+      args,
+      budget: isLookup ? { instructions } : { instructions, cpu, seconds },
+      cutsIn,
+    };
+  }
+
+  /** Earlier calls go first. They may take as many instructions as a synchronous call has by default. */
+  #runToEnd({ process }: Callee, request: CallRequest, signal: AbortSignal | undefined): Outcome {
+    const { scheduler, choices } = this.core;
+    const { id } = request;
+    let outcome: Outcome | undefined;
+    this.#waiting.set(id, (given) => {
+      outcome = given;
+    });
+    this.#inlet.push({ pid: process.pid, call: request });
+    for (let others = 0; !outcome; ) {
+      const queue = process.calls as CallQueue;
+      const own = queue.find(id);
+      const call = own?.thread ? own : queue.running;
+      const ticket = call === queue.running || call?.thread?.isDying ? call?.thread?.ticket : undefined;
+      if (process.ending) return endedWith(process.ending);
+      if (signal?.aborted || !ticket?.queued || others >= CALL_LIMITS.syncInstructions) {
+        this.#inlet.push({ pid: process.pid, id, end: signal?.aborted ? 'aborted' : 'blocked' });
+        continue;
+      }
+      const { work } = scheduler;
+      scheduler.run(ticket, choices.allowance(ticket));
+      if (call !== own) others += scheduler.work - work;
+      if (!outcome) this.driver.fireTimers();
+    }
+    return outcome;
+  }
+
+  #errorFor({ crossing }: Callee, failure: CallFailure, signal?: AbortSignal): LuaError {
+    const cause = failure.reason === 'aborted' ? signal?.reason : failure.cause;
+    return errorFor({ ...failure, cause }, (value) => crossing.toHost(value));
+  }
+
+  #execute(command: Command): void {
+    const queue = this.#queues.get(command.pid);
+    if ('release' in command) return queue?.release(command.release);
+    if ('call' in command) {
+      return queue
+        ? queue.add(command.call)
+        : this.#answer(command.call.id, { reason: 'killed', message: 'the script has ended' });
+    }
+    const call = queue?.find(command.id);
+    if (call) queue?.interrupt(call, command.end);
+  }
+}
