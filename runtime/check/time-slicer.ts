@@ -1,4 +1,4 @@
-import { HostLoop } from '../kernel/host-loop.js';
+import { HostLoop } from '../kernel/scheduling/host-loop.js';
 
 /** How long a search or a replay runs before the host's event loop has a turn. */
 const TURN_MILLISECONDS = 10;

@@ -1,4 +1,4 @@
-import type { Choices } from '../kernel/choices.js';
+import type { Choices } from '../kernel/scheduling/choices.js';
 import { type Errno, isErrno, refuse } from '../kernel/status.js';
 import { streamContent, streamDirectory } from './content-stream.js';
 import type { Path } from './path.js';

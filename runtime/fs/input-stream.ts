@@ -2,7 +2,7 @@ import type { Account } from '../kernel/account.js';
 import { NO_BYTES } from '../kernel/bytes.js';
 import { FIXED_LIMITS } from '../kernel/limits.js';
 import { Mailbox } from '../kernel/mailbox.js';
-import type { Inlet, Scheduler } from '../kernel/scheduler.js';
+import type { Inlet, Scheduler } from '../kernel/scheduling/scheduler.js';
 import type { Blocking } from '../kernel/wait.js';
 import type { Stream } from './stream.js';
 

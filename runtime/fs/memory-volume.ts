@@ -1,6 +1,6 @@
 import type { Account } from '../kernel/account.js';
-import type { Clock } from '../kernel/clock.js';
 import { FIXED_LIMITS, FOOTPRINT } from '../kernel/limits.js';
+import type { Clock } from '../kernel/scheduling/clock.js';
 import { refuse } from '../kernel/status.js';
 import { streamContent, streamDirectory } from './content-stream.js';
 import { MemoryFile } from './memory-file.js';

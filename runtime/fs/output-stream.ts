@@ -1,5 +1,5 @@
 import { Subject } from 'rxjs';
-import type { Inlet, Scheduler } from '../kernel/scheduler.js';
+import type { Inlet, Scheduler } from '../kernel/scheduling/scheduler.js';
 import { type Errno, isErrno, refuse } from '../kernel/status.js';
 import { type Blocking, waitFor } from '../kernel/wait.js';
 import type { Stream } from './stream.js';

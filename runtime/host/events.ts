@@ -1,6 +1,6 @@
 import type { Result } from '../kernel/values.js';
 import type { Process } from '../objects/task/process.js';
-import type { Crossing } from './crossing.js';
+import type { Crossing } from './calls/crossing.js';
 import { string } from './options.js';
 
 /** An event from the host, as a process gets it. Throws if a value cannot be copied. */

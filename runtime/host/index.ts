@@ -4,14 +4,15 @@ export type { Mount } from '../fs/host-volume.js';
 export type { KernelEvent } from '../kernel/events.js';
 export type { Limits } from '../kernel/limits.js';
 export type { Budget } from '../objects/task/call.js';
-export type { CallOptions } from './call-client.js';
+export type { CallOptions } from './calls/call-client.js';
+export type { LuaFunction } from './calls/functions.js';
+export { LuaError, type LuaErrorReason } from './calls/lua-error.js';
+export type { HostFunction, ModuleDefinition } from './calls/modules.js';
+export type { ClassDefinition } from './calls/objects.js';
+export type { LuaValue, ValueOptions } from './calls/values.js';
 export type { Device, DeviceOptions, DmaResult } from './devices.js';
-export type { LuaFunction } from './functions.js';
 export type { Callable, Instance, ReloadOptions } from './instance.js';
 export { createKernel, type Job, type Kernel, type KernelStats, type ProcessInfo } from './kernel.js';
-export { LuaError, type LuaErrorReason } from './lua-error.js';
-export type { HostFunction, ModuleDefinition } from './modules.js';
-export type { ClassDefinition } from './objects.js';
 export type {
   InstanceOptions,
   JobOptions,
@@ -23,4 +24,3 @@ export type {
 export type { ProcessState, Script, Stats } from './script.js';
 export type { Connection } from './sockets/connection.js';
 export type { ConnectOptions, ListenOptions } from './sockets/host-sockets.js';
-export type { LuaValue, ValueOptions } from './values.js';

@@ -1,8 +1,8 @@
 import type { Result } from '../kernel/values.js';
-import type { Callee, CallOptions } from './call-client.js';
+import type { Callee, CallOptions } from './calls/call-client.js';
+import { LuaError } from './calls/lua-error.js';
+import { OPERATION } from './calls/operation.js';
 import type { Started } from './hosted-job.js';
-import { LuaError } from './lua-error.js';
-import { OPERATION } from './operation.js';
 import { CALL_CHECKS, checkProgram, fields, PROCESS_CHECKS, type ProcessOptions, string } from './options.js';
 import type { Script } from './script.js';
 

@@ -8,9 +8,9 @@ import { footprintOf, type Result, type Value } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
 import type { HostLink, Outgoing, Results } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
-import type { Crossing } from './crossing.js';
+import type { Crossing } from './calls/crossing.js';
+import type { LuaValue } from './calls/values.js';
 import { Outbox } from './outbox.js';
-import type { LuaValue } from './values.js';
 
 /** The messages between a script and the host. Unread ones, either way, are charged to the job. */
 export class MessageLink implements HostLink {

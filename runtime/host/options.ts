@@ -1,19 +1,19 @@
 /** What the host may ask for, and the checks on it: a mistake is a `TypeError` that names the option. */
 import type { Mount } from '../fs/host-volume.js';
-import type { ClockKind } from '../kernel/clock.js';
 import type { Inspector } from '../kernel/core.js';
 import type { Engine } from '../kernel/engine.js';
 import { CALL_LIMITS, DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import type { ClockKind } from '../kernel/scheduling/clock.js';
 import { IOMMU_KINDS, isSpaceSize } from '../objects/device/iommu.js';
 import { SYSTEMS, type SystemName } from '../objects/posix/registry.js';
 import type { Budget } from '../objects/task/call.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
+import type { ModuleDefinition } from './calls/modules.js';
+import type { ClassDefinition } from './calls/objects.js';
+import { isPlainObject, type ValueOptions } from './calls/values.js';
 import type { DeviceOptions } from './devices.js';
 import { SYSTEM_MODULES } from './libraries.js';
-import type { ModuleDefinition } from './modules.js';
-import type { ClassDefinition } from './objects.js';
 import type { Input } from './stdio.js';
-import { isPlainObject, type ValueOptions } from './values.js';
 
 export interface KernelOptions {
   /** Seeds every `math.random`. Without one, each kernel gets its own. */

@@ -2,7 +2,7 @@ import { Observable, Subject } from 'rxjs';
 import type { Account } from '../kernel/account.js';
 import type { Core } from '../kernel/core.js';
 import { Mailbox } from '../kernel/mailbox.js';
-import type { Inlet } from '../kernel/scheduler.js';
+import type { Inlet } from '../kernel/scheduling/scheduler.js';
 
 /** Things on their way to the host. While nobody listens they are kept for the next listener, at the job's expense. */
 export class Outbox<T> {

@@ -1,14 +1,14 @@
 import { createVmEngine } from '../engines/vm/index.js';
 import { FileSystem } from '../fs/file-system.js';
-import { type Choices, createDefaultChoices } from '../kernel/choices.js';
 import { Core } from '../kernel/core.js';
-import { Driver } from '../kernel/driver.js';
 import { Handle } from '../kernel/handle.js';
 import { DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
+import { type Choices, createDefaultChoices } from '../kernel/scheduling/choices.js';
+import { Driver } from '../kernel/scheduling/driver.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
-import { CallClient } from './call-client.js';
-import { Crossing } from './crossing.js';
+import { CallClient } from './calls/call-client.js';
+import { Crossing } from './calls/crossing.js';
 import { HostedJob, type Launch, type Started } from './hosted-job.js';
 import type { InstanceOptions, JobOptions, KernelOptions, LoadOptions, SpawnOptions } from './options.js';
 import { createPlatform } from './platform.js';

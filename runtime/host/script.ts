@@ -2,13 +2,14 @@ import { distinctUntilChanged, EMPTY, Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { Ending } from '../../machines/ending.js';
 import type { processMachine } from '../../machines/process.js';
-import { topState } from '../kernel/lifecycle.js';
+import { topState } from '../kernel/actors/lifecycle.js';
 import type { Result } from '../kernel/values.js';
 import { killed } from '../objects/task/endings.js';
 import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
-import type { Crossing } from './crossing.js';
+import type { Crossing } from './calls/crossing.js';
+import type { LuaValue } from './calls/values.js';
 import type { Devices } from './devices.js';
 import { disposing } from './disposing.js';
 import { importEvent } from './events.js';
@@ -16,7 +17,6 @@ import type { MessageLink } from './link.js';
 import { mustBeOneOf } from './options.js';
 import type { Sockets } from './sockets/host-sockets.js';
 import { type StandardStreams, TextOutput } from './stdio.js';
-import type { LuaValue } from './values.js';
 
 export type ProcessState = 'new' | 'running' | 'suspended' | 'dying' | 'terminated';
 

@@ -6,7 +6,7 @@ import type { Account } from '../kernel/account.js';
 import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { CALL_LIMITS } from '../kernel/limits.js';
-import type { Inlet } from '../kernel/scheduler.js';
+import type { Inlet } from '../kernel/scheduling/scheduler.js';
 import { type Blocking, waitFor } from '../kernel/wait.js';
 import { failed } from '../objects/task/endings.js';
 import type { Process } from '../objects/task/process.js';

@@ -8,9 +8,9 @@ import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { Refusal } from '../kernel/status.js';
 import type { Surroundings } from '../objects/task/job.js';
-import type { Crossing } from './crossing.js';
+import type { Crossing } from './calls/crossing.js';
+import { BoundModule } from './calls/modules.js';
 import { allowOnly } from './libraries.js';
-import { BoundModule } from './modules.js';
 import type { JobOptions } from './options.js';
 
 /** Runs `action` on a path that the host gave, and blames the option if it is refused. */

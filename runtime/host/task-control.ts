@@ -2,7 +2,7 @@ import type { AnyEventObject } from 'xstate';
 import type { Ending } from '../../machines/ending.js';
 import type { Core } from '../kernel/core.js';
 import type { KernelObject } from '../kernel/object.js';
-import type { Inlet } from '../kernel/scheduler.js';
+import type { Inlet } from '../kernel/scheduling/scheduler.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';

@@ -1,7 +1,7 @@
 import type { Position } from './engine.js';
 import { CODE_LIMITS, type Limits } from './limits.js';
 import { type Collectable, Reclaim } from './reclaim.js';
-import type { RunGroup } from './run-queue.js';
+import type { RunGroup } from './scheduling/run-queue.js';
 import { refuse } from './status.js';
 
 export type Countable = 'processes' | 'threads' | 'handles';

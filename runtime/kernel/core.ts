@@ -6,14 +6,14 @@
  */
 import { type Observable, Subject, type Subscription } from 'rxjs';
 import type { AnyActorRef, AnyEventObject, InspectionEvent, Observer } from 'xstate';
-import type { Choices } from './choices.js';
-import { Clock, type ClockKind } from './clock.js';
+import { relayTo } from './actors/inspection.js';
 import { EventStream } from './events.js';
 import type { HandleTable } from './handle-table.js';
-import { relayTo } from './inspection.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
-import { Scheduler } from './scheduler.js';
+import type { Choices } from './scheduling/choices.js';
+import { Clock, type ClockKind } from './scheduling/clock.js';
+import { Scheduler } from './scheduling/scheduler.js';
 import type { Delivery } from './traffic.js';
 
 export type Inspector = Observer<InspectionEvent> | ((event: InspectionEvent) => void);

@@ -1,7 +1,7 @@
 import { type Observable, Subject } from 'rxjs';
 import type { Ending } from '../../machines/ending.js';
-import type { Clock } from './clock.js';
-import type { Scheduler } from './scheduler.js';
+import type { Clock } from './scheduling/clock.js';
+import type { Scheduler } from './scheduling/scheduler.js';
 import type { Delivery } from './traffic.js';
 
 /** A kernel object, as events name it. */

@@ -1,5 +1,5 @@
 import { SCHEDULING } from './limits.js';
-import { type RunGroup, type Runnable, Ticket } from './run-queue.js';
+import { type RunGroup, type Runnable, Ticket } from './scheduling/run-queue.js';
 
 export interface Collectable {
   /** False if nothing has happened in the heap since it was last collected. */

@@ -1,6 +1,6 @@
-import type { CallOptions } from '../host/call-client.js';
+import type { CallOptions } from '../host/calls/call-client.js';
+import { LuaError } from '../host/calls/lua-error.js';
 import type { ReloadOptions } from '../host/instance.js';
-import { LuaError } from '../host/lua-error.js';
 import { RETCODE } from '../kernel/status.js';
 import { mapInBatches, type Settled } from './map.js';
 import type { RemoteScript, Sessions } from './script.js';

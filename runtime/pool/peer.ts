@@ -1,5 +1,5 @@
 /** Requests in both directions over one link: `[id, name, args]`, with an id of 0 for no reply, and `[-id, isOk, value]`. */
-import { LuaError } from '../host/lua-error.js';
+import { LuaError } from '../host/calls/lua-error.js';
 import type { Link, Receiver } from './link.js';
 
 export type Handlers = Readonly<Record<string, (id: number, ...args: never[]) => unknown>>;

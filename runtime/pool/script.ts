@@ -1,8 +1,8 @@
 /** What a script and an instance in a pool have in common: output, messages and an end, over one session or several. */
 import type { Observable } from 'rxjs';
+import type { LuaValue } from '../host/calls/values.js';
 import { disposing } from '../host/disposing.js';
 import type { Stats } from '../host/script.js';
-import type { LuaValue } from '../host/values.js';
 import { STREAMS, type StreamName, type Transport } from './link.js';
 import { RemoteOutput } from './output.js';
 import { type RemoteEnding, Session } from './session.js';

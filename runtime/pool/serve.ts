@@ -1,11 +1,11 @@
 /** The worker's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
 import { firstValueFrom } from 'rxjs';
-import type { CallOptions } from '../host/call-client.js';
-import type { LuaFunction } from '../host/functions.js';
+import type { CallOptions } from '../host/calls/call-client.js';
+import type { LuaFunction } from '../host/calls/functions.js';
+import { LuaError } from '../host/calls/lua-error.js';
 import type { Started } from '../host/hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from '../host/instance.js';
 import { checkLoadOptions, type Kernel, runtimeOf, startInstance } from '../host/kernel.js';
-import { LuaError } from '../host/lua-error.js';
 import type { LoadOptions } from '../host/options.js';
 import type { Script } from '../host/script.js';
 import { type Limits, withDefaults } from '../kernel/limits.js';

@@ -1,9 +1,9 @@
 /** The caller's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
 import type { Ending } from '../../machines/ending.js';
-import type { CallOptions } from '../host/call-client.js';
-import { LuaError, type LuaErrorReason } from '../host/lua-error.js';
+import type { CallOptions } from '../host/calls/call-client.js';
+import { LuaError, type LuaErrorReason } from '../host/calls/lua-error.js';
+import { describeThrow } from '../host/calls/values.js';
 import type { Stats } from '../host/script.js';
-import { describeThrow } from '../host/values.js';
 import { RETCODE } from '../kernel/status.js';
 import type { StreamName, Transport } from './link.js';
 import { type Handlers, Peer } from './peer.js';

@@ -1,5 +1,5 @@
 /** The host's values as JSON. Whatever JSON lacks, and every container, is a list that starts with its kind. */
-import { asTypeError, isPlainObject } from '../host/values.js';
+import { asTypeError, isPlainObject } from '../host/calls/values.js';
 import { fromBase64, toBase64 } from '../kernel/bytes.js';
 import { COPY_LIMITS } from '../kernel/limits.js';
 import { CopyError } from '../kernel/values.js';

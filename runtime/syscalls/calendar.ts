@@ -2,7 +2,7 @@
 import { FIXED_LIMITS } from '../kernel/limits.js';
 import { GuestError } from '../kernel/status.js';
 import { asFloat } from '../kernel/values.js';
-import { bytes, integer } from './parameters.js';
+import { bytes, integer } from './parameters/basic.js';
 import { dayOfYear, formatDate } from './strftime.js';
 import { type Family, lookup, syscall } from './syscall.js';
 

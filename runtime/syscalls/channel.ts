@@ -7,9 +7,9 @@ import { Channel, TRANSACTION_BYTES } from '../objects/ipc/channel.js';
 import { deliverOrDelay } from '../objects/ipc/delay.js';
 import { withSecondTry } from '../objects/task/second-try.js';
 import type { Thread } from '../objects/task/thread.js';
-import { bytes, handle, handleValue, optional, timeout } from './parameters.js';
+import { bytes, handle, handleValue, optional, timeout } from './parameters/basic.js';
+import { list } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { list } from './table-parameters.js';
 
 /** Zircon's `synth_code` for a write to a channel that nobody reads. */
 const CHANNEL_FULL_WRITE = 16;

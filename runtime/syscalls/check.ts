@@ -1,6 +1,6 @@
 /** `orrery.check`. The checker sees these calls as it sees all others, and does the rest itself. */
 import { GuestError } from '../kernel/status.js';
-import { inPlace, integer, refine, text } from './parameters.js';
+import { inPlace, integer, refine, text } from './parameters/basic.js';
 import { type Family, syscall } from './syscall.js';
 
 const MOST_ALTERNATIVES = 2 ** 31;

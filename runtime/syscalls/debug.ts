@@ -7,10 +7,10 @@ import { refuse } from '../kernel/status.js';
 import { GuestTable, type Result, type Value } from '../kernel/values.js';
 import { releasePins } from '../objects/task/entry.js';
 import { Thread } from '../objects/task/thread.js';
-import { entry } from './entries.js';
-import { anything, boolean, type Field, integer, object, refine, text } from './parameters.js';
+import { anything, boolean, type Field, integer, object, refine, text } from './parameters/basic.js';
+import { entry } from './parameters/entries.js';
+import { map } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { map } from './table-parameters.js';
 
 const stopped = (rights: number): Field<Thread> =>
   refine(object(Thread, rights), (thread) => (thread.isStopped ? thread : refuse('BAD_STATE')));

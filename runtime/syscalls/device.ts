@@ -14,10 +14,10 @@ import { filled, inPieces } from '../objects/memory/transfer.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import type { Results } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
-import { bytesToWrite, lengthToRead, lengthToWalk, permissionLetters, SEARCH_COST } from './memory-parameters.js';
-import { boolean, handleValue, integer, natural, object, oneOf, optional, text } from './parameters.js';
+import { boolean, handleValue, integer, natural, object, oneOf, optional, text } from './parameters/basic.js';
+import { bytesToWrite, lengthToRead, lengthToWalk, permissionLetters, SEARCH_COST } from './parameters/memory.js';
+import { record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { record } from './table-parameters.js';
 
 const PAGE_SHIFT = Math.log2(PAGE_BYTES);
 const MAX_ALIGNMENT_SHIFT = 63;

@@ -5,7 +5,7 @@ import { refuse } from '../kernel/status.js';
 import { type Blocking, PAUSE } from '../kernel/wait.js';
 import type { Results } from '../objects/task/platform.js';
 import { FILE_COST, onPath } from './file.js';
-import { path } from './parameters.js';
+import { path } from './parameters/basic.js';
 import { type Family, syscall } from './syscall.js';
 
 const NAMES_PER_PAUSE = 100;

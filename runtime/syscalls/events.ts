@@ -9,7 +9,16 @@ import { releasePins } from '../objects/task/entry.js';
 import { broadcastEvent, EVENT_QUEUE, type ProcessEvent, postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import { anything, oneOf, type Parameter, refine, requireFewArguments, rest, text, timeout } from './parameters.js';
+import {
+  anything,
+  oneOf,
+  type Parameter,
+  refine,
+  requireFewArguments,
+  rest,
+  text,
+  timeout,
+} from './parameters/basic.js';
 import { livePid } from './pids.js';
 import { type Family, lookup, syscall } from './syscall.js';
 

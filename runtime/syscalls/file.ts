@@ -28,9 +28,9 @@ import {
   rest,
   text,
   typeAt,
-} from './parameters.js';
+} from './parameters/basic.js';
+import { either } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { either } from './table-parameters.js';
 
 const NEWLINE = 0x0a;
 /** C would not hold back a write of this size, so its failure shows at once. */

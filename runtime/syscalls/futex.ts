@@ -3,8 +3,8 @@ import { peekWord } from '../objects/memory/access.js';
 import { FUTEXES } from '../objects/memory/futex.js';
 import type { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
-import { wordAddress } from './memory-parameters.js';
-import { bits, handleValue, natural, optional, refine, seconds, timeout } from './parameters.js';
+import { bits, handleValue, natural, optional, refine, seconds, timeout } from './parameters/basic.js';
+import { wordAddress } from './parameters/memory.js';
 import { type Family, syscall } from './syscall.js';
 
 /** A number of waiters; `math.huge` or nil for all. */

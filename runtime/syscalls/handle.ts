@@ -8,9 +8,20 @@ import { type Blocking, PAUSE } from '../kernel/wait.js';
 import { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
-import { bits, type Field, handle, handleValue, integer, object, oneOf, optional, refine, text } from './parameters.js';
+import {
+  bits,
+  type Field,
+  handle,
+  handleValue,
+  integer,
+  object,
+  oneOf,
+  optional,
+  refine,
+  text,
+} from './parameters/basic.js';
+import { list } from './parameters/tables.js';
 import { type Family, lookup, syscall } from './syscall.js';
-import { list } from './table-parameters.js';
 
 const CONSTANTS = { rights: { ...RIGHTS, ...RIGHT_GROUPS }, signals: SIGNALS, retcode: RETCODE };
 

@@ -7,9 +7,18 @@ import type { Call } from '../objects/task/call.js';
 import type { HostBridge, HostLink, HostModule, Outgoing } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import { field, integer, optional, type Parameter, path, requireFewArguments, text, timeout } from './parameters.js';
+import {
+  field,
+  integer,
+  optional,
+  type Parameter,
+  path,
+  requireFewArguments,
+  text,
+  timeout,
+} from './parameters/basic.js';
+import { list } from './parameters/tables.js';
 import { type Family, lookup, syscall } from './syscall.js';
-import { list } from './table-parameters.js';
 
 /** The host's own work is unknown; this keeps a loop of calls from making hundreds in one slice. */
 const HOST_COST = SCHEDULING.taskCost / 4;

@@ -10,7 +10,6 @@ import { Job, type Surroundings } from '../objects/task/job.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyRule } from '../objects/task/policy.js';
 import { Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
-import { loadProgram } from './entries.js';
 import { ownHandle } from './own-handles.js';
 import {
   anything,
@@ -25,9 +24,10 @@ import {
   refine,
   seconds,
   text,
-} from './parameters.js';
+} from './parameters/basic.js';
+import { loadProgram } from './parameters/entries.js';
+import { either, list, map, record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { either, list, map, record } from './table-parameters.js';
 
 const limit = optional(
   refine(seconds, (value) => (value < 0 ? refuse('INVALID_ARGS') : value)),

@@ -9,10 +9,10 @@ import { Pipe } from '../objects/posix/pipe.js';
 import { procEntryOf } from '../objects/posix/proc-entry.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
-import { entry } from './entries.js';
-import { boolean, handle, natural, optional, text } from './parameters.js';
+import { boolean, handle, natural, optional, text } from './parameters/basic.js';
+import { entry } from './parameters/entries.js';
+import { either, map, record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { either, map, record } from './table-parameters.js';
 
 const stream = optional(handle(File, RIGHTS.DUPLICATE));
 const flag = optional(boolean, false);

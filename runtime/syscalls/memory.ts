@@ -7,8 +7,8 @@ import { copyMemory, loadWord, reach, reachFromOutside, storeWord } from '../obj
 import { filled } from '../objects/memory/transfer.js';
 import { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import { bytesToWrite, lengthToRead, wordAddress } from './memory-parameters.js';
-import { bits, natural, object } from './parameters.js';
+import { bits, natural, object } from './parameters/basic.js';
+import { bytesToWrite, lengthToRead, wordAddress } from './parameters/memory.js';
 import { type Family, syscall } from './syscall.js';
 
 /** Gives the old value. Nothing runs between the load and the store. */

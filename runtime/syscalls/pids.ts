@@ -13,7 +13,7 @@ import { HANDLERS, maySignal, sendSignal } from '../objects/posix/signals.js';
 import { failed } from '../objects/task/endings.js';
 import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
-import { boolean, inPlace, integer, optional, refine, text, timeout } from './parameters.js';
+import { boolean, inPlace, integer, optional, refine, text, timeout } from './parameters/basic.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
 /** A process of the caller's job or of a descendant. */

@@ -5,9 +5,9 @@ import { RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import { footprintOf, GuestTable } from '../kernel/values.js';
 import { Port } from '../objects/ipc/port.js';
-import { bits, boolean, exactInteger, handle, handleValue, object, optional, timeout } from './parameters.js';
+import { bits, boolean, exactInteger, handle, handleValue, object, optional, timeout } from './parameters/basic.js';
+import { record, showKey, table } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { record, showKey, table } from './table-parameters.js';
 
 /** Zircon's `synth_code` for a packet that a full port refused. */
 const PORT_TOO_MANY_PACKETS = 17;

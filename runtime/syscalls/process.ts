@@ -7,7 +7,6 @@ import { programEntry } from '../objects/task/entry.js';
 import type { Job } from '../objects/task/job.js';
 import { Process } from '../objects/task/process.js';
 import { Thread } from '../objects/task/thread.js';
-import { loadProgram } from './entries.js';
 import { ownHandle } from './own-handles.js';
 import {
   anything,
@@ -21,7 +20,8 @@ import {
   path,
   text,
   timeout,
-} from './parameters.js';
+} from './parameters/basic.js';
+import { loadProgram } from './parameters/entries.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
 const exitCode = optional(integer, 0);

@@ -27,9 +27,9 @@ import {
   refine,
   text,
   timeout,
-} from './parameters.js';
+} from './parameters/basic.js';
+import { either, list, map, record, showKey, table, tuple } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { either, list, map, record, showKey, table, tuple } from './table-parameters.js';
 
 const ERRNO_FOR: Partial<Record<Status, Errno>> = {
   BAD_HANDLE: 'EBADF',

@@ -1,7 +1,7 @@
 import type { Result } from '../kernel/values.js';
 import { LookedUp, type Outcome } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
-import type { Parameter } from './parameters.js';
+import type { Parameter } from './parameters/basic.js';
 
 export interface Syscall {
   readonly parameters: readonly Parameter<unknown>[];

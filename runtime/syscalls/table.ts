@@ -2,7 +2,7 @@
  * The one syscall table. Lua reaches a call as `vm.sys.<name>`, and an engine by its place in the table. Each family of
  * calls has a file, which defines them with `syscall` or `lookup`: a list of parameters, and a handler. `dispatch` has
  * the parameters check and convert the arguments, handles and rights included, and then runs the handler. Those that
- * several families share are mostly in parameters.ts, table-parameters.ts and memory-parameters.ts.
+ * several families share are in parameters/.
  */
 import type { Arguments } from '../kernel/engine.js';
 import { invariant, refuse } from '../kernel/status.js';
@@ -23,7 +23,7 @@ import { hostSyscalls } from './host.js';
 import { jobSyscalls } from './job.js';
 import { launchSyscalls } from './launch.js';
 import { memorySyscalls } from './memory.js';
-import { readArgument } from './parameters.js';
+import { readArgument } from './parameters/basic.js';
 import { pidSyscalls } from './pids.js';
 import { portSyscalls } from './port.js';
 import { processSyscalls } from './process.js';

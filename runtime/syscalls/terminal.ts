@@ -2,7 +2,7 @@
 import { File } from '../fs/file.js';
 import { refuse } from '../kernel/status.js';
 import { TerminalStream } from '../objects/terminal/terminal.js';
-import { boolean, natural, object, refine } from './parameters.js';
+import { boolean, natural, object, refine } from './parameters/basic.js';
 import { type Family, syscall } from './syscall.js';
 
 const terminal = refine(object(File), ({ stream }) =>

@@ -8,9 +8,9 @@ import { Process } from '../objects/task/process.js';
 import { SuspendToken } from '../objects/task/suspend-token.js';
 import { Task } from '../objects/task/task.js';
 import { Thread } from '../objects/task/thread.js';
-import { entry } from './entries.js';
 import { ownHandle } from './own-handles.js';
-import { bits, object } from './parameters.js';
+import { bits, object } from './parameters/basic.js';
+import { entry } from './parameters/entries.js';
 import { type Family, syscall } from './syscall.js';
 
 export const threadSyscalls: Family = {

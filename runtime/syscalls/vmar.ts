@@ -6,11 +6,11 @@ import { ALL_PERMISSIONS, rootVmar, Vmar } from '../objects/memory/vmar.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import { lengthToWalk, permissionLetters, SEARCH_COST } from './memory-parameters.js';
 import { ownHandle } from './own-handles.js';
-import { boolean, handle, natural, object, optional, refine } from './parameters.js';
+import { boolean, handle, natural, object, optional, refine } from './parameters/basic.js';
+import { lengthToWalk, permissionLetters, SEARCH_COST } from './parameters/memory.js';
+import { record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { record } from './table-parameters.js';
 
 /** No processor can let a program write what it cannot read. */
 const protection = refine(permissionLetters, (mask) =>

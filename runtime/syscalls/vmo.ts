@@ -1,10 +1,10 @@
 import { Handle } from '../kernel/handle.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { Vmo } from '../objects/memory/vmo.js';
-import { bytesToWrite, lengthToRead, lengthToWalk, SEARCH_COST } from './memory-parameters.js';
-import { boolean, handle, handleValue, natural, object, oneOf, optional } from './parameters.js';
+import { boolean, handle, handleValue, natural, object, oneOf, optional } from './parameters/basic.js';
+import { bytesToWrite, lengthToRead, lengthToWalk, SEARCH_COST } from './parameters/memory.js';
+import { record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { record } from './table-parameters.js';
 
 const writable = object(Vmo, RIGHTS.WRITE);
 

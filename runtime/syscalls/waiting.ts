@@ -8,9 +8,9 @@ import { asFloat } from '../kernel/values.js';
 import { sleepUntil, waitForSignals } from '../kernel/wait.js';
 import { Event, EventPair } from '../objects/ipc/event.js';
 import { Timer } from '../objects/ipc/timer.js';
-import { bits, handle, object, seconds, timeout } from './parameters.js';
+import { bits, handle, object, seconds, timeout } from './parameters/basic.js';
+import { list, tuple } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
-import { list, tuple } from './table-parameters.js';
 
 const waitable = handle(KernelObject, RIGHTS.WAIT);
 

@@ -51,7 +51,7 @@ export function laterEngine(cost, bulk, base = engine ?? DEFAULT_ENGINE) {
         syscallNumber: (name) => host.syscallNumber(name),
         reserve: (bytes) => host.reserve(bytes * bulk),
         adjust: (bytes) => host.adjust(bytes * bulk),
-        recall: (id) => host.recall(id),
+        findExported: (id) => host.findExported(id),
       });
       return {
         createFiber: (args, caller) => rescale(heap.createFiber(args, caller)),

@@ -1,6 +1,6 @@
 import { filter, firstValueFrom, map } from 'rxjs';
 import { expect, test, vi } from 'vitest';
-import { RunGroup } from '../../runtime/kernel/run-queue.ts';
+import { RunGroup } from '../../runtime/kernel/scheduling/run-queue.ts';
 import { finish, printed, run, testKernel } from '../support/kernel.js';
 
 const SPIN = 'while true do end';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import * as machines from 'orrery-kernel/machines';
 import { describe, expect, test } from 'vitest';
-import { TransitionCache } from '../../runtime/kernel/transition-cache.ts';
+import { TransitionCache } from '../../runtime/kernel/actors/transition-cache.ts';
 import { deadEnds, drive, edgesOf, graphOf, uncovered } from './graph.js';
 import { OBJECT_SUBJECTS } from './object-subjects.js';
 import { sabotage } from './rig.js';

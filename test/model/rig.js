@@ -1,7 +1,7 @@
 /** A real kernel in which nothing runs unless the test says so. */
 import { onTestFinished } from 'vitest';
 import { Runtime } from '../../runtime/host/runtime.ts';
-import { createDefaultChoices } from '../../runtime/kernel/choices.ts';
+import { createDefaultChoices } from '../../runtime/kernel/scheduling/choices.ts';
 
 const CONTROLLER = `zx, unix, host = require "zx", require "unix", require "host"
   S, job, note = zx.signals, zx.job.self(), require("rig").note

@@ -3,7 +3,7 @@ import { record, replay } from 'orrery-kernel/check';
 import { firstValueFrom, Subject } from 'rxjs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { runtimeOf } from '../../runtime/host/kernel.ts';
-import { HostLoop } from '../../runtime/kernel/host-loop.ts';
+import { HostLoop } from '../../runtime/kernel/scheduling/host-loop.ts';
 import { engine } from '../support/engine.js';
 import { finish, testKernel } from '../support/kernel.js';
 
@@ -22,7 +22,7 @@ test('the kernel subscribes in one guarded way', () => {
     (file) => file.endsWith('.ts') && readFileSync(file, 'utf8').includes('.subscribe('),
   );
   // The second passes events on to the host's own inspector, whose errors are the host's.
-  expect(subscribers).toEqual(['runtime/kernel/core.ts', 'runtime/kernel/inspection.ts']);
+  expect(subscribers).toEqual(['runtime/kernel/core.ts', 'runtime/kernel/actors/inspection.ts']);
 });
 
 test("a throw in one of the kernel's listeners is a panic, and no unhandled error", async () => {

@@ -1,4 +1,4 @@
--- What the host's calls run, by the numbers in runtime/host/operation.ts. Each gets the loader of programs first.
+-- What the host's calls run, by the numbers in runtime/host/calls/operation.ts. Each gets the loader of programs first.
 local vm = ...
 local sys, globals = vm.sys, vm.globals
 local answer, metatable_of = sys.call_return, debug.getmetatable

@@ -1,7 +1,7 @@
-import { type Choices, FULL_SLICE, type LimitViolation } from '../../kernel/choices.js';
 import type { Core } from '../../kernel/core.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Allowance, Ticket } from '../../kernel/run-queue.js';
+import { type Choices, FULL_SLICE, type LimitViolation } from '../../kernel/scheduling/choices.js';
+import type { Allowance, Ticket } from '../../kernel/scheduling/run-queue.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';
 import {

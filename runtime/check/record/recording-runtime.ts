@@ -1,9 +1,9 @@
 import release from 'virtual:version';
-import { Crossing } from '../../host/crossing.js';
+import { Crossing } from '../../host/calls/crossing.js';
 import type { HostedJob, Launch, Started } from '../../host/hosted-job.js';
 import type { InstanceOptions, JobOptions, KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, type Internals, Runtime, seedOf } from '../../host/runtime.js';
-import { createDefaultChoices } from '../../kernel/choices.js';
+import { createDefaultChoices } from '../../kernel/scheduling/choices.js';
 import { FORMAT, type Json, type Moment, type Summary, VERSION } from '../trace/format.js';
 import { describeJob, describeProcess } from '../trace/options.js';
 import { describeStreams, watchEnding, watchOutput } from '../trace/streams.js';

@@ -1,5 +1,5 @@
 import type { Ending } from '../../../machines/ending.js';
-import { type LuaValue, toHost } from '../../host/values.js';
+import { type LuaValue, toHost } from '../../host/calls/values.js';
 import { concatBytes, decode } from '../../kernel/bytes.js';
 import type { Value } from '../../kernel/values.js';
 import type { RecordedRun, RecordedScript } from '../trace/error.js';

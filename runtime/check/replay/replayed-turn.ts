@@ -1,6 +1,6 @@
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Ticket } from '../../kernel/run-queue.js';
-import type { Scheduler } from '../../kernel/scheduler.js';
+import type { Ticket } from '../../kernel/scheduling/run-queue.js';
+import type { Scheduler } from '../../kernel/scheduling/scheduler.js';
 import { located } from '../../objects/task/endings.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Turn } from '../trace/format.js';

@@ -1,9 +1,9 @@
 import type { HostedJob, Launch } from '../../host/hosted-job.js';
 import type { KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, Runtime } from '../../host/runtime.js';
-import { type Choices, createDefaultChoices, type LimitViolation } from '../../kernel/choices.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Ticket } from '../../kernel/run-queue.js';
+import { type Choices, createDefaultChoices, type LimitViolation } from '../../kernel/scheduling/choices.js';
+import type { Ticket } from '../../kernel/scheduling/run-queue.js';
 import { killed } from '../../objects/task/endings.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';

@@ -1,5 +1,5 @@
 import type { Ending } from '../../../machines/ending.js';
-import type { LuaValue } from '../../host/values.js';
+import type { LuaValue } from '../../host/calls/values.js';
 
 /** One script of a recorded run. It has no ending if it was still running when the recording stopped. */
 export interface RecordedScript extends Partial<Ending> {

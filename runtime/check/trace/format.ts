@@ -3,7 +3,7 @@
  * version whole, so nothing here may change its meaning: add a version instead.
  */
 import type { Ending } from '../../../machines/ending.js';
-import type { ClockKind } from '../../kernel/clock.js';
+import type { ClockKind } from '../../kernel/scheduling/clock.js';
 
 export const FORMAT = 'orrery-trace';
 export const VERSION = 2;

@@ -1,8 +1,8 @@
 /** The options of jobs and processes, without the host's objects in them. */
 import { NEVER } from 'rxjs';
 import type { Mount } from '../../fs/host-volume.js';
-import type { Crossing } from '../../host/crossing.js';
-import type { ClassDefinition } from '../../host/objects.js';
+import type { Crossing } from '../../host/calls/crossing.js';
+import type { ClassDefinition } from '../../host/calls/objects.js';
 import {
   fields,
   INSTANCE_CHECKS,

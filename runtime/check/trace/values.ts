@@ -1,6 +1,6 @@
 /** Plain data and Lua values as JSON. What JSON lacks is an object with one key, which starts with `$`. */
-import { OBJECT_KIND } from '../../host/objects.js';
-import { isPlainObject } from '../../host/values.js';
+import { OBJECT_KIND } from '../../host/calls/objects.js';
+import { isPlainObject } from '../../host/calls/values.js';
 import { decodeExactly, encode, fromBase64, toBase64 } from '../../kernel/bytes.js';
 import { COPY_LIMITS } from '../../kernel/limits.js';
 import { FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';

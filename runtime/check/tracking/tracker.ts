@@ -1,6 +1,6 @@
 import type { Arguments, Engine, Heap } from '../../kernel/engine.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Allowance, Ticket } from '../../kernel/run-queue.js';
+import type { Allowance, Ticket } from '../../kernel/scheduling/run-queue.js';
 import { Execution } from '../../objects/task/execution.js';
 import { Thread } from '../../objects/task/thread.js';
 import { MARK, Progress, type StopPoint } from './progress.js';

@@ -6,7 +6,7 @@
 import { Observable } from 'rxjs';
 import { decode, toBytes } from '../../kernel/bytes.js';
 import type { Extension } from '../../kernel/object.js';
-import type { Inlet } from '../../kernel/scheduler.js';
+import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import type { Job } from '../../objects/task/job.js';
 import { boolean, fields, mustBeOneOf } from '../options.js';
 import { Bridge } from './bridge.js';

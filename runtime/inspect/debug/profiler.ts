@@ -1,7 +1,7 @@
 /** Samples the Lua stack every so many instructions, and gives each sample the time that has been run since the last. */
 import type { CodeLocation, Stop } from '../../kernel/engine.js';
 import { createRandom } from '../../kernel/random.js';
-import type { Allowance } from '../../kernel/run-queue.js';
+import type { Allowance } from '../../kernel/scheduling/run-queue.js';
 import type { Platform } from '../../objects/task/platform.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Tracer } from '../../objects/task/tracer.js';

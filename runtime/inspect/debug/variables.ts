@@ -1,7 +1,7 @@
 /** A frame's variables as a tree, and expressions in it. A node is known by the names that lead to it. */
 import { type EvaluationOutcome, evaluateInHeap } from '../../check/evaluate.js';
 import { writeKey, writeView } from '../../check/lua-text.js';
-import { OPERATION } from '../../host/operation.js';
+import { OPERATION } from '../../host/calls/operation.js';
 import type { Member, Variables, View } from '../../kernel/engine.js';
 import type { Thread } from '../../objects/task/thread.js';
 

@@ -1,7 +1,7 @@
 import { Subscription } from 'rxjs';
 import type { AnyActorRef, InspectionEvent } from 'xstate';
 import type { Runtime } from '../../host/runtime.js';
-import { relayTo } from '../../kernel/inspection.js';
+import { relayTo } from '../../kernel/actors/inspection.js';
 import { Actors } from './actors.js';
 import { Sequence } from './sequence.js';
 import { Transcript } from './transcript.js';

@@ -7,7 +7,7 @@
 import type { AnyActorRef } from 'xstate';
 import { btiMachine } from '../../../machines/bti.js';
 import type { Account } from '../../kernel/account.js';
-import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import { type Extension, type Info, KernelObject } from '../../kernel/object.js';
 import { includesAll, rights } from '../../kernel/rights.js';

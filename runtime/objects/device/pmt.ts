@@ -1,7 +1,7 @@
 import type { AnyActorRef } from 'xstate';
 import { pmtMachine } from '../../../machines/pmt.js';
 import type { Account } from '../../kernel/account.js';
-import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
+import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import { type Info, KernelObject } from '../../kernel/object.js';
 import { RIGHTS } from '../../kernel/rights.js';

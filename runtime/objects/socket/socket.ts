@@ -7,9 +7,9 @@
 import { type Observable, Subject, type Subscription } from 'rxjs';
 import type { AnyActorRef } from 'xstate';
 import { type SocketEndEvent, type SocketType, socketEndMachine } from '../../../machines/socket-end.js';
+import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
 import { closeAll, type Handle } from '../../kernel/handle.js';
-import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
 import { FOOTPRINT, SOCKET_LIMITS } from '../../kernel/limits.js';
 import { type Info, KernelObject } from '../../kernel/object.js';
 import { Queue } from '../../kernel/queue.js';

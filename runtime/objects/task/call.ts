@@ -1,6 +1,6 @@
 import type { Reason } from '../../../machines/ending.js';
 import type { Position } from '../../kernel/engine.js';
-import type { Timer } from '../../kernel/timer-heap.js';
+import type { Timer } from '../../kernel/scheduling/timer-heap.js';
 import { footprintOf, type Result, type Value } from '../../kernel/values.js';
 import type { CallQueue } from './call-queue.js';
 import type { Thread } from './thread.js';

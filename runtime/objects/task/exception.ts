@@ -1,7 +1,7 @@
 import type { AnyActorRef } from 'xstate';
 import { type Disposition, exceptionMachine, type HandlerKind } from '../../../machines/exception.js';
+import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import { Handle } from '../../kernel/handle.js';
-import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import { type Info, KernelObject } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';

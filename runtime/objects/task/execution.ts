@@ -1,7 +1,7 @@
 import { DeferredSyscall } from '../../kernel/deferred-syscall.js';
 import type { Arguments, Fiber, Reply, Stop, SyscallHandler } from '../../kernel/engine.js';
 import { FOOTPRINT, SCHEDULING } from '../../kernel/limits.js';
-import type { Allowance } from '../../kernel/run-queue.js';
+import type { Allowance } from '../../kernel/scheduling/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
 import { type Blocking, PAUSE, type Wait, YIELD } from '../../kernel/wait.js';
 import type { Call } from './call.js';
@@ -78,7 +78,7 @@ export class Execution implements SyscallHandler {
   syscall(number: number, args: Arguments): Reply | undefined {
     const { thread } = this;
     const { account } = thread.process.job;
-    const { bytesHandled: turnover } = account;
+    const { bytesHandled: handledBefore } = account;
     const handles = thread.process.table.size;
     account.outOfHandles = undefined;
     args.spend(SCHEDULING.syscallCost);
@@ -98,7 +98,7 @@ export class Execution implements SyscallHandler {
       this.#advance();
     }
     if (this.#work) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
-    args.spend(Math.floor((account.bytesHandled - turnover) / SCHEDULING.bytesPerInstruction));
+    args.spend(Math.floor((account.bytesHandled - handledBefore) / SCHEDULING.bytesPerInstruction));
     return this.#mayRunLua ? this.#takeReply() : undefined;
   }
 

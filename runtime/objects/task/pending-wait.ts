@@ -1,5 +1,5 @@
 import type { Subscription } from 'rxjs';
-import type { Timer } from '../../kernel/timer-heap.js';
+import type { Timer } from '../../kernel/scheduling/timer-heap.js';
 import { CANCELLED, type Wait } from '../../kernel/wait.js';
 import type { Job } from './job.js';
 

@@ -1,11 +1,11 @@
 import type { AnyActorRef } from 'xstate';
 import { threadMachine } from '../../../machines/thread.js';
+import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import type { Fiber, Position, Stop } from '../../kernel/engine.js';
-import { Lifecycle, provideEffects } from '../../kernel/lifecycle.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
-import { type Allowance, type Runnable, Ticket } from '../../kernel/run-queue.js';
+import { type Allowance, type Runnable, Ticket } from '../../kernel/scheduling/run-queue.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { RETCODE, refuse } from '../../kernel/status.js';
 import type { Wait } from '../../kernel/wait.js';

@@ -1,5 +1,5 @@
 import type { Stop } from '../../kernel/engine.js';
-import type { Allowance } from '../../kernel/run-queue.js';
+import type { Allowance } from '../../kernel/scheduling/run-queue.js';
 import type { CallFailure } from './call.js';
 import type { Thread } from './thread.js';
 

@@ -10,7 +10,7 @@ import type { Stream } from '../../fs/stream.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
 import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Queue } from '../../kernel/queue.js';
-import type { Inlet } from '../../kernel/scheduler.js';
+import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
 import { callerOf } from '../posix/caller.js';
 import { procEntryOf } from '../posix/proc-entry.js';

@@ -1,4 +1,4 @@
-import type { Clock } from '../../../kernel/clock.js';
+import type { Clock } from '../../../kernel/scheduling/clock.js';
 
 /** Something that can go next: a thread by its KoID, or a timer by `timerActor`. */
 export interface Option {

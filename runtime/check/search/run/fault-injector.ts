@@ -1,6 +1,6 @@
 /** Injects what can happen to a run besides its schedule: pauses in which time passes, and the faults asked for. */
 import type { Runtime } from '../../../host/runtime.js';
-import type { KernelFault } from '../../../kernel/choices.js';
+import type { KernelFault } from '../../../kernel/scheduling/choices.js';
 import { killed } from '../../../objects/task/endings.js';
 import type { Process } from '../../../objects/task/process.js';
 import type { Fault } from '../options.js';

@@ -1,10 +1,11 @@
 /** Plays the host's side of one run. */
+
+import { LuaError } from '../../../host/calls/lua-error.js';
+import { describeThrow } from '../../../host/calls/values.js';
 import type { Launch } from '../../../host/hosted-job.js';
 import { type Instance, openInstance } from '../../../host/instance.js';
-import { LuaError } from '../../../host/lua-error.js';
 import type { LoadOptions } from '../../../host/options.js';
 import type { Runtime } from '../../../host/runtime.js';
-import { describeThrow } from '../../../host/values.js';
 import type { Finding } from '../verdict.js';
 
 export type Host = (script: Instance) => unknown;

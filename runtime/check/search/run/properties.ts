@@ -1,5 +1,5 @@
 /** What a program says must hold: `always` and `eventually` of `orrery.check`. */
-import { OPERATION } from '../../../host/operation.js';
+import { OPERATION } from '../../../host/calls/operation.js';
 import { decode } from '../../../kernel/bytes.js';
 import type { Monitor, Position, View } from '../../../kernel/engine.js';
 import type { Pinned } from '../../../kernel/values.js';

@@ -2,7 +2,7 @@ import type { Core } from '../../../kernel/core.js';
 import type { Access, Arguments, Monitor } from '../../../kernel/engine.js';
 import { SCHEDULING } from '../../../kernel/limits.js';
 import type { KernelObject } from '../../../kernel/object.js';
-import type { Allowance } from '../../../kernel/run-queue.js';
+import type { Allowance } from '../../../kernel/scheduling/run-queue.js';
 import type { AddressSpace } from '../../../objects/task/address-space.js';
 import type { Thread } from '../../../objects/task/thread.js';
 import { sharesHeap, type Tracker } from '../../tracking/tracker.js';

@@ -3,7 +3,7 @@ import { InputStream } from '../../../fs/input-stream.js';
 import { OutputStream } from '../../../fs/output-stream.js';
 import { Runtime } from '../../../host/runtime.js';
 import type { Script } from '../../../host/script.js';
-import { type Choices, createDefaultChoices } from '../../../kernel/choices.js';
+import { type Choices, createDefaultChoices } from '../../../kernel/scheduling/choices.js';
 import type { Process } from '../../../objects/task/process.js';
 import type { Thread } from '../../../objects/task/thread.js';
 import { RecordingRuntime } from '../../record/recording-runtime.js';

@@ -33,7 +33,10 @@ export interface Reporting {
 
 function stackHashOf(thread: Thread | undefined): number {
   const places = thread?.fiber?.locations(HASHED_FRAMES) ?? [];
-  return places.reduce((stackHash, { source, line }) => mix(stackHash + source.length, line), thread?.isInSyscall ? 1 : 0);
+  return places.reduce(
+    (stackHash, { source, line }) => mix(stackHash + source.length, line),
+    thread?.isInSyscall ? 1 : 0,
+  );
 }
 
 /** One run of a program, on a kernel of its own, under one plan. */

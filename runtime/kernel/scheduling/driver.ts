@@ -1,6 +1,6 @@
+import { SCHEDULING } from '../limits.js';
 import type { Clock } from './clock.js';
 import { HostLoop } from './host-loop.js';
-import { SCHEDULING } from './limits.js';
 import type { Inlet, Scheduler } from './scheduler.js';
 
 /** Steps a scheduler from the host's event loop: in short turns while there is work, and not at all when idle. */

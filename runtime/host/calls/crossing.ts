@@ -1,15 +1,15 @@
 /** All that crosses between the host and one top-level job: data, functions, objects, and the calls that carry them. */
-import type { FunctionExporter } from '../kernel/engine.js';
-import { GuestError, refuse } from '../kernel/status.js';
-import { CopyError, footprintOf, type GuestObject, type Result } from '../kernel/values.js';
-import type { Blocking } from '../kernel/wait.js';
-import type { HostBridge, Outgoing, Results } from '../objects/task/platform.js';
-import type { Process } from '../objects/task/process.js';
-import type { Thread } from '../objects/task/thread.js';
+import type { FunctionExporter } from '../../kernel/engine.js';
+import { GuestError, refuse } from '../../kernel/status.js';
+import { CopyError, footprintOf, type GuestObject, type Result } from '../../kernel/values.js';
+import type { Blocking } from '../../kernel/wait.js';
+import type { HostBridge, Outgoing, Results } from '../../objects/task/platform.js';
+import type { Process } from '../../objects/task/process.js';
+import type { Thread } from '../../objects/task/thread.js';
+import type { JobOptions } from '../options.js';
 import type { CallClient } from './call-client.js';
 import { callHost } from './host-call.js';
 import { classIndexOf, OBJECT_KIND, ObjectTable, Reference } from './objects.js';
-import type { JobOptions } from './options.js';
 import { asTypeError, type Conversion, Importer, toHost } from './values.js';
 
 const USES = ['methods', 'get', 'set'] as const;

@@ -1,10 +1,10 @@
 /** Turning a syscall's arguments into the entry of a thread. */
-import { resolvePath } from '../fs/path.js';
-import { readScript } from '../fs/script.js';
-import { Refusal, refuse, type Status } from '../kernel/status.js';
-import { type Entry, type Program, programEntry } from '../objects/task/entry.js';
-import type { Process } from '../objects/task/process.js';
-import { anything, mismatch, type Parameter, path, requireFewArguments, rest, typeAt } from './parameters.js';
+import { resolvePath } from '../../fs/path.js';
+import { readScript } from '../../fs/script.js';
+import { Refusal, refuse, type Status } from '../../kernel/status.js';
+import { type Entry, type Program, programEntry } from '../../objects/task/entry.js';
+import type { Process } from '../../objects/task/process.js';
+import { anything, mismatch, type Parameter, path, requireFewArguments, rest, typeAt } from './basic.js';
 
 const STATUS_OF_ERRNO: Partial<Record<Status, Status>> = {
   ENOENT: 'NOT_FOUND',

@@ -2,15 +2,15 @@
  * The host's side of calling Lua, for a whole kernel. A call goes in through one inlet, as plain data, to the `CallQueue`
  * of a process, and its outcome comes back here. A synchronous call takes the kernel's steps itself until then.
  */
-import type { Core } from '../kernel/core.js';
-import type { Driver } from '../kernel/driver.js';
-import { CALL_LIMITS } from '../kernel/limits.js';
-import type { Inlet } from '../kernel/scheduler.js';
-import type { Result } from '../kernel/values.js';
-import type { Budget, Call, CallFailure, CallRequest, Interruption } from '../objects/task/call.js';
-import { type CallListener, CallQueue, endedWith } from '../objects/task/call-queue.js';
-import type { Process } from '../objects/task/process.js';
-import type { Thread } from '../objects/task/thread.js';
+import type { Core } from '../../kernel/core.js';
+import { CALL_LIMITS } from '../../kernel/limits.js';
+import type { Driver } from '../../kernel/scheduling/driver.js';
+import type { Inlet } from '../../kernel/scheduling/scheduler.js';
+import type { Result } from '../../kernel/values.js';
+import type { Budget, Call, CallFailure, CallRequest, Interruption } from '../../objects/task/call.js';
+import { type CallListener, CallQueue, endedWith } from '../../objects/task/call-queue.js';
+import type { Process } from '../../objects/task/process.js';
+import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
 import { FunctionTable } from './functions.js';
 import { errorFor, LuaError } from './lua-error.js';

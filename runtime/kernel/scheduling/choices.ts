@@ -1,7 +1,7 @@
 /** The one source of nondeterminism. The default scheduler, the checker and replay each implement it. */
-import type { Ending } from '../../machines/ending.js';
-import { SCHEDULING } from './limits.js';
-import { createRandom } from './random.js';
+import type { Ending } from '../../../machines/ending.js';
+import { SCHEDULING } from '../limits.js';
+import { createRandom } from '../random.js';
 import type { Allowance, RunGroup, Ticket } from './run-queue.js';
 
 export interface Choices {

@@ -1,5 +1,5 @@
+import { SCHEDULING } from '../limits.js';
 import type { Choices } from './choices.js';
-import { SCHEDULING } from './limits.js';
 import { type Timer, TimerHeap } from './timer-heap.js';
 
 export type ClockKind = 'real' | 'virtual';

@@ -1,6 +1,6 @@
 /** Lua's functions, as the host holds them. Each stays pinned in its heap until it is released, or JavaScript collects it. */
-import { CopyError, FUNCTION_KIND, GuestObject, type Pinned } from '../kernel/values.js';
-import type { Process } from '../objects/task/process.js';
+import { CopyError, FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
+import type { Process } from '../../objects/task/process.js';
 import type { CallClient, Callee } from './call-client.js';
 import type { Crossing } from './crossing.js';
 import { LuaError } from './lua-error.js';

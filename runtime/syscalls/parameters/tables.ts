@@ -1,9 +1,9 @@
 /** Parameters that take Lua tables. */
-import { decode } from '../kernel/bytes.js';
-import { GuestError } from '../kernel/status.js';
-import type { GuestTable, Value } from '../kernel/values.js';
-import type { Thread } from '../objects/task/thread.js';
-import { type Field, field, luaTypeOf, mismatch } from './parameters.js';
+import { decode } from '../../kernel/bytes.js';
+import { GuestError } from '../../kernel/status.js';
+import type { GuestTable, Value } from '../../kernel/values.js';
+import type { Thread } from '../../objects/task/thread.js';
+import { type Field, field, luaTypeOf, mismatch } from './basic.js';
 
 type Parsed<Fields> = { -readonly [Key in keyof Fields]: Fields[Key] extends Field<infer T> ? T : never };
 

@@ -1,13 +1,13 @@
 /** Parameters check and convert a syscall's arguments. The wrong Lua type raises; a wrong value is refused. */
-import { decode, decodeExactly } from '../kernel/bytes.js';
-import type { Arguments, LuaType } from '../kernel/engine.js';
-import type { Handle, ObjectClass } from '../kernel/handle.js';
-import { exemptFromCollection } from '../kernel/handle-table.js';
-import { FIXED_LIMITS } from '../kernel/limits.js';
-import type { KernelObject } from '../kernel/object.js';
-import { GuestError, refuse } from '../kernel/status.js';
-import { GuestObject, GuestTable, type Pinned, type Value, WholeFloat } from '../kernel/values.js';
-import type { Thread } from '../objects/task/thread.js';
+import { decode, decodeExactly } from '../../kernel/bytes.js';
+import type { Arguments, LuaType } from '../../kernel/engine.js';
+import type { Handle, ObjectClass } from '../../kernel/handle.js';
+import { exemptFromCollection } from '../../kernel/handle-table.js';
+import { FIXED_LIMITS } from '../../kernel/limits.js';
+import type { KernelObject } from '../../kernel/object.js';
+import { GuestError, refuse } from '../../kernel/status.js';
+import { GuestObject, GuestTable, type Pinned, type Value, WholeFloat } from '../../kernel/values.js';
+import type { Thread } from '../../objects/task/thread.js';
 
 /** What a parameter takes, as data, so that tests can make up arguments for any call. */
 export type Shape =

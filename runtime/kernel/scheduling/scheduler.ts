@@ -1,7 +1,7 @@
+import { SCHEDULING } from '../limits.js';
+import { Queue } from '../queue.js';
 import type { Choices, InletName } from './choices.js';
 import type { Clock } from './clock.js';
-import { SCHEDULING } from './limits.js';
-import { Queue } from './queue.js';
 import { type Allowance, RunGroup, type Runnable, type Ticket } from './run-queue.js';
 
 /** A way into the kernel for the host. Whatever is pushed arrives between two steps, and can be recorded. */

@@ -1,6 +1,6 @@
 import { Subject } from 'rxjs';
 import type { AnyActorRef, InspectionEvent } from 'xstate';
-import type { Core, Inspector } from './core.js';
+import type { Core, Inspector } from '../core.js';
 
 /** The actor whose effects are running, or else the running thread. The host and the clock are no actors. */
 function sender({ acting, scheduler, objects }: Core): AnyActorRef | undefined {

@@ -1,8 +1,8 @@
-import { COPY_LIMITS } from '../kernel/limits.js';
-import { refuse } from '../kernel/status.js';
-import type { Blocking } from '../kernel/wait.js';
-import type { HostModule, Outgoing, Results } from '../objects/task/platform.js';
-import type { Thread } from '../objects/task/thread.js';
+import { COPY_LIMITS } from '../../kernel/limits.js';
+import { refuse } from '../../kernel/status.js';
+import type { Blocking } from '../../kernel/wait.js';
+import type { HostModule, Outgoing, Results } from '../../objects/task/platform.js';
+import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
 import { callHost, type HostCall } from './host-call.js';
 import { asTypeError, isPlainObject, type LuaValue } from './values.js';

@@ -3,13 +3,13 @@
  * host can do elsewhere, and call back in. Its answer arrives through an inlet, at once or when its promise settles.
  */
 import { Subject } from 'rxjs';
-import type { Inlet } from '../kernel/scheduler.js';
-import { GuestError } from '../kernel/status.js';
-import { CopyError, type Result } from '../kernel/values.js';
-import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
-import type { Results } from '../objects/task/platform.js';
-import type { Process } from '../objects/task/process.js';
-import type { Thread } from '../objects/task/thread.js';
+import type { Inlet } from '../../kernel/scheduling/scheduler.js';
+import { GuestError } from '../../kernel/status.js';
+import { CopyError, type Result } from '../../kernel/values.js';
+import { type Blocking, waitFor, YIELD } from '../../kernel/wait.js';
+import type { Results } from '../../objects/task/platform.js';
+import type { Process } from '../../objects/task/process.js';
+import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
 import { describeThrow } from './values.js';
 

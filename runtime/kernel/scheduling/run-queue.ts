@@ -1,6 +1,6 @@
 /** Who is ready to run: a tree of round-robin queues that mirrors the tree of jobs. */
-import type { Slice } from './engine.js';
-import { SCHEDULING } from './limits.js';
+import type { Slice } from '../engine.js';
+import { SCHEDULING } from '../limits.js';
 
 /** How long a thread may run. */
 export interface Allowance extends Slice {

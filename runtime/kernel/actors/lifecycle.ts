@@ -10,10 +10,10 @@ import {
   type InputFrom,
   type SnapshotFrom,
 } from 'xstate';
-import type { Core } from './core.js';
+import type { Core } from '../core.js';
+import type { KernelObject } from '../object.js';
+import { refuse, type Status } from '../status.js';
 import { watchInspectors } from './inspection.js';
-import type { KernelObject } from './object.js';
-import { refuse, type Status } from './status.js';
 import { type Transition, TransitionCache } from './transition-cache.js';
 
 type Effect = (owner: never) => void;

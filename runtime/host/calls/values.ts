@@ -1,6 +1,6 @@
 /** Values crossing between Lua and the host. Data is copied both ways, so that neither side can reach the other's. */
-import { decodeExactly, encode } from '../kernel/bytes.js';
-import { COPY_LIMITS } from '../kernel/limits.js';
+import { decodeExactly, encode } from '../../kernel/bytes.js';
+import { COPY_LIMITS } from '../../kernel/limits.js';
 import {
   asFloat,
   CopyError,
@@ -10,7 +10,7 @@ import {
   type Result,
   type Value,
   WholeFloat,
-} from '../kernel/values.js';
+} from '../../kernel/values.js';
 import { OBJECT_KIND, Reference } from './objects.js';
 
 /** The data that a program can hand to the host. A `bigint` is an integer that a `number` cannot hold. */

@@ -1,10 +1,10 @@
 /** Parameters of the calls on memory and on devices. */
-import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
-import { RIGHTS } from '../kernel/rights.js';
-import { refuse } from '../kernel/status.js';
-import { WORD_BYTES } from '../objects/memory/access.js';
-import { pageOf } from '../objects/memory/page.js';
-import { bytes, type Field, natural, type Parameter, refine, text } from './parameters.js';
+import { FIXED_LIMITS, SCHEDULING } from '../../kernel/limits.js';
+import { RIGHTS } from '../../kernel/rights.js';
+import { refuse } from '../../kernel/status.js';
+import { WORD_BYTES } from '../../objects/memory/access.js';
+import { pageOf } from '../../objects/memory/page.js';
+import { bytes, type Field, natural, type Parameter, refine, text } from './basic.js';
 
 const INSTRUCTIONS_PER_PAGE = 8;
 

@@ -1,5 +1,5 @@
-import { CopyError, type Value } from '../kernel/values.js';
-import type { CallFailure, CallReason } from '../objects/task/call.js';
+import { CopyError, type Value } from '../../kernel/values.js';
+import type { CallFailure, CallReason } from '../../objects/task/call.js';
 
 /** An ending's reason; `aborted`; `blocked`, for a synchronous call; `missing`, for no such function; or `lost`. */
 export type LuaErrorReason = CallReason | 'lost';

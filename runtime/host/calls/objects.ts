@@ -1,6 +1,6 @@
 /** The host's objects, as Lua holds them: opaque references that have the listed members and no others. */
-import { CALL_LIMITS } from '../kernel/limits.js';
-import { GuestObject } from '../kernel/values.js';
+import { CALL_LIMITS } from '../../kernel/limits.js';
+import { GuestObject } from '../../kernel/values.js';
 
 export interface ClassDefinition {
   /** Its instances cross as references, and so do those of its subclasses. */
