@@ -64,6 +64,8 @@ export interface Fiber {
   run(slice: Slice, reply?: Reply): Stop;
   /** Instructions used by the last `run`, with the work of built-ins and what syscalls spent counted in. */
   readonly used: number;
+  /** The part of `used` that went into collections which the program did not ask for. It is the job's, and no call's. */
+  readonly usedByCollector?: number;
   /** The guest's frames, innermost first, across its coroutines, at most `limit`. Runs no Lua code. */
   frames(limit: number): Frame[];
   /** Where the innermost guest frame is. Cheap, and allowed during a syscall. */

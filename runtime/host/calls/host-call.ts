@@ -80,7 +80,11 @@ function run(thread: Thread, { callClient: caller }: Crossing, { invoke, args }:
   }
   if (call) caller.inHost.delete(call);
   const seconds = clock.kind === 'real' ? clock.stopwatch() - used.cpu - began : 0;
-  if (seconds > 0 && !thread.isTerminated) thread.core.scheduler.exclusively(() => thread.spend(0, seconds, call));
+  if (seconds <= 0 || thread.isTerminated) return;
+  thread.core.scheduler.exclusively(() => {
+    thread.spend(0, seconds);
+    call?.spend(0, seconds);
+  });
 }
 
 export function* callHost(thread: Thread, crossing: Crossing, request: HostCall): Blocking<Results> {

@@ -25,8 +25,9 @@ export class Execution implements SyscallHandler {
   readonly onReturn: Entry['onReturn'];
   readonly call: Call | undefined;
   fiber: Fiber | undefined;
-  /** Instructions used by the last `run`. */
+  /** Instructions used by the last `run`, and how many of those were the garbage collector's. */
   used = 0;
+  usedByCollector = 0;
 
   #entry: { readonly args: Entry['args']; readonly bytes: number } | undefined;
   #work: Blocking<Results> | undefined;
@@ -61,7 +62,7 @@ export class Execution implements SyscallHandler {
 
   /** `blocked` only says that the fiber is inside a syscall: see `wait` for whether it can go on. */
   run(allowance: Allowance): Stop {
-    this.used = 0;
+    this.used = this.usedByCollector = 0;
     this.#oneCall = allowance.oneCall === true;
     if (this.#finalStop) return this.#finalStop;
     if (this.#work) {
@@ -71,6 +72,7 @@ export class Execution implements SyscallHandler {
     const fiber = this.fiber ?? this.#createFiber();
     const stop = fiber.run(allowance, this.#takeReply());
     this.used += fiber.used;
+    this.usedByCollector = fiber.usedByCollector ?? 0;
     if (stop.kind === 'returned' || stop.kind === 'raised') this.#finalStop = stop;
     return stop;
   }

@@ -231,14 +231,13 @@ export class Thread extends Task implements Runnable {
     this.#life.send({ type: 'wake' });
   }
 
-  /** Counts work that was done for the thread. */
-  spend(instructions: number, seconds: number, call = this.call): void {
+  /** Counts work that was done for the thread against its process and its job. */
+  spend(instructions: number, seconds: number): void {
     const { process } = this;
     this.runtime += seconds;
     process.used.cpu += seconds;
     process.used.instructions += instructions;
     process.job.account.spend(instructions, seconds);
-    call?.spend(instructions, seconds);
   }
 
   /** Stops the running thread with an exception. A syscall goes on to its end or its next `yield`, and no further. */
@@ -303,8 +302,11 @@ export class Thread extends Task implements Runnable {
     } catch (error) {
       process.crash(failed(this.core.panic(error)));
     }
-    const { used } = context;
-    this.spend(used, clock.cpuTime(this.#began, used), call);
+    const { used, usedByCollector } = context;
+    const seconds = clock.cpuTime(this.#began, used);
+    this.spend(used, seconds);
+    // A collection covers the whole heap, so it would fail whichever small call it happened to fall in.
+    call?.spend(used - usedByCollector, usedByCollector > 0 ? seconds * (1 - usedByCollector / used) : seconds);
     return used;
   }
 
