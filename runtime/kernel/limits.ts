@@ -130,6 +130,8 @@ export const FOOTPRINT = {
 export const SCHEDULING = {
   /** How long a thread runs before it is pre-empted, and a job before the next has its turn, in instructions. */
   slice: 10_000,
+  /** A call's budget cuts no slice shorter than this while a collection is under way. */
+  leastCollection: 500,
   /** What a switch, a syscall and the making of a task count as, in instructions. */
   switchCost: 100,
   syscallCost: 20,

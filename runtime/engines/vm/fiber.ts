@@ -59,6 +59,7 @@ const declaredIn = ({ prototype, pc }: LuaFrame): Variable[] =>
 
 export class VmFiber implements Fiber, Root {
   used = 0;
+  usedByCollector = 0;
   /** The innermost thread, as of the last stop or syscall. */
   private innermost: LuaThread;
   private ending: Stop | undefined = undefined;
@@ -85,6 +86,7 @@ export class VmFiber implements Fiber, Root {
     const fuel = Math.min(slice.instructions, MAX_FUEL) | 0;
     const outer = state.syscallHandler;
     state.syscallHandler = this.caller;
+    state.usedByCollector = 0;
     const stop = withState(state, fuel, () => {
       cpu.thread = this.innermost;
       if (slice.lines) cpu.tracing = { isExact: slice.exact === true, monitor: slice.monitor, isStopDue: false };
@@ -92,6 +94,7 @@ export class VmFiber implements Fiber, Root {
       const reason = drive();
       this.innermost = cpu.thread;
       this.used = fuel - meter.fuel - meter.banked;
+      this.usedByCollector = state.usedByCollector;
       if (reason.kind !== 'raised') return reason;
       return { ...reason, value: new Copier().tryToCopy(cpu.thread.failure?.value, () => undefined) };
     });

@@ -49,6 +49,7 @@ interface Root {
  */
 export class WasmFiber implements Fiber {
   used = 0;
+  usedByCollector = 0;
   readonly meter = new Meter();
   stop: Stop | undefined = undefined;
   reply: Reply | undefined = undefined;
@@ -75,7 +76,7 @@ export class WasmFiber implements Fiber {
 
   run(slice: Slice, reply?: Reply): Stop {
     const { heap } = this;
-    this.used = 0;
+    this.used = this.usedByCollector = 0;
     if (this.ending) return this.ending;
     if (slice.instructions <= 0 && !reply) return heap.failure ?? PREEMPTED;
     this.lines = slice.lines === true;
@@ -88,6 +89,7 @@ export class WasmFiber implements Fiber {
         return this.drive(m);
       } finally {
         this.used = this.meter.finish(m);
+        this.usedByCollector = this.meter.usedByCollector;
         heap.thread = 0;
         heap.ledger.settle(m);
       }

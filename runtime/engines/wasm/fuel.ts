@@ -22,12 +22,16 @@ export class Meter {
   private excused = 0;
   /** Less than an instruction, left over from the last slice. */
   private carried = 0;
+  /** The ticks of this slice that the collector took unasked, how many of its calls are under way, and since when. */
+  private collected = 0;
+  private collectorDepth = 0;
+  private collectorBegan = 0;
 
   /** Starts with an empty tank, so that the interpreter first asks whether anything is due. */
   start(m: Machine, instructions: number): void {
     this.slice = Math.min(Math.max(Math.floor(instructions), 0) * TICKS_PER_INSTRUCTION, FULL_TANK);
     this.granted = this.carried;
-    this.excused = 0;
+    this.excused = this.collected = this.collectorDepth = 0;
     m.setWord(Low.FUEL, 0);
   }
 
@@ -35,6 +39,20 @@ export class Meter {
   finish(m: Machine): number {
     this.carried = this.used(m) % TICKS_PER_INSTRUCTION;
     return Math.floor(this.used(m) / TICKS_PER_INSTRUCTION);
+  }
+
+  /** The part of what `finish` gives that was the collector's. */
+  get usedByCollector(): number {
+    return Math.floor(this.collected / TICKS_PER_INSTRUCTION);
+  }
+
+  /** @param change 1 as a call of the collector begins, and -1 as it ends. */
+  noteCollector(m: Machine, change: number): void {
+    if (this.collectorDepth === 0) this.collectorBegan = this.used(m);
+    this.collectorDepth += change;
+    if (this.collectorDepth > 0) return;
+    if (!m.heap.isStepRequested) this.collected += this.used(m) - this.collectorBegan;
+    m.heap.isStepRequested = false;
   }
 
   used(m: Machine): number {

@@ -34,6 +34,8 @@ export class WasmHeap implements Heap {
   lastEntered = 0;
   /** Set when the guest has run a full collection. */
   collected = false;
+  /** Set by `collectgarbage "restart"`, which makes the next allocation take a step of the collector. */
+  isStepRequested = false;
 
   private readonly pool: MachinePool;
   private machine: Machine | undefined = undefined;

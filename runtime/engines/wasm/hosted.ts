@@ -25,7 +25,7 @@ const BUILTINS: Library = {
   ...vmLibrary,
 };
 
-/** binary/rewrite.ts counts on the first four. */
+/** binary/rewrite.ts counts on the first four, and on the last. A guest sees a built-in's slot as its address. */
 export const HOSTED: readonly Hosted[] = [
   { name: 'report in', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
   { name: 'wrap callee', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
@@ -44,4 +44,5 @@ export const HOSTED: readonly Hosted[] = [
   ...Object.entries(BUILTINS).map(
     ([name, builtin]): Hosted => ({ name, signature: 'builtin', bind: (m) => (L) => builtin(m, L) }),
   ),
+  { name: 'collector', signature: 'notice', bind: (m) => (change) => m.heap.fiber?.meter.noteCollector(m, change) },
 ];

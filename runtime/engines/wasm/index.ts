@@ -20,7 +20,7 @@ export interface WasmEngineOptions {
 /** Lua 5.4 in WebAssembly, for `createKernel({ engine })`. Needs the package wasmoon. Kernels may share one. */
 export async function wasmEngine({ url }: WasmEngineOptions = {}): Promise<Engine> {
   const [lua, bridge] = await Promise.all([
-    WebAssembly.compile(rewrite(await loadGlue(url))),
+    WebAssembly.compile(rewrite(await loadGlue(url), HOSTED.length - 1)),
     WebAssembly.compile(bridgeModule(HOSTED.map(({ signature }) => signature))),
   ]);
   const template = new Template({ lua, bridge, hosted: HOSTED });

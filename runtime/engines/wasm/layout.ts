@@ -52,12 +52,16 @@ export enum Interpreter {
   TRACE = 280,
 }
 
-/** Where the bodies of `luaG_traceexec`, `luaD_rawrunprotected` and `luaD_hook` are. */
+/** Where the bodies of `luaG_traceexec`, `luaD_rawrunprotected`, `luaD_hook` and `lua_gc` are. */
 export enum Body {
   TRACE = 53710,
   RUN_PROTECTED = 55437,
   HOOK = 56795,
+  COLLECT_ON_REQUEST = 20638,
 }
+
+/** The indexes of the functions that work on the whole heap: `luaC_step`, `luaC_fullgc` and `luaS_resize`. */
+export const COLLECTOR_FUNCTIONS = [328, 330, 482];
 
 /** Where `l_hashfloat` has the result of `frexp`. */
 export const FLOAT_HASH = 163713;

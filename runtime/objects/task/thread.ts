@@ -289,7 +289,9 @@ export class Thread extends Task implements Runnable {
     } = process.job;
     const { clock } = this.core;
     const { call } = this;
-    const left = Math.min(account.instructionsLeft, call?.instructionsLeft ?? Infinity);
+    // A collection must get on, however little is left of the call that it fell in.
+    const least = context.used > 0 && context.usedByCollector === context.used ? SCHEDULING.leastCollection : 0;
+    const left = Math.min(account.instructionsLeft, Math.max(call?.instructionsLeft ?? Infinity, least));
     this.#began = clock.peek();
     account.noteRunning(this);
     process.space.mayHoldGarbage = true;

@@ -13,7 +13,7 @@ const STEP_SPEED = 2;
 /** The driver takes the collection, and then runs the finalizers, before the frame goes on. */
 function collecting(result: Continuation): Continuation {
   return (frame) => {
-    if (!cpu.isLoading) cpu.state.collection ??= new Collection(cpu.state);
+    if (!cpu.isLoading) cpu.state.collection ??= new Collection(cpu.state, cpu.thread);
     return frame.pause(result);
   };
 }

@@ -49,6 +49,8 @@ export class HeapState {
   /** The collection under way. No Lua code runs until it ends. */
   collection: Collection | undefined = undefined;
   epoch = 0;
+  /** The instructions of the current slice that went into collections which its fiber did not ask for. */
+  usedByCollector = 0;
   /** The tables whose metatable had a `__gc`, oldest first. */
   finalizable: Set<Table> | undefined = undefined;
   /** Those that a collection has found dead. The last is finalized first. */

@@ -9,6 +9,7 @@ import {
   Body,
   Call,
   Closure,
+  COLLECTOR_FUNCTIONS,
   FIRST_FREE_SLOT,
   FLOAT_HASH,
   FunctionType,
@@ -119,16 +120,29 @@ const REPLACED: ReadonlyMap<number, number[]> = new Map([
   [Body.HOOK, [Op.LOCAL_GET, 0, ...callHosted(HOOK, FunctionType.POINTER_TO_NOTHING)]],
 ]);
 
+/** Tells the host when a call of the collector begins and ends, so that its ticks can be told from the program's. */
+function aroundCollector(call: Uint8Array, notice: number): number[] {
+  const tell = (change: number): number[] => [
+    ...constant(change),
+    ...callHosted(notice, FunctionType.POINTER_TO_NOTHING),
+  ];
+  return [...tell(1), ...call, ...tell(-1)];
+}
+
 type Parts = ArrayLike<number>[];
 
-/** Also lets the memory start small, and keeps every address below 2^31. */
-export function rewrite(binary: Uint8Array): Uint8Array<ArrayBuffer> {
+/**
+ * Also lets the memory start small, and keeps every address below 2^31.
+ *
+ * @param collectorNotice The entry of hosted.ts that hears of the collector's calls.
+ */
+export function rewrite(binary: Uint8Array, collectorNotice: number): Uint8Array<ArrayBuffer> {
   const parts: Parts = [HEADER];
   for (const reader = new Reader(binary, HEADER.length); reader.at < binary.length; ) {
     const start = reader.at;
     const id = reader.byte();
     const end = reader.number() + reader.at;
-    if (id === Section.CODE) parts.push([id], withSize(rewriteFunctions(reader)));
+    if (id === Section.CODE) parts.push([id], withSize(rewriteFunctions(reader, collectorNotice)));
     else if (id === Section.MEMORY) parts.push(section(id, [[1, INITIAL_PAGES, ...unsigned(MAX_PAGES)]]));
     else parts.push(binary.subarray(start, end));
     reader.at = end;
@@ -136,12 +150,12 @@ export function rewrite(binary: Uint8Array): Uint8Array<ArrayBuffer> {
   return join(parts);
 }
 
-function rewriteFunctions(reader: Reader): Parts {
+function rewriteFunctions(reader: Reader, collectorNotice: number): Parts {
   const count = reader.number();
-  return [unsigned(count), ...Array.from({ length: count }, () => withSize(rewriteFunction(reader)))];
+  return [unsigned(count), ...Array.from({ length: count }, () => withSize(rewriteFunction(reader, collectorNotice)))];
 }
 
-function rewriteFunction(reader: Reader): Parts {
+function rewriteFunction(reader: Reader, collectorNotice: number): Parts {
   const body = reader.at;
   const end = reader.number() + reader.at;
   const replacement = REPLACED.get(body);
@@ -156,7 +170,14 @@ function rewriteFunction(reader: Reader): Parts {
   for (let locals = 2 * reader.number(); locals > 0; locals--) reader.number();
   while (reader.at < end) {
     const start = reader.at;
-    const loops = reader.instruction() === Op.LOOP;
+    const op = reader.instruction();
+    const callsCollector = op === Op.CALL && COLLECTOR_FUNCTIONS.includes(new Reader(reader.bytes, start + 1).number());
+    if (callsCollector && body !== Body.COLLECT_ON_REQUEST) {
+      const call = reader.bytes.subarray(start, reader.at);
+      parts.push(reader.bytes.subarray(copied, start), aroundCollector(call, collectorNotice));
+      copied = reader.at;
+    }
+    const loops = op === Op.LOOP;
     if (loops ? REENTRY_LOOPS.includes(start) : !INSERTED.has(reader.at)) continue;
     const metering = start === Interpreter.LOOP ? BEFORE_EACH_INSTRUCTION : IN_EACH_LOOP;
     parts.push(reader.bytes.subarray(copied, reader.at), loops ? metering : (INSERTED.get(reader.at) as number[]));

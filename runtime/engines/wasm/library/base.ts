@@ -67,6 +67,7 @@ function ipairs(m: Machine, L: Thread): number {
 
 function collectgarbage(m: Machine, L: Thread): number {
   const option = isAbsent(m, L, 1) ? 'collect' : m.readText(m.textStart(checkString(m, L, 1)));
+  if (option === 'restart') m.heap.isStepRequested = true;
   if (!COLLECTOR_OPTIONS.includes(option)) return m.native('collectgarbage')(L);
   const amount = optInteger(m, L, 2, 0);
   m.api.lua_settop(L, 0);

@@ -1,9 +1,10 @@
-import { spend } from '../../values/meter.js';
+import { meter, spend } from '../../values/meter.js';
 import { COMPUTED_SHAPES, type Shape } from '../../values/shape.js';
 import { SHARED, SIZE } from '../../values/sizes.js';
 import type { Table } from '../../values/table.js';
 import { cpu } from '../cpu.js';
 import type { HeapState } from '../heap-state.js';
+import type { LuaThread } from '../thread.js';
 import { isCollectable, Marker, type Pausing } from './marker.js';
 
 /**
@@ -16,7 +17,11 @@ export class Collection {
   private readonly usedAtStart: number;
   private readonly progress = this.collect();
 
-  constructor(private readonly state: HeapState) {
+  /** @param requester The thread that called `collectgarbage`, if one did. */
+  constructor(
+    private readonly state: HeapState,
+    private readonly requester?: LuaThread,
+  ) {
     state.epoch = (state.epoch % (SHARED - 1)) + 1;
     this.marker = new Marker(state.epoch);
     this.usedAtStart = state.ledger.used;
@@ -24,7 +29,10 @@ export class Collection {
 
   /** Works until the fuel is spent; true when it is done. */
   advance(): boolean {
-    return this.progress.next().done === true;
+    const left = meter.fuel + meter.banked;
+    const isDone = this.progress.next().done === true;
+    if (cpu.thread !== this.requester) this.state.usedByCollector += left - meter.fuel - meter.banked;
+    return isDone;
   }
 
   private *collect(): Pausing {
