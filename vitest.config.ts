@@ -13,7 +13,7 @@ const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
   'test/{browser,cli,model,pool}/**',
   'test/shell/terminal.*',
-  'test/interface/types.*',
+  'test/interface/{command,released,types}.*',
   'test/engine/{corrections,differential,generated}.*',
   'test/strings/library.*',
 ];

@@ -4,6 +4,7 @@ import { luaSources } from '../../.config/virtual-modules.js';
 import { engineName } from '../support/engine.js';
 import { printed } from '../support/kernel.js';
 import { MAKE_HANDLES, MEMBERS, PUBLIC_MODULES } from './members.js';
+import { lostLines } from './released.js';
 
 const sorted = (lines) => `${[...new Set(lines)].sort().join('\n')}\n`;
 
@@ -19,6 +20,7 @@ test('the members of modules and handles are as reported', async () => {
     for _, name in ipairs { ... } do show(name, require(name)) end
     for kind, handle in pairs(handles) do show_methods(kind, handle) end`;
   const lines = await printed(source, { args: PUBLIC_MODULES });
+  expect(lostLines(`modules.${engineName}.txt`, lines)).toEqual([]);
   await expect(sorted(lines)).toMatchFileSnapshot(`fixtures/modules.${engineName}.txt`);
 });
 
@@ -44,9 +46,13 @@ test('what each system adds is as reported', async () => {
   const source = `${MEMBERS} show("_G", _G) for name in pairs(package.preload) do show(name, require(name)) end`;
   const plain = new Set(await printed(source));
   const lines = [];
+  const all = [];
   for (const system of ['ulos', 'monolith', 'cckernel']) {
-    const added = (await printed(source, { system })).filter((line) => !plain.has(line));
-    lines.push(...added.map((line) => `${system}: ${line}`));
+    for (const line of await printed(source, { system })) {
+      all.push(`${system}: ${line}`);
+      if (!plain.has(line)) lines.push(`${system}: ${line}`);
+    }
   }
+  expect(lostLines('systems.txt', all)).toEqual([]);
   await expect(sorted(lines)).toMatchFileSnapshot('fixtures/systems.txt');
 });
