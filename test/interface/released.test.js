@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { lostTypes, releasedReport } from './released.js';
 
 function lostBy(entry, from, to) {
-  const released = releasedReport(`${entry}.types.txt`);
+  // Working out XState's types of actors would take most of the time.
+  const released = releasedReport(`${entry}.types.txt`).replace(/^ *readonly actor: .*\n/gm, '');
   const changed = released.replace(from, to);
   expect(changed).not.toBe(released);
   return lostTypes(released, changed);
@@ -24,7 +25,7 @@ test.each([
   ['index', 'readonly exited:', 'readonly exited?:', 'spawn().exited: may now be missing'],
   ['index', 'stdout$: Observable<string>', 'stdout$: Observable<Uint8Array>', 'Script.stdout$<0>: has lost string'],
   ['index', '(...args: Args): Promise<Result>;', '', 'LuaFunction: cannot be called'],
-  ['index', "type: 'addChild' | 'removeChild' |", "type: 'addChild' |", 'has lost "removeChild"'],
+  ['machines', "type: 'addChild' | 'removeChild' |", "type: 'addChild' |", 'has lost "removeChild"'],
   ['check', 'trace: string | Uint8Array', 'trace: string', 'replay(trace): has lost Uint8Array'],
   ['machines', '"killing" | "ready"', '"ready"', 'has lost "killing"'],
 ])('in the types of %s, a change of `%s` to `%s` is a loss', (entry, from, to, loss) => {
