@@ -102,8 +102,7 @@ export class Account {
 
   /** Generated code has a cap of its own. Beyond it a program only runs more slowly. */
   reserveCode(bytes: number): boolean {
-    const cap = ({ limits }: Account): number =>
-      Math.max(CODE_LIMITS.leastBytes, limits.memory / CODE_LIMITS.memoryDivisor);
+    const cap = ({ limits }: Account): number => limits.memory / CODE_LIMITS.memoryDivisor;
     if (bytes > 0 && this.#chain.some((account) => account.#code + bytes > cap(account))) return false;
     for (const account of this.#chain) account.#code += bytes;
     return true;

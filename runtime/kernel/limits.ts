@@ -30,7 +30,7 @@ export const DEFAULT_LIMITS: Required<Limits> = {
 export const COPY_LIMITS = { depth: 64, values: 100_000, bytes: 16 << 20 } as const;
 
 /** How much JavaScript the default engine may generate for a job. */
-export const CODE_LIMITS = { memoryDivisor: 4, leastBytes: 1 << 20 } as const;
+export const CODE_LIMITS = { memoryDivisor: 3 } as const;
 
 /** Fills in the defaults. Those for threads and handles grow with a raised limit on processes. */
 export function withDefaults(given: { readonly [Name in keyof Limits]?: number | undefined } = {}): Limits {

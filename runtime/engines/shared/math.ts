@@ -16,9 +16,3 @@ export function ldexp(value: number, exponent: number): number {
   const half = Math.trunc((clamped - last) / 2);
   return value * 2 ** half * 2 ** (clamped - last - half) * 2 ** last;
 }
-
-/** JavaScript's `**` gives NaN where this is 1 whatever the exponent. */
-export function power(base: number, exponent: number): number {
-  if (exponent === 2) return base * base;
-  return base === 1 || (base === -1 && Math.abs(exponent) === Infinity) ? 1 : base ** exponent;
-}

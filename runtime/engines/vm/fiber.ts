@@ -95,6 +95,7 @@ export class VmFiber implements Fiber, Root {
       this.innermost = cpu.thread;
       this.used = fuel - meter.fuel - meter.banked;
       this.usedByCollector = state.usedByCollector;
+      state.code.earn(this.used);
       if (reason.kind !== 'raised') return reason;
       return { ...reason, value: new Copier().tryToCopy(cpu.thread.failure?.value, () => undefined) };
     });

@@ -7,7 +7,7 @@ import { decode, encode } from '../../../kernel/bytes.js';
 import { outsideHeaps } from '../machine/context.js';
 import { shortSource } from '../machine/debug/levels.js';
 import type { BuiltinFrame, Resumable } from '../machine/frame.js';
-import type { Chunk, Prototype } from '../machine/prototype.js';
+import type { Chunk, GeneratedCode, Prototype } from '../machine/prototype.js';
 import { spend } from '../values/meter.js';
 import { compareBytes, fromLatin1, type LuaString, latin1, lengthOf, sizeOfString, textOf } from '../values/strings.js';
 import * as support from './fengari/support.js';
@@ -18,6 +18,8 @@ const { ZIO, MBuffer, Dyndata, luaY_parser } = createCompiler(support);
 /** The largest source whose result is kept, and how many bytes all that is kept may take. */
 const MAX_CACHED_SOURCE = 128 << 10;
 const MAX_CACHED_BYTES = 8 << 20;
+/** How much translated code is kept with them once the heaps that paid for it are done with it. */
+const MAX_ADOPTED_BYTES = 8 << 20;
 
 /** A stretch of the work: its instructions, and the memory that it took. */
 type Cost = readonly [work: number, bytes: number];
@@ -70,6 +72,8 @@ export class Compiler {
   /** Least recently used first. */
   private readonly programs = new Map<string, CachedChunk>();
   private cachedBytes = 0;
+  private readonly adopted = new Map<Chunk, GeneratedCode[]>();
+  private adoptedBytes = 0;
 
   constructor(private readonly hotAfter: number) {}
 
@@ -110,7 +114,8 @@ export class Compiler {
   private take(key: string, source: Uint8Array): CachedChunk | undefined {
     const kept = this.programs.get(key);
     if (!kept || compareBytes(kept.source, source, 0, source.length) !== 0) return undefined;
-    this.keep(key, kept);
+    this.programs.delete(key);
+    this.programs.set(key, kept);
     return kept;
   }
 
@@ -118,6 +123,8 @@ export class Compiler {
     this.drop(key);
     this.programs.set(key, kept);
     this.cachedBytes += kept.bytes;
+    const { chunk } = kept.result;
+    chunk.adopt = (code) => this.adopt(chunk, code);
     for (const oldest of this.programs.keys()) {
       if (this.cachedBytes <= MAX_CACHED_BYTES) return;
       this.drop(oldest);
@@ -125,8 +132,32 @@ export class Compiler {
   }
 
   private drop(key: string): void {
-    this.cachedBytes -= this.programs.get(key)?.bytes ?? 0;
+    const kept = this.programs.get(key);
+    if (!kept) return;
+    this.cachedBytes -= kept.bytes;
     this.programs.delete(key);
+    kept.result.chunk.adopt = undefined;
+    this.discardAdopted(kept.result.chunk);
+  }
+
+  /** So the next process that runs the same program finds it translated. */
+  private adopt(chunk: Chunk, code: GeneratedCode): void {
+    const known = this.adopted.get(chunk);
+    if (known) known.push(code);
+    else this.adopted.set(chunk, [code]);
+    this.adoptedBytes += code.bytes;
+    for (const oldest of this.adopted.keys()) {
+      if (this.adoptedBytes <= MAX_ADOPTED_BYTES) return;
+      this.discardAdopted(oldest);
+    }
+  }
+
+  private discardAdopted(chunk: Chunk): void {
+    for (const code of this.adopted.get(chunk) ?? []) {
+      this.adoptedBytes -= code.bytes;
+      code.discard();
+    }
+    this.adopted.delete(chunk);
   }
 }
 

@@ -108,7 +108,7 @@ class Lowering {
 
   finish(inner: Prototype[]): Bytecode {
     const { source, starts, scopes, chunk, constants, caches, registerCount } = this;
-    const code = Int32Array.from(this.words);
+    const code = new Int32Array(this.words);
     for (let pc = 0; pc < code.length; pc += Word.SIZE) {
       if (((code[pc] as number) & Head.OP) >= Op.JUMP)
         code[pc + Word.A] = starts[code[pc + Word.A] as number] as number;

@@ -1,5 +1,6 @@
 import { LibraryError } from '../../shared/library-error.js';
-import { frexp, ldexp, power } from '../../shared/math.js';
+import { frexp, ldexp } from '../../shared/math.js';
+import { power } from '../../shared/power.js';
 import { NARROW_RANGE, Random } from '../../shared/random.js';
 import { argumentError, checkAny, checkDouble, checkInteger, isAbsent } from '../machine/arguments.js';
 import { type Body, resultOf, runResumable } from '../machine/builtin.js';

@@ -9,9 +9,10 @@ import type { LuaString } from '../values/strings.js';
 import type { Table } from '../values/table.js';
 import { Userdata } from '../values/userdata.js';
 import type { Value, Values } from '../values/value.js';
+import { CodeBudget } from './code-budget.js';
 import type { BuiltinFrame, Resumable } from './frame.js';
 import type { Collection } from './gc/collection.js';
-import type { Chunk, Prototype } from './prototype.js';
+import type { Prototype } from './prototype.js';
 
 /** What keeps values alive from outside Lua: a fiber, a pin, or the system's libraries. */
 export interface Root {
@@ -62,8 +63,7 @@ export class HeapState {
   addresses: Map<Value, number> | undefined = undefined;
   private lastAddress = 0;
 
-  /** The bytes of code that this heap has had translated, by chunk. */
-  translated: Map<Chunk, number> | undefined = undefined;
+  readonly code: CodeBudget;
   random: Random | undefined = undefined;
   /** The bytes that `collectgarbage "step"` has stood for since the last collection. */
   stepped = 0;
@@ -72,19 +72,11 @@ export class HeapState {
 
   constructor(readonly host: HeapHost) {
     this.ledger = new Ledger(host);
+    this.code = new CodeBudget(host);
   }
 
   get needsAttention(): boolean {
     return this.ledger.needsAttention || this.areFinalizersDue;
-  }
-
-  /** Whether the job has room for so much more translated code. That is no part of its memory, which must not depend on tiers. */
-  admitCode(chunk: Chunk, bytes: number): boolean {
-    if (chunk.isSystem) return true;
-    if (this.host.reserveCode?.(bytes) === false) return false;
-    this.translated ??= new Map();
-    this.translated.set(chunk, (this.translated.get(chunk) ?? 0) + bytes);
-    return true;
   }
 
   userdataFor(object: GuestObject): Userdata {
@@ -112,6 +104,7 @@ export class HeapState {
 
   dispose(): void {
     this.roots.clear();
+    this.code.sweep(() => false);
     // Shared code remembers shapes, which must not keep the rest of their tree alive.
     const shapes = [this.shapes.root];
     for (let shape = shapes.pop(); shape; shape = shapes.pop()) {

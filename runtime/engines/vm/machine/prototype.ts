@@ -10,6 +10,15 @@ export interface Chunk {
   /** Whether it is a system library, which is shared and counts for no heap. */
   readonly isSystem: boolean;
   bytes: number;
+  /** While the compiler keeps the chunk: takes over code that its heap no longer pays for. */
+  adopt?: ((code: GeneratedCode) => void) | undefined;
+}
+
+/** A translation of some of a chunk. */
+export interface GeneratedCode {
+  readonly bytes: number;
+  /** Sends its function back to the interpreter. */
+  discard(): void;
 }
 
 export interface Local {

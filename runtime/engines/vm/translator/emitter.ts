@@ -2,6 +2,9 @@ import type { Prototype } from '../machine/prototype.js';
 import { isNumber, toDouble } from '../values/numbers.js';
 import type { Value } from '../values/value.js';
 
+/** The most characters in one function. It bounds the time that writing and compiling them take. */
+const MAX_TEXT = 128 << 10;
+
 /** A place where translated code gives its frame up. */
 export interface Exit {
   readonly pc: number;
@@ -18,6 +21,8 @@ export interface Exit {
  */
 export class Emitter {
   readonly lines: string[] = [];
+  /** The characters in those lines. */
+  size = 0;
   /** Exit 0 is before the first instruction. */
   readonly exits: Exit[] = [{ pc: 0, owed: 0, isWaiting: false }];
   readonly data = new Map<unknown, string>();
@@ -29,6 +34,12 @@ export class Emitter {
 
   add(line: string): void {
     this.lines.push(line);
+    this.size += line.length;
+  }
+
+  /** Whether the text has grown too long to be compiled in one go. */
+  get isFull(): boolean {
+    return this.size > MAX_TEXT;
   }
 
   /** A name for any value. */

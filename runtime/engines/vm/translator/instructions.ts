@@ -1,6 +1,6 @@
 /** The template of each instruction: what machine/interpreter.ts does, with registers as variables. */
 import { MAX_DIRECT_ARGUMENTS } from '../machine/calls.js';
-import { decode, Head, Op, Word } from '../machine/instructions.js';
+import { Head, Op } from '../machine/instructions.js';
 import type { Prototype } from '../machine/prototype.js';
 import { type Emitter, registers } from './emitter.js';
 import type { Node } from './flow.js';
@@ -161,19 +161,9 @@ function emitLoopStart(out: Emitter, from: number): void {
   out.add(`if (${areSmall}) ${index} -= ${step}; else { ${general} }`);
 }
 
-/** A loop's step, if it is a constant that nothing can jump past. */
-function constantStep(out: Emitter, { a, b }: Node): number | undefined {
-  const { code } = out.prototype;
-  const load = decode(code, a - 2 * Word.SIZE);
-  const isJumpedTo = (pc: number): boolean =>
-    code.some((head, at) => at % Word.SIZE === 0 && (head & Head.OP) >= Op.JUMP && code[at + Word.A] === pc);
-  const isConstant = load.op === Op.MOVE && load.a === b + 2 && load.b < 0 && !isJumpedTo(a - Word.SIZE);
-  return isConstant ? out.double(load.b) : undefined;
-}
-
 function emitCountingStep(out: Emitter, node: Node, leave: () => string): void {
   const [index, limit, step, variable] = registers(node.b, 4);
-  const constant = constantStep(out, node);
+  const constant = node.step === undefined ? undefined : out.double(node.step);
   const isPast =
     constant === undefined
       ? `(${index} += ${step}, ${step} > 0 ? ${index} > ${limit} : ${index} < ${limit})`

@@ -1,5 +1,5 @@
 /** All that translated code may call. */
-import { power } from '../../shared/math.js';
+import { power } from '../../shared/power.js';
 import { beginTailCall, callWith, finishTailCall, invokeOther, joinValues, takesOverFrame } from '../machine/calls.js';
 import { cpu, save } from '../machine/cpu.js';
 import { LuaFrame } from '../machine/frame.js';

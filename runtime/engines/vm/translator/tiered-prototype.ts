@@ -8,17 +8,22 @@ import { type Invoke, type LuaFunction, Origin } from '../values/function.js';
 import type { InlineCache } from '../values/inline-cache.js';
 import { allocate, NONE, type Outcome, type Values } from '../values/value.js';
 import { widestLoop } from './flow.js';
-import { mayTranslate, type Translation, translate } from './translate.js';
+import { compile, draft, mayTranslate } from './translate.js';
 
 /** What a frame adds to the depth of the stack, besides its registers. */
 const FRAME_DEPTH = 20;
 
 /** V8 optimizes no larger function than these many words make, so of a larger one only loops are translated. */
 const MAX_TRANSLATED = 600 * Word.SIZE;
-/** About what V8 keeps for a word of translated code, in all its own tiers. */
-const BYTES_PER_WORD = 200;
-/** How long the interpreter goes on before it asks again for what could not be translated. */
+/** What V8 keeps for a character of hot code, with its records of types and all its own tiers: from 5 to 20 bytes. */
+const BYTES_PER_CHARACTER = 16;
+/** What a function costs however short it is, in time and in memory, as so many more characters. */
+const OVERHEAD = 500;
+/** How long the interpreter goes on before it asks again: when the heap's ration is spent, and after any other refusal. */
+const RETRY_SOON = 100;
 const RETRY_AFTER = 100_000;
+
+type Install = (invoke: Invoke | undefined, heads: readonly number[]) => void;
 
 const invokeInterpreter: Invoke = (self, depth, ...args) => self.body.apply(self, depth, args);
 
@@ -41,11 +46,14 @@ export class TieredPrototype implements Prototype {
   readonly origin: Origin;
   /** Of a function that is not translated whole: the code to go on with, by the head of each loop. */
   private loops: Map<number, Invoke> | undefined = undefined;
+  runsUntilHot: number;
 
+  /** With a `hotAfter` of 0 it is translated at once, whatever is left of the ration. That is for tests. */
   constructor(
     bytecode: Bytecode,
-    public runsUntilHot: number,
+    private readonly hotAfter: number,
   ) {
+    this.runsUntilHot = hotAfter;
     this.origin = bytecode.chunk.isSystem ? Origin.SYSTEM : Origin.GUEST;
     this.chunk = bytecode.chunk;
     this.code = bytecode.code;
@@ -64,7 +72,9 @@ export class TieredPrototype implements Prototype {
 
   apply(self: LuaFunction, callerDepth: number, args: Values): Outcome {
     const { parameterCount } = this;
-    if (this.invoke === invokeInterpreter && cpu.translatedLimit >= 0 && --this.runsUntilHot < 0) this.translateWhole();
+    if (this.invoke === invokeInterpreter && cpu.translatedLimit >= 0 && --this.runsUntilHot < 0) {
+      if (!this.loops && !this.mustWait()) this.translateWhole();
+    }
     if (this.invoke !== invokeInterpreter && args.length <= MAX_DIRECT_ARGUMENTS)
       return this.invoke(self, callerDepth, ...args);
     const registers = allocate(this.registerCount);
@@ -74,33 +84,64 @@ export class TieredPrototype implements Prototype {
   }
 
   resumeTranslated(frame: LuaFrame): Outcome {
-    if (this.invoke === invokeInterpreter && !this.loops) this.translateWhole();
-    const entry = this.invoke === invokeInterpreter ? this.loopAt(frame.pc) : this.invoke;
+    let entry = this.entryAt(frame.pc);
+    if (!entry) {
+      if (this.mustWait()) return INTERPRET;
+      if (!this.loops) this.translateWhole();
+      if (this.invoke === invokeInterpreter) this.translateLoop(frame.pc);
+      entry = this.entryAt(frame.pc);
+    }
     this.runsUntilHot = entry ? 0 : RETRY_AFTER;
     return entry ? entry(frame as unknown as LuaFunction, -1) : INTERPRET;
   }
 
+  private entryAt(head: number): Invoke | undefined {
+    return this.invoke === invokeInterpreter ? this.loops?.get(head) : this.invoke;
+  }
+
+  private mustWait(): boolean {
+    if (this.hotAfter === 0 || !cpu.state.code.isRationSpent) return false;
+    this.runsUntilHot = RETRY_SOON;
+    return true;
+  }
+
   private translateWhole(): void {
-    const { length } = this.code;
-    const translated = length <= MAX_TRANSLATED && !this.loops ? this.translatePart(0, length) : undefined;
-    this.invoke = translated?.invoke ?? invokeInterpreter;
-    if (!translated && !this.loops) this.runsUntilHot = RETRY_AFTER;
+    this.runsUntilHot = RETRY_AFTER;
+    if (this.code.length > MAX_TRANSLATED) return;
+    this.translate(0, this.code.length, (invoke) => {
+      this.invoke = invoke ?? invokeInterpreter;
+    });
   }
 
-  private loopAt(head: number): Invoke | undefined {
-    const known = this.loops?.get(head);
-    if (known) return known;
-    const [from, to] = widestLoop(this.code, head, MAX_TRANSLATED) ?? [];
-    const translated = from === undefined ? undefined : this.translatePart(from, to as number);
-    if (!translated) return undefined;
-    this.loops ??= new Map();
-    for (const each of translated.heads) this.loops.set(each, translated.invoke);
-    return this.loops.get(head);
+  private translateLoop(head: number): void {
+    const loop = widestLoop(this.code, head, MAX_TRANSLATED);
+    if (!loop) return;
+    this.translate(...loop, (invoke, heads) => {
+      this.loops ??= new Map();
+      for (const each of heads) {
+        if (invoke) this.loops.set(each, invoke);
+        else this.loops.delete(each);
+      }
+    });
   }
 
-  private translatePart(from: number, to: number): Translation | undefined {
-    return mayTranslate() && cpu.state.admitCode(this.chunk, (to - from) * BYTES_PER_WORD)
-      ? translate(this, from, to)
-      : undefined;
+  /** `install` gets the code if all goes well, and undefined once nobody pays for that code any longer. */
+  private translate(from: number, to: number, install: Install): void {
+    if (!mayTranslate()) return;
+    const { code: budget } = cpu.state;
+    const { out, heads } = draft(this, from, to);
+    const size = OVERHEAD + out.size;
+    budget.spend(size + to - from);
+    if (!heads) return;
+    const bytes = size * BYTES_PER_CHARACTER;
+    if (!budget.reserve(this.chunk, bytes)) return;
+    const invoke = compile(out);
+    if (!invoke) return budget.release(this.chunk, bytes);
+    install(invoke, heads);
+    const discard = (): void => {
+      install(undefined, heads);
+      this.runsUntilHot = this.hotAfter;
+    };
+    budget.keep(this.chunk, { bytes, discard });
   }
 }

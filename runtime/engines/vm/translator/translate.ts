@@ -18,25 +18,29 @@ let isAllowed = true;
 /** V8 would give functions with the same text the same record of types. */
 let serial = 0;
 
-export interface Translation {
-  readonly invoke: Invoke;
-  /** The loops at which it can be entered. */
-  readonly heads: readonly number[];
+/** The text of a function, and the loops at which it can be entered. */
+export interface Draft {
+  readonly out: Emitter;
+  /** Undefined if the code cannot be translated. */
+  readonly heads: readonly number[] | undefined;
 }
 
 export const mayTranslate = (): boolean => isAllowed;
 
-/** Translates the code from `from` up to `to`. Undefined if that cannot be done. */
-export function translate(prototype: Prototype, from: number, to: number): Translation | undefined {
+/** Translates the code from `from` up to `to`. */
+export function draft(prototype: Prototype, from: number, to: number): Draft {
   const flow = analyse(prototype.code, from, to);
-  if (!flow) return undefined;
   const out = new Emitter(prototype);
-  emitFunction(out, flow, to);
+  if (flow) emitFunction(out, flow, to);
+  return { out, heads: out.isFull ? undefined : flow?.whole.heads };
+}
+
+/** Undefined if JavaScript refuses. */
+export function compile(out: Emitter): Invoke | undefined {
   const names = [...Object.keys(SUPPORT), 'exits', ...out.data.values()];
   try {
     const make = new Function(...names, `'use strict'; // ${serial++}\nreturn ${out.lines.join('\n')}`);
-    const invoke = make(...Object.values(SUPPORT), out.exits, ...out.data.keys());
-    return { invoke, heads: flow.whole.loops.flatMap((loop) => headsIn(flow, loop)) };
+    return make(...Object.values(SUPPORT), out.exits, ...out.data.keys());
   } catch (error) {
     // With little of JavaScript's stack left, compiling fails only this once.
     if (error instanceof SyntaxError) throw error;
@@ -46,11 +50,11 @@ export function translate(prototype: Prototype, from: number, to: number): Trans
 }
 
 function emitFunction(out: Emitter, flow: Flow, end: number): void {
-  const { parameterCount, registerCount, isVararg, frameDepth } = out.prototype;
+  const { parameterCount, registerCount, isVararg, frameDepth, firstLine } = out.prototype;
   const all = registers(0, registerCount);
   const parameters = ['f', 'd', ...all.slice(0, parameterCount), ...(isVararg ? ['...va'] : [])];
-  // The parentheses make V8 compile it at once, rather than parse it twice.
-  out.add(`(function lua(${parameters}) {`);
+  // The parentheses make V8 compile it at once, rather than parse it twice. A profile shows the line in its name.
+  out.add(`(function lua${firstLine}(${parameters}) {`);
   out.add(`var ${['t', 'open', ...all.slice(parameterCount)]}, exit = 0, entry = -1, frame = null;`);
   out.add('body: {');
   if (flow.whole.loops.length > 0) {
@@ -66,44 +70,23 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
   out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open); })`);
 }
 
-const headOf = ({ nodes }: Flow, loop: Span): number => (nodes[loop.first] as Node).pc;
-const headsIn = (flow: Flow, loop: Span): number[] => [
-  headOf(flow, loop),
-  ...loop.loops.flatMap((inner) => headsIn(flow, inner)),
-];
-
 /** Each place that is jumped forward to ends a labelled block. Returns whether control can pass the span's end. */
 function emitSpan(out: Emitter, flow: Flow, span: Span, isLoop: boolean): boolean {
-  const { nodes, indexOfPc } = flow;
-  const isOwn = (at: number): boolean => !span.loops.some(({ first, last }) => first < at && at <= last);
-  const labels = new Set(span.loops.map(({ first }) => first));
-  for (let at = span.first; at <= span.last; at++) {
-    const to = indexOfPc.get(nodes[at]?.target ?? -1) ?? -1;
-    if (to > at && to <= span.last && isOwn(to)) labels.add(to);
-  }
-  out.add(
-    [...labels]
-      .sort((one, other) => other - one)
-      .map((label) => `to${label}: {`)
-      .join(' '),
-  );
-  if (span.loops.length > 0) {
-    const entries = span.loops.map(
-      (loop) =>
-        `${headsIn(flow, loop)
-          .map((pc) => `case ${pc}:`)
-          .join(' ')} break to${loop.first};`,
-    );
+  const { labels, loops } = span;
+  out.add(labels.reduce((blocks, label) => `to${label}: { ${blocks}`, ''));
+  if (loops.length > 0) {
+    const entries = loops.map(({ heads, first }) => `${heads.map((pc) => `case ${pc}:`).join(' ')} break to${first};`);
     out.add(`if (entry >= 0) switch (entry) { ${entries.join(' ')} ${isLoop ? 'default: entry = -1;' : ''} }`);
   }
   let isReached = true;
-  for (let at = span.first; at <= span.last; at++) {
-    if (labels.has(at)) {
+  for (let at = span.first, nextLabel = 0, nextLoop = 0; at <= span.last && !out.isFull; at++) {
+    if (labels[nextLabel] === at) {
+      nextLabel++;
       if (isReached) out.pay();
       out.owed = 0;
       out.add('}');
     }
-    const loop = span.loops.find(({ first }) => first === at);
+    const loop = loops[nextLoop]?.first === at ? loops[nextLoop++] : undefined;
     isReached = loop ? emitLoop(out, flow, loop) : emitNode(out, flow, at);
     at = loop?.last ?? at;
   }

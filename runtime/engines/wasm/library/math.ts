@@ -1,4 +1,5 @@
-import { frexp, ldexp, power } from '../../shared/math.js';
+import { frexp, ldexp } from '../../shared/math.js';
+import { power } from '../../shared/power.js';
 import { NARROW_RANGE, Random } from '../../shared/random.js';
 import type { Thread } from '../api.js';
 import { raise } from '../errors.js';

@@ -128,9 +128,7 @@ export class Collection {
       if (!marker.hasReached(object)) addresses?.delete(object);
       if (spend(2)) yield;
     }
-    for (const [chunk, bytes] of state.translated ?? []) {
-      if (!marker.hasCounted(chunk) && state.translated?.delete(chunk)) host.reserveCode?.(-bytes);
-    }
+    state.code.sweep((chunk) => marker.hasCounted(chunk));
     marker.bytes += userdata.size * SIZE.userdata + (addresses?.size ?? 0) * 2 * SIZE.mapEntry;
   }
 }

@@ -1,5 +1,5 @@
 /** The arithmetic and bitwise operators, for every kind of operand. Both tiers do the commonest cases themselves. */
-import { power } from '../../../shared/math.js';
+import { power } from '../../../shared/power.js';
 import { OperandError, VmError } from '../../values/faults.js';
 import type { InlineCache } from '../../values/inline-cache.js';
 import type { Integer } from '../../values/integers.js';

@@ -42,7 +42,8 @@ export function prepareLoop(start: Value, end: Value, step: Value): Values {
   if (limit === undefined) return fail(new VmError("'for' limit must be a number"));
   if (isInteger(start) && isInteger(step)) {
     const bound = integerLimit(limit, approximate(step));
-    if (bound === undefined) return [0, 0, 1];
+    // Lua skips a loop by starting it at 0, which does not stop one whose step is 0.
+    if (bound === undefined) return step === 0 ? prepareLoop(0, MIN_INTEGER, 0) : [0, 0, 1];
     const isPlain = isSimple(start) && isSimple(bound) && isSimple(step);
     return isPlain ? [start - step, bound, step] : [start, new WideLimit(highOf(bound), lowOf(bound)), step];
   }
