@@ -30,6 +30,7 @@ function anyPower(base: number, exponent: number): number {
 }
 
 function positivePower(base: number, exponent: number): number {
+  if (exponent === -1) return 1 / base;
   if (Number.isInteger(exponent)) {
     const product = Math.abs(exponent) <= MAX_MULTIPLIED ? byMultiplying(base, exponent) : NaN;
     if (product > 1 / SAFE_RANGE && product < SAFE_RANGE) return product;

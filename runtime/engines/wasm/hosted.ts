@@ -1,4 +1,5 @@
 /** Every function of ours that Lua's C code can call, in the order of their slots in the function table. */
+import { power } from '../shared/power.js';
 import { baseLibrary } from './library/base.js';
 import type { Library } from './library/builtin.js';
 import { coroutineLibrary } from './library/coroutine.js';
@@ -25,7 +26,7 @@ const BUILTINS: Library = {
   ...vmLibrary,
 };
 
-/** binary/rewrite.ts counts on the first four, and on the last. A guest sees a built-in's slot as its address. */
+/** binary/rewrite.ts counts on the first four, and on the last two. A guest sees a built-in's slot as its address. */
 export const HOSTED: readonly Hosted[] = [
   { name: 'report in', signature: 'interrupt', bind: (m) => () => m.heap.interrupt() },
   { name: 'wrap callee', signature: 'notice', bind: (m) => (callee) => wrapCallee(m, callee) },
@@ -44,5 +45,6 @@ export const HOSTED: readonly Hosted[] = [
   ...Object.entries(BUILTINS).map(
     ([name, builtin]): Hosted => ({ name, signature: 'builtin', bind: (m) => (L) => builtin(m, L) }),
   ),
+  { name: 'pow', signature: 'arithmetic', bind: () => power },
   { name: 'collector', signature: 'notice', bind: (m) => (change) => m.heap.fiber?.meter.noteCollector(m, change) },
 ];

@@ -42,6 +42,7 @@ export enum FunctionType {
   POINTER_TO_INTEGER = 0,
   POINTER_TO_NOTHING = 6,
   NOTHING_TO_NOTHING = 12,
+  DOUBLES_TO_DOUBLE = 18,
 }
 
 /** The interpreter's loop, which takes a turn for each Lua instruction: where it is, two locals, and `luaG_traceexec`. */
@@ -52,12 +53,13 @@ export enum Interpreter {
   TRACE = 280,
 }
 
-/** Where the bodies of `luaG_traceexec`, `luaD_rawrunprotected`, `luaD_hook` and `lua_gc` are. */
+/** Where the bodies of `luaG_traceexec`, `luaD_rawrunprotected`, `luaD_hook`, `lua_gc` and `pow` are. */
 export enum Body {
   TRACE = 53710,
   RUN_PROTECTED = 55437,
   HOOK = 56795,
   COLLECT_ON_REQUEST = 20638,
+  POW = 211274,
 }
 
 /** The indexes of the functions that work on the whole heap: `luaC_step`, `luaC_fullgc` and `luaS_resize`. */

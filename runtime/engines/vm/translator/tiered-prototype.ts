@@ -72,9 +72,9 @@ export class TieredPrototype implements Prototype {
 
   apply(self: LuaFunction, callerDepth: number, args: Values): Outcome {
     const { parameterCount } = this;
-    if (this.invoke === invokeInterpreter && cpu.translatedLimit >= 0 && --this.runsUntilHot < 0) {
-      if (!this.loops && !this.mustWait()) this.translateWhole();
-    }
+    // Calls of a function that is translated loop by loop do not count.
+    const isCounted = this.invoke === invokeInterpreter && this.mayBeWhole && cpu.translatedLimit >= 0;
+    if (isCounted && --this.runsUntilHot < 0 && !this.mustWait()) this.translateWhole();
     if (this.invoke !== invokeInterpreter && args.length <= MAX_DIRECT_ARGUMENTS)
       return this.invoke(self, callerDepth, ...args);
     const registers = allocate(this.registerCount);
@@ -87,12 +87,16 @@ export class TieredPrototype implements Prototype {
     let entry = this.entryAt(frame.pc);
     if (!entry) {
       if (this.mustWait()) return INTERPRET;
-      if (!this.loops) this.translateWhole();
+      if (this.mayBeWhole) this.translateWhole();
       if (this.invoke === invokeInterpreter) this.translateLoop(frame.pc);
       entry = this.entryAt(frame.pc);
     }
     this.runsUntilHot = entry ? 0 : RETRY_AFTER;
     return entry ? entry(frame as unknown as LuaFunction, -1) : INTERPRET;
+  }
+
+  private get mayBeWhole(): boolean {
+    return this.code.length <= MAX_TRANSLATED && !this.loops;
   }
 
   private entryAt(head: number): Invoke | undefined {
@@ -107,7 +111,6 @@ export class TieredPrototype implements Prototype {
 
   private translateWhole(): void {
     this.runsUntilHot = RETRY_AFTER;
-    if (this.code.length > MAX_TRANSLATED) return;
     this.translate(0, this.code.length, (invoke) => {
       this.invoke = invoke ?? invokeInterpreter;
     });

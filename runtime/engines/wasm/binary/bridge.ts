@@ -5,6 +5,7 @@
 import { Low } from '../layout.js';
 import {
   constant,
+  F64,
   HEADER,
   I32,
   loadWord,
@@ -25,7 +26,7 @@ const ALWAYS_ASK_ABOVE = 0xffff;
 /** A block takes a tick for each 16 bytes, since the meter sees no loop in the copying that fills it. */
 const TICK_SHIFT = 4;
 
-/** The C types of functions: how many parameters, and whether there is a result. All are 32-bit integers. */
+/** The C types of functions: how many parameters, whether there is a result, and their type unless it is a 32-bit integer. */
 const SIGNATURES = {
   interrupt: [0, false],
   notice: [1, false],
@@ -33,6 +34,7 @@ const SIGNATURES = {
   realloc: [2, true],
   continuation: [3, true],
   allocator: [4, true],
+  arithmetic: [2, true, F64],
 } as const;
 export type Signature = keyof typeof SIGNATURES;
 
@@ -66,10 +68,10 @@ const ALLOCATE = [
 /** Imports `lua.memory`, `lua.free`, `lua.realloc`, `lua.ask` and `host.0`, `host.1`...; exports those and `allocate`. */
 export function bridgeModule(hosted: readonly Signature[]): Uint8Array<ArrayBuffer> {
   const own = Object.entries(OWN_IMPORTS);
-  const types = Object.values(SIGNATURES).map(([parameters, result]) => [
+  const types = Object.values(SIGNATURES).map(([parameters, result, type = I32]) => [
     0x60,
-    ...vector(Array.from({ length: parameters }, () => [I32])),
-    ...vector(result ? [[I32]] : []),
+    ...vector(Array.from({ length: parameters }, () => [type])),
+    ...vector(result ? [[type]] : []),
   ]);
   const imported = (from: string, field: string, signature: Signature): number[] => [
     ...name(from),

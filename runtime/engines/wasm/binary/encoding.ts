@@ -3,6 +3,7 @@
 export const Section = { TYPE: 1, IMPORT: 2, FUNCTION: 3, MEMORY: 5, EXPORT: 7, CODE: 10 } as const;
 export const HEADER = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 export const I32 = 0x7f;
+export const F64 = 0x7c;
 export const NO_RESULT = 0x40;
 
 export const Op = {

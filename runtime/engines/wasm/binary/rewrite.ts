@@ -129,12 +129,18 @@ function aroundCollector(call: Uint8Array, notice: number): number[] {
   return [...tell(1), ...call, ...tell(-1)];
 }
 
+/** The binary's own `pow` is wrong in the last bit now and then, as for `10 ^ 23`. Both engines use ours. */
+const hostedPower = (index: number): number[] => [
+  ...[Op.LOCAL_GET, 0, Op.LOCAL_GET, 1],
+  ...callHosted(index, FunctionType.DOUBLES_TO_DOUBLE),
+];
+
 type Parts = ArrayLike<number>[];
 
 /**
  * Also lets the memory start small, and keeps every address below 2^31.
  *
- * @param collectorNotice The entry of hosted.ts that hears of the collector's calls.
+ * @param collectorNotice The entry of hosted.ts that hears of the collector's calls. The one before it is `pow`.
  */
 export function rewrite(binary: Uint8Array, collectorNotice: number): Uint8Array<ArrayBuffer> {
   const parts: Parts = [HEADER];
@@ -158,7 +164,7 @@ function rewriteFunctions(reader: Reader, collectorNotice: number): Parts {
 function rewriteFunction(reader: Reader, collectorNotice: number): Parts {
   const body = reader.at;
   const end = reader.number() + reader.at;
-  const replacement = REPLACED.get(body);
+  const replacement = body === Body.POW ? hostedPower(collectorNotice - 1) : REPLACED.get(body);
   // Looking for the start of a line is free, so that a recorded run is pre-empted where a plain one is.
   if (replacement || body === Body.TRACE) {
     const original = reader.bytes.subarray(reader.at, end);
