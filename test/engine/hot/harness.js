@@ -25,6 +25,8 @@ local function show(value)
   local kind = mathType(value) or type(value)
   if kind == "float" then return value ~= value and "nan" or ("%a"):format(value) end
   if kind == "string" then return #value > 200 and #value .. value:sub(-20) or "'" .. value end
+  -- The integer 0 must not be JavaScript's -0.
+  if value == 0 then return 1 / value > 0 and 0 or "-0" end
   return kind == "integer" and value or kind == "boolean" and tostring(value) or kind
 end
 function note(...)

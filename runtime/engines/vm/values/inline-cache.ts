@@ -2,6 +2,14 @@ import { EVENT_BITS, NO_SHAPE } from './shape.js';
 import type { Table } from './table.js';
 
 /**
+ * A cache is charged with its chunk, at a price that covers it and about one shape. One that has grown beyond that may keep
+ * dead shapes and further caches alive, so there are only so many of those. The oldest is emptied to make room.
+ */
+export const MAX_GROWN_CACHES = 1 << 14;
+const grown: InlineCache[] = [];
+let oldest = 0;
+
+/**
  * A place in the code that looks up one short string, and what it found there last. It only ever saves time: no result
  * and no count depends on it, so heaps can share it.
  */
@@ -20,6 +28,7 @@ export class InlineCache {
   inherited: InlineCache | null = null;
   /** The key's bit, if it means something in a metatable. */
   readonly event: number;
+  private hasGrown = false;
 
   constructor(
     readonly key: string,
@@ -37,7 +46,29 @@ export class InlineCache {
     return shape === this.otherShape ? this.otherSlot : this.miss(table);
   }
 
+  /** Makes `inherited`. */
+  inherit(): InlineCache {
+    this.grow();
+    this.inherited = new InlineCache(this.key, this.isSystem);
+    return this.inherited;
+  }
+
+  private grow(): void {
+    if (this.hasGrown) return;
+    this.hasGrown = true;
+    grown[oldest]?.empty();
+    grown[oldest] = this;
+    oldest = (oldest + 1) % MAX_GROWN_CACHES;
+  }
+
+  private empty(): void {
+    this.shape = this.otherShape = this.lacking = this.otherLacking = this.extended = NO_SHAPE;
+    this.inherited = null;
+    this.hasGrown = false;
+  }
+
   private miss(table: Table): number {
+    if (this.shape !== NO_SHAPE || this.lacking !== NO_SHAPE) this.grow();
     const { shape } = table;
     const slot = table.slotOf(this.key);
     if (slot < 0) {

@@ -2,7 +2,7 @@
 
 import { VmError } from '../../values/faults.js';
 import { LuaFunction } from '../../values/function.js';
-import { InlineCache } from '../../values/inline-cache.js';
+import type { InlineCache } from '../../values/inline-cache.js';
 import { meter } from '../../values/meter.js';
 import { isString, LongString } from '../../values/strings.js';
 import { Table } from '../../values/table.js';
@@ -33,8 +33,7 @@ export function getField(object: Value, start: InlineCache, depth: number, owed:
       metatable === null || metatable.shape.indexSlot < 0 ? undefined : metatable.slots[metatable.shape.indexSlot];
     if (!(handler instanceof Table)) break;
     current = handler;
-    cache.inherited ??= new InlineCache(cache.key, cache.isSystem);
-    cache = cache.inherited;
+    cache = cache.inherited ?? cache.inherit();
   }
   return getIndex(current, cache.key, depth, owed);
 }
