@@ -2,7 +2,7 @@ import type { Fiber, Heap, HeapHost, Stop, SyscallHandler } from '../../kernel/e
 import type { Result } from '../../kernel/values.js';
 import type { Random } from '../shared/random.js';
 import type { Thread } from './api.js';
-import { STIRRING, TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
+import { FLOAT_MIX, TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { locateError } from './errors.js';
 import { WasmFiber } from './fiber.js';
 import { Finalizers } from './finalizers.js';
@@ -180,7 +180,7 @@ export class WasmHeap implements Heap {
       throw thrown;
     }
     if (this.image === m.template.image) this.ledger.open(m.template.allocated);
-    m.words.set(this.host.isVersion1 ? STIRRING.none : STIRRING.thorough, Low.STIRRING >> 2);
+    m.words.set(this.host.isVersion1 ? FLOAT_MIX.none : FLOAT_MIX.thorough, Low.FLOAT_MIX >> 2);
     this.image = undefined;
     this.machine = m;
     return m;

@@ -15,8 +15,8 @@ export enum Low {
   SOURCE_AT = 32,
   SOURCE_END = 36,
   SOURCE_USED = 40,
-  /** Three 64-bit words with which a float is stirred before it is hashed: a factor, a mask and bits to set. */
-  STIRRING = 48,
+  /** Three 64-bit words with which a float is mixed before it is hashed: a factor, a mask and bits to set. */
+  FLOAT_MIX = 48,
   /** A `lua_Debug`. */
   DEBUG = 128,
   /** Every protected call's `lua_longjmp`, of which only the status is used. */

@@ -90,15 +90,15 @@ const BEFORE_TAIL_CALL = [
   ...[Op.END, Op.END, Op.END],
 ];
 
-/** Lua hashes only a float's first 31 bits, so times with a fraction collide by the thousand. This stirs in the rest. */
+/** Lua hashes only a float's first 31 bits, so times with a fraction collide by the thousand. This mixes in the rest. */
 const BEFORE_FLOAT_HASH = [
   Op.I64_REINTERPRET_F64,
-  ...[Op.I64_MUL, Op.I64_AND, Op.I64_OR].flatMap((op, at) => [...constant(Low.STIRRING), Op.I64_LOAD, 3, 8 * at, op]),
+  ...[Op.I64_MUL, Op.I64_AND, Op.I64_OR].flatMap((op, at) => [...constant(Low.FLOAT_MIX), Op.I64_LOAD, 3, 8 * at, op]),
   Op.F64_REINTERPRET_I64,
 ];
 
-/** What `Low.STIRRING` holds. The order of `pairs` follows from it, and traces of version 1 have Lua's own. */
-export const STIRRING = {
+/** What `Low.FLOAT_MIX` holds. The order of `pairs` follows from it, and traces of version 1 have Lua's own. */
+export const FLOAT_MIX = {
   thorough: Int32Array.of(0x7f4a7c15, 0x9e3779b9, -1, 0xfffff, 0, 0x3fe00000),
   none: Int32Array.of(1, 0, -1, -1, 0, 0),
 };
