@@ -1,5 +1,6 @@
 /** A collection covers the whole heap, so it is the job's work, unless the program asks for it. */
 import { expect, test } from 'vitest';
+import { record } from '../check/support.js';
 import { testKernel } from '../support/kernel.js';
 
 const SOURCE = `catalog = {} for i = 1, 30000 do catalog[i] = { id = i, name = "item" .. i } end
@@ -9,8 +10,11 @@ const SOURCE = `catalog = {} for i = 1, 30000 do catalog[i] = { id = i, name = "
   function small() local text = ("x"):rep(20000) return #text end
   function ask(option) while true do collectgarbage(option) local _ = {} end end`;
 
-test('no small call fails for a collection that falls inside it, which the job pays for', async () => {
-  const instance = await testKernel().load({ source: SOURCE });
+test.each([
+  ['plain', testKernel],
+  ['recording', record],
+])('in a %s kernel, no small call fails for a collection inside it, which the job pays for', async (_, create) => {
+  const instance = await create().load({ source: SOURCE });
   const small = instance.within({ instructions: 3000 });
   instance.callSync('arm');
   let dearest = 0;

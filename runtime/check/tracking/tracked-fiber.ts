@@ -29,6 +29,7 @@ const INCIDENTAL = new Set(['file_flush', 'file_is_open', 'file_is_terminal', 'm
 /** A fiber that reports its marks, and that passes none once it has reached the tracker's goal. */
 export class TrackedFiber implements Fiber {
   used = 0;
+  usedByCollector = 0;
   readonly #inner: Fiber;
   /** The mark that it came to too early. */
   #held: DeferredSyscall | Stop | undefined;
@@ -50,7 +51,7 @@ export class TrackedFiber implements Fiber {
   run(slice: Slice, reply?: Reply): Stop {
     const { tracker } = this;
     const held = this.#held;
-    this.used = 0;
+    this.used = this.usedByCollector = 0;
     this.#reply = reply;
     tracker.ranLua = true;
     if (held && tracker.isAtGoal) return this.#hold(held);
@@ -117,6 +118,7 @@ export class TrackedFiber implements Fiber {
     const stop = this.#inner.run({ instructions, lines, exact, monitor }, reply);
     const { used } = this.#inner;
     this.used += used;
+    this.usedByCollector += this.#inner.usedByCollector ?? 0;
     tracker.progress.spend(used - (instructions - this.#left));
     if (this.#held) return this.#hold(this.#held);
     if (this.#reply) return undefined;
