@@ -24,6 +24,7 @@ import { SIZE } from './values/sizes.js';
 import {
   adoptBytes,
   bytesOf,
+  detached,
   isString,
   type LuaString,
   lengthOf,
@@ -125,7 +126,7 @@ export class Copier {
 
 /** The UTF-8 bytes of a text of the kernel's. */
 export const fromUnicode = (text: string): LuaString =>
-  text.length <= MAX_SHORT_STRING && isAscii(text) ? newString(text) : fromBytes(encode(text));
+  text.length <= MAX_SHORT_STRING && isAscii(text) ? newString(detached(text)) : fromBytes(encode(text));
 
 /** A long string must keep no larger buffer alive. */
 function fromBytes(bytes: Uint8Array): LuaString {

@@ -2,6 +2,7 @@ import { LibraryError } from '../../shared/library-error.js';
 import { meter, spend } from '../values/meter.js';
 import { CHUNK, costOfBytes, SIZE } from '../values/sizes.js';
 import {
+  flattened,
   LongString,
   type LuaString,
   latin1,
@@ -17,6 +18,8 @@ const FIRST_BLOCK = 1024;
 const LARGEST_BLOCK = 16 << 10;
 /** A longer part is not copied until the end. */
 const MAX_COPIED = FIRST_BLOCK;
+/** How often short text is flattened. The built-in may be paused for good, with the tree of parts in its hands. */
+const JOINS_PER_FLATTENING = 8;
 const NO_BLOCK = new Uint8Array(0);
 
 /** A string that a built-in gathers piece by piece. Adding takes a bounded time, and what it holds is booked. */
@@ -24,6 +27,7 @@ export class StringBuilder {
   length = 0;
   /** All of it, for as long as it is short. */
   private text = '';
+  private joins = 0;
   private readonly pieces: Uint8Array[] = [];
   /** Short parts are copied here. Those from `start` up to `used` are not yet among the pieces. */
   private block = NO_BLOCK;
@@ -37,6 +41,7 @@ export class StringBuilder {
     this.length += string.length;
     if (this.length <= MAX_SHORT_STRING) {
       this.text += string;
+      if (++this.joins % JOINS_PER_FLATTENING === 0) flattened(this.text);
       return;
     }
     this.makeRoom(string.length);

@@ -3,7 +3,7 @@
  * one keeps its bytes: they pass to the kernel without a copy, and can be worked on in pieces.
  */
 import { book } from './meter.js';
-import { SIZE } from './sizes.js';
+import { CHUNK, SIZE } from './sizes.js';
 
 export const MAX_SHORT_STRING = 256;
 export const MAX_STRING = 2 ** 30;
@@ -41,8 +41,27 @@ export function sizeOfString(length: number): number {
   return (length <= MAX_SHORT_STRING ? 44 : 40 + SIZE.typedArray) + length;
 }
 
+/** Written to so that V8 cannot leave out the read in `flattened`. */
+const firstByte = new Uint8Array(1);
+
+/** V8 keeps a joined string as a tree of its parts, at 32 bytes for each join, until a character is read. */
+export function flattened(text: string): string {
+  if (text.length >= MIN_INDIRECT_STRING) firstByte[0] = text.charCodeAt(0);
+  return text;
+}
+
+/** The same text, which keeps no larger string alive that it was cut from. */
+export const detached = (text: string): string =>
+  text.length < MIN_INDIRECT_STRING ? text : [text[0], text.slice(1)].join('');
+
 /** A new string from text with a character for each byte. */
-export function newString(text: string): LuaString {
+export const newString = (text: string): LuaString => newLazyString(flattened(text));
+
+/**
+ * As `newString`, but V8 may keep the text as a part of one Lua string, or as a join of a few. Those are booked until the
+ * next collection, which gives the text a copy of its own.
+ */
+export function newLazyString(text: string): LuaString {
   book(sizeOfString(text.length));
   return text.length <= MAX_SHORT_STRING ? text : new LongString(fromLatin1(text));
 }
@@ -55,7 +74,7 @@ export function adoptBytes(bytes: Uint8Array): LuaString {
 
 /** A part of a string, copied in one step. */
 export function substring(string: LuaString, from: number, to: number): LuaString {
-  if (typeof string === 'string') return newString(string.slice(from, to));
+  if (typeof string === 'string') return newLazyString(string.slice(from, to));
   if (to - from > MAX_SHORT_STRING) return adoptBytes(string.bytes.slice(from, to));
   return newString(latin1(string.bytes, from, to));
 }
@@ -118,5 +137,22 @@ export function compareBytes(left: Uint8Array, right: Uint8Array, from: number, 
   return 0;
 }
 
-export const haveSameBytes = ({ bytes: left }: LongString, { bytes: right }: LongString): boolean =>
-  left === right || (left.length === right.length && compareBytes(left, right, 0, left.length) === 0);
+export function haveSameBytes({ bytes: left }: LongString, { bytes: right }: LongString): boolean {
+  if (left === right) return true;
+  if (left.length !== right.length) return false;
+  let same = 0;
+  // A key is compared in one step, so a huge one is read in the fastest way that there is.
+  for (; same + CHUNK <= left.length; same += CHUNK) {
+    const words = CHUNK >> 2;
+    if (!haveSameWords(new Int32Array(left.buffer, same, words), new Int32Array(right.buffer, same, words)))
+      return false;
+  }
+  return compareBytes(left, right, same, left.length) === 0;
+}
+
+/** The length is even. */
+function haveSameWords(left: Int32Array, right: Int32Array): boolean {
+  for (let at = 0; at < left.length; at += 2)
+    if (left[at] !== right[at] || left[at + 1] !== right[at + 1]) return false;
+  return true;
+}

@@ -7,6 +7,7 @@ import {
   type LuaString,
   lengthOf,
   MAX_SHORT_STRING,
+  newLazyString,
   newString,
   writeLatin1,
 } from '../../values/strings.js';
@@ -19,6 +20,9 @@ import { EVENT, eitherHandler, operandError } from './metatables.js';
 
 /** Up to this length, strings are joined within the instruction. */
 const QUICK_JOIN = 16 << 10;
+
+/** A join with no more strings and numbers in it than this is left as a tree, which its booking roughly covers. */
+const MAX_LAZY_PARTS = 4;
 
 const isPlain = (value: Value): boolean => isString(value) || isNumber(value);
 const partOf = (value: Value): LuaString => (isNumber(value) ? numberToText(value) : (value as LuaString));
@@ -45,13 +49,18 @@ export function* join(frame: BuiltinFrame, parts: readonly LuaString[]): Resumab
 
 export function concatenate(operands: Values, depth: number, owed: number): Outcome {
   let text = '';
+  let parts = operands.length;
   for (let at = 0; at < operands.length; at++) {
     const operand = operands[at];
     if (typeof operand === 'string') text += operand;
-    else if (isNumber(operand)) text += numberToText(operand);
-    else return concatenateOthers(operands, depth, owed);
+    else if (isNumber(operand)) {
+      // A number's text is one more string, and that of a float may be a tree itself.
+      parts += Number.isSafeInteger(operand) ? 1 : MAX_LAZY_PARTS;
+      text += numberToText(operand);
+    } else return concatenateOthers(operands, depth, owed);
   }
-  return text.length <= QUICK_JOIN ? newString(text) : concatenateOthers(operands, depth, owed);
+  if (text.length > QUICK_JOIN) return concatenateOthers(operands, depth, owed);
+  return parts <= MAX_LAZY_PARTS ? newLazyString(text) : newString(text);
 }
 
 function concatenateOthers(operands: Values, depth: number, owed: number): Outcome {
