@@ -20,6 +20,7 @@ import { setMetatable } from '../machine/gc/finalizers.js';
 import { MAX_NUMERAL, toNumber } from '../machine/operators/coercion.js';
 import { orderOf } from '../machine/operators/comparison.js';
 import { join } from '../machine/operators/concatenation.js';
+import { setInFullTable } from '../machine/operators/growth.js';
 import { NEXT, NEXT_ITEM } from '../machine/operators/loops.js';
 import { EVENT, metafield, metamethod, metatableOf, typeName } from '../machine/operators/metatables.js';
 import { Raised } from '../values/faults.js';
@@ -159,7 +160,11 @@ export const BASE_FUNCTIONS: Record<string, Body | Value> = {
   },
 
   rawset(args) {
-    checkTable(args, 1).set(checkAny(args, 2), checkAny(args, 3));
+    const table = checkTable(args, 1);
+    const key = checkAny(args, 2);
+    const value = checkAny(args, 3);
+    if (table.isHugeAndFull) return setInFullTable;
+    table.set(key, value);
     return args[0];
   },
 

@@ -1,9 +1,10 @@
 import { type Body, sharedFunction } from '../machine/builtin.js';
 import { book } from '../values/meter.js';
 import { Shape } from '../values/shape.js';
+import { reallocate } from '../values/spares.js';
 import { internalized } from '../values/strings.js';
 import { Table } from '../values/table.js';
-import { EMPTY_PART, reallocate, type Value, type Values } from '../values/value.js';
+import { EMPTY_PART, type Value, type Values } from '../values/value.js';
 
 /** The members of one of Lua's libraries. All heaps share them, and each has a table of its own that holds them. */
 export class Library {

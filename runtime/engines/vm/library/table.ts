@@ -130,7 +130,7 @@ export const tableLibrary = new Library('table', {
     const table = plainTable(args[0]);
     const size = table?.length() ?? 0;
     const position = args.length === 2 ? size + 1 : args.length === 3 ? args[1] : undefined;
-    if (!table || !isNearEnd(position, size)) return insert;
+    if (!table || !isNearEnd(position, size) || table.isHugeAndFull) return insert;
     for (let key = size; key >= position; key--) table.setItem(key + 1, table.item(key));
     table.setItem(position, args[args.length - 1]);
     meter.fuel -= (size + 1 - position) >> 1;

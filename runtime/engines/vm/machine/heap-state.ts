@@ -5,6 +5,7 @@ import { Ledger } from '../values/ledger.js';
 import { book } from '../values/meter.js';
 import { ShapeTree } from '../values/shape.js';
 import { SIZE } from '../values/sizes.js';
+import { SplitMap } from '../values/split-map.js';
 import type { LuaString } from '../values/strings.js';
 import type { Table } from '../values/table.js';
 import { Userdata } from '../values/userdata.js';
@@ -53,14 +54,14 @@ export class HeapState {
   /** The instructions of the current slice that went into collections which its fiber did not ask for. */
   usedByCollector = 0;
   /** The tables whose metatable had a `__gc`, oldest first. */
-  finalizable: Set<Table> | undefined = undefined;
+  finalizable: SplitMap<Table, true> | undefined = undefined;
   /** Those that a collection has found dead. The last is finalized first. */
   dying: Table[] = [];
   areFinalizersDue = false;
 
   /** By id. A collection drops the dead ones of both maps. */
   readonly userdata = new Map<number, Userdata>();
-  addresses: Map<Value, number> | undefined = undefined;
+  addresses: SplitMap<Value, number> | undefined = undefined;
   private lastAddress = 0;
 
   readonly code: CodeBudget;
@@ -92,12 +93,12 @@ export class HeapState {
 
   /** What `tostring` shows of an object. Addresses count up as they are asked for, so they are the same in each run. */
   addressOf(object: Value): string {
-    this.addresses ??= new Map();
+    this.addresses ??= new SplitMap();
     let address = this.addresses.get(object);
     if (address === undefined) {
       book(2 * SIZE.mapEntry);
       address = ++this.lastAddress;
-      this.addresses.set(object, address);
+      this.addresses.add(object, address);
     }
     return `0x${(address * 16).toString(16).padStart(8, '0')}`;
   }
@@ -108,7 +109,7 @@ export class HeapState {
     // Shared code remembers shapes, which must not keep the rest of their tree alive.
     const shapes = [this.shapes.root];
     for (let shape = shapes.pop(); shape; shape = shapes.pop()) {
-      for (const child of shape.children()) shapes.push(child);
+      shape.addChildrenTo(shapes);
       shape.detach();
     }
   }

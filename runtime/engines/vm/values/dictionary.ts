@@ -1,13 +1,15 @@
 import { type HashedKey, hashOf, isHashed, isSameKey } from './keys.js';
 import { book, meter } from './meter.js';
 import { costOfBytes, SIZE } from './sizes.js';
+import { reallocate } from './spares.js';
+import { SplitMap } from './split-map.js';
 import { LongString } from './strings.js';
-import { reallocate, type Value, type Values } from './value.js';
+import type { Value } from './value.js';
 
 /** Up to this many keys are searched one by one. */
 export const MAX_UNINDEXED = 8;
-/** From so many keys on, growing hashes none again. Each later key brings some of the old ones over instead. */
-const GRADUAL = { from: 1 << 16, keys: 4 };
+/** From so many keys on, growing or compacting hashes none again. Each later key brings some of the old ones over instead. */
+export const GRADUAL = { from: 1 << 16, keys: 4 };
 
 /**
  * The keys of one table that has outgrown shapes, in the order of insertion. A key's position is that of its value in
@@ -18,18 +20,33 @@ export class Dictionary {
   keys: Value[];
   count = 0;
   /** The positions of short strings, booleans and objects. */
-  private index: Map<Value, number> | null = null;
+  private index: SplitMap<Value, number> | null = null;
   /** For the other keys: the head of each bucket's chain, then each position's successor. Both are positions plus 1. */
   private chains: Int32Array | null = null;
   /** The chains from before it grew, while the positions below `unmoved` are only in those. */
   private oldChains: Int32Array | null = null;
+  /** Likewise after the table was compacted: it finds the positions below `unmoved`, or gives -1. */
+  private findFormer: ((key: Value) => number) | null = null;
   private unmoved = 0;
 
-  /** @param capacity A power of two. */
-  constructor(keys: Values, capacity: number) {
-    this.keys = reallocate(keys, 0, capacity);
+  /**
+   * @param keys Its length is a power of two, and the first `count` are in use.
+   * @param findFormer With this, the keys are hashed gradually. There must be room for a quarter as many more.
+   */
+  constructor(keys: Value[], count: number, findFormer: ((key: Value) => number) | null) {
+    this.keys = keys;
     book(this.bytes);
-    for (const key of keys) this.add(key);
+    if (findFormer === null) for (let at = 0; at < count; at++) this.add(keys[at]);
+    else {
+      this.findFormer = findFormer;
+      this.count = this.unmoved = count;
+      meter.fuel -= 2 * count;
+    }
+  }
+
+  /** Whether it still leans on the dictionary that it replaced, which keeps dead keys alive and is counted nowhere. */
+  get holdsFormer(): boolean {
+    return this.findFormer !== null;
   }
 
   get bytes(): number {
@@ -43,7 +60,7 @@ export class Dictionary {
   find(key: Value): number {
     if (typeof key !== 'string' && isHashed(key)) return this.findHashed(key);
     const { keys, index } = this;
-    if (keys.length > MAX_UNINDEXED) return index?.get(key) ?? -1;
+    if (keys.length > MAX_UNINDEXED) return index?.get(key) ?? this.findUnmoved(key);
     for (let at = 0; at < this.count; at++) if (keys[at] === key) return at;
     return -1;
   }
@@ -53,10 +70,11 @@ export class Dictionary {
     if (key instanceof LongString) meter.fuel -= 2 * costOfBytes(key.bytes.length);
     if (chains === null) {
       if (keys.length <= MAX_UNINDEXED) for (let at = 0; at < this.count; at++) if (isSameKey(keys[at], key)) return at;
-      return -1;
+      return this.findUnmoved(key);
     }
     const at = this.search(chains, keys.length, key);
-    return at >= 0 || this.oldChains === null ? at : this.search(this.oldChains, keys.length >> 1, key);
+    if (at >= 0 || this.unmoved === 0) return at;
+    return this.oldChains === null ? this.findUnmoved(key) : this.search(this.oldChains, keys.length >> 1, key);
   }
 
   /** Returns the position of a key that is new. There must be room. */
@@ -92,6 +110,15 @@ export class Dictionary {
     meter.fuel -= count;
   }
 
+  /** Hashes a few of the keys that growing or compacting has left for later. */
+  moveSome(): void {
+    for (let moved = 0; moved < GRADUAL.keys && this.unmoved > 0; moved++) {
+      const key = this.keys[--this.unmoved];
+      if (this.findFormer === null ? isHashed(key) : key !== undefined) this.enter(key, this.unmoved);
+    }
+    if (this.unmoved === 0) this.oldChains = this.findFormer = null;
+  }
+
   private search(chains: Int32Array, capacity: number, key: HashedKey): number {
     const { keys } = this;
     let at = (chains[hashOf(key) & (capacity - 1)] as number) - 1;
@@ -99,20 +126,17 @@ export class Dictionary {
     return at;
   }
 
-  private moveSome(): void {
-    for (let moved = 0; moved < GRADUAL.keys; moved++) {
-      const key = this.keys[--this.unmoved];
-      if (isHashed(key)) this.enter(key, this.unmoved);
-    }
-    if (this.unmoved === 0) this.oldChains = null;
+  private findUnmoved(key: Value): number {
+    const at = this.findFormer === null ? -1 : this.findFormer(key);
+    return at >= 0 && this.keys[at] !== undefined ? at : -1;
   }
 
   private enter(key: Value, position: number): void {
     const capacity = this.keys.length;
     if (typeof key === 'string' || !isHashed(key)) {
       if (this.index === null) book(SIZE.map + capacity * SIZE.mapEntry);
-      this.index ??= new Map();
-      this.index.set(key, position);
+      this.index ??= new SplitMap();
+      this.index.add(key, position);
       return;
     }
     if (this.chains === null) book(SIZE.typedArray + 8 * capacity);

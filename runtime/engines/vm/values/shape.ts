@@ -103,8 +103,9 @@ export class Shape {
     return this.keys[position] as string;
   }
 
-  children(): Shape[] {
-    return [...(this.child ? [this.child] : []), ...(this.siblings?.values() ?? [])];
+  addChildrenTo(shapes: Shape[]): void {
+    if (this.child !== null) shapes.push(this.child);
+    if (this.siblings !== null) for (const sibling of this.siblings.values()) shapes.push(sibling);
   }
 
   /** Takes the shape out of its tree, and empties it: code that outlives its tables may still remember it. */

@@ -1,10 +1,11 @@
-import { Dictionary, MAX_UNINDEXED } from './dictionary.js';
+import { Dictionary, GRADUAL, MAX_UNINDEXED } from './dictionary.js';
 import { VmError } from './faults.js';
 import { book, meter } from './meter.js';
 import { integerOf, isNumber } from './numbers.js';
 import { MAX_SHAPE_KEYS, NO_SHAPE, type Shape } from './shape.js';
 import { SHARED, SIZE, sizeOfSlots } from './sizes.js';
-import { allocate, EMPTY_PART, reallocate, type Value, type Values } from './value.js';
+import { HUGE, reallocate, requireRoom } from './spares.js';
+import { allocate, EMPTY_PART, type Value, type Values } from './value.js';
 
 /** Longer JavaScript arrays turn into hash tables, and a `Map` holds no more. */
 const MAX_LIST = 2 ** 25;
@@ -39,6 +40,13 @@ export class Table {
   /** How many slots are in use, cleared ones included. */
   get slotCount(): number {
     return this.dictionary === null ? this.shape.count : this.dictionary.count;
+  }
+
+  /** Whether a new key may make a huge part grow. Whoever can wait then assigns with `setInFullTable`. */
+  get isHugeAndFull(): boolean {
+    const { listLength, dictionary } = this;
+    if (listLength >= HUGE && listLength === this.list.length) return true;
+    return dictionary !== null && dictionary.count >= HUGE && dictionary.count === this.slots.length;
   }
 
   get(key: Value): Value {
@@ -232,23 +240,37 @@ export class Table {
     const kept = dictionary === null ? slotCount : countPresent(slots, slotCount);
     if (dictionary !== null && kept >= 0.75 * slotCount) {
       if (slotCount >= MAX_DICTIONARY) throw new VmError('table overflow');
+      requireRoom(dictionary.bytes + sizeOfSlots(slotCount), 2 * slotCount, 2);
       dictionary.grow();
       this.slots = enlarged(slots, slotCount, 2 * slotCount);
-      return;
-    }
+    } else this.rebuild(kept, EMPTY_PART, 0);
+  }
+
+  /** Makes a new dictionary of the entries and of the first `length` items of a list, `kept` in all. */
+  private rebuild(kept: number, list: Values, length: number): void {
+    const { dictionary, slots, slotCount } = this;
     const capacity = Math.max(MAX_UNINDEXED, 1 << (32 - Math.clz32(kept + (kept >> 2))));
+    requireRoom(0, capacity, 2);
     const oldKeys = this.slotKeys();
-    const keys: Value[] = [];
+    const hasMetamethods = this.shape.events !== 0;
+    // For each old slot and then each item: its new position plus 1.
+    const moved = kept >= GRADUAL.from ? new Int32Array(slotCount + length) : null;
+    const keys = reallocate(EMPTY_PART, 0, capacity);
+    let count = 0;
     this.slots = enlarged(EMPTY_PART, 0, capacity);
     this.shape = NO_SHAPE.detachedCopy();
     book(SIZE.shape);
-    for (let at = 0; at < slotCount; at++) {
-      if (dictionary !== null && slots[at] === undefined) continue;
-      const key = oldKeys[at];
-      if (typeof key === 'string') this.shape.noteMetamethod(key, keys.length);
-      this.slots[keys.push(key) - 1] = slots[at];
+    for (let at = 0; at < slotCount + length; at++) {
+      const isSlot = at < slotCount;
+      const value = isSlot ? slots[at] : list[at - slotCount];
+      if (value === undefined && (dictionary !== null || !isSlot)) continue;
+      const key = isSlot ? oldKeys[at] : at - slotCount + 1;
+      if (hasMetamethods && typeof key === 'string') this.shape.noteMetamethod(key, count);
+      keys[count] = key;
+      this.slots[count++] = value;
+      if (moved !== null) moved[at] = count;
     }
-    this.dictionary = new Dictionary(keys, capacity);
+    this.dictionary = new Dictionary(keys, count, moved && formerFinder(dictionary, oldKeys, moved, length));
   }
 
   /** Not if the dictionary has the key, since a traversal may be under way; nor if the list is given up for it. */
@@ -256,11 +278,18 @@ export class Table {
     const { list, listLength } = this;
     if (this.item(listLength + 1) !== undefined || listLength >= MAX_LIST) return false;
     if (listLength < list.length || listLength < WORTH_MOVING) return true;
-    if (countPresent(list, listLength) >= listLength / 4) return true;
+    const present = countPresent(list, listLength, listLength / 4);
+    if (present >= listLength / 4) {
+      requireRoom(listLength * SIZE.slot, Math.min(2 * listLength, MAX_LIST), 1);
+      return true;
+    }
     // Mostly cleared, as a queue's is.
+    const total = present + this.slotCount;
+    const isMany = total >= GRADUAL.from && (present >= GRADUAL.from || total > this.slots.length);
+    if (isMany) this.rebuild(total, list, listLength);
     this.list = EMPTY_PART;
     this.listLength = 0;
-    for (let at = 0; at < listLength; at++) if (list[at] !== undefined) this.addEntry(at + 1, list[at]);
+    for (let at = 0; !isMany && at < listLength; at++) if (list[at] !== undefined) this.addEntry(at + 1, list[at]);
     return false;
   }
 
@@ -270,6 +299,7 @@ export class Table {
     this.take(this.listLength + 1);
     this.push(value);
     for (let moved = 0; dictionary !== null && moved < MAX_MOVED && this.listLength < MAX_LIST; moved++) {
+      if (this.listLength >= HUGE && this.listLength === this.list.length) return;
       const next = this.take(this.listLength + 1);
       if (next === undefined) return;
       this.push(next);
@@ -306,7 +336,11 @@ export class Table {
       last = key;
     }
     if (countPresent(slots, slots.length) < slots.length) return false;
-    if (last > this.list.length) this.list = enlarged(this.list, this.listLength, Math.min(2 * last, MAX_LIST));
+    if (last > this.list.length) {
+      const capacity = Math.min(2 * last, MAX_LIST);
+      requireRoom(SIZE.table + sizeOfSlots(capacity) - this.bytes, capacity, 1);
+      this.list = enlarged(this.list, this.listLength, capacity);
+    }
     for (let at = 0; at < keys.length; at++) this.list[(keys[at] as number) - 1] = slots[at];
     this.listLength = last;
     this.shape = meter.shapes.root;
@@ -329,9 +363,19 @@ function enlarged(values: Values, count: number, capacity: number): Value[] {
   return reallocate(values, count, capacity);
 }
 
-function countPresent(values: Values, count: number): number {
+/** Finds a key's new position by way of its old one. The last `items` numbers of `moved` are those of the list. */
+function formerFinder(dictionary: Dictionary | null, keys: Values, moved: Int32Array, items: number) {
+  return (key: Value): number => {
+    const isItem = typeof key === 'number' && (key | 0) === key && key > 0 && key <= items;
+    const at = isItem ? moved.length - items + key - 1 : (dictionary?.find(key) ?? keys.indexOf(key));
+    return at < 0 ? -1 : (moved[at] as number) - 1;
+  };
+}
+
+/** It stops counting at `enough`. */
+function countPresent(values: Values, count: number, enough = count): number {
   let present = 0;
-  for (let at = 0; at < count; at++) if (values[at] !== undefined) present++;
+  for (let at = 0; at < count && present < enough; at++) if (values[at] !== undefined) present++;
   meter.fuel -= count >> 3;
   return present;
 }

@@ -36,13 +36,6 @@ export function allocate(capacity: number): Value[] {
   return values;
 }
 
-/** A copy of the first `count` values, with room for `capacity`. */
-export function reallocate(values: Values, count: number, capacity: number): Value[] {
-  const copy = allocate(capacity);
-  for (let at = 0; at < count; at++) copy[at] = values[at];
-  return copy;
-}
-
 /** Stands for any part of a table that is empty. */
 export const EMPTY_PART: Value[] = allocate(1);
 EMPTY_PART.pop();

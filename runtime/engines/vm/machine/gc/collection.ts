@@ -76,7 +76,7 @@ export class Collection {
     const { finalizable } = state;
     if (!finalizable) return;
     const dead: Table[] = [];
-    for (const table of finalizable) {
+    for (const table of finalizable.keys()) {
       if (!marker.hasReached(table)) dead.push(table);
       if (spend(1)) yield;
     }
@@ -103,9 +103,11 @@ export class Collection {
 
   private *pruneShapes(): Pausing {
     const { epoch } = this.state;
-    const shapes: Shape[] = this.state.shapes.root.children();
+    const { root } = this.state.shapes;
+    const shapes: Shape[] = [root];
     for (let shape = shapes.pop(); shape; shape = shapes.pop()) {
-      for (const child of shape.children()) shapes.push(child);
+      shape.addChildrenTo(shapes);
+      if (shape === root) continue;
       if (shape.mark !== epoch) shape.detach();
       if (spend(2)) yield;
     }

@@ -4,6 +4,7 @@ import { Raised } from '../../values/faults.js';
 import { LuaFunction } from '../../values/function.js';
 import { book, spend } from '../../values/meter.js';
 import { SIZE } from '../../values/sizes.js';
+import { SplitMap } from '../../values/split-map.js';
 import { isString, newString, textOf } from '../../values/strings.js';
 import type { Table } from '../../values/table.js';
 import { NONE, type Outcome, UNWIND, type Values } from '../../values/value.js';
@@ -21,8 +22,8 @@ const MAX_MESSAGE = 4096;
 export function setMetatable(table: Table, metatable: Table | null): void {
   table.metatable = metatable;
   if (metafield(metatable, EVENT.gc) === undefined || cpu.state.host.isVersion1) return;
-  cpu.state.finalizable ??= new Set();
-  cpu.state.finalizable.add(table);
+  cpu.state.finalizable ??= new SplitMap();
+  if (!cpu.state.finalizable.get(table)) cpu.state.finalizable.add(table, true);
   book(SIZE.mapEntry);
 }
 
@@ -58,7 +59,7 @@ export function startFinalizers(thread: LuaThread): void {
 /** Finalizes every table that has a `__gc`, dead or not, as Lua does when a program ends. */
 export const finalizeAll: Continuation = (frame) => {
   const { state } = cpu;
-  state.dying = [...(state.finalizable ?? []), ...state.dying];
+  state.dying = [...(state.finalizable?.keys() ?? []), ...state.dying];
   state.finalizable = undefined;
   return state.dying.length === 0 ? NONE : frame.proceed(callWith(finalize, frame.depth, [true]), passOn);
 };

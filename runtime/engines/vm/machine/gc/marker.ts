@@ -2,6 +2,7 @@ import { Cell, LuaFunction, sizeOfFunction } from '../../values/function.js';
 import { meter, spend } from '../../values/meter.js';
 import type { Shape } from '../../values/shape.js';
 import { SHARED, SIZE } from '../../values/sizes.js';
+import { SplitMap } from '../../values/split-map.js';
 import { isString, LongString, MIN_INDIRECT_STRING, sizeOfString, textOf } from '../../values/strings.js';
 import { Table } from '../../values/table.js';
 import { Userdata } from '../../values/userdata.js';
@@ -38,7 +39,8 @@ export class Marker {
 
   private readonly pending: Collectable[] = [];
   /** For each weak key that has not been reached, the values that live if it does. */
-  private readonly awaited = new Map<Value, Value[]>();
+  private readonly awaited = new SplitMap<Value, Value[]>();
+  private isAwaiting = false;
   /** Long strings and chunks have no mark, since heaps share them. */
   private readonly counted = new Set<object>();
   private texts: Record<string, true> = Object.create(null);
@@ -86,7 +88,7 @@ export class Marker {
         if (!this.traceRecord(object)) yield* this.traceTable(object);
       } else if (object instanceof LuaFunction) this.traceFunction(object);
       else if (object instanceof LuaThread) yield* this.traceThread(object);
-      const dependants = awaited.size > 0 ? awaited.get(object) : undefined;
+      const dependants = this.isAwaiting ? awaited.get(object) : undefined;
       if (dependants) yield* this.visitAll(dependants);
       if (spend(2)) yield;
     }
@@ -150,6 +152,10 @@ export class Marker {
     const hasWeakValues = letters.includes('v');
     const { list, listLength, slots, slotCount, dictionary } = table;
     let mayLoseKeys = false;
+    while (dictionary?.holdsFormer) {
+      dictionary.moveSome();
+      if (spend(8)) yield;
+    }
     if (hasWeakValues) this.withWeakValues.push(table);
     else yield* this.visitAll(list, listLength);
     for (let at = 0; hasWeakValues && at < listLength; at++) {
@@ -176,7 +182,8 @@ export class Marker {
   private await(key: Value, value: Value): void {
     const dependants = this.awaited.get(key);
     if (dependants) dependants.push(value);
-    else this.awaited.set(key, [value]);
+    else this.awaited.add(key, [value]);
+    this.isAwaiting = true;
     meter.fuel -= 4;
   }
 

@@ -7,9 +7,10 @@ import { meter } from '../../values/meter.js';
 import { isString, LongString } from '../../values/strings.js';
 import { Table } from '../../values/table.js';
 import type { Outcome, Value } from '../../values/value.js';
-import { inBuiltin } from '../builtin.js';
+import { hiddenFunction, inBuiltin } from '../builtin.js';
 import { callHandler } from '../calls.js';
 import { cpu, fail } from '../cpu.js';
+import { setInFullTable } from './growth.js';
 import { EVENT, metafield, metatableOf, operandError } from './metatables.js';
 
 const MAX_CHAIN = 2000;
@@ -44,9 +45,10 @@ export function getIndex(object: Value, key: Value, depth: number, owed: number)
     : get(object, key, depth, owed);
 }
 
-function get(object: Value, key: Value, depth: number, owed: number): Outcome {
+/** @param steps How far along a chain the object is. */
+function get(object: Value, key: Value, depth: number, owed: number, steps = 0): Outcome {
   let current = object;
-  for (let step = 0; step < MAX_CHAIN; step++) {
+  for (let step = steps; step < MAX_CHAIN; step++) {
     const value = current instanceof Table ? current.get(key) : undefined;
     if (value !== undefined) return value;
     const handler = metafield(metatableOf(current), EVENT.index);
@@ -54,6 +56,7 @@ function get(object: Value, key: Value, depth: number, owed: number): Outcome {
     if (handler instanceof LuaFunction) return callHandler(handler, [current, key], depth, owed);
     current = handler;
     meter.fuel--;
+    if (key instanceof LongString) return callHandler(getByLongKey, [current, key, step + 1], depth, owed);
   }
   return fail(new VmError("'__index' chain too long; possible loop"));
 }
@@ -80,11 +83,13 @@ export function setIndex(object: Value, key: Value, value: Value, depth: number,
   return set(object, key, value, depth, owed);
 }
 
-function set(object: Value, key: Value, value: Value, depth: number, owed: number): Outcome {
+function set(object: Value, key: Value, value: Value, depth: number, owed: number, steps = 0): Outcome {
   let current = object;
-  for (let step = 0; step < MAX_CHAIN; step++) {
+  for (let step = steps; step < MAX_CHAIN; step++) {
     const handler = metafield(metatableOf(current), EVENT.newindex);
     if (current instanceof Table && (handler === undefined || current.get(key) !== undefined)) {
+      if (current.isHugeAndFull && value !== undefined && current.get(key) === undefined)
+        return callHandler(growAndSet, [current, key, value], depth, owed);
       try {
         return void current.set(key, value);
       } catch (thrown) {
@@ -95,10 +100,15 @@ function set(object: Value, key: Value, value: Value, depth: number, owed: numbe
     if (handler instanceof LuaFunction) return callHandler(handler, [current, key, value], depth, owed);
     current = handler;
     meter.fuel--;
+    if (key instanceof LongString) return callHandler(setByLongKey, [current, key, value, step + 1], depth, owed);
   }
   return fail(new VmError("'__newindex' chain too long; possible loop"));
 }
 
-/** Comparing a long key takes time, so it is done in a built-in, before which a slice can end. */
-const getByLongKey = inBuiltin(({ args, depth }) => get(args[0], args[1], depth, 0));
-const setByLongKey = inBuiltin(({ args, depth }) => set(args[0], args[1], args[2], depth, 0));
+/** Comparing a long key takes time, so each step of a chain is done in a built-in, before which a slice can end. */
+const getByLongKey = inBuiltin(({ args, depth }) => get(args[0], args[1], depth, 0, args[2] as number | undefined));
+const setByLongKey = inBuiltin(({ args, depth }) =>
+  set(args[0], args[1], args[2], depth, 0, args[3] as number | undefined),
+);
+
+const growAndSet = hiddenFunction(() => setInFullTable);
