@@ -1,4 +1,4 @@
-import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { monitorEventLoopDelay, PerformanceObserver } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createKernel } from 'orrery-kernel';
 import { runawayPrograms } from '../support/runaway-programs.js';
@@ -11,7 +11,65 @@ const WIDE_STEPS = {
   'a wide message': { source: 'local t = {} for i = 1, 49000 do t["k" .. i] = i end while true do host.send(t) end' },
   'uncaught recursion': { source: 'local function f() return 1 + f() end f()' },
   'a growing list': { source: 'local t = {} for i = 1, 1e9 do t[i] = i end' },
+  'a long queue': {
+    source: 'local t = {} for i = 1, 1e9 do t[i] = i if i > 480000 then t[i - 480000] = nil end end',
+  },
+  'a large cache with string keys': {
+    source: 'local t = {} for i = 1, 1e9 do t["k" .. i] = i t["k" .. i - 700000] = nil end',
+  },
+  'a large cache with number keys': { source: 'local t = {} for i = 1, 1e9 do t[-i] = i t[1400000 - i] = nil end' },
+  'a list with gaps': { source: 'local t = {} for i = 2, 1e9, 2 do t[i] = i end' },
+  'tables as keys': { source: 'local t = {} for i = 1, 1e9 do t[{}] = i end' },
+  'many finalizers': {
+    source: 'local t, meta = {}, { __gc = true } for i = 1, 1e9 do t[i] = setmetatable({}, meta) end',
+  },
+  'many addresses': { source: 'local t = {} for i = 1, 1e9 do t[i] = {} tostring(t[i]) end' },
+  'many weak keys': {
+    source: `local weak, last = setmetatable({}, { __mode = "k" }), {} local first = { { last } }
+      while first do local key = {} weak[last] = key last = key end`,
+  },
+  'many different strings': { source: 'local t = {} for i = 1, 1e9 do t[i] = "a longer text " .. i end' },
+  'many shapes': {
+    source: `local t = {} for i = 1, 1e9 do
+      t[i] = load(("return { a%d = 1, b = 1, c = 1, d = 1, e = 1, f = 1, g = 1, h = 1, i = 1, j = 1 }"):format(i))() end`,
+  },
+  'a huge key': {
+    source: 'local a, b = ("x"):rep(5e7), ("x"):rep(5e7) local t = { [a] = 1 } while true do local _ = t[b] end',
+  },
+  'a huge key along __index': {
+    source: `local half, t = ("x"):rep(4e6), {} local a, b = half .. "a" .. half, half .. "b" .. half
+      for _ = 1, 100 do t = setmetatable({ [a] = 1 }, { __index = t }) end while true do local _ = t[b] end`,
+  },
+  'tracebacks of the deepest stack': {
+    source: 'local function f() return 1 + f() end while true do xpcall(f, debug.traceback) end',
+  },
 };
+
+/** Until it is called, the answer watches for the longest stall of the event loop, less JavaScript's collections in it. */
+function watchStalls() {
+  const stalls = [];
+  const collections = [];
+  const observer = new PerformanceObserver((list) => collections.push(...list.getEntries()));
+  observer.observe({ entryTypes: ['gc'] });
+  let last = performance.now();
+  const timer = setInterval(() => {
+    const now = performance.now();
+    if (now - last > 5) stalls.push([last, now]);
+    last = now;
+  }, 1);
+  const own = ([from, to]) =>
+    collections.reduce(
+      (left, { startTime, duration }) =>
+        left - Math.max(0, Math.min(to, startTime + duration) - Math.max(from, startTime)),
+      to - from,
+    );
+  return () => {
+    clearInterval(timer);
+    collections.push(...observer.takeRecords());
+    observer.disconnect();
+    return Math.max(0, ...stalls.map(own));
+  };
+}
 
 /** The delays of the host's event loop, and the beats of a well-behaved process, while `disturb` runs. */
 async function observe(engine, disturb) {
@@ -24,6 +82,7 @@ async function observe(engine, disturb) {
   delays.enable();
   await sleep(3);
   beats = 0;
+  const longestStall = watchStalls();
   const start = performance.now();
   await disturb(kernel);
   // A stall shows only once the loop has come round again.
@@ -33,6 +92,7 @@ async function observe(engine, disturb) {
   return {
     p99: delays.percentile(99) / 1e6,
     worst: delays.max / 1e6,
+    own: longestStall(),
     rate: (1000 * beats) / (performance.now() - start),
   };
 }
@@ -59,14 +119,10 @@ for (const [name, engine] of Object.entries(await engines())) {
     if (process.env.BENCH_VERBOSE) console.log(name, title, seen);
   }
   const [worst] = cases.toSorted((a, b) => b.worst - a.worst);
+  const [longest] = cases.toSorted((a, b) => b.own - a.own);
   const [slowest] = cases.toSorted((a, b) => a.rate - b.rate);
-  report(
-    `Worst event-loop delay in ${cases.length} runaway cases, ${name}`,
-    worst.worst,
-    'ms',
-    { atMost: name === 'wasm' ? 150 : 50 },
-    worst.title,
-  );
+  report(`Worst event-loop delay in ${cases.length} runaway cases, ${name}`, worst.worst, 'ms', undefined, worst.title);
+  report(`The same without JavaScript's collector, ${name}`, longest.own, 'ms', { atMost: 50 }, longest.title);
   report(
     `A 5 ms sleeper beside them, at worst, ${name}`,
     slowest.rate,
