@@ -14,7 +14,7 @@ import type { Core } from '../core.js';
 import type { KernelObject } from '../object.js';
 import { refuse, type Status } from '../status.js';
 import { watchInspectors } from './inspection.js';
-import { type Transition, TransitionCache } from './transition-cache.js';
+import { freezeData, type Transition, TransitionCache } from './transition-cache.js';
 
 type Effect = (owner: never) => void;
 
@@ -32,8 +32,15 @@ interface Ownership {
   readonly effects: Effect[];
 }
 
-const ownershipOf = (actor: AnyActorRef): Ownership =>
-  (actor as unknown as { options: { ownership: Ownership } }).options.ownership;
+/** Undefined for an actor that is not the kernel's, such as the one that XState's pure functions make. */
+const ownershipOf = (actor: AnyActorRef): Ownership | undefined =>
+  (actor as unknown as { options?: { ownership?: Ownership } }).options?.ownership;
+
+/**
+ * An inspector is told of each microstep and action, which only the machine itself does. The host's own snapshots and
+ * events stay out of the cache too, which would freeze them and hand them to every kernel.
+ */
+const usesCache = ({ self }: AnyActorScope): boolean => ownershipOf(self)?.core.isInspected === false;
 
 export function provideEffects<Machine extends AnyStateMachine, Owner>(
   pure: Machine,
@@ -41,24 +48,21 @@ export function provideEffects<Machine extends AnyStateMachine, Owner>(
 ): Behaviour<Machine, Owner> {
   const actions = Object.entries(effects).map(([name, effect]) => [
     name,
-    ({ self }: { self: AnyActorRef }) => ownershipOf(self).effects.push(effect),
+    ({ self }: { self: AnyActorRef }) => ownershipOf(self)?.effects.push(effect),
   ]);
   const machine = pure.provide({ actions: Object.fromEntries(actions) });
+  // Every actor starts with this very object as its context, whether or not it uses the cache.
+  freezeData(machine.config.context);
   const { transition, getInitialSnapshot } = machine;
   const cache = new TransitionCache({ transition, getInitialSnapshot });
   const follow = ({ next, actions: named }: Transition, scope: AnyActorScope): AnyMachineSnapshot => {
     for (const { exec } of named) exec?.(scope as never, undefined);
     return next;
   };
-  // An inspector is told of each microstep and action, which only the machine itself does.
   machine.transition = (snapshot, event, scope) =>
-    ownershipOf(scope.self).core.isInspected
-      ? transition(snapshot, event, scope)
-      : follow(cache.after(snapshot, event, scope), scope);
+    usesCache(scope) ? follow(cache.after(snapshot, event, scope), scope) : transition(snapshot, event, scope);
   machine.getInitialSnapshot = (scope, input) =>
-    ownershipOf(scope.self).core.isInspected
-      ? getInitialSnapshot(scope, input)
-      : follow(cache.start(scope, input), scope);
+    usesCache(scope) ? follow(cache.start(scope, input), scope) : getInitialSnapshot(scope, input);
   return { machine: machine as Machine, cache };
 }
 

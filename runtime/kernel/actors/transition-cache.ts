@@ -1,6 +1,7 @@
 /**
  * The machines are pure and have few states, so their answers can be remembered: for a snapshot and an event, the next
- * snapshot and the actions on the way. Equal snapshots are one object, which all the actors of a machine share.
+ * snapshot and the actions on the way. Equal snapshots are one object, which all the actors of a machine share, in all
+ * kernels. A host can reach a snapshot, so each is frozen.
  */
 import type { AnyActorScope, AnyEventObject, AnyMachineSnapshot, AnyStateMachine } from 'xstate';
 
@@ -25,6 +26,28 @@ interface Answers {
 function keyOf(event: AnyEventObject): string {
   for (const field in event) if (field !== 'type') return JSON.stringify(event);
   return event.type;
+}
+
+/** Freezes a tree of plain data. */
+export function freezeData(data: unknown): void {
+  if (typeof data !== 'object' || data === null || Object.isFrozen(data)) return;
+  for (const part of Object.values(Object.freeze(data))) freezeData(part);
+}
+
+const REFUSED: PropertyDescriptor = {
+  value() {
+    throw new TypeError("a snapshot's tags cannot be changed");
+  },
+};
+
+/** The machine and its state nodes are left as they are, because XState fills caches in them as it goes. */
+function freezeSnapshot(snapshot: AnyMachineSnapshot): AnyMachineSnapshot {
+  const { value, context, children, historyValue, tags, _nodes: nodes } = snapshot;
+  for (const data of [value, context]) freezeData(data);
+  // Freezing a set does not stop its methods.
+  if (!Object.isFrozen(tags)) Object.defineProperties(tags, { add: REFUSED, delete: REFUSED, clear: REFUSED });
+  for (const part of [children, historyValue, tags, nodes]) Object.freeze(part);
+  return Object.freeze(snapshot);
 }
 
 export class TransitionCache {
@@ -77,7 +100,7 @@ export class TransitionCache {
     const actionExecutor = (action: Action): void => void actions.push({ ...action, info: undefined as never });
     const next = ask({ ...scope, actionExecutor });
     this.#count();
-    return { next: this.#shared(next), actions };
+    return { next: this.#shared(freezeSnapshot(next)), actions };
   }
 
   #count(): void {
