@@ -47,7 +47,8 @@ local function draw(lines)
   local columns, rows = userland.terminal_size(io.stdout)
   local screen = { "\27[H" }
   for index = 1, math.min(#lines, rows - 1) do
-    screen[index + 1] = lines[index]:sub(1, columns - 1) .. "\27[K\n"
+    local line = lines[index]
+    screen[index + 1] = line:sub(1, (utf8.offset(line, columns) or 0) - 1) .. "\27[K\n"
   end
   io.write(table.concat(screen), "\27[J")
 end

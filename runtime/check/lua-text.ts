@@ -1,5 +1,5 @@
 /** Lua values, written about as a programmer would write them. */
-import { decodeExactly } from '../kernel/bytes.js';
+import { decodeExactly, startOf } from '../kernel/bytes.js';
 import { METATABLE, type View } from '../kernel/engine.js';
 import { GuestObject, GuestTable, type Result, WholeFloat } from '../kernel/values.js';
 
@@ -13,7 +13,7 @@ const escapeOne = (character: string): string =>
   ESCAPES[character] ?? `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
 
 function quote(bytes: Uint8Array): string {
-  const start = bytes.subarray(0, ROOM.bytes);
+  const start = startOf(bytes, ROOM.bytes);
   const text =
     decodeExactly(start)?.replace(/["\\\p{Cc}]/gu, escapeOne) ??
     String.fromCharCode(...start).replace(/["\\]|[^ -~]/g, escapeOne);

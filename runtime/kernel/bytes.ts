@@ -53,6 +53,13 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
   return whole;
 }
 
+/** At most so many of the first bytes. If they are UTF-8, no character is cut in two. */
+export function startOf(bytes: Uint8Array, limit: number): Uint8Array {
+  let end = limit;
+  while (end > limit - 3 && end > 0 && ((bytes[end] ?? 0) & 0xc0) === 0x80) end--;
+  return bytes.subarray(0, end);
+}
+
 /** The longest start of `text` that fits in so many bytes of UTF-8. */
 export function cutToBytes(text: string, limit: number): string {
   if (text.length * 3 <= limit) return text;

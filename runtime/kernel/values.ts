@@ -1,6 +1,6 @@
 /** Lua values as the kernel sees them. They are always copies: nothing here points into a heap, except `Pinned`. */
 
-import { decode } from './bytes.js';
+import { cutToBytes, decode, startOf } from './bytes.js';
 import { FOOTPRINT } from './limits.js';
 
 /** A float with no fractional part. Any other whole `number` that the engine's integers can hold is an integer. */
@@ -57,9 +57,9 @@ export type Result = Value | Pinned | GuestTable<Result> | readonly Result[] | {
 const SHOWN_STEPS = 8;
 
 function stepTo(key: unknown): string {
-  const name = key instanceof Uint8Array ? decode(key.subarray(0, 40)) : key instanceof WholeFloat ? key.value : key;
+  const name = key instanceof Uint8Array ? decode(startOf(key, 40)) : key instanceof WholeFloat ? key.value : key;
   if (typeof name !== 'string') return `[${typeof name === 'object' ? '?' : String(name)}]`;
-  return /^[a-z_]\w{0,39}$/i.test(name) ? `.${name}` : `[${JSON.stringify(name.slice(0, 40))}]`;
+  return /^[a-z_]\w{0,39}$/i.test(name) ? `.${name}` : `[${JSON.stringify(cutToBytes(name, 40))}]`;
 }
 
 /** Why a value cannot be copied: it holds a function, a coroutine or a cycle, or is too deep or too large. */

@@ -30,7 +30,7 @@ function Parser:skip_blanks(newlines_too)
 end
 
 function Parser:fail(expected)
-  local found = self.text:match("^[&|<>]+", self.at) or self.text:match("^[^\n]", self.at)
+  local found = self.text:match("^[&|<>]+", self.at) or self.text:match("^[^\n][\128-\191]*", self.at)
   local place = found and "before '" .. found .. "'" or "at the end of the " .. (self:is_at_end() and "input" or "line")
   error({ problem = "syntax error: expected " .. expected .. " " .. place, is_unfinished = self:is_at_end() })
 end

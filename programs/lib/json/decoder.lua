@@ -17,7 +17,8 @@ local function refuse(text, at, problem)
 end
 
 local function expected(text, at, what)
-  local found = at > #text and "the end of the text" or string.format("%q", sub(text, at, at))
+  local character = match(text, "^[\194-\244][\128-\191][\128-\191]?[\128-\191]?", at) or sub(text, at, at)
+  local found = at > #text and "the end of the text" or string.format("%q", character)
   refuse(text, at, what .. " expected, got " .. found)
 end
 

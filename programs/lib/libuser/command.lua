@@ -81,7 +81,7 @@ local function take_options(command, word, words)
       return
     end
     if not (pattern and string.find(command.usage, "%[%-%w*" .. pattern .. "%w*%]")) then
-      command:misuse("unknown option -" .. letter)
+      command:misuse("unknown option -" .. string.match(word, "^.[\128-\191]*", at))
     end
     command.options[letter] = true
   end

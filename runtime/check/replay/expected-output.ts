@@ -1,6 +1,6 @@
 import type { Ending } from '../../../machines/ending.js';
 import { type LuaValue, toHost } from '../../host/calls/values.js';
-import { concatBytes, decode } from '../../kernel/bytes.js';
+import { concatBytes, decode, startOf } from '../../kernel/bytes.js';
 import type { Value } from '../../kernel/values.js';
 import type { RecordedRun, RecordedScript } from '../trace/error.js';
 import type { OutputName } from '../trace/format.js';
@@ -13,7 +13,7 @@ export type Display = (name: 'stdout' | 'stderr', bytes: Uint8Array) => void;
 const EXCERPT = 60;
 
 const quote = (bytes: Uint8Array): string =>
-  JSON.stringify(decode(bytes.subarray(0, EXCERPT))) + (bytes.length > EXCERPT ? '...' : '');
+  JSON.stringify(decode(startOf(bytes, EXCERPT))) + (bytes.length > EXCERPT ? '...' : '');
 
 function describe(name: OutputName, data: unknown): string {
   if (name === 'message') return `the message ${JSON.stringify(toJson(data)).slice(0, EXCERPT)}`;

@@ -1,5 +1,6 @@
 /** Errors name the guest's line, though Lua would name system code or nothing. */
-import { decode } from '../../kernel/bytes.js';
+import { decode, startOf } from '../../kernel/bytes.js';
+import { mendSource, SOURCE_WIDTH } from '../shared/utf8.js';
 import type { Thread } from './api.js';
 import { callerOf, guestLevels, isPrelude, isSystem, levels, prefixOf } from './frames.js';
 import { Call, Type } from './layout.js';
@@ -32,6 +33,24 @@ function prepend(m: Machine, L: Thread, prefix: string): void {
   m.api.lua_concat(L, 2);
 }
 
+function dropStart(m: Machine, L: Thread, length: number): void {
+  m.api.lua_checkstack(L, 2);
+  const message = m.at(L, -1);
+  m.api.lua_pushlstring(L, m.textStart(message) + length, m.textLength(message) - length);
+  m.api.lua_copy(L, -1, -2);
+  m.pop(L, 1);
+}
+
+/** Lua starts the message on top with a chunk's name, which it may have cut in the middle of a character. */
+export function mendPosition(m: Machine, L: Thread): void {
+  const start = m.readText(m.textStart(m.at(L, -1)), SOURCE_WIDTH + 1);
+  if (start[SOURCE_WIDTH] !== ':') return;
+  const mended = mendSource(start.slice(0, SOURCE_WIDTH));
+  if (mended.length === SOURCE_WIDTH) return;
+  dropStart(m, L, SOURCE_WIDTH);
+  prepend(m, L, mended);
+}
+
 /** Raises the value on top, after `prefix` if it is a string. */
 export function raiseTop(m: Machine, L: Thread, prefix: string): never {
   prepend(m, L, prefix);
@@ -52,22 +71,18 @@ export function locateError(m: Machine, L: Thread, call = m.call(L)): void {
   const slot = m.at(L, -1);
   if (verbatim || callerOf(m, call) === 0 || m.type(slot) !== Type.STRING) return;
   if (isSystem(m, call) && m.readText(m.textStart(slot), UNKNOWN_PLACE.length) === UNKNOWN_PLACE) {
-    m.api.lua_checkstack(L, 2);
-    const message = m.at(L, -1);
-    m.api.lua_pushlstring(L, m.textStart(message) + UNKNOWN_PLACE.length, m.textLength(message) - UNKNOWN_PLACE.length);
-    m.api.lua_copy(L, -1, -2);
-    m.pop(L, 1);
+    dropStart(m, L, UNKNOWN_PLACE.length);
     // Such a fault in one of Lua's own built-ins has no position either.
     if (!isPrelude(m, call)) prepend(m, L, callerPrefix(m, L, call));
   } else if (!m.isLuaCall(call) && isSystem(m, callerOf(m, call))) {
     const name = m.template.names.get(m.word(m.word(call + Call.FUNCTION)));
     if (name !== 'assert') prepend(m, L, callerPrefix(m, L, call));
-  }
+  } else mendPosition(m, L);
 }
 
 export function errorMessage(m: Machine, error: SlotAddress): string {
   if (m.type(error) === Type.NUMBER) return numberToText(m, error);
   if (m.type(error) !== Type.STRING) return `(error object is a ${typeName(m, error)} value)`;
   const start = m.textStart(error);
-  return decode(m.bytes.subarray(start, start + Math.min(m.textLength(error), MAX_MESSAGE)));
+  return decode(startOf(m.bytes.subarray(start, start + m.textLength(error)), MAX_MESSAGE));
 }

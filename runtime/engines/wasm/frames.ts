@@ -1,4 +1,5 @@
 /** A thread's frames as a guest may see them. System code is told from a guest's by having no debug information. */
+import { mendSource } from '../shared/utf8.js';
 import type { Thread } from './api.js';
 import { Call, CallStatus, Closure, Debug, Low, Prototype, Tag } from './layout.js';
 import type { Machine } from './machine.js';
@@ -100,10 +101,12 @@ export function inspect(m: Machine, [L, call]: Level, what: string): void {
   m.setCallStatus(call, status);
 }
 
+const shortSource = (m: Machine): string => mendSource(m.readText(Low.DEBUG + Debug.SHORT_SOURCE));
+
 /** With a character for each byte. */
 export function placeOf(m: Machine, level: Level): { source: string; line: number } {
   inspect(m, level, 'Sl');
-  return { source: m.readText(Low.DEBUG + Debug.SHORT_SOURCE), line: m.word(Low.DEBUG + Debug.LINE) };
+  return { source: shortSource(m), line: m.word(Low.DEBUG + Debug.LINE) };
 }
 
 /** `file:line: ` for a guest's frame, and nothing for any other. */
@@ -147,7 +150,7 @@ export function describeFunction(m: Machine, level: Level): string {
   }
   if (!isGuest(m, call)) return '?';
   const line = m.word(Low.DEBUG + Debug.LINE_DEFINED);
-  return line === 0 ? 'main chunk' : `function <${m.readText(Low.DEBUG + Debug.SHORT_SOURCE)}:${line}>`;
+  return line === 0 ? 'main chunk' : `function <${shortSource(m)}:${line}>`;
 }
 
 /** Lua's traceback, with a character for each byte. */

@@ -1,4 +1,5 @@
 /** Reads and writes Lua's structures in place. That is several times faster than the C API, and allocates nothing. */
+import { cutWhole } from '../shared/utf8.js';
 import type { Thread } from './api.js';
 import {
   Call,
@@ -14,6 +15,9 @@ import {
   Type,
   Userdata,
 } from './layout.js';
+
+/** How much of a name is read, for a message or a lookup. */
+const NAME_BYTES = 256;
 
 /** The address of a value with its tag. One on a stack is valid only until Lua next runs or allocates. */
 export type SlotAddress = number;
@@ -173,7 +177,8 @@ export class Memory {
   }
 
   /** Each character of the result is one byte. */
-  readText(start: number, most = 256): string {
+  readText(start: number, most?: number): string {
+    if (most === undefined) return cutWhole(this.readText(start, NAME_BYTES + 1), NAME_BYTES);
     let text = '';
     for (let at = start; at < start + most && this.byte(at) !== 0; at++) text += String.fromCharCode(this.byte(at));
     return text;

@@ -1,7 +1,7 @@
 /** The ways a task is ended for it, in the words that users see. */
 import type { Ending, Reason } from '../../../machines/ending.js';
 import type { Account } from '../../kernel/account.js';
-import { decode } from '../../kernel/bytes.js';
+import { decode, startOf } from '../../kernel/bytes.js';
 import type { Position, Stop } from '../../kernel/engine.js';
 import { RETCODE } from '../../kernel/status.js';
 import { GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
@@ -41,7 +41,7 @@ export function overLimit(limit: 'memory' | keyof Budget, account: Account, at: 
 const SHOWN = { entries: 12, depth: 3, bytes: 200 };
 
 function show(value: Value, depth: number): string {
-  if (value instanceof Uint8Array) return JSON.stringify(decode(value.subarray(0, SHOWN.bytes)));
+  if (value instanceof Uint8Array) return JSON.stringify(decode(startOf(value, SHOWN.bytes)));
   if (value instanceof GuestObject) return value.kind;
   if (!(value instanceof GuestTable)) return String(value instanceof WholeFloat ? value.value : (value ?? 'nil'));
   if (depth === SHOWN.depth) return '{...}';

@@ -1,5 +1,5 @@
 /** Parameters that take Lua tables. */
-import { decode } from '../../kernel/bytes.js';
+import { decode, startOf } from '../../kernel/bytes.js';
 import { GuestError } from '../../kernel/status.js';
 import type { GuestTable, Value } from '../../kernel/values.js';
 import type { Thread } from '../../objects/task/thread.js';
@@ -16,7 +16,11 @@ function parseAt<T>(place: string, part: Field<T>, value: Value, thread: Thread)
 }
 
 export const showKey = (key: Value): string =>
-  key instanceof Uint8Array ? decode(key.subarray(0, 64)) : typeof key === 'number' ? `${key}` : luaTypeOf(key);
+  key instanceof Uint8Array
+    ? decode(startOf(key, 64))
+    : typeof key === 'number' || typeof key === 'bigint'
+      ? `${key}`
+      : luaTypeOf(key);
 
 function itemsOf(table: GuestTable): readonly Value[] {
   const [stray] = table.pairs;

@@ -3,7 +3,7 @@ import { LibraryError } from '../../shared/library-error.js';
 import { LuaFunction } from '../values/function.js';
 import { approximate, type Integer } from '../values/integers.js';
 import { integerOf, type LuaNumber, toDouble } from '../values/numbers.js';
-import { type LuaString, textOf } from '../values/strings.js';
+import { excerptOf, type LuaString } from '../values/strings.js';
 import { Table } from '../values/table.js';
 import type { Value, Values } from '../values/value.js';
 import { toNumber, toText } from './operators/coercion.js';
@@ -72,4 +72,4 @@ export const optSize = (args: Values, position: number, fallback: number): numbe
 
 /** A short string such as a mode. Anything past 64 bytes is dropped. */
 export const optWord = (args: Values, position: number, fallback: string): string =>
-  textOf(optString(args, position, fallback), 64);
+  excerptOf(optString(args, position, fallback), 64);

@@ -1,5 +1,5 @@
 /** Protected calls, and where an error goes: to a handler, a protected call, a coroutine's resumer or the kernel. */
-import { decode } from '../../../kernel/bytes.js';
+import { decode, startOf } from '../../../kernel/bytes.js';
 import { Raised } from '../values/faults.js';
 import { meter } from '../values/meter.js';
 import { isNumber, numberToText } from '../values/numbers.js';
@@ -120,7 +120,7 @@ function raiseUncaught(thread: LuaThread, error: Value): void {
 function stopRaised(thread: LuaThread, error: Value, text: Value): void {
   let message = `(error object is a ${typeName(error)} value)`;
   if (isNumber(text)) message = numberToText(text);
-  else if (isString(text)) message = decode(bytesOf(text).subarray(0, MAX_MESSAGE));
+  else if (isString(text)) message = decode(startOf(bytesOf(text), MAX_MESSAGE));
   thread.failure = { value: error };
   cpu.stop = { kind: 'raised', message };
 }

@@ -2,6 +2,7 @@
  * A short string is a JavaScript string with a character for each byte, which V8 hashes and compares by itself. A long
  * one keeps its bytes: they pass to the kernel without a copy, and can be worked on in pieces.
  */
+import { cutWhole } from '../../shared/utf8.js';
 import { book } from './meter.js';
 import { CHUNK, SIZE } from './sizes.js';
 
@@ -35,6 +36,10 @@ export const bytesOf = (string: LuaString): Uint8Array =>
 /** The first `limit` bytes, as text for a message or a lookup. */
 export const textOf = (string: LuaString, limit = MAX_SHORT_STRING): string =>
   typeof string === 'string' ? string.slice(0, limit) : latin1(string.bytes, 0, Math.min(limit, string.bytes.length));
+
+/** As `textOf`, for a message, which must not end in half a character. */
+export const excerptOf = (string: LuaString, limit = MAX_SHORT_STRING): string =>
+  cutWhole(textOf(string, limit + 1), limit);
 
 export function sizeOfString(length: number): number {
   if (length < MIN_INDIRECT_STRING) return length < 2 ? 0 : 20 + length;

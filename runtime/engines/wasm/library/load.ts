@@ -1,5 +1,6 @@
 /** `load`, for text only. Lua's compiler cannot pause, so what it may do in one call is bounded. */
 import type { Thread } from '../api.js';
+import { mendPosition } from '../errors.js';
 import { Low, State, Status, Tag, Type } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { bytesOf } from '../transfer.js';
@@ -47,7 +48,10 @@ function load(m: Machine, L: Thread): number {
   if (m.word(Low.SOURCE_AT) < end && used(m) - m.word(Low.SOURCE_USED) > MOST_TICKS) {
     return refuse(m, L, 'chunk is too large for the wasm engine to compile in one step');
   }
-  if (status !== Status.OK) return m.pushTag(L, Tag.NIL) + m.pushSlot(L, m.at(L, -2));
+  if (status !== Status.OK) {
+    mendPosition(m, L);
+    return m.pushTag(L, Tag.NIL) + m.pushSlot(L, m.at(L, -2));
+  }
   heap.host.onLoad?.(bytesOf(m, m.at(L, name ? 2 : 1)), m.bytes.slice(start, end));
   if (hasEnvironment) api.lua_pushvalue(L, 4);
   else m.pushConstant(L, template.prelude('globals'));

@@ -2,6 +2,7 @@
  * All that fengari's lexer, parser and code generator need from its other modules, under the names that they use. With
  * these in their place, numerals and folded constants have 64 bits, and nothing of fengari's runtime is bundled.
  */
+import { startOf } from '../../../../kernel/bytes.js';
 import { describeByte } from '../../../shared/format.js';
 import { digitValue } from '../../../shared/numbers.js';
 import { encodeUtf8 } from '../../../shared/utf8.js';
@@ -11,6 +12,7 @@ import { readNumeral } from '../../machine/operators/coercion.js';
 import type { Integer } from '../../values/integers.js';
 import { float, integerOf, isInteger, type LuaNumber, toDouble } from '../../values/numbers.js';
 import {
+  excerptOf,
   haveSameBytes,
   internalized,
   LongString,
@@ -19,7 +21,6 @@ import {
   lengthOf,
   MAX_SHORT_STRING,
   sizeOfString,
-  textOf,
 } from '../../values/strings.js';
 import type { Value } from '../../values/value.js';
 
@@ -76,7 +77,7 @@ export class Name {
   constructor(readonly string: LuaString) {}
 
   getstr(): string {
-    return textOf(this.string, MAX_QUOTED);
+    return excerptOf(this.string, MAX_QUOTED);
   }
 
   tsslen(): number {
@@ -125,7 +126,7 @@ export function luaO_pushfstring(meter: CompileContext, format: string, ...value
   meter.message = format.replace(/%([scd])/g, (_, kind) => {
     const value = values.shift() as Text | number;
     if (kind === 'c') return describeByte(value as number);
-    const text = value instanceof Uint8Array ? latin1(value, 0, Math.min(value.length, MAX_QUOTED)) : String(value);
+    const text = value instanceof Uint8Array ? latin1(value, 0, startOf(value, MAX_QUOTED).length) : String(value);
     // As in C, a zero byte ends it.
     return text.split('\0', 1)[0] as string;
   });

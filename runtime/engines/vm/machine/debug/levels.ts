@@ -1,4 +1,5 @@
 /** A thread's frames as a guest may see them. */
+import { mendSource, SOURCE_WIDTH } from '../../../shared/utf8.js';
 import { Cell } from '../../values/function.js';
 import { meter } from '../../values/meter.js';
 import { type LuaString, latin1, lengthOf, textOf } from '../../values/strings.js';
@@ -9,9 +10,6 @@ import { type Frame, LuaFrame } from '../frame.js';
 import { Word } from '../instructions.js';
 import type { Local, Prototype } from '../prototype.js';
 import type { LuaThread } from '../thread.js';
-
-/** The most bytes of a chunk's name that a message shows. */
-const SOURCE_WIDTH = 59;
 
 export const isSystem = (frame: Frame): boolean => frame instanceof LuaFrame && frame.prototype.chunk.isSystem;
 export const isHidden = (frame: Frame): boolean =>
@@ -31,7 +29,9 @@ export function visibleFrom(start: Frame | null): Frame | null {
 export const lineOf = ({ prototype, pc }: LuaFrame): number => prototype.code[pc + Word.LINE] as number;
 
 /** A chunk's name as messages show it, with a character for each byte. */
-export function shortSource(name: LuaString): string {
+export const shortSource = (name: LuaString): string => mendSource(cutSource(name));
+
+function cutSource(name: LuaString): string {
   const length = lengthOf(name);
   const start = textOf(name, SOURCE_WIDTH + 1);
   if (start.startsWith('=') || (start.startsWith('@') && length === start.length)) return start.slice(1);

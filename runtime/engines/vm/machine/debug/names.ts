@@ -3,12 +3,12 @@
 import type { OperandError } from '../../values/faults.js';
 import type { InlineCache } from '../../values/inline-cache.js';
 import { meter } from '../../values/meter.js';
-import { isString, textOf } from '../../values/strings.js';
+import { excerptOf, isString, textOf } from '../../values/strings.js';
 import { type Frame, LuaFrame } from '../frame.js';
 import { decode, Head, type Instruction, Op, Word } from '../instructions.js';
 import { ARITHMETIC_EVENTS } from '../operators/metatables.js';
 import type { Prototype, Upvalue } from '../prototype.js';
-import { localsAt, visibleFrom } from './levels.js';
+import { asGuest, localsAt, visibleFrom } from './levels.js';
 
 export interface Name {
   /** `global`, `local`, `method`, `field` and so on. */
@@ -40,7 +40,7 @@ function findWriter({ code }: Prototype, end: number, register: number): number 
 function nameOf(prototype: Prototype, pc: number, operand: number): Name | undefined {
   if (operand < 0) {
     const constant = prototype.constants[~operand];
-    return isString(constant) ? { kind: 'constant', name: textOf(constant) } : undefined;
+    return isString(constant) ? { kind: 'constant', name: excerptOf(constant) } : undefined;
   }
   const local = localsAt(prototype, pc)[operand];
   if (local) return { kind: 'local', name: textOf(local.name) };
@@ -109,8 +109,8 @@ const EVENT_NAMES: Partial<Record<Op, string>> = {
 /** How a frame's caller named it. */
 export function calledAs(frame: Frame): Name | undefined {
   const caller = visibleFrom(frame.caller);
-  if (!(caller instanceof LuaFrame) || !caller.isWaiting || (frame instanceof LuaFrame && frame.isTail))
-    return undefined;
+  // A system function keeps the name it was called by, though it may since have tail-called another.
+  if (!(caller instanceof LuaFrame) || !caller.isWaiting || asGuest(frame)?.isTail) return undefined;
   const { op, a } = decode(caller.prototype.code, caller.pc);
   if (op === Op.FOR_IN) return { kind: 'for iterator', name: 'for iterator' };
   if (op === Op.CALL || op === Op.TAIL_CALL)

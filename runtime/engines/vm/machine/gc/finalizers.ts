@@ -5,7 +5,7 @@ import { LuaFunction } from '../../values/function.js';
 import { book, spend } from '../../values/meter.js';
 import { SIZE } from '../../values/sizes.js';
 import { SplitMap } from '../../values/split-map.js';
-import { isString, newString, textOf } from '../../values/strings.js';
+import { excerptOf, isString, newString } from '../../values/strings.js';
 import type { Table } from '../../values/table.js';
 import { NONE, type Outcome, UNWIND, type Values } from '../../values/value.js';
 import { deferredCall, hiddenFunction, passOn, resumableBuiltin } from '../builtin.js';
@@ -39,7 +39,7 @@ const finalize = hiddenFunction(
         const [isDone, error] = (outcome === UNWIND ? yield : outcome) as Values;
         if (!isDone && !ignoresErrors) {
           thread.finalizerDepth = 0;
-          const cause = isString(error) ? textOf(error, MAX_MESSAGE) : 'no message';
+          const cause = isString(error) ? excerptOf(error, MAX_MESSAGE) : 'no message';
           throw new Raised(newString(`error in __gc metamethod (${cause})`));
         }
       }

@@ -4,7 +4,7 @@ import { OperandError } from '../../values/faults.js';
 import { LuaFunction } from '../../values/function.js';
 import { InlineCache } from '../../values/inline-cache.js';
 import { isNumber } from '../../values/numbers.js';
-import { isString, LongString, textOf } from '../../values/strings.js';
+import { excerptOf, isString, LongString } from '../../values/strings.js';
 import { Table } from '../../values/table.js';
 import { Userdata } from '../../values/userdata.js';
 import type { Value } from '../../values/value.js';
@@ -75,7 +75,7 @@ export const eitherHandler = (left: Value, right: Value, event: InlineCache): Va
 /** The type as messages name it, which a metatable's `__name` may change. */
 export function displayedType(value: Value): string {
   const name = metamethod(value, EVENT.name);
-  return isString(name) ? textOf(name) : typeName(value);
+  return isString(name) ? excerptOf(name) : typeName(value);
 }
 
 export function operandError(operation: string, operand: Value, position?: number): OperandError {
