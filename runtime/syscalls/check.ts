@@ -1,11 +1,11 @@
 /** `orrery.check`. The checker sees these calls as it sees all others, and does the rest itself. */
 import { GuestError } from '../kernel/status.js';
-import { inPlace, integer, refine, text } from './parameters/basic.js';
+import { bound, inPlace, refine, text } from './parameters/basic.js';
 import { type Family, syscall } from './syscall.js';
 
 const MOST_ALTERNATIVES = 2 ** 31;
 
-const alternatives = refine(integer, (count) => {
+const alternatives = refine(bound, (count) => {
   if (count >= 1 && count <= MOST_ALTERNATIVES) return count;
   throw new GuestError(`a number from 1 to ${MOST_ALTERNATIVES} expected`, 0);
 });

@@ -4,7 +4,7 @@ import { MEMORY_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { RIGHT_GROUPS, RIGHTS } from '../kernel/rights.js';
 import { refuse } from '../kernel/status.js';
 import type { Blocking } from '../kernel/wait.js';
-import { Bti } from '../objects/device/bti.js';
+import { Bti, type DeviceId } from '../objects/device/bti.js';
 import { HOST_DEVICES } from '../objects/device/host-device.js';
 import { IOMMU_KINDS, Iommu } from '../objects/device/iommu.js';
 import { Pmt } from '../objects/device/pmt.js';
@@ -14,7 +14,7 @@ import { filled, inPieces } from '../objects/memory/transfer.js';
 import { Vmo } from '../objects/memory/vmo.js';
 import type { Results } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
-import { boolean, handleValue, integer, natural, object, oneOf, optional, text } from './parameters/basic.js';
+import { boolean, exactInteger, handleValue, natural, object, oneOf, optional, text } from './parameters/basic.js';
 import { bytesToWrite, lengthToRead, lengthToWalk, permissionLetters, SEARCH_COST } from './parameters/memory.js';
 import { record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
@@ -68,7 +68,7 @@ function* pin(
   }
 }
 
-const dma = (iommu: Iommu, id: number, address: number, bytes: Uint8Array, access: Access): Blocking<void> =>
+const dma = (iommu: Iommu, id: DeviceId, address: number, bytes: Uint8Array, access: Access): Blocking<void> =>
   inPieces(bytes, (position, piece) => iommu.device(id).transfer(address + position, piece, access));
 
 export const deviceSyscalls: Family = {
@@ -79,19 +79,19 @@ export const deviceSyscalls: Family = {
   ]),
 
   iommu_create_bti: syscall(
-    [object(Iommu), integer],
+    [object(Iommu), exactInteger],
     ({ process: { table, job } }, iommu, id) => [table.create(() => new Bti(job, iommu, id))],
     SCHEDULING.taskCost,
   ),
 
   iommu_dma_read: syscall(
-    [object(Iommu), integer, natural, lengthToRead],
+    [object(Iommu), exactInteger, natural, lengthToRead],
     function* ({ process }, iommu, id, address, length) {
       return [yield* filled(process.job.account, length, (buffer) => dma(iommu, id, address, buffer, 'read'))];
     },
   ),
 
-  iommu_dma_write: syscall([object(Iommu), integer, natural, bytesToWrite], (_, iommu, id, address, content) =>
+  iommu_dma_write: syscall([object(Iommu), exactInteger, natural, bytesToWrite], (_, iommu, id, address, content) =>
     dma(iommu, id, address, content, 'write'),
   ),
 

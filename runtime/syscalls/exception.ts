@@ -10,7 +10,7 @@ import { Exception, route } from '../objects/task/exception.js';
 import { Process } from '../objects/task/process.js';
 import { Task } from '../objects/task/task.js';
 import { Thread } from '../objects/task/thread.js';
-import { handle, integer, object, oneOf, optional, timeout } from './parameters/basic.js';
+import { exactInteger, handle, object, oneOf, optional, timeout } from './parameters/basic.js';
 import { type Family, syscall } from './syscall.js';
 
 const TO_BIND = rights('INSPECT', 'DUPLICATE', 'TRANSFER', 'MANAGE_THREAD');
@@ -89,7 +89,7 @@ export const exceptionSyscalls: Family = {
   ),
 
   thread_raise_exception: syscall(
-    [integer, optional(integer, 0)],
+    [exactInteger, optional(exactInteger, 0)],
     (thread, code, data) =>
       thread.fault({ type: 'USER', message: located(thread.position(), 'user exception'), code, data }),
     SCHEDULING.taskCost,

@@ -11,7 +11,10 @@ import { type Family, syscall } from './syscall.js';
 const count = optional(
   refine(
     seconds,
-    (value) => (value < 0 || Math.floor(value) !== value ? refuse('INVALID_ARGS') : value),
+    (value) => {
+      if (value < 0 || Math.floor(value) !== value) refuse('INVALID_ARGS');
+      return Number.isSafeInteger(value) ? value : Infinity;
+    },
     natural.shape,
   ),
   Infinity,

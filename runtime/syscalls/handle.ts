@@ -13,7 +13,7 @@ import {
   type Field,
   handle,
   handleValue,
-  integer,
+  integerOr,
   object,
   oneOf,
   optional,
@@ -103,7 +103,7 @@ export const handleSyscalls: Family = {
   ),
 
   object_get_child: syscall(
-    [handle(KernelObject, RIGHTS.ENUMERATE), integer, wantedRights],
+    [handle(KernelObject, RIGHTS.ENUMERATE), integerOr('NOT_FOUND'), wantedRights],
     ({ process }, parent, koid, wanted) => {
       const rights = parent.narrowed(wanted);
       const child = findChild(parent.object, koid);

@@ -29,8 +29,9 @@ import { loadProgram } from './parameters/entries.js';
 import { either, list, map, record } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
 
+/** A limit too large to be counted exactly could never be reached, and is none. */
 const limit = optional(
-  refine(seconds, (value) => (value < 0 ? refuse('INVALID_ARGS') : value)),
+  refine(seconds, (value) => (value < 0 ? refuse('INVALID_ARGS') : value > Number.MAX_SAFE_INTEGER ? Infinity : value)),
   Infinity,
 );
 const limits = record({

@@ -1,23 +1,35 @@
 /** Calls that know processes by PID: what `process`, `thread`, `procman` and the shell stand on. */
 import { merge } from 'rxjs';
-import type { Ending } from '../../machines/ending.js';
 import { cutToBytes } from '../kernel/bytes.js';
 import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
 import { refuse } from '../kernel/status.js';
 import { type Blocking, waitFor, YIELD } from '../kernel/wait.js';
 import { describeProcess } from '../objects/posix/description.js';
-import { noticesOf, ulosStatus } from '../objects/posix/notices.js';
+import { exitStatusOf, noticesOf, ulosStatus } from '../objects/posix/notices.js';
 import { procEntryOf, REPORTS } from '../objects/posix/proc-entry.js';
 import { findProcess, listProcesses, reach, registryOf } from '../objects/posix/registry.js';
 import { HANDLERS, maySignal, sendSignal } from '../objects/posix/signals.js';
 import { failed } from '../objects/task/endings.js';
 import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
-import { boolean, inPlace, integer, optional, refine, text, timeout } from './parameters/basic.js';
+import {
+  boolean,
+  bound,
+  exactInteger,
+  inPlace,
+  integer,
+  integerOr,
+  optional,
+  refine,
+  text,
+  timeout,
+} from './parameters/basic.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
+const anyPid = integerOr('ESRCH');
+
 /** A process of the caller's job or of a descendant. */
-export const livePid = refine(integer, (pid, { process }) => findProcess(process.job, pid) ?? refuse('ESRCH'));
+export const livePid = refine(anyPid, (pid, { process }) => findProcess(process.job, pid) ?? refuse('ESRCH'));
 
 const signalName = refine(text, (name) => cutToBytes(name, FIXED_LIMITS.nameBytes));
 
@@ -33,7 +45,7 @@ export const pidSyscalls: Family = {
   pid_describe: syscall([livePid], (_, target) => [describeProcess(target)]),
 
   // Gives the status and the reason as ULOS words them.
-  pid_await: syscall([integer], function* ({ process }, pid) {
+  pid_await: syscall([anyPid], function* ({ process }, pid) {
     const notices = noticesOf(process.job);
     const target = reach(process.job, pid);
     if (!target) return ulosStatus(notices?.claim(pid) ?? refuse('ESRCH'));
@@ -41,11 +53,11 @@ export const pidSyscalls: Family = {
     const procEntry = procEntryOf(target);
     yield* waitFor({ kind: 'WAIT_ONE', describe: () => `for ${named(target)} to end`, source: target.terminated$ });
     notices?.claim(pid);
-    return ulosStatus({ name: target.name, ending: target.ending as Ending, signal: procEntry.endedBy });
+    return ulosStatus(exitStatusOf(target, procEntry.endedBy));
   }),
 
   // Waits until a process has posted news more than `seen` times, and gives the count; or until it has gone.
-  pid_watch: syscall([integer, integer], function* ({ process }, pid, seen) {
+  pid_watch: syscall([anyPid, bound], function* ({ process }, pid, seen) {
     const target = reach(process.job, pid) ?? refuse('ESRCH');
     const procEntry = procEntryOf(target);
     if (procEntry.newsCount <= seen) {
@@ -71,7 +83,7 @@ export const pidSyscalls: Family = {
 
   // With `number`, a signal that has no handler arrives as an event. Giving way lets the target act first.
   signal_send: syscall(
-    [livePid, signalName, optional(integer)],
+    [livePid, signalName, optional(exactInteger)],
     function* ({ process }, target, signal, number): Blocking<void> {
       if (!maySignal(process, target)) refuse('EPERM');
       const asEvent = (): void => postEvent(target, ['signal', process.pid, number], process.job.account);

@@ -10,11 +10,11 @@ import { Thread } from '../objects/task/thread.js';
 import { ownHandle } from './own-handles.js';
 import {
   anything,
+  exactInteger,
+  exactNatural,
   handle,
   handleValue,
   inPlace,
-  integer,
-  natural,
   object,
   optional,
   path,
@@ -24,22 +24,20 @@ import {
 import { loadProgram } from './parameters/entries.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
-const exitCode = optional(integer, 0);
+const exitCode = optional(exactInteger, 0);
 
 export const processSyscalls: Family = {
   process_self: syscall([], ({ process }) => [ownHandle(process, process)]),
 
   process_handles: syscall([], ({ process }) => [process.startupHandles]),
 
-  process_exit: syscall([exitCode], ({ process }, code) => process.end({ code, reason: 'exited' })),
+  process_exit: syscall([exitCode], ({ process }, code) => process.exit(code)),
 
   // Whether the caller's return will be the end of its heap.
   heap_ends_here: lookup([], ({ isFirst, process }) => [isFirst && !process.space.isShared]),
 
   // A main chunk has returned. Only the first thread's takes the process with it.
-  program_return: syscall([exitCode], (thread, code) =>
-    thread.isFirst ? thread.process.end({ code, reason: 'exited' }) : thread.exit(),
-  ),
+  program_return: syscall([exitCode], (thread, code) => (thread.isFirst ? thread.process.exit(code) : thread.exit())),
 
   process_create_thread: syscall(
     [object(Process, RIGHTS.MANAGE_THREAD), text, anything],
@@ -70,7 +68,7 @@ export const processSyscalls: Family = {
 
   process_await: syscall([handle(Process, RIGHTS.WAIT), timeout], function* (_, handle, deadline) {
     yield* waitForSignals([{ handle, signals: SIGNALS.TERMINATED }], deadline);
-    return [handle.object.ending?.code];
+    return [handle.object.returnCode];
   }),
 
   process_threads: syscall([object(Process, RIGHTS.ENUMERATE)], (_, process) => [
@@ -87,13 +85,13 @@ export const processSyscalls: Family = {
 
   process_debug_address: syscall([object(Process, RIGHTS.GET_PROPERTY)], (_, process) => [process.debugAddress]),
 
-  process_set_debug_address: syscall([object(Process, RIGHTS.SET_PROPERTY), natural], (_, process, address) => {
+  process_set_debug_address: syscall([object(Process, RIGHTS.SET_PROPERTY), exactNatural], (_, process, address) => {
     process.debugAddress = address;
   }),
 
   process_break_on_load: syscall([object(Process, RIGHTS.GET_PROPERTY)], (_, process) => [process.breakOnLoad]),
 
-  process_set_break_on_load: syscall([object(Process, RIGHTS.SET_PROPERTY), natural], (_, process, address) => {
+  process_set_break_on_load: syscall([object(Process, RIGHTS.SET_PROPERTY), exactNatural], (_, process, address) => {
     process.breakOnLoad = address;
   }),
 

@@ -11,8 +11,8 @@ import { hasTerminal, terminalStreams } from './tty.js';
 import { EXIT, report } from './usage.js';
 
 /** Explains an ending that was not the program's own, and gives the exit status for it. */
-export function conclude({ reason, code, message }: Ending): number {
-  if (reason === 'exited') return code & 0xff;
+export function conclude({ reason, code, message }: Ending, exactCode: number | bigint = code): number {
+  if (reason === 'exited') return typeof exactCode === 'bigint' ? Number(exactCode & 0xffn) : exactCode & 0xff;
   report(message ?? reason);
   return EXIT.failure;
 }
@@ -52,7 +52,8 @@ export async function runProgram(
   const interrupt = (): void => stopWith(EXIT.interrupted);
   process.once('SIGINT', interrupt);
   const streams = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
-  const { exited } = runtime.spawn(spawnOptions(flags, program), (job) => streams(job, output));
+  const { exited, pid } = runtime.spawn(spawnOptions(flags, program), (job) => streams(job, output));
+  const first = [...runtime.root.allProcesses()].find((each) => each.pid === pid);
   // The debugger keeps a program that has failed from being freed, so that its stacks can be read.
   const failed = new Promise<Ending>((resolve) =>
     inspector?.debugger.halts$.subscribe(
@@ -72,7 +73,7 @@ export async function runProgram(
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
   if (output.loss) report(`cannot write to standard output: ${output.loss}`);
-  const status = conclude(ending) || (isRecorded && !output.loss ? 0 : EXIT.failure);
+  const status = conclude(ending, first?.returnCode) || (isRecorded && !output.loss ? 0 : EXIT.failure);
   await inspector?.linger();
   if (isHeld) close();
   return status;

@@ -20,6 +20,9 @@ import type { Iommu } from './iommu.js';
 import { Leaks } from './leaks.js';
 import { Pmt } from './pmt.js';
 
+/** Any integer of Lua's. It is a `bigint` only if a `number` would round it. */
+export type DeviceId = number | bigint;
+
 const DEFAULT_RIGHTS = rights('DUPLICATE', 'TRANSFER', 'INSPECT', 'IO', 'PROP', 'MAP');
 /** What a read gives where no memory answers, as on a real bus. */
 const FLOATING_BUS = 0xff;
@@ -66,7 +69,7 @@ export class Bti extends KernelObject {
   constructor(
     job: Job,
     readonly iommu: Iommu,
-    readonly id: number,
+    readonly id: DeviceId,
   ) {
     super(job.core, job.account, FOOTPRINT.actor);
     this.#memory = iommu.attach(this);

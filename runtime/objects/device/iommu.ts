@@ -5,7 +5,7 @@ import { rights } from '../../kernel/rights.js';
 import { refuse } from '../../kernel/status.js';
 import { PAGE_BYTES, pagesIn } from '../memory/page.js';
 import type { Job } from '../task/job.js';
-import type { Bti } from './bti.js';
+import type { Bti, DeviceId } from './bti.js';
 import type { DeviceMemory } from './device-memory.js';
 import { PhysicalMemory } from './physical-memory.js';
 import { TranslatedMemory } from './translated-memory.js';
@@ -34,7 +34,7 @@ export class Iommu extends KernelObject {
   readonly type = 'iommu';
   readonly defaultRights = DEFAULT_RIGHTS;
   /** By device id, oldest first. */
-  readonly #btis = new Map<number, Bti[]>();
+  readonly #btis = new Map<DeviceId, Bti[]>();
   readonly #physical: PhysicalMemory | undefined;
 
   static create(job: Job, kind: IommuKind, geometry: Geometry): Iommu {
@@ -59,7 +59,7 @@ export class Iommu extends KernelObject {
   }
 
   /** The BTI that a device's accesses go through: of several with its id, the newest. */
-  device(id: number): Bti {
+  device(id: DeviceId): Bti {
     return this.#btis.get(id)?.at(-1) ?? refuse('NOT_FOUND');
   }
 

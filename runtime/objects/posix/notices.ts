@@ -19,7 +19,12 @@ export const KERNEL_EVENTS = ['ipc', 'signal', ...NOTICE_EVENTS];
 export interface ExitStatus {
   readonly name: string;
   readonly ending: Ending;
+  readonly code: number | bigint;
   readonly signal: string | undefined;
+}
+
+export function exitStatusOf({ name, ending, returnCode }: Process, signal: string | undefined): ExitStatus {
+  return { name, ending: ending as Ending, code: returnCode, signal };
 }
 
 interface Notice {
@@ -38,8 +43,8 @@ const ULOS_REASONS: Readonly<Record<string, string>> = {
 };
 
 /** The exit status and reason, as ULOS gives them. */
-export function ulosStatus({ ending, signal }: ExitStatus): [number, string] {
-  if (ending.reason === 'exited') return [ending.code, 'exited'];
+export function ulosStatus({ ending, code, signal }: ExitStatus): [number | bigint, string] {
+  if (ending.reason === 'exited') return [code, 'exited'];
   if (ending.reason === 'killed') return [1, ULOS_REASONS[signal ?? ''] ?? 'killed'];
   return [127, ending.message ?? ending.reason];
 }
@@ -182,5 +187,5 @@ export const announceStart = (process: Process): void => announce(process);
  */
 export function announceEnd(process: Process, signal: string | undefined, parent: Process | undefined): void {
   const isIdle = parent?.liveThreads.every(({ wait }) => wait?.kind === 'SLEEPING' || wait?.kind === 'EVENT');
-  announce(process, { name: process.name, ending: process.ending as Ending, signal }, isIdle ? undefined : parent?.job);
+  announce(process, exitStatusOf(process, signal), isIdle ? undefined : parent?.job);
 }

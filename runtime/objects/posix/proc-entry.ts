@@ -17,7 +17,12 @@ import { findProcess, registryOf } from './registry.js';
 /** What a parent hears of a child that it watches. */
 export type Report = { readonly pid: number } & (
   | { readonly change: 'stopped' | 'continued' }
-  | { readonly change: 'ended'; readonly code: number; readonly reason: string; readonly signal: string | undefined }
+  | {
+      readonly change: 'ended';
+      readonly code: number | bigint;
+      readonly reason: string;
+      readonly signal: string | undefined;
+    }
 );
 
 export const REPORTS: Extension<Process, Mailbox<Report>> = {
@@ -98,7 +103,7 @@ export class ProcEntry {
     registryOf(process.job).processes.delete(process.pid);
     this.#held?.resume();
     this.#leaveParent();
-    this.#report({ pid: process.pid, change: 'ended', code: ending.code, reason: ending.reason, signal });
+    this.#report({ pid: process.pid, change: 'ended', code: process.returnCode, reason: ending.reason, signal });
     announceEnd(process, signal, this.parent);
     if (ending.reason !== 'error') this.#endDependants(ending.reason === 'exited');
   }

@@ -29,12 +29,12 @@ export type ExceptionType = keyof typeof EXCEPTION_TYPES;
 export interface Cause {
   readonly type: ExceptionType;
   readonly message: string;
-  readonly address?: number;
+  readonly address?: number | bigint;
   /** What the thread tried to do at `address`. */
   readonly access?: 'read' | 'write';
   /** Zircon's `synth_code`: the policy condition, the status behind a page fault, or the program's own code. */
-  readonly code?: number;
-  readonly data?: number;
+  readonly code?: number | bigint;
+  readonly data?: number | bigint;
 }
 
 export interface Report extends Cause {

@@ -54,9 +54,9 @@ export class Process extends Task {
   calls: CallQueue | undefined;
   /** The table in which the system libraries keep what belongs to this process rather than to its heap. */
   locals: Pinned | undefined;
-  debugAddress = 0;
+  debugAddress: number | bigint = 0;
   /** While it is not 0, `require` stops at a breakpoint before it loads a file. */
-  breakOnLoad = 0;
+  breakOnLoad: number | bigint = 0;
   startTime = 0;
   /** Totals over all its threads, past ones too. */
   readonly used = { cpu: 0, instructions: 0 };
@@ -65,6 +65,7 @@ export class Process extends Task {
   #space: AddressSpace | undefined;
   #environment: Environment = new Map();
   #environmentBytes = 0;
+  #exitCode: number | bigint | undefined;
   #critical: { readonly job: Job; readonly onlyNonzero: boolean } | undefined;
 
   static readonly #behaviour = provideEffects(processMachine, {
@@ -126,6 +127,11 @@ export class Process extends Task {
     return this.#life.snapshot.context.ending;
   }
 
+  /** The ending's code as Lua sees it, with all 64 bits. The ending itself has the nearest `number`, for the host. */
+  get returnCode(): number | bigint {
+    return this.#exitCode ?? this.ending?.code ?? 0;
+  }
+
   get isSuspended(): boolean {
     return this.#life.snapshot.context.suspensions > 0;
   }
@@ -175,7 +181,7 @@ export class Process extends Task {
       state: this.state,
       started: this.state !== 'new',
       exited: ending !== null,
-      return_code: ending?.code ?? 0,
+      return_code: this.returnCode,
       reason: ending?.reason,
       message: ending?.message,
       start_time: this.startTime,
@@ -187,6 +193,11 @@ export class Process extends Task {
   /** An exit or a kill. The first ending is the one that counts. */
   end(ending: Ending): void {
     this.#life.send({ type: 'end', ending });
+  }
+
+  exit(code: number | bigint): void {
+    if (!this.ending) this.#exitCode = code;
+    this.end({ code: Number(code), reason: 'exited' });
   }
 
   kill(ending: Ending): void {

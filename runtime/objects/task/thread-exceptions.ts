@@ -34,7 +34,7 @@ export class ThreadExceptions {
       message,
       traceback,
     } as const;
-    thread.core.events.emit(address === undefined ? fault : { ...fault, address });
+    thread.core.events.emit(address === undefined ? fault : { ...fault, address: Number(address) });
   }
 
   /** True if a debugger is there to hear of the thread's start. */

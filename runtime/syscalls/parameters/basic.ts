@@ -1,11 +1,11 @@
 /** Parameters check and convert a syscall's arguments. The wrong Lua type raises; a wrong value is refused. */
-import { decode, decodeExactly } from '../../kernel/bytes.js';
+import { decode, decodeExactly, startOf } from '../../kernel/bytes.js';
 import type { Arguments, LuaType } from '../../kernel/engine.js';
 import type { Handle, ObjectClass } from '../../kernel/handle.js';
 import { exemptFromCollection } from '../../kernel/handle-table.js';
 import { FIXED_LIMITS } from '../../kernel/limits.js';
 import type { KernelObject } from '../../kernel/object.js';
-import { GuestError, refuse } from '../../kernel/status.js';
+import { GuestError, refuse, type Status } from '../../kernel/status.js';
 import { GuestObject, GuestTable, type Pinned, type Value, WholeFloat } from '../../kernel/values.js';
 import type { Thread } from '../../objects/task/thread.js';
 
@@ -120,30 +120,38 @@ export function readArgument<T>(parameter: Parameter<T>, args: Arguments, index:
 
 export const boolean = field('boolean', 'boolean', (value: boolean) => value);
 
+/** A float, such as a time. An integer is converted as Lua converts it, so this is not for counts or names. */
 export const number = field('seconds', 'number', (value: number | bigint | WholeFloat) =>
   value instanceof WholeFloat ? value.value : Number(value),
 );
 
-export const integer = refine(
-  number,
-  (value) => {
-    if (!Number.isInteger(value)) throw new GuestError('number has no integer representation');
-    return value;
-  },
-  'integer',
-);
+/** An integer that is only kept and compared, with all its 64 bits. It is a `bigint` only if it has to be. */
+export const exactInteger = field('integer', 'number', (given: number | bigint | WholeFloat): number | bigint => {
+  const value = given instanceof WholeFloat ? given.value : given;
+  if (Number.isSafeInteger(Number(value))) return Number(value);
+  if (typeof value === 'bigint') return value;
+  if (Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63) return BigInt(value);
+  throw new GuestError('number has no integer representation');
+});
 
-/** An integer that is only kept and compared, with all its 64 bits. */
-export const exactInteger = field('integer', 'number', (value: number | bigint | WholeFloat, thread) =>
-  typeof value === 'bigint' ? value : integer.parse(value, thread),
-);
+/** An integer to compute with. One that a `number` would round is refused with `status`. */
+export const integerOr = (status: Status): Field<number> =>
+  refine(exactInteger, (value) => (typeof value === 'bigint' ? refuse(status) : value));
+
+export const integer = integerOr('OUT_OF_RANGE');
+
+/** An integer that is only compared with far smaller ones, such as the most to read. A huge one becomes infinite. */
+export const bound = refine(exactInteger, (value) => (typeof value === 'bigint' ? Number(value) * Infinity : value));
+
+/** As `exactInteger`, and not negative. */
+export const exactNatural = refine(exactInteger, (value) => (value < 0 ? refuse('INVALID_ARGS') : value));
 
 /** A count, a size or an offset. */
-export const natural = refine(integer, (value) => (value < 0 ? refuse('INVALID_ARGS') : value));
+export const natural = refine(exactNatural, (value) => (typeof value === 'bigint' ? refuse('OUT_OF_RANGE') : value));
 
 /** A 32-bit mask, signed or not. */
 export const bits = refine(
-  integer,
+  bound,
   (value) => (value < -(2 ** 31) || value >= 2 ** 32 ? refuse('INVALID_ARGS') : value | 0),
   'bits',
 );
@@ -156,12 +164,12 @@ export const timeout = refine(optional(seconds, Infinity), (value, thread) => th
 export const bytes = field('string', 'string', (value: Uint8Array) => value);
 
 /** Text for people, such as a name. Only its start is looked at, so that a huge one costs nothing. */
-export const text = refine(bytes, (value) => decode(value.subarray(0, FIXED_LIMITS.textBytes)));
+export const text = refine(bytes, (value) => decode(startOf(value, FIXED_LIMITS.textBytes)));
 
 /** A path as the guest wrote it. One that no file can have comes out as one that every file call refuses. */
 export const path = refine(
   bytes,
-  (value) => decodeExactly(value.subarray(0, FIXED_LIMITS.textBytes)) ?? `${decode(value.subarray(0, 256))}\0`,
+  (value) => decodeExactly(startOf(value, FIXED_LIMITS.textBytes)) ?? `${decode(startOf(value, 256))}\0`,
   'path',
 );
 
