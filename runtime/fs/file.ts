@@ -90,10 +90,13 @@ export class File extends KernelObject {
     }
   }
 
-  /** Refuses if what was written has failed to reach the host. */
-  flush(): void {
+  /**
+   * Refuses if what was written has failed to reach the host. A trace keeps the answer under `question`. Each occasion
+   * has its own, so that the replay of a trace which lacks one does not take another's answer for it.
+   */
+  flush(question: 'flush' | 'flush stderr' | 'flush to close' = 'flush'): void {
     if (!this.stream.written$) return;
-    const failure = this.core.choices.ask('flush', () => this.stream.flush?.() ?? null);
+    const failure = this.core.choices.ask(question, () => this.stream.flush?.() ?? null);
     if (failure) refuse(failure);
   }
 

@@ -2,7 +2,7 @@ import type { Position } from './engine.js';
 import { CODE_LIMITS, type Limits } from './limits.js';
 import { type Collectable, Reclaim } from './reclaim.js';
 import type { RunGroup } from './scheduling/run-queue.js';
-import { refuse } from './status.js';
+import { Refusal } from './status.js';
 
 export type Countable = 'processes' | 'threads' | 'handles';
 
@@ -18,8 +18,6 @@ export class Account {
   readonly heaps = new Set<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */
   lastRun: { position(): Position | undefined } | undefined;
-  /** The account whose limit last refused this job a handle. Whoever may try again clears it first. */
-  outOfHandles: Account | undefined;
   /** Memory may reach this, garbage included, before it is counted properly. */
   #ceiling: number;
   #code = 0;
@@ -54,8 +52,7 @@ export class Account {
   }
 
   #refuseFor(full: Account, what: Countable): never {
-    if (what === 'handles') this.outOfHandles = full;
-    refuse('NO_RESOURCES');
+    throw new Refusal('NO_RESOURCES', undefined, what === 'handles' ? full : undefined);
   }
 
   /** Stops the job until all its heaps have been collected. */

@@ -1,4 +1,5 @@
 /** How calls fail. */
+import type { Account } from './account.js';
 
 export const ZIRCON_STATUS = {
   INTERNAL: -1,
@@ -76,7 +77,13 @@ export const isErrno = (status: string): status is Errno => Object.hasOwn(ERRNO,
 
 /** Thrown to make a call return `nil, NAME, number`. Not an `Error`: refusals are routine, and stacks are slow. */
 export class Refusal {
-  constructor(readonly status: Status) {}
+  constructor(
+    readonly status: Status,
+    /** What the call returns in the place of `NAME`. Lua's `io` and `os` give a sentence, as C does. */
+    readonly message: string = status,
+    /** The account whose limit on handles caused the refusal, if one did. A collection there may make room. */
+    readonly outOfHandles?: Account,
+  ) {}
 
   get number(): number {
     return isErrno(this.status) ? ERRNO[this.status][0] : ZIRCON_STATUS[this.status];

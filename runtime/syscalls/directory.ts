@@ -25,12 +25,10 @@ export const directorySyscalls: Family = {
   directory_list: syscall(
     [path],
     function* ({ process }, name): Blocking<Results> {
-      const results = onPath(process, name, (at) => [process.job.files.list(at)]);
-      const names = results?.[0];
+      const names = onPath(process, name, (at) => process.job.files.list(at));
       // The sorting is paid for afterwards, so that a loop over a huge directory cannot take more than its share.
-      for (let left = Array.isArray(names) ? names.length : 0; left > NAMES_PER_PAUSE; left -= NAMES_PER_PAUSE)
-        yield PAUSE;
-      return results;
+      for (let left = names.length; left > NAMES_PER_PAUSE; left -= NAMES_PER_PAUSE) yield PAUSE;
+      return [names];
     },
     SCHEDULING.taskCost,
   ),

@@ -12,13 +12,13 @@ import type { GuestObject } from '../kernel/values.js';
 import { type Blocking, PAUSE } from '../kernel/wait.js';
 import { located } from '../objects/task/endings.js';
 import type { Results } from '../objects/task/platform.js';
-import type { Process } from '../objects/task/process.js';
+import { type Process, STDIO } from '../objects/task/process.js';
 import {
+  bound,
   bytes,
   type Field,
   field,
   handleValue,
-  integer,
   mismatch,
   oneOf,
   optional,
@@ -33,39 +33,51 @@ import { either } from './parameters/tables.js';
 import { type Family, syscall } from './syscall.js';
 
 const NEWLINE = 0x0a;
-/** C would not hold back a write of this size, so its failure shows at once. */
+/** C would not hold back a write of this size, nor any to standard error, so its failure shows at once. */
 const C_BUFFER = 4096;
 /** A visit to the file system, which may be the host's. */
 export const FILE_COST = SCHEDULING.taskCost / 4;
 
-function explain(error: unknown, name?: string): Results {
-  if (!(error instanceof Refusal)) throw error;
-  const { text, number } = error.status === 'NO_RESOURCES' ? new Refusal('EMFILE') : error;
-  return [undefined, name === undefined ? text : `${name.replace(/\0$/, '')}: ${text}`, number];
+/** The same refusal with C's message, which starts with the file's name if there is one. */
+function inCTerms(error: unknown, name?: string): unknown {
+  if (!(error instanceof Refusal)) return error;
+  const { status, text } = error.status === 'NO_RESOURCES' ? new Refusal('EMFILE') : error;
+  return new Refusal(status, name === undefined ? text : `${name.replace(/\0$/, '')}: ${text}`, error.outOfHandles);
+}
+
+function translated<T>(action: () => T, name?: string): T {
+  try {
+    return action();
+  } catch (error) {
+    throw inCTerms(error, name);
+  }
 }
 
 /** Runs `action` on a path of the process's, and reports a refusal as C does. */
-export function onPath(process: Process, name: string, action: (path: Path) => Results): Results {
-  try {
-    return action(resolvePath(process.directory, name));
-  } catch (error) {
-    return explain(error, name);
-  }
-}
+export const onPath = <T>(process: Process, name: string, action: (path: Path) => T): T =>
+  translated(() => action(resolvePath(process.directory, name)), name);
 
 function* onStream(work: Blocking<Results>): Blocking<Results> {
   try {
     return yield* work;
   } catch (error) {
-    return explain(error);
+    throw inCTerms(error);
   }
 }
 
-/** A file, and the guest's own value for it. As in Lua, the use of a closed one raises. */
+const isStandard = (value: number): boolean => value >= STDIO.stdin && value <= STDIO.stderr;
+
+/**
+ * A file, and the guest's own value for it. As in Lua, the use of a closed one raises an error, while a standard stream
+ * that the process was never given counts as open, and every use of it fails.
+ */
 function file(rights = 0): Field<{ readonly value: GuestObject; readonly file: File }> {
   const convert = (value: GuestObject, { process }: { process: Process }): { value: GuestObject; file: File } => {
     if (value.kind !== 'file') mismatch('FILE*', value.kind);
-    if (!process.table.peek(value.id)) throw new GuestError('attempt to use a closed file', null);
+    if (!process.table.peek(value.id))
+      throw isStandard(value.id)
+        ? inCTerms(new Refusal('EBADF'))
+        : new GuestError('attempt to use a closed file', null);
     return { value, file: process.table.get(value.id, File, rights).object };
   };
   return field({ handle: File.name }, 'userdata', convert, 'FILE*');
@@ -120,6 +132,7 @@ function* write(target: File, parts: Uint8Array[], result: GuestObject): Blockin
     }
   }
   if (length >= C_BUFFER) target.flush();
+  else if (result.id === STDIO.stderr) target.flush('flush stderr');
   return [result];
 }
 
@@ -135,15 +148,23 @@ export const fileSyscalls: Family = {
     FILE_COST,
   ),
 
-  file_close: syscall([file()], ({ process }, { value }) => process.table.remove(value.id).close()),
+  file_close: syscall([file()], ({ process }, { file, value }) => {
+    try {
+      translated(() => file.flush('flush to close'));
+    } finally {
+      process.table.remove(value.id).close();
+    }
+  }),
 
-  file_is_open: syscall([handleValue], ({ process }, value) => [process.table.peek(value) !== undefined]),
+  file_is_open: syscall([handleValue], ({ process }, value) => [
+    isStandard(value) || process.table.peek(value) !== undefined,
+  ]),
 
   file_is_terminal: syscall([file()], (_, { file }) => [file.stream.isTerminal === true]),
 
   // For "n" it gives the text of the numeral, which Lua converts.
   file_read: syscall(
-    [file(RIGHTS.READ), either('number', integer, oneOf(['n', 'l', 'L', 'a']))],
+    [file(RIGHTS.READ), either('number', bound, oneOf(['n', 'l', 'L', 'a']))],
     ({ process }, { file }, format) => onStream(read(process, file, format)),
   ),
 
@@ -154,21 +175,13 @@ export const fileSyscalls: Family = {
   ),
 
   file_flush: syscall([file()], (_, { file, value }) => {
-    try {
-      file.flush();
-      return [value];
-    } catch (error) {
-      return explain(error);
-    }
+    translated(() => file.flush());
+    return [value];
   }),
 
-  file_seek: syscall([file(), oneOf(['set', 'cur', 'end']), optional(integer, 0)], (_, { file }, whence, offset) => {
-    try {
-      return [file.seek(whence, offset)];
-    } catch (error) {
-      return explain(error);
-    }
-  }),
+  file_seek: syscall([file(), oneOf(['set', 'cur', 'end']), optional(bound, 0)], (_, { file }, whence, offset) => [
+    translated(() => file.seek(whence, offset)),
+  ]),
 
   file_exists: syscall(
     [path],
@@ -199,13 +212,8 @@ export const fileSyscalls: Family = {
 
   file_rename: syscall(
     [path, path],
-    ({ process: { job, directory } }, from, to) => {
-      try {
-        return job.files.rename(resolvePath(directory, from), resolvePath(directory, to));
-      } catch (error) {
-        return explain(error);
-      }
-    },
+    ({ process: { job, directory } }, from, to) =>
+      translated(() => job.files.rename(resolvePath(directory, from), resolvePath(directory, to))),
     FILE_COST,
   ),
 

@@ -18,10 +18,11 @@ import { withSecondTry } from '../objects/task/second-try.js';
 import type { Thread } from '../objects/task/thread.js';
 import {
   boolean,
+  bound,
   bytes,
   type Field,
   handleValue,
-  integer,
+  integerOr,
   number,
   optional,
   refine,
@@ -42,7 +43,7 @@ function inLinuxTerms(thread: Thread, error: unknown): unknown {
   if (!(error instanceof Refusal)) return error;
   if (error.status === 'BAD_HANDLE') thread.consultPolicy('BAD_HANDLE');
   if (error.status === 'WRONG_TYPE') thread.consultPolicy('WRONG_OBJECT');
-  return new Refusal(ERRNO_FOR[error.status] ?? error.status);
+  return new Refusal(ERRNO_FOR[error.status] ?? error.status, undefined, error.outOfHandles);
 }
 
 function translated<T>(thread: Thread, action: () => T): T {
@@ -79,9 +80,10 @@ const type = refine(
 );
 const name = refine(bytes, (value) => value, 'path');
 const flag = optional(boolean);
-const size = refine(integer, (value) => (value < 0 ? refuse('EINVAL') : value));
+const size = refine(bound, (value) => (value < 0 ? refuse('EINVAL') : value));
 const optionName = usually(Object.keys(OPTIONS));
-const claim = record({ pid: optional(integer), uid: optional(integer), gid: optional(integer) });
+const claimedId = optional(integerOr('EPERM'));
+const claim = record({ pid: claimedId, uid: claimedId, gid: claimedId });
 const sendOptions = record({
   to: optional(name),
   handles: optional(list(handleValue)),
@@ -158,7 +160,7 @@ export const socketSyscalls: Family = {
   ),
 
   socket_listen: syscall(
-    [socket(RIGHTS.SET_PROPERTY), optional(integer, SOCKET_LIMITS.backlog)],
+    [socket(RIGHTS.SET_PROPERTY), optional(bound, SOCKET_LIMITS.backlog)],
     ({ process }, { object }, backlog) => listen(process, object, backlog),
   ),
 

@@ -37,3 +37,21 @@ test('a failed write of standard output is reported, to the program and to the u
   );
   expect(stderr).toBe('No space left on device\norrery: cannot write to standard output: No space left on device\n1\n');
 });
+
+test('every name of a stream reports a failed write, when it is flushed or closed and at once on standard error', async () => {
+  const program = `local function say(_, problem) io.stderr:write(tostring(problem), "\\n") end
+    local name, method = ...
+    local file = assert(io.open(name, "w")):write "x"
+    say(file[method](file))`;
+  const { stdout, stderr } = await shell(
+    `orrery run -e '${program.replace('...', '"/dev/stdout", "flush"')}' > /dev/full
+    orrery run -e '${program.replace('...', '"/sys/dev/stdout", "close"')}' > /dev/full
+    orrery run -e 'print(io.stderr:write "x")' 2> /dev/full`,
+  );
+  const lost = 'No space left on device\norrery: cannot write to standard output: No space left on device\n';
+  expect([stderr, stdout]).toEqual([lost + lost, 'nil\tNo space left on device\t28\n']);
+});
+
+test('the exit status is the low byte of a code of any size', async () => {
+  expect((await shell(`orrery run -e 'os.exit((1 << 60) + 7)'`)).status).toBe(7);
+});

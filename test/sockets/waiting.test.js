@@ -246,3 +246,24 @@ test('poll takes the events wanted as a name, a set or a list', async () => {
     print(unix.poll({ { a, { "SIDEWAYS" } } }, 0))`);
   expect(lines).toEqual(['{IN}', '{OUT}', '{IN OUT}', '{}', 'nil EINVAL 22']);
 });
+
+test('a wait that has timed out is not repeated because another thread ran out of handles', async () => {
+  const lines = await printed(
+    `local unix, kept, isDone = require "unix", {}, false
+    local a, b = unix.pair "stream"
+    a:setsockopt("SO_RCVTIMEO", 1)
+    zx.thread.spawn(function()
+      zx.sleep(0.9)
+      repeat
+        local event = zx.event.create()
+        kept[#kept + 1] = event
+      until not event
+      while not isDone do end
+    end)
+    local _, problem = a:recv(10)
+    isDone = true
+    print(problem, math.floor(zx.now()))`,
+    { limits: { handles: 20 } },
+  );
+  expect(lines).toEqual(['EAGAIN 1']);
+});

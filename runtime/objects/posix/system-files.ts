@@ -77,6 +77,8 @@ function alias(original: Handle | undefined, mode: OpenMode): Alias {
     ...(mode.write && {
       write: (bytes: Uint8Array) => file.stream.write?.(bytes),
       congestion: () => file.stream.congestion?.(),
+      flush: () => file.stream.flush?.(),
+      ...(file.stream.written$ && { written$: file.stream.written$ }),
     }),
     close: () => held.close(),
   };

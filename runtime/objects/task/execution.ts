@@ -1,3 +1,4 @@
+import type { Account } from '../../kernel/account.js';
 import { DeferredSyscall } from '../../kernel/deferred-syscall.js';
 import type { Arguments, Fiber, Reply, Stop, SyscallHandler } from '../../kernel/engine.js';
 import { FOOTPRINT, SCHEDULING } from '../../kernel/limits.js';
@@ -9,7 +10,7 @@ import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
 import { LookedUp, type Results } from './platform.js';
-import { collectHandles } from './second-try.js';
+import { accountOutOfHandles, collectHandles } from './second-try.js';
 import type { Thread } from './thread.js';
 
 const SUCCESS: Reply = [true];
@@ -82,7 +83,7 @@ export class Execution implements SyscallHandler {
     const { account } = thread.process.job;
     const { bytesHandled: handledBefore } = account;
     const handles = thread.process.table.size;
-    account.outOfHandles = undefined;
+    let failure: unknown;
     args.spend(SCHEDULING.syscallCost);
     try {
       const outcome = thread.process.job.platform.syscall(thread, number, args);
@@ -90,12 +91,13 @@ export class Execution implements SyscallHandler {
       if (isBlocking(outcome)) this.#work = outcome;
       else this.#reply = outcome ?? SUCCESS;
     } catch (error) {
+      failure = error;
       this.#reply = replyToFailure(thread, error);
     }
-    this.#advance();
+    const full = accountOutOfHandles(failure ?? this.#advance());
     // A failed call that has closed the handles that it was to pass on cannot be repeated.
-    if (account.outOfHandles && !this.#work && thread.isRunnable && thread.process.table.size === handles) {
-      this.#work = this.#repeat(new DeferredSyscall(number, args));
+    if (full && thread.isRunnable && thread.process.table.size === handles) {
+      this.#work = this.#repeat(new DeferredSyscall(number, args), full);
       this.#reply = undefined;
       this.#advance();
     }
@@ -122,10 +124,10 @@ export class Execution implements SyscallHandler {
     this.call?.queue.noteLoss(this.call);
   }
 
-  *#repeat(call: DeferredSyscall): Blocking<Results> {
+  *#repeat(call: DeferredSyscall, full: Account): Blocking<Results> {
     const { thread } = this;
     try {
-      yield* collectHandles(thread);
+      yield* collectHandles(thread, full);
       const outcome = thread.process.job.platform.syscall(thread, call.number, call);
       if (outcome instanceof LookedUp) return outcome.results;
       return isBlocking(outcome) ? yield* outcome : outcome;
@@ -140,8 +142,8 @@ export class Execution implements SyscallHandler {
     return !this.#work && !this.#oneCall && thread.isRunnable && !thread.process.job.account.reclaim;
   }
 
-  /** Runs the syscall's generator until it is done, pauses, or has to wait. */
-  #advance(): void {
+  /** Runs the syscall's generator until it is done, pauses, or has to wait. Gives what it threw, if it failed. */
+  #advance(): unknown {
     const { thread } = this;
     while (this.#work && !this.wait) {
       const outcome = this.#wait?.outcome;
@@ -155,6 +157,7 @@ export class Execution implements SyscallHandler {
         } else this.#wait = new PendingWait(value, thread.process.job, () => thread.endWait(this));
       } catch (error) {
         this.#finish(replyToFailure(thread, error));
+        return error;
       }
     }
   }

@@ -9,7 +9,7 @@ export function replyToFailure(thread: Thread, error: unknown): Reply {
   if (error instanceof Refusal) {
     if (error.status === 'BAD_HANDLE') thread.consultPolicy('BAD_HANDLE');
     if (error.status === 'WRONG_TYPE') thread.consultPolicy('WRONG_OBJECT');
-    return [undefined, error.status, error.number];
+    return [undefined, error.message, error.number];
   }
   if (error instanceof GuestError) {
     return typeof error.argument === 'number'

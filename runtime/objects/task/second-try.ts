@@ -1,19 +1,20 @@
 /** A call that was refused a handle gets a second try, after a collection has closed those that nothing refers to. */
+import type { Account } from '../../kernel/account.js';
 import { SCHEDULING } from '../../kernel/limits.js';
+import { Refusal } from '../../kernel/status.js';
 import { type Blocking, YIELD } from '../../kernel/wait.js';
 import type { Thread } from './thread.js';
 
-/** Waits for the collection, if the last refusal was one of a handle; false if it was not. */
-export function* collectHandles({ process }: Thread): Blocking<boolean> {
-  const { account } = process.job;
-  const full = account.outOfHandles;
-  account.outOfHandles = undefined;
-  if (!full) return false;
+/** The account that had no room for a handle, if that is why a call threw `error`. */
+export const accountOutOfHandles = (error: unknown): Account | undefined =>
+  error instanceof Refusal ? error.outOfHandles : undefined;
+
+/** Waits for a collection of all the heaps that are charged to `full`. */
+export function* collectHandles({ process }: Thread, full: Account): Blocking<void> {
   process.space.mayHoldGarbage = true;
   full.startReclaim();
-  account.spend(Math.floor(full.used.memory / SCHEDULING.bytesPerInstruction), 0);
+  process.job.account.spend(Math.floor(full.used.memory / SCHEDULING.bytesPerInstruction), 0);
   yield YIELD;
-  return true;
 }
 
 /** For a call that takes in handles only after a wait, and loses nothing if it cannot. */
@@ -21,7 +22,9 @@ export function* withSecondTry<T>(thread: Thread, attempt: () => Blocking<T>): B
   try {
     return yield* attempt();
   } catch (error) {
-    if (!(yield* collectHandles(thread))) throw error;
+    const full = accountOutOfHandles(error);
+    if (!full) throw error;
+    yield* collectHandles(thread, full);
     return yield* attempt();
   }
 }

@@ -11,6 +11,7 @@ import { NO_BYTES } from '../../kernel/bytes.js';
 import { USERLAND_LIMITS } from '../../kernel/limits.js';
 import { Queue } from '../../kernel/queue.js';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
+import type { Errno } from '../../kernel/status.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
 import { callerOf } from '../posix/caller.js';
 import { procEntryOf } from '../posix/proc-entry.js';
@@ -261,6 +262,10 @@ export class TerminalStream implements Stream {
 
   write(bytes: Uint8Array): void {
     this.terminal.write(bytes);
+  }
+
+  flush(): Errno | undefined {
+    return this.screen.flush?.();
   }
 
   congestion(): Blocking<void> | undefined {
