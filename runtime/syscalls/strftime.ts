@@ -1,5 +1,4 @@
 /** C99's `strftime`, in UTC and the C locale. */
-import { GuestError } from '../kernel/status.js';
 
 const DAYS = ['Sunday', 'Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday'];
 const MONTHS = 'January February March April May June July August September October November December'.split(' ');
@@ -56,19 +55,27 @@ const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | nu
   '%': () => '%',
 };
 
-function expand(format: string, date: Date, zone: string): string {
-  // In the C locale, the modifiers E and O change nothing.
-  return format.replace(
-    /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs,
-    (_match, afterE, afterO, plain, offset: number) => {
-      const conversion = plain === 'Z' ? zone : CONVERSIONS[afterE ?? afterO ?? plain];
-      if (conversion === undefined) throw new GuestError(`invalid conversion specifier '${format.slice(offset)}'`, 0);
-      return typeof conversion === 'string' ? expand(conversion, date, zone) : String(conversion(date));
-    },
-  );
-}
+/** In the C locale, the modifiers E and O change nothing. */
+const SPECIFIER = /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs;
 
-/** Works byte by byte, so that the rest of the format may be in any encoding. */
-export function formatDate(format: Uint8Array, date: Date, zone: string): Uint8Array {
-  return Uint8Array.from(expand(String.fromCharCode(...format), date, zone), (character) => character.charCodeAt(0));
+const expand = (format: string, date: Date, zone: string): string =>
+  format.replace(SPECIFIER, (_match, afterE, afterO, plain) => {
+    const conversion = plain === 'Z' ? zone : CONVERSIONS[afterE ?? afterO ?? plain];
+    return typeof conversion === 'string' ? expand(conversion, date, zone) : String(conversion?.(date));
+  });
+
+const asBytes = (text: string): Uint8Array => Uint8Array.from(text, (character) => character.charCodeAt(0));
+
+/** Works byte by byte, so that the rest of the format may be in any encoding, in a complaint about it too. */
+export function formatDate(
+  bytes: Uint8Array,
+  date: Date,
+  zone: string,
+): [text: Uint8Array] | [text: undefined, problem: Uint8Array] {
+  const format = String.fromCharCode(...bytes);
+  for (const { 3: plain, index } of format.matchAll(SPECIFIER)) {
+    if (plain === undefined || plain === 'Z' || plain in CONVERSIONS) continue;
+    return [undefined, asBytes(`invalid conversion specifier '${format.slice(index)}'`)];
+  }
+  return [asBytes(expand(format, date, zone))];
 }

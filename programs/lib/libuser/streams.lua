@@ -71,6 +71,13 @@ for _, name in ipairs({ "read", "lines", "write", "flush", "seek", "setvbuf" }) 
   end
 end
 
+local read_input = files.read_input
+function files.read_input(file, ...)
+  local stream = streams.resolve(file)
+  if type(stream) ~= "table" then return read_input(stream, ...) end
+  return stream:read(...)
+end
+
 vm.library("stdlib/io").set_writer(function(file, text, line_break)
   local stream = streams.resolve(file)
   if type(stream) ~= "table" then return sys.file_write(stream, text, line_break) end

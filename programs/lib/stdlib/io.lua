@@ -14,12 +14,12 @@ end
 local function in_use(slot, standard)
   local file = locals()[slot] or standard
   if vm.identify(file) == "file" and not sys.file_is_open(file) then
-    vm.raise("standard " .. slot .. " file is closed")
+    error("standard " .. slot .. " file is closed", 2)
   end
   return file
 end
 
-function io.read(...) return in_use("input", stdin):read(...) end
+function io.read(...) return vm.library("stdlib/files").read_input(in_use("input", stdin), ...) end
 
 function io.write(...) return in_use("output", stdout):write(...) end
 

@@ -1,7 +1,7 @@
 -- Finding and loading source files. Each function but `build_module` gets the `package` table first.
 local vm = ...
 local sys = vm.sys
-local check = vm.library("stdlib/check")
+local check = vm.library("stdlib/check").standard
 
 local loader = {}
 
@@ -16,11 +16,12 @@ end
 
 function loader.loadfile(_, path, mode, ...)
   if path ~= nil then path = check.string(1, "loadfile", path) end
+  mode = check.string(2, "loadfile", mode, "bt")
   local source, problem = read_source(path)
   if not source then return nil, problem end
   local env = vm.globals
   if select("#", ...) > 0 then env = ... end
-  return load(source, path and "@" .. path or "=stdin", check.string(2, "loadfile", mode, "bt"), env)
+  return load(source, path and "@" .. path or "=stdin", mode, env)
 end
 
 function loader.dofile(package, path)
@@ -34,10 +35,14 @@ local function replace(text, old, new)
   return (string.gsub(text, string.gsub(old, "%p", "%%%0"), function() return new end))
 end
 
-function loader.searchpath(_, name, templates, separator, replacement)
-  name, templates = check.string(1, "searchpath", name), check.string(2, "searchpath", templates)
-  separator = check.string(3, "searchpath", separator, ".")
-  if separator ~= "" then name = replace(name, separator, check.string(4, "searchpath", replacement, "/")) end
+-- The arguments are checked from last to first, as PUC Lua checks them.
+function loader.searchpath(_, ...)
+  local separator, replacement = select(3, ...)
+  replacement = check.string(4, "package.searchpath", replacement, "/")
+  separator = check.string(3, "package.searchpath", separator, ".")
+  local templates = check.required("string", 2, "package.searchpath", ...)
+  local name = check.required("string", 1, "package.searchpath", ...)
+  if separator ~= "" then name = replace(name, separator, replacement) end
   local misses = ""
   for template in string.gmatch(templates, "[^;]+") do
     local path = replace(template, "?", name)
@@ -51,7 +56,7 @@ function loader.searchpath(_, name, templates, separator, replacement)
 end
 
 function loader.search_path(package, name)
-  if type(package.path) ~= "string" then vm.raise("'package.path' must be a string") end
+  if type(package.path) ~= "string" then error("'package.path' must be a string", 2) end
   local path, misses = loader.searchpath(package, name, package.path)
   if not path then return misses end
   sys.module_loading(path)
@@ -69,7 +74,11 @@ function loader.warn_of_hidden(package, name)
   sys.module_warn_of_hidden(name, paths)
 end
 
-function loader.loadlib() return nil, "dynamic libraries are not available", "absent" end
+function loader.loadlib(_, ...)
+  check.required("string", 1, "package.loadlib", ...)
+  check.required("string", 2, "package.loadlib", ...)
+  return nil, "dynamic libraries are not available", "absent"
+end
 
 -- Fills a table with the host module's constants, and with functions that call the host.
 function loader.build_module(name, members, module)

@@ -71,26 +71,27 @@ end
 package.searchers = { search_preload, search_system, search_files }
 
 local function find(name)
-  if type(package.searchers) ~= "table" then vm.raise("'package.searchers' must be a table") end
+  if type(package.searchers) ~= "table" then error("'package.searchers' must be a table", 2) end
   local misses = ""
   for _, search in ipairs(package.searchers) do
     local loader, origin = search(name)
     if type(loader) == "function" then return loader, origin end
     if type(loader) == "string" then misses = misses .. loader end
   end
-  vm.raise("module '" .. name .. "' not found:" .. misses)
+  error("module '" .. name .. "' not found:" .. misses, 2)
 end
 
 -- How often each module has begun to load, without having finished.
 local begun = {}
 
-function globals.require(name)
-  if type(name) ~= "string" then name = vm.library("stdlib/check").string(1, "require", name) end
+function globals.require(...)
+  local name = ...
+  if type(name) ~= "string" then name = vm.library("stdlib/check").standard.required("string", 1, "require", ...) end
   if loaded[name] then return loaded[name] end
   local loader, origin = find(name)
   begun[name] = (begun[name] or 0) + 1
   if begun[name] >= CYCLE.attempts and debug.getinfo(CYCLE.levels, "") then
-    vm.raise("module '" .. name .. "' requires itself, directly or not (stack overflow)")
+    error("module '" .. name .. "' requires itself, directly or not (stack overflow)", 2)
   end
   local module = loader(name, origin)
   begun[name] = nil

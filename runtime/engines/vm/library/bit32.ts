@@ -48,9 +48,14 @@ export const bit32Library = new Library('bit32', {
   btest: (args) => and(args) !== 0,
   lshift: shifter(shiftLeft),
   rshift: shifter((bits, places) => shiftLeft(bits, -places)),
-  arshift: shifter((bits, places) => (places < 0 ? shiftLeft(bits, -places) : bits >> Math.min(places, 31))),
   lrotate: shifter((bits, places) => (bits << places) | (bits >>> -places), checkBits),
   rrotate: shifter((bits, places) => (bits >>> places) | (bits << -places), checkBits),
+
+  // Unlike the other shifts, PUC Lua's checks its first argument first.
+  arshift(args) {
+    const [bits, places] = [checkBits(args, 1), checkSize(args, 2)];
+    return (places < 0 ? shiftLeft(bits, -places) : bits >> Math.min(places, 31)) >>> 0;
+  },
 
   extract(args) {
     const bits = checkBits(args, 1);

@@ -136,6 +136,8 @@ function getlocal(args: Values): Value | Values {
 }
 
 function setlocal(args: Values): Value {
+  // Unlike `getlocal`, PUC Lua's checks the level first.
+  checkSize(args, optThread(args)[1]);
   const [frame, number] = checkLocal(args);
   const value = checkAny(args, optThread(args)[1] + 2);
   if (!frame || -number > frame.varargs.length) return undefined;

@@ -8,9 +8,8 @@ import { equals } from '../machine/operators/comparison.js';
 import { setIndex } from '../machine/operators/indexing.js';
 import { typeName } from '../machine/operators/metatables.js';
 import { StringBuilder } from '../machine/string-builder.js';
-import { add, approximate, compare, type Integer, MAX_INTEGER, subtract } from '../values/integers.js';
+import { add, approximate, compare, type Integer, lowOf, MAX_INTEGER, subtract } from '../values/integers.js';
 import { meter, spend } from '../values/meter.js';
-import { numberToText } from '../values/numbers.js';
 import { SIZE } from '../values/sizes.js';
 import { newTable } from '../values/table.js';
 import { allocate, first, isTruthy, NONE, UNWIND, type Value, type Values } from '../values/value.js';
@@ -93,7 +92,8 @@ function* concat(frame: BuiltinFrame, args: Values): Resumable {
     const item = first(outcome === UNWIND ? yield : outcome);
     const piece = toText(item);
     if (piece === undefined) {
-      throw new LibraryError(`invalid value (${typeName(item)}) at index ${numberToText(key)} in table for 'concat'`);
+      // Lua 5.3 prints the index as a C `int`.
+      throw new LibraryError(`invalid value (${typeName(item)}) at index ${lowOf(key) | 0} in table for 'concat'`);
     }
     output.add(piece);
     if (compare(key, last) === 0) break;

@@ -7,6 +7,7 @@ import {
   inspect,
   isGuest,
   isGuestFunction,
+  isHidden,
   type Level,
   outerLevels,
   traceback,
@@ -54,7 +55,10 @@ function getinfo(m: Machine, L: Thread): number {
     m.api.lua_pushvalue(L, argument + 2);
     setField(m, L, 'func');
   }
-  if (byLevel && has('namewhat') && isGuest(m, callerOf(m, call))) addName(m, L, [thread, call]);
+  if (!byLevel || !has('namewhat')) return 1;
+  // A guest's tail call of a system function is made through a hidden built-in, which bears the name.
+  const named = isHidden(m, callerOf(m, call)) ? callerOf(m, call) : call;
+  if (isGuest(m, callerOf(m, named))) addName(m, L, [thread, named]);
   return 1;
 }
 
