@@ -5,6 +5,26 @@ import { engines, figure, liveBytes, ROOMY, report, targetFor } from './measure.
 
 const COUNTS = { fengari: 100_000, wasm: 10_000 };
 
+/** Each has a job of its own, and the host keeps its `Script`. */
+async function startedByHost(count) {
+  const before = liveBytes();
+  const kernel = createKernel();
+  const scripts = Array.from({ length: count }, () => kernel.spawn({ source: 'host.receive()' }));
+  while (scripts.some((script) => script.stats().instructions === 0)) await sleep(100);
+  // A turn may have ended in the middle of a script's start.
+  for (let last = 0; last < kernel.stats().instructions; await sleep(100)) last = kernel.stats().instructions;
+  report(
+    `${scripts.length.toLocaleString('en')} idle processes that the host started, fengari`,
+    (liveBytes() - before) / count / 1000,
+    'KB each',
+    { atMost: 30 },
+    `${figure(kernel.stats().memory / count / 1000)} KB each is charged`,
+  );
+  kernel.dispose();
+}
+
+await startedByHost(Math.round(COUNTS.fengari * (process.env.BENCH_SCALE ?? 1)));
+
 for (const [name, engine] of Object.entries(await engines())) {
   const count = Math.round(COUNTS[name] * (process.env.BENCH_SCALE ?? 1));
   const before = liveBytes();

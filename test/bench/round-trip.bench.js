@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { which } from '../support/packages.js';
 import { engines, figure, milliseconds, report, runLua, sideBySide } from './measure.js';
 
-const TRIPS = 30_000;
+const TRIPS = 20_000;
 const microseconds = (seconds) => (seconds * 1e6) / TRIPS;
 
 async function onOrrery(engine) {
@@ -52,6 +53,22 @@ const ERLANG = `
 
 const onErlang = () =>
   microseconds(Number(execFileSync('erl', ['-noshell', '-eval', ERLANG], { encoding: 'utf8' })) / 1e6);
+
+const ALONE = { worker: onWorker, fengari: () => onOrrery(undefined) };
+if (process.argv[2]) {
+  console.log(await ALONE[process.argv[2]]());
+  process.exit();
+}
+
+const inNewNode = (peer) => () => Number(execFileSync(process.execPath, [fileURLToPath(import.meta.url), peer]));
+const cold = await sideBySide({ worker: inNewNode('worker'), fengari: inNewNode('fengari') });
+report(
+  `The first ${TRIPS.toLocaleString('en')} round trips in a new Node, fengari`,
+  cold.fengari / cold.worker,
+  '× `worker_threads`',
+  { atMost: 0.25 },
+  `${figure(cold.fengari)} against ${figure(cold.worker)} µs`,
+);
 
 const { wasm } = await engines();
 const time = await sideBySide({

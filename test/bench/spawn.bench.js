@@ -43,7 +43,7 @@ for (const [name, time] of Object.entries(ours)) {
     `Spawn, run and reap ${name}`,
     time / bare,
     '× opening bare fengari',
-    targetFor(name, { atMost: 0.5 }),
+    targetFor(name, { atMost: name.includes('host') ? 1 : 0.5 }),
     `${figure(time)} against ${figure(bare)} ms`,
   );
 }

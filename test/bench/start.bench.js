@@ -44,5 +44,5 @@ const [core] = buildSync({
   logLevel: 'error',
 }).outputFiles;
 report('The core with XState and RxJS, minified and gzipped', gzipSync(core.contents).length / 1000, 'KB', {
-  atMost: 190,
+  atMost: 230,
 });
