@@ -56,3 +56,18 @@ onlyFengari(test)('a collection takes many steps, and a fiber that starved goes 
   expect(steps).toBeGreaterThan(10);
   expect(kernel.finish(fiber).output).toBe('4194304\t10000\n');
 });
+
+onlyFengari(test).each([
+  ['a list', 'kept[i] = true'],
+  ['number keys', 'kept[-i] = true'],
+  ['string keys', 'kept["k" .. i] = true'],
+  ['records', 'kept = { next = kept, i }'],
+  ['closures', 'local link = kept kept = function() return link end'],
+  ['long strings', 'kept[i] = ("x"):rep(300)'],
+])('a collection counts %s as they were booked', (_, add) => {
+  const kernel = createFakeKernel();
+  kernel.finish(kernel.start(`collectgarbage "stop" kept = {} for i = 1, 20000 do ${add} end`));
+  const booked = kernel.booked;
+  kernel.collect();
+  expect(kernel.booked / booked).toBeGreaterThan(0.9);
+});

@@ -96,9 +96,12 @@ describe('heaps and WebAssembly memories', () => {
     [
       'leaving holes that nothing fits',
       `local pins = {}
-       for size = 8, 22 do
+       for bits = 7, 19, 3 do
          local fill = {}
-         for i = 1, 5e6 // 2 ^ size do fill[i] = ("x"):rep(2 ^ size); pins[#pins + 1] = ("y"):rep(60 + size) end
+         for i = 1, 5e6 // 2 ^ bits do fill[i] = ("x"):rep(2 ^ bits) end
+         for i = 1, #fill, 6 do pins[#pins + 1] = fill[i] end
+         fill = nil
+         collectgarbage()
        end`,
     ],
   ])('%s never takes much over twice the limit', async (_, source) => {
