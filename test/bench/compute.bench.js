@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createKernel } from 'orrery-kernel';
 import { wasmEngine } from 'orrery-kernel/wasm';
-import { figure, milliseconds, report } from './measure.js';
+import { figure, isChosen, milliseconds, report, summarize } from './measure.js';
 
 /** Scales at which `lua5.3` takes about a second. `BENCH_SCALE` multiplies them. */
 const SCALES = {
@@ -24,7 +24,7 @@ const SCALES = {
 };
 /** Node's flags for each. Where code cannot be generated, the default engine interprets. */
 const TIERS = { default: [], interpreted: ['--disallow-code-generation-from-strings'], wasm: [] };
-const TARGETS = { default: { atMost: 1 }, interpreted: { atMost: 4 } };
+const TARGETS = { default: { atMost: 0.9 }, interpreted: { atMost: 4 } };
 
 const pathOf = (name) => fileURLToPath(new URL(`programs/${name}.lua`, import.meta.url));
 const scaleOf = (name) => `${Math.ceil(SCALES[name] * (process.env.BENCH_SCALE ?? 1))}`;
@@ -43,36 +43,30 @@ async function measure(tier, name) {
 }
 
 async function compare() {
+  const names = Object.keys(SCALES).filter(isChosen);
   const native = {};
-  for (const name of Object.keys(SCALES)) {
+  for (const name of names) {
     native[name] = {};
     native[name].time = await milliseconds(() =>
       Object.assign(native[name], { output: run('lua5.3', pathOf(name), scaleOf(name)) }),
     );
   }
   for (const tier of process.env.BENCH_TIERS?.split(',') ?? Object.keys(TIERS)) {
-    const ratios = Object.keys(SCALES).map((name) => {
+    const ratioOf = (name) => {
       const { time, output } = JSON.parse(run(process.execPath, ...TIERS[tier], process.argv[1], tier, name));
       if (output !== native[name].output) throw new Error(`${tier} and lua5.3 disagree on ${name}: ${output}`);
-      return { name, ratio: time / native[name].time };
-    });
-    const [hashing] = ratios.splice(
-      ratios.findIndex(({ name }) => name === 'hashing'),
-      1,
-    );
-    const mean = Math.exp(ratios.reduce((sum, { ratio }) => sum + Math.log(ratio), 0) / ratios.length);
-    const worst = ratios.reduce((most, each) => (each.ratio > most.ratio ? each : most));
-    const each = ratios.map(({ name, ratio }) => `${name} ${ratio.toFixed(1)}`).join(', ');
+      return [name, time / native[name].time];
+    };
+    const { hashing, ...ratios } = Object.fromEntries(names.map(ratioOf));
     const [unit, isDefault] = ['× `lua5.3`', tier === 'default'];
-    report(`Compute, geometric mean, ${tier}`, mean, unit, TARGETS[tier], each);
-    if (isDefault) report('Compute, the worst program', worst.ratio, unit, { atMost: 2.5 }, worst.name);
-    report(
-      `64-bit hashing, ${tier}`,
-      hashing.ratio,
-      unit,
-      isDefault && { atMost: 8 },
-      `\`lua5.3\` takes ${figure(native.hashing.time)} ms`,
-    );
+    if (Object.keys(ratios).length > 0) {
+      const { mean, worst, each } = summarize(ratios);
+      report(`Compute, geometric mean, ${tier}`, mean, unit, TARGETS[tier], each);
+      if (isDefault) report('Compute, the worst program', ratios[worst], unit, { atMost: 2 }, worst);
+    }
+    if (hashing === undefined) continue;
+    const detail = `\`lua5.3\` takes ${figure(native.hashing.time)} ms`;
+    report(`64-bit hashing, ${tier}`, hashing, unit, isDefault && { atMost: 8 }, detail);
   }
 }
 

@@ -14,6 +14,19 @@ export const targetFor = (name, target) => (name.includes('fengari') ? target : 
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
+/** Whether `BENCH_ONLY`, if it is set, lists a program. */
+export const isChosen = (name) => process.env.BENCH_ONLY?.split(',').includes(name) ?? true;
+
+/** Of ratios by name: their geometric mean, the name of the largest, and all of them as text. */
+export function summarize(ratios) {
+  const entries = Object.entries(ratios);
+  return {
+    mean: Math.exp(entries.reduce((sum, [, ratio]) => sum + Math.log(ratio), 0) / entries.length),
+    worst: entries.toSorted(([, one], [, other]) => other - one)[0][0],
+    each: entries.map(([name, ratio]) => `${name} ${ratio.toFixed(1)}`).join(', '),
+  };
+}
+
 /** Runs the peers in turn, once to warm up and then `ROUNDS` times, and gives each one's median result. */
 export async function sideBySide(peers, rounds = ROUNDS) {
   const results = Object.fromEntries(Object.keys(peers).map((name) => [name, []]));

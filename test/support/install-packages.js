@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { which } from './packages.js';
 
 const FOR_TESTS = [
@@ -14,17 +15,20 @@ function aptGet(...args) {
   return spawnSync(command, rest, { stdio: ['ignore', 'ignore', 'inherit'] }).status === 0;
 }
 
-/** Installs the missing Debian packages where it can, and names what is skipped without them. In CI a skip fails. */
+/**
+ * Installs the missing Debian packages where it can, and names what is skipped without them. In CI a skip fails. A package
+ * is known by a `command` or a `file`.
+ */
 export function ensureInstalled(packages) {
-  const missing = () => packages.filter(({ command }) => !which(command));
+  const missing = () => packages.filter(({ command, file }) => (file ? !existsSync(file) : !which(command)));
   const wanted = missing().map(({ debian }) => debian);
   if (wanted.length > 0 && which('apt-get')) {
     console.log(`Installing with apt-get: ${wanted.join(', ')}`);
     if (aptGet('update')) for (const name of wanted) aptGet('install', '-y', '--no-install-recommends', name);
   }
-  for (const { command, purpose } of missing()) {
-    if (process.env.CI) throw new Error(`${command} is missing, and in CI nothing may be skipped`);
-    console.log(`Skipping ${purpose}: ${command} is not installed`);
+  for (const { debian, purpose } of missing()) {
+    if (process.env.CI) throw new Error(`${debian} is missing, and in CI nothing may be skipped`);
+    console.log(`Skipping ${purpose}: ${debian} is not installed`);
   }
 }
 

@@ -38,7 +38,8 @@ const counting = (head, step) => `local n = 0
 
 export const SUBJECTS = {
   arithmetic: [...binary('+ - * / // % ^'), ...each('return -a\nreturn a * 1 + 0.5 - 0.5', 'any')],
-  'bitwise operators': [...binary('& | ~ << >>'), subject('return ~a', 'any')],
+  // 2^31 shifted by 22 is the first integer that is not safe.
+  'bitwise operators': [...binary('& | ~'), ...binary('<< >>', words('21 22 63 64')), subject('return ~a', 'any')],
   comparisons: [
     ...binary('< <='),
     ...binary('==', words('nil false "x"')),
