@@ -14,6 +14,7 @@ import { broadcastEvent } from '../objects/task/event-queue.js';
 import { Job } from '../objects/task/job.js';
 import { type Process, STDIO } from '../objects/task/process.js';
 import { spawnProcess } from '../objects/task/spawn.js';
+import { AsyncContext } from './async-context.js';
 import type { Callee } from './calls/call-client.js';
 import type { Crossing } from './calls/crossing.js';
 import { BoundModule } from './calls/modules.js';
@@ -130,6 +131,7 @@ export class HostedJob {
     }
     watch?.(stdio, link);
     process.hostLink = link;
+    process.hostContext = new AsyncContext();
     process.directory = directory;
     process.environment = new Map(Object.entries(options.env ?? {}));
     if (ownsJob) process.makeCritical(job, false);

@@ -127,6 +127,13 @@ export function startInstance(runtime: Runtime, options: LoadOptions): Started {
   return runtime.start(options, { isInstance: true });
 }
 
+/** As `Kernel.spawn`, with the script's insides. */
+export function startScript(runtime: Runtime, options: SpawnOptions): Started {
+  checkSpawnOptions(options, 'options');
+  checkProgram(options);
+  return runtime.start(options);
+}
+
 export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}): Kernel {
   const { core, root } = runtime;
   const withSystem = <T extends JobOptions>(options: T): T =>

@@ -9,6 +9,7 @@ import type { Blocking } from '../kernel/wait.js';
 import type { HostLink, Outgoing, Results } from '../objects/task/platform.js';
 import type { Thread } from '../objects/task/thread.js';
 import type { Crossing } from './calls/crossing.js';
+import { OutgoingValues } from './calls/outgoing.js';
 import type { LuaValue } from './calls/values.js';
 import { Outbox } from './outbox.js';
 
@@ -38,11 +39,13 @@ export class MessageLink implements HostLink {
     return new Promise((resolve) => (this.#inbox.length === 0 ? resolve() : this.#onDrained.push(resolve)));
   }
 
-  send(thread: Thread, outgoing: Outgoing): void {
+  *send({ process }: Thread, outgoing: Outgoing): Blocking<void> {
     if (this.outbox.isClosed) refuse('PEER_CLOSED');
-    const value = this.crossing.copy(thread, outgoing);
-    this.outbox.post(this.crossing.toHost(value) as LuaValue, footprintOf(value));
-    this.sent$.next(value);
+    const copy = new OutgoingValues(this.crossing, process);
+    const message = yield* this.crossing.exportOne(copy, process.job, outgoing);
+    if (this.outbox.isClosed) refuse('PEER_CLOSED');
+    this.outbox.post(message as LuaValue, copy.bytes);
+    this.sent$.next(copy.values[0]);
   }
 
   *receive(deadline: number): Blocking<Results> {

@@ -7,6 +7,7 @@ import { type Choices, createDefaultChoices } from '../kernel/scheduling/choices
 import { Driver } from '../kernel/scheduling/driver.js';
 import { killed } from '../objects/task/endings.js';
 import { Job } from '../objects/task/job.js';
+import { AsyncContext } from './async-context.js';
 import { CallClient } from './calls/call-client.js';
 import { Crossing } from './calls/crossing.js';
 import { HostedJob, type Launch, type Started } from './hosted-job.js';
@@ -41,7 +42,8 @@ export class Runtime {
 
   constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
     this.core = new Core(choices ?? createDefaultChoices(seedOf(options)), options.clock ?? 'real', options.inspect);
-    this.driver = new Driver(this.core.scheduler, this.core.clock);
+    const context = new AsyncContext();
+    this.driver = new Driver(this.core.scheduler, this.core.clock, (turn) => context.run(turn));
     if (this.core.choices.isManual) this.driver.pause();
     this.control = new TaskControl(this.core);
     this.callClient = new CallClient(this.core, this.driver);

@@ -1,5 +1,5 @@
 import type { Position } from './engine.js';
-import { CODE_LIMITS, type Limits } from './limits.js';
+import { CALL_LIMITS, CODE_LIMITS, type Limits } from './limits.js';
 import { type Collectable, Reclaim } from './reclaim.js';
 import type { RunGroup } from './scheduling/run-queue.js';
 import { Refusal } from './status.js';
@@ -31,6 +31,8 @@ export class Account {
     private readonly group: RunGroup,
     /** False if the excess is let pass. `ratio` is the memory needed over the memory allowed. */
     private readonly onExceeded: (limit: 'memory' | 'instructions' | 'cpu', ratio?: number) => boolean,
+    /** Hears of each count of memory. True puts the verdict off, until `recount` is called. */
+    private readonly appeal: (ratio: number, recount: () => void) => boolean,
   ) {
     this.#ceiling = limits.memory;
     this.#chain = parent ? [this, ...parent.#chain] : [this];
@@ -166,11 +168,20 @@ export class Account {
     this.#ceiling = Infinity;
   }
 
+  #recount(wanted: number): void {
+    const reclaim = this.startReclaim();
+    reclaim.wanted = Math.max(reclaim.wanted, wanted);
+  }
+
   #finishReclaim(wanted: number): void {
     this.#reclaim = undefined;
     const { memory } = this.limits;
     const needed = this.used.memory + wanted;
     if (this.#ceiling === Infinity) return;
+    if (this.appeal(needed / memory, () => this.#recount(wanted))) {
+      this.#ceiling = memory * CALL_LIMITS.overdraft.booked;
+      return;
+    }
     if (needed > memory && this.onExceeded('memory', needed / memory)) return;
     // A job close to its limit still gets room for garbage, or it would do nothing but be counted.
     this.#ceiling = Math.max(memory, needed + memory / 4);

@@ -1,6 +1,5 @@
 const encoder = new TextEncoder();
-const lenientDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
-const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true });
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
@@ -29,15 +28,15 @@ function shortAscii(bytes: Uint8Array): string | undefined {
 }
 
 /** For showing: bytes that are not UTF-8 become U+FFFD. */
-export const decode = (bytes: Uint8Array): string => shortAscii(bytes) ?? lenientDecoder.decode(bytes);
+export const decode = (bytes: Uint8Array): string => shortAscii(bytes) ?? decoder.decode(bytes);
 
 /** Undefined if the bytes are not UTF-8. */
 export function decodeExactly(bytes: Uint8Array): string | undefined {
-  try {
-    return shortAscii(bytes) ?? strictDecoder.decode(bytes);
-  } catch {
-    return undefined;
-  }
+  // A strict decoder would throw, which takes a hundred times as long.
+  const text = decode(bytes);
+  if (!text.includes('\ufffd')) return text;
+  const again = encoder.encode(text);
+  return again.length === bytes.length && again.every((byte, at) => byte === bytes[at]) ? text : undefined;
 }
 
 export const toBytes = (data: string | Uint8Array): Uint8Array =>

@@ -47,6 +47,14 @@ export type EventBody =
       readonly vmos: number;
       readonly message: string;
     }
+  /** The host called a script's function, that failed, and nobody awaited it. `reason` is a `LuaError`'s. */
+  | {
+      readonly type: 'unhandled';
+      readonly pid: number;
+      readonly reason: string;
+      readonly message: string;
+      readonly traceback: string | undefined;
+    }
   /** A bug in the kernel. */
   | { readonly type: 'panic'; readonly message: string };
 

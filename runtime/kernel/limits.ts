@@ -45,8 +45,13 @@ export function withDefaults(given: { readonly [Name in keyof Limits]?: number |
 export const CALL_LIMITS = {
   /** The budget of a synchronous call that is given no finite one. */
   syncInstructions: 10_000_000,
-  /** Synchronous calls inside each other. */
-  syncDepth: 100,
+  /** Calls inside each other. */
+  depth: 100,
+  /**
+   * While JavaScript has yet to collect a job's dropped callbacks, a synchronous call goes on if so many times the limit is
+   * alive, and the job is counted again when so many times is booked.
+   */
+  overdraft: { live: 1.25, booked: 1.5 },
   classes: 256,
   /** What a script may have unread, or its reader not taken, before the other side is asked to wait. */
   backlogBytes: 256 << 10,

@@ -1,8 +1,17 @@
-/** Requests in both directions over one link: `[id, name, args]`, with an id of 0 for no reply, and `[-id, isOk, value]`. */
+/**
+ * Requests in both directions over one link: `[id, name, args, cause?]`, with an id of 0 for no reply, and
+ * `[-id, isOk, value]`.
+ */
 import { LuaError } from '../host/calls/lua-error.js';
 import type { Link, Receiver } from './link.js';
 
-export type Handlers = Readonly<Record<string, (id: number, ...args: never[]) => unknown>>;
+export interface Request {
+  readonly id: number;
+  /** The id of this side's request that the other was serving when it made this one. */
+  readonly cause: number | undefined;
+}
+
+export type Handlers = Readonly<Record<string, (request: Request, ...args: never[]) => unknown>>;
 
 /** How errors travel. */
 export interface Errors {
@@ -42,10 +51,14 @@ export class Peer implements Receiver {
   }
 
   request<Reply = unknown>(name: string, ...args: unknown[]): Promise<Reply> {
+    return this.requestFor(undefined, name, args);
+  }
+
+  requestFor<Reply = unknown>(cause: number | undefined, name: string, args: unknown[]): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.loss !== undefined) return reject(new LuaError('lost', this.loss));
       this.#waiting.set(++this.#lastRequestId, { resolve, reject });
-      this.#send([this.#lastRequestId, name, args]);
+      this.#send(cause ? [this.#lastRequestId, name, args, cause] : [this.#lastRequestId, name, args]);
     });
   }
 
@@ -54,12 +67,12 @@ export class Peer implements Receiver {
   }
 
   receive(message: unknown): void {
-    const [id, name, content] = Array.isArray(message) ? message : [];
+    const [id, name, content, cause] = Array.isArray(message) ? message : [];
     if (!Number.isSafeInteger(id)) {
       this.notify('refused', 'a message must be a list that starts with an id');
       return this.lose('the other side sent a malformed message');
     }
-    if (id >= 0) return void this.#answer(id, name, content);
+    if (id >= 0) return void this.#answer({ id, cause }, name, content);
     const waiting = this.#waiting.get(-id);
     this.#waiting.delete(-id);
     try {
@@ -79,12 +92,13 @@ export class Peer implements Receiver {
     this.onLoss(why);
   }
 
-  async #answer(id: number, name: string, args: never[]): Promise<void> {
+  async #answer(request: Request, name: string, args: never[]): Promise<void> {
+    const { id } = request;
     try {
       const handler = Object.hasOwn(this.handlers, name) && Array.isArray(args) ? this.handlers[name] : undefined;
       if (!handler)
         throw new TypeError(`there is no such request as ${String(name).slice(0, 40)}, with those arguments`);
-      const value = await handler(id, ...args);
+      const value = await handler(request, ...args);
       if (id > 0) this.#send([-id, true, value ?? null]);
     } catch (error) {
       if (id > 0) this.#send([-id, false, this.errors.write(error)]);

@@ -4,6 +4,8 @@
  * `Session` is the caller's side and serve.ts the worker's; script.ts and instance.ts put one or more sessions behind
  * the members of a script or an instance.
  */
+import { type Observable, Subject } from 'rxjs';
+import { describeFailure, type LuaError } from '../host/calls/lua-error.js';
 import { disposing } from '../host/disposing.js';
 import type { LoadOptions, SpawnOptions } from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
@@ -35,7 +37,13 @@ export type PoolLoadOptions = Crossable<LoadOptions> & {
   readonly copies?: number | undefined;
 };
 
+/** The caller called a script's function, that failed, and nobody awaited it. Later releases may add types of event. */
+export interface PoolEvent extends Pick<LuaError, 'reason' | 'message' | 'traceback'> {
+  readonly type: 'unhandled';
+}
+
 export interface Pool extends Disposable {
+  readonly events$: Observable<PoolEvent>;
   evaluate<Result = unknown>(
     source: string | Uint8Array,
     options?: Omit<PoolLoadOptions, 'source' | 'path' | 'copies'>,
@@ -84,14 +92,18 @@ export async function openPool(options: PoolOptions, start: StartThread, cores: 
   const transport = transportFor(options, start, cores);
   /** Those of instances with copies, which outlive any one session. */
   const fleets = new Set<Sessions>();
+  const events = new Subject<PoolEvent>();
+  const onUnhandled = (error: unknown): void => events.next({ type: 'unhandled', ...describeFailure(error) });
   const close = (): Promise<void> => {
     for (const fleet of fleets) fleet.onKill();
+    events.complete();
     return transport.close();
   };
   return disposing<Omit<Pool, keyof Disposable>>(() => void close(), {
+    events$: events.asObservable(),
     async evaluate(source, given = {}) {
       const all = { ...crossable(given), source };
-      const session = new Sessions(transport).open();
+      const session = new Sessions(transport, onUnhandled).open();
       try {
         return session.read(await session.request('evaluate', session.writeOptions(all)));
       } finally {
@@ -101,7 +113,7 @@ export async function openPool(options: PoolOptions, start: StartThread, cores: 
     async load(given) {
       const { copies, ...others } = crossable(given);
       demand(isCount(copies), 'options.copies must be a positive integer');
-      const sessions = new Sessions(transport);
+      const sessions = new Sessions(transport, onUnhandled);
       const instance = await new Copies(sessions, others, copies).open();
       if (copies) fleets.add(sessions);
       void instance.exited.then(() => fleets.delete(sessions));
@@ -109,7 +121,7 @@ export async function openPool(options: PoolOptions, start: StartThread, cores: 
     },
     spawn(given) {
       crossable(given);
-      const sessions = new Sessions(transport);
+      const sessions = new Sessions(transport, onUnhandled);
       const session = sessions.open();
       try {
         session.peer.request('spawn', session.writeOptions(given)).catch(({ message }: Error) => {

@@ -1,11 +1,13 @@
 /** What a script and an instance in a pool have in common: output, messages and an end, over one session or several. */
+
 import type { Observable } from 'rxjs';
+import { AsyncContext } from '../host/async-context.js';
 import type { LuaValue } from '../host/calls/values.js';
 import { disposing } from '../host/disposing.js';
 import type { Stats } from '../host/script.js';
 import { STREAMS, type StreamName, type Transport } from './link.js';
 import { RemoteOutput } from './output.js';
-import { type RemoteEnding, Session } from './session.js';
+import { type RemoteEnding, Session, type SessionOwner } from './session.js';
 
 /** The asynchronous members of a `Script`. With several copies, each member stands for all of them. */
 export interface RemoteScript extends Disposable {
@@ -34,10 +36,18 @@ export class Sessions {
     STREAMS.map((stream) => [stream, new RemoteOutput(() => this.#notify('watch', () => [stream]))]),
   ) as Record<StreamName, RemoteOutput<never>>;
 
-  constructor(private readonly transport: Transport) {}
+  readonly #owner: SessionOwner;
+
+  constructor(
+    private readonly transport: Transport,
+    onUnhandled: SessionOwner['onUnhandled'],
+  ) {
+    const onOutput: SessionOwner['onOutput'] = (stream, item) => this.#outputs[stream].post(item);
+    this.#owner = { context: new AsyncContext(), onOutput, onUnhandled };
+  }
 
   open(): Session {
-    const session = new Session(this.transport, (stream, item) => this.#outputs[stream].post(item));
+    const session = new Session(this.transport, this.#owner);
     this.live.add(session);
     this.#last = session;
     void session.exited.then(() => this.live.delete(session));

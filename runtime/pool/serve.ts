@@ -1,11 +1,14 @@
 /** The worker's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
+
 import { firstValueFrom } from 'rxjs';
+import { contextTag, withTag } from '../host/async-context.js';
 import type { CallOptions } from '../host/calls/call-client.js';
 import type { LuaFunction } from '../host/calls/functions.js';
 import { LuaError } from '../host/calls/lua-error.js';
+import { HostFrame } from '../host/calls/nesting.js';
 import type { Started } from '../host/hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from '../host/instance.js';
-import { checkLoadOptions, type Kernel, runtimeOf, startInstance } from '../host/kernel.js';
+import { checkLoadOptions, type Kernel, runtimeOf, startInstance, startScript } from '../host/kernel.js';
 import type { LoadOptions } from '../host/options.js';
 import type { Script } from '../host/script.js';
 import { type Limits, withDefaults } from '../kernel/limits.js';
@@ -46,6 +49,8 @@ class ServedScript {
   /** Lua's functions, with how often each was sent: a release may cross the next one on its way. */
   readonly #lent = new Map<number, { readonly run: LuaFunction; sent: number }>();
   readonly #ids = new WeakMap<object, number>();
+  /** The calls of the caller's functions that are under way, by the ids of their requests. */
+  readonly #frames = new Map<number | undefined, HostFrame | undefined>();
   #lastFunctionId = 0;
 
   constructor(
@@ -53,7 +58,19 @@ class ServedScript {
     private readonly caps: Limits | undefined,
   ) {
     const errors = { write: (error: unknown) => this.#writeError(error), read: readHostFunctionError };
-    this.peer = new Peer(this.#handlers(), errors, () => this.#script?.kill());
+    this.peer = new Peer(this.#inContext(this.#handlers()), errors, () => this.#script?.kill());
+  }
+
+  /** A request is served inside the host function that made it, and tags the host functions that it leads to. */
+  #inContext(handlers: Handlers): Handlers {
+    const wrap =
+      (handle: Handlers[string]): Handlers[string] =>
+      (request, ...args) => {
+        const run = (): unknown => withTag(request.id, () => handle(request, ...args));
+        const frame = this.#frames.get(request.cause);
+        return frame ? frame.enter(run) : run();
+      };
+    return Object.fromEntries(Object.entries(handlers).map(([name, handle]) => [name, wrap(handle)]));
   }
 
   #handlers(): Handlers {
@@ -61,10 +78,12 @@ class ServedScript {
     const instance = (): Instance => ('call' in script() ? (script() as Instance) : fail('the script is no instance'));
     const read = (wire: unknown): never => this.#read(wire);
     return {
-      spawn: (_, options) => this.#adopt(this.kernel.spawn(this.#prepare(options))),
+      spawn: (_, options) =>
+        this.#adopt(this.#watch(startScript(runtimeOf(this.kernel), this.#prepare(options))).script),
       load: async (_, options) => this.#adopt(await this.#runMain(options, openInstance)),
       evaluate: async (_, options) => this.#write(await this.#runMain(options, evaluateIn)),
-      call: (id, name, args, options, mayAbort) => this.#call(instance(), name, args, read(options), mayAbort && id),
+      call: ({ id }, name, args, options, mayAbort) =>
+        this.#call(instance(), name, args, read(options), mayAbort && id),
       batch: (_, name: string, lists: unknown[], options) => {
         const settle = (args: unknown): Promise<unknown> =>
           this.#call(instance(), name, args, read(options), false).then(
@@ -111,9 +130,14 @@ class ServedScript {
   #runMain<Result>(wire: unknown, run: (started: Started, options: LoadOptions) => Promise<Result>): Promise<Result> {
     const options = this.#prepare(wire);
     checkLoadOptions(options, 'options');
-    const started = startInstance(runtimeOf(this.kernel), options);
+    return run(this.#watch(startInstance(runtimeOf(this.kernel), options)), options);
+  }
+
+  #watch(started: Started): Started {
     this.#script = started.script;
-    return run(started, options);
+    // The caller releases the callbacks that it has dropped, and then answers.
+    started.crossing.collectHostGarbage = () => this.peer.request('collect').catch(() => {});
+    return started;
   }
 
   #adopt(script: Script): void {
@@ -162,10 +186,20 @@ class ServedScript {
   }
 
   #functionFor(id: number): (...args: unknown[]) => Promise<unknown> {
-    if (id < 0) return async (...args) => this.#read(await this.peer.request('host', id, this.#write(args)));
+    if (id < 0) return (...args) => this.#callHost(id, args);
     const loan = this.#lent.get(id);
     if (!loan) throw new LuaError('missing', 'the function has been released');
     return loan.run;
+  }
+
+  async #callHost(id: number, args: unknown[]): Promise<unknown> {
+    const { nextId } = this.peer;
+    this.#frames.set(nextId, HostFrame.current);
+    try {
+      return this.#read(await this.peer.requestFor(contextTag(), 'host', [id, this.#write(args)]));
+    } finally {
+      this.#frames.delete(nextId);
+    }
   }
 
   #read(wire: unknown): never {

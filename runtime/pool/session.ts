@@ -1,20 +1,27 @@
 /** The caller's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
+
 import type { Ending } from '../../machines/ending.js';
+import type { AsyncContext } from '../host/async-context.js';
+import { onAbort } from '../host/calls/abort.js';
 import type { CallOptions } from '../host/calls/call-client.js';
 import { LuaError, type LuaErrorReason } from '../host/calls/lua-error.js';
+import { CallNode, HostFrame, type HostFunctionProfile } from '../host/calls/nesting.js';
 import { describeThrow } from '../host/calls/values.js';
 import type { Stats } from '../host/script.js';
 import { RETCODE } from '../kernel/status.js';
+import { RemoteFunctions } from './callbacks.js';
 import type { StreamName, Transport } from './link.js';
-import { type Handlers, Peer } from './peer.js';
+import { type Handlers, Peer, type Request } from './peer.js';
 import { fromWire, toWire, type Wire } from './wire.js';
 
 export type RemoteEnding = Omit<Ending, 'reason'> & { readonly reason: Ending['reason'] | 'lost' };
 
-/** A function of a script's in a pool. */
-export interface RemoteFunction<Args extends unknown[] = unknown[], Result = unknown> {
-  (...args: Args): Promise<Result>;
-  release(): void;
+/** What a session has of the script or the instance that it serves. */
+export interface SessionOwner {
+  /** The caller's, when it started that. */
+  readonly context: AsyncContext;
+  onOutput(stream: StreamName, item: never): unknown;
+  onUnhandled(error: unknown): void;
 }
 
 interface WrittenError {
@@ -38,18 +45,27 @@ export class Session {
   /** Set when the worker is about to stop. An instance then takes no more calls, and leaves when it is idle. */
   #isDraining = false;
   isInstance = false;
-  readonly #hostFunctions: ((args: unknown[]) => unknown)[] = [];
-  readonly #borrowed = new Map<number, { readonly wrapper: WeakRef<RemoteFunction>; received: number }>();
-  readonly #ids = new WeakMap<object, number>();
-  readonly #collected = new FinalizationRegistry<number>((id) => {
-    if (!this.#borrowed.get(id)?.wrapper.deref()) this.#release(id);
-  });
+  readonly #hostFunctions: { run(args: unknown[]): unknown; readonly profile: HostFunctionProfile }[] = [];
+  readonly #callbacks: RemoteFunctions;
+  /** The requests that run Lua and await their replies, by id. */
+  readonly #calls = new Map<number | undefined, CallNode>();
+  /** The ids of the worker's requests, by the frames of the host functions that serve them. */
+  readonly #served = new WeakMap<HostFrame, number>();
   readonly #causes = new Map<number, unknown>();
   #thrown = 0;
   #isEnding = false;
   #end: (ending: RemoteEnding) => void = () => {};
 
-  constructor(transport: Transport, onOutput: (stream: StreamName, item: never) => unknown) {
+  constructor(
+    transport: Transport,
+    private readonly owner: SessionOwner,
+  ) {
+    this.#callbacks = new RemoteFunctions({
+      apply: async (id, args) =>
+        this.read(await this.#request('a callback', 'apply', [id, this.writeArguments('a callback', args)])),
+      release: (id, received) => this.peer.notify('release', id, received),
+      reportUnhandled: owner.onUnhandled,
+    });
     this.exited = new Promise((resolve) => {
       this.#end = (ending) => {
         this.ending ??= ending;
@@ -57,11 +73,9 @@ export class Session {
       };
     });
     const handlers: Handlers = {
-      host: async (_, id: number, args) => {
-        const result = await this.#hostFunctions[-1 - id]?.(this.read(args));
-        return this.write(result, 'the result');
-      },
-      output: (_, stream, item) => onOutput(stream, this.read(item)),
+      host: (request, id, args) => this.#callHost(request, id, args),
+      collect: () => this.#callbacks.releaseDropped(),
+      output: (_, stream, item) => owner.context.run(() => owner.onOutput(stream, this.read(item))),
       exit: (_, ending, stats) => {
         this.stats = stats;
         this.#end(ending);
@@ -94,12 +108,15 @@ export class Session {
   writeOptions(options: object): Wire {
     return toWire(options, 'options', (run, holder) => [
       'function',
-      -this.#hostFunctions.push((args) => Reflect.apply(run as () => unknown, holder, args)),
+      -this.#hostFunctions.push({ run: (args) => Reflect.apply(run as () => unknown, holder, args), profile: {} }),
     ]);
   }
 
   write(value: unknown, what: string): Wire {
-    return toWire(value, what, (run) => (this.#ids.has(run) ? ['function', this.#ids.get(run)] : undefined));
+    return toWire(value, what, (run) => {
+      const id = this.#callbacks.idOf(run);
+      return id === undefined ? id : ['function', id];
+    });
   }
 
   writeArguments(name: string, args: readonly unknown[]): Wire {
@@ -107,19 +124,28 @@ export class Session {
   }
 
   read(wire: unknown): never {
-    return fromWire(wire, (id) => this.#functionFor(id)) as never;
+    return fromWire(wire, (id) => this.#callbacks.receive(id), true) as never;
   }
 
   /** Fails as a local call does once the script has ended. */
-  async request<Reply>(name: string, ...args: unknown[]): Promise<Reply> {
+  request<Reply>(name: string, ...args: unknown[]): Promise<Reply> {
+    return this.#request(typeof args[0] === 'string' ? args[0] : 'the main chunk', name, args);
+  }
+
+  async #request<Reply>(called: string, name: string, args: unknown[]): Promise<Reply> {
     if (this.#isDraining && this.isInstance) throw new LuaError('lost', 'the worker is stopping');
+    const node = new CallNode(called, HostFrame.current);
+    const id = this.peer.nextId;
+    this.#calls.set(id, node);
     try {
-      return await this.peer.request<Reply>(name, ...args);
+      return await this.peer.requestFor<Reply>(this.#causeOf(node), name, args);
     } catch (error) {
       const { ending } = this;
       if (!ending || (error as LuaError).reason !== 'lost') throw error;
       throw new LuaError(ending.reason, ending.message ?? `the script has exited with status ${ending.code}`);
     } finally {
+      this.#calls.delete(id);
+      node.noteEnd();
       this.#leaveIfDrained();
     }
   }
@@ -131,14 +157,13 @@ export class Session {
       new LuaError('aborted', `the call of ${name} was aborted`, { cause: signal?.reason });
     if (signal?.aborted) throw aborted();
     const id = this.peer.nextId;
-    const abort = (): void => this.peer.notify('abort', id);
-    signal?.addEventListener('abort', abort);
+    const stopWatching = signal && onAbort(signal, () => this.peer.notify('abort', id));
     try {
       return this.read(await this.request('call', name, written, this.write(options && budget, 'options'), !!signal));
     } catch (error) {
       throw (error as LuaError).reason === 'aborted' ? aborted() : error;
     } finally {
-      signal?.removeEventListener('abort', abort);
+      stopWatching?.();
     }
   }
 
@@ -159,22 +184,29 @@ export class Session {
     return { message: describeThrow(error), id: this.#thrown };
   }
 
-  #functionFor(id: number): RemoteFunction {
-    const known = this.#borrowed.get(id);
-    let wrapper = known?.wrapper.deref();
-    if (!wrapper) {
-      const call = async (...args: unknown[]): Promise<unknown> =>
-        this.read(await this.request('apply', id, this.writeArguments('a callback', args)));
-      wrapper = Object.assign(call, { release: () => this.#release(id) });
-      this.#ids.set(wrapper, id);
-      this.#collected.register(wrapper, id);
+  /** The nearest of the worker's calls of a host function that a call is inside. */
+  #causeOf(node: CallNode): number | undefined {
+    for (let { frame } = node; frame; frame = frame.caller?.frame) {
+      const id = this.#served.get(frame);
+      if (id) return id;
     }
-    this.#borrowed.set(id, { wrapper: new WeakRef(wrapper), received: (known?.received ?? 0) + 1 });
-    return wrapper;
+    return undefined;
   }
 
-  #release(id: number): void {
-    const loan = this.#borrowed.get(id);
-    if (loan && this.#borrowed.delete(id)) this.peer.notify('release', id, loan.received);
+  #callHost({ id, cause }: Request, functionId: number, args: unknown): Promise<Wire> {
+    const { run, profile = {} } = this.#hostFunctions[-1 - functionId] ?? {};
+    const caller = this.#calls.get(cause);
+    const frame = new HostFrame(caller);
+    this.#served.set(frame, id);
+    return (caller ?? this.owner).context.run(() =>
+      new Promise<{ result: unknown }>((resolve, reject) =>
+        frame.invoke(
+          profile,
+          () => run?.(this.read(args)),
+          (result) => resolve({ result }),
+          reject,
+        ),
+      ).then(({ result }) => this.write(result, 'the result')),
+    );
   }
 }

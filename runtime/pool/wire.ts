@@ -1,5 +1,5 @@
 /** The host's values as JSON. Whatever JSON lacks, and every container, is a list that starts with its kind. */
-import { asTypeError, isPlainObject } from '../host/calls/values.js';
+import { asTypeError, isImplicitMethod, isPlainObject, refuseImplicitMethod } from '../host/calls/values.js';
 import { fromBase64, toBase64 } from '../kernel/bytes.js';
 import { COPY_LIMITS } from '../kernel/limits.js';
 import { CopyError } from '../kernel/values.js';
@@ -58,10 +58,10 @@ export function toWire(value: unknown, what: string, idOf: IdOfFunction): Wire {
   }
 }
 
-/** Throws if it is malformed. */
-export function fromWire(wire: unknown, functionFor: (id: number) => unknown): unknown {
+/** Throws if it is malformed. A worker refuses a script's implicit methods, but one of an earlier release does not. */
+export function fromWire(wire: unknown, functionFor: (id: number) => unknown, isGuests = false): unknown {
   if (!Array.isArray(wire)) return wire;
-  const read = (part: unknown): unknown => fromWire(part, functionFor);
+  const read = (part: unknown): unknown => fromWire(part, functionFor, isGuests);
   const readPair = ([key, item]: unknown[]): [never, unknown] => [read(key) as never, read(item)];
   const [kind, content] = wire;
   switch (kind) {
@@ -79,8 +79,12 @@ export function fromWire(wire: unknown, functionFor: (id: number) => unknown): u
       return functionFor(content);
     case 'list':
       return content.map(read);
-    case 'object':
-      return Object.fromEntries(content.map(readPair));
+    case 'object': {
+      const entries: [string, unknown][] = content.map(readPair);
+      for (const [key, item] of entries)
+        if (isGuests && typeof item === 'function' && isImplicitMethod(String(key))) refuseImplicitMethod(key);
+      return Object.fromEntries(entries);
+    }
     case 'map':
       return new Map(content.map(readPair));
   }

@@ -1,6 +1,8 @@
 /** The events of processes. Calls that take a PID refuse with ESRCH unless it is in the caller's job or below. */
+
 import { SCHEDULING } from '../kernel/limits.js';
 import type { Extension } from '../kernel/object.js';
+import { replaysBefore } from '../kernel/scheduling/choices.js';
 import { GuestError } from '../kernel/status.js';
 import type { Result } from '../kernel/values.js';
 import { type Blocking, YIELD } from '../kernel/wait.js';
@@ -74,7 +76,7 @@ export const eventSyscalls: Family = {
   // Gives nothing at the deadline.
   event_wait: syscall([timeout, wantedName], (thread, deadline, wanted) =>
     // A trace of version 1 has a turn for each notice that woke a thread.
-    takeEvent(thread, deadline, thread.core.choices.isVersion1 ? undefined : wanted),
+    takeEvent(thread, deadline, replaysBefore(thread.core.choices, 2) ? undefined : wanted),
   ),
 
   event_listen: lookup([oneOf(DIALECTS)], ({ process }, dialect) => {

@@ -3,8 +3,15 @@ import { resolvePath } from '../fs/path.js';
 import { SCHEDULING } from '../kernel/limits.js';
 import { Refusal, refuse } from '../kernel/status.js';
 import type { GuestObject } from '../kernel/values.js';
+import type { Blocking } from '../kernel/wait.js';
 import type { Call } from '../objects/task/call.js';
-import type { HostBridge, HostLink, HostModule, Outgoing } from '../objects/task/platform.js';
+import {
+  type HostBridge,
+  type HostLink,
+  type HostModule,
+  type Outgoing,
+  SelfCharging,
+} from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
 import {
@@ -51,8 +58,13 @@ function isFile({ job, directory }: Process, name: string): boolean {
   }
 }
 
+function* answer(thread: Thread, value: Outgoing): Blocking<void> {
+  const call = callOf(thread);
+  call.outcome = { result: yield* bridgeOf(thread).resultOf(thread, call.request.name, value) };
+}
+
 export const hostSyscalls: Family = {
-  host_send: syscall([outgoing], (thread, value) => linkOf(thread).send(thread, value), HOST_COST),
+  host_send: syscall([outgoing], (thread, value) => new SelfCharging(linkOf(thread).send(thread, value)), HOST_COST),
 
   host_receive: syscall([timeout], (thread, deadline) => linkOf(thread).receive(deadline)),
 
@@ -87,10 +99,7 @@ export const hostSyscalls: Family = {
     HOST_COST,
   ),
 
-  call_return: syscall([outgoing], (thread, value) => {
-    const call = callOf(thread);
-    call.outcome = { result: bridgeOf(thread).resultOf(thread, call.request.name, value) };
-  }),
+  call_return: syscall([outgoing], (thread, value) => new SelfCharging(answer(thread, value))),
 
   call_missing: syscall([text], (thread, message) => {
     callOf(thread).outcome = { reason: 'missing', message };

@@ -108,7 +108,7 @@ export const pidSyscalls: Family = {
     process.extension(HANDLERS).setCaught(signal, isCaught, pin),
   ),
 
-  signal_take: syscall([dispatcher], ({ process }, pin) => [process.extension(HANDLERS).take(pin)]),
+  signal_take: syscall([], ({ process }) => [process.extension(HANDLERS).take()]),
 
   // The next change in a watched child.
   child_wait: syscall([timeout], function* ({ process }, deadline) {

@@ -34,6 +34,7 @@ export function laterEngine(cost, bulk, base = engine ?? DEFAULT_ENGINE) {
     new Proxy(fiber, {
       get(_, name) {
         if (name === 'used') return Math.ceil(fiber.used * cost);
+        if (name === 'usedByCollector') return Math.floor((fiber.usedByCollector ?? 0) * cost);
         if (name !== 'run') return fiber[name].bind(fiber);
         return (slice, reply) => {
           const stop = fiber.run({ ...slice, instructions: Math.ceil(slice.instructions / cost) }, reply);

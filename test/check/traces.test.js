@@ -50,10 +50,10 @@ test.each([
 });
 
 test('a trace of a newer version asks for an upgrade', async () => {
-  expect(await refusal('{"format":"orrery-trace","version":3,"release":"9.0.0"}\n["novelty"]\n')).toMatchObject({
+  expect(await refusal('{"format":"orrery-trace","version":4,"release":"9.0.0"}\n["novelty"]\n')).toMatchObject({
     kind: 'newer',
     message:
-      'the trace has version 3, from Orrery 9.0.0, and this release reads only up to version 2; upgrade Orrery to replay it',
+      'the trace has version 4, from Orrery 9.0.0, and this release reads only up to version 3; upgrade Orrery to replay it',
   });
 });
 

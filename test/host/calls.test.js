@@ -423,11 +423,11 @@ describe('data', () => {
     ).toEqual([true, 'float']);
   });
 
-  test('shows in the message when a table is raised, or an object thrown', async () => {
+  test('shows in the message when a table is raised, but not when the host throws an object', async () => {
     const fails = (source) =>
       testKernel().spawn({ source, globals: { get: () => Promise.reject({ status: 404 }) } }).exited;
     expect((await fails('error { message = "boom", 1 }')).message).toContain('\n{1, message = "boom"}\n');
-    expect((await fails('get()')).message).toContain('get: {"status":404}');
+    expect((await fails('get()')).message).toContain('get: the host function failed\n');
   });
 });
 

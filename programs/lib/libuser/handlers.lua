@@ -13,7 +13,7 @@ end
 
 -- The kernel runs this on top of whatever the process was doing.
 local function dispatch()
-  for signal in sys.signal_take, dispatch do
+  for signal in sys.signal_take do
     local handler = own()[signal]
     if handler then handler() end
   end

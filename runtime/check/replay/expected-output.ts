@@ -1,5 +1,6 @@
 import type { Ending } from '../../../machines/ending.js';
-import { type LuaValue, toHost } from '../../host/calls/values.js';
+import { toHost } from '../../host/calls/exporter.js';
+import type { LuaValue } from '../../host/calls/values.js';
 import { concatBytes, decode, startOf } from '../../kernel/bytes.js';
 import type { Value } from '../../kernel/values.js';
 import type { RecordedRun, RecordedScript } from '../trace/error.js';

@@ -108,7 +108,7 @@ export class Replayer {
     return {
       ...createDefaultChoices(0),
       isManual: true,
-      isVersion1: this.trace.header.version === 1,
+      traceVersion: this.trace.header.version,
       run: (ticket, allowance) => {
         const used = this.#tracker.run(ticket, allowance);
         // Straight after the step, as when it was recorded: or the job might be found deadlocked first.

@@ -1,5 +1,6 @@
 /** The shape of each kind of entry. A trace is a user's file, so nothing in it is taken on trust. */
-import { isPlainObject, toHost } from '../../host/calls/values.js';
+import { toHost } from '../../host/calls/exporter.js';
+import { isPlainObject } from '../../host/calls/values.js';
 import type { Value } from '../../kernel/values.js';
 import type { Entry, Json } from './format.js';
 import { restoreJob, restoreProcess } from './options.js';

@@ -6,7 +6,7 @@ import type { Ending } from '../../../machines/ending.js';
 import type { ClockKind } from '../../kernel/scheduling/clock.js';
 
 export const FORMAT = 'orrery-trace';
-export const VERSION = 2;
+export const VERSION = 3;
 
 export type Json = null | boolean | number | string | readonly Json[] | { readonly [key: string]: Json };
 

@@ -12,13 +12,16 @@ import {
   type SpawnOptions,
 } from '../../host/options.js';
 import type { Json } from './format.js';
-import { absent, fromJson, mapValues, toJson } from './values.js';
+import { absent, type Converter, fromJson, mapValues, toJson } from './values.js';
 
 const pick = (options: object, names: object): Record<string, unknown> =>
   Object.fromEntries(Object.entries(options).filter(([name, value]) => name in names && value !== undefined));
 
 /** The host's own objects are written as Lua gets them. */
-const converting = (crossing: Crossing) => (object: object) => crossing.import(object, 'options');
+const converting = (crossing: Crossing): Converter => ({
+  claims: (object) => crossing.objects.isListed(object),
+  convert: (object) => crossing.import(object, 'options'),
+});
 
 /** What a mount holds is recorded as it is read. */
 export function describeJob({ mounts, modules, limits, classes, ...rest }: JobOptions, crossing: Crossing): Json {

@@ -72,7 +72,7 @@ function parseHeader(line: string, isAlone: boolean): Header {
     const problem = `the trace has version ${version}${origin}, and this release reads only up to version ${VERSION}`;
     throw new TraceError('newer', `${problem}; upgrade Orrery to replay it`);
   }
-  if ((version !== 1 && version !== VERSION) || !isHeader(header as Json))
+  if (!Number.isInteger(version) || (version as number) < 1 || !isHeader(header as Json))
     throw new TraceError('damaged', 'the trace is damaged: its first line is not a valid header');
   return header as Header;
 }

@@ -13,13 +13,18 @@ const REFERENCES = [FUNCTION_KIND, OBJECT_KIND];
 export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
 
+/** Turns the host's own objects into Lua values: those that are not plain, and those that it `claims`. */
+export interface Converter {
+  claims(object: object): boolean;
+  convert(object: object): unknown;
+}
+
 /**
- * Throws a `TypeError` for what cannot be written. A function is written as the mere fact that there was one, and any
- * other object that is not plain as what `convert` makes of it.
+ * Throws a `TypeError` for what cannot be written. A function is written as the mere fact that there was one.
  */
-export function toJson(value: unknown, convert?: (object: object) => unknown, depth = 0): Json {
+export function toJson(value: unknown, converter?: Converter, depth = 0): Json {
   if (depth > DEEPEST) throw new TypeError('a value is too deep, or has a cycle');
-  const inner = (part: unknown): Json => toJson(part, convert, depth + 1);
+  const inner = (part: unknown): Json => toJson(part, converter, depth + 1);
   if (value === undefined) return { $nil: true };
   if (value === null || typeof value === 'boolean' || typeof value === 'string') return value;
   if (typeof value === 'number') {
@@ -27,6 +32,7 @@ export function toJson(value: unknown, convert?: (object: object) => unknown, de
     return Number.isFinite(value) ? value : { $number: String(value) };
   }
   if (typeof value === 'bigint') return { $integer: String(value) };
+  if (converter?.claims(value as object)) return inner(converter.convert(value as object));
   if (typeof value === 'function') return { $function: true };
   if (ArrayBuffer.isView(value)) {
     const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
@@ -39,7 +45,7 @@ export function toJson(value: unknown, convert?: (object: object) => unknown, de
   if (value instanceof GuestObject && value.kind === 'null') return { $null: true };
   if (value instanceof GuestObject && REFERENCES.includes(value.kind)) return { $reference: [value.kind, value.id] };
   if (Array.isArray(value)) return Array.from(value, inner);
-  if (!isPlainObject(value) && convert) return inner(convert(value as object));
+  if (!isPlainObject(value) && converter) return inner(converter.convert(value as object));
   if (!isPlainObject(value)) throw new TypeError('a value is not plain data');
   const fields = mapValues(value, inner);
   return Object.keys(fields).some((key) => key.startsWith('$')) ? { $object: fields } : fields;

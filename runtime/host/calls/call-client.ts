@@ -2,6 +2,7 @@
  * The host's side of calling Lua, for a whole kernel. A call goes in through one inlet, as plain data, to the `CallQueue`
  * of a process, and its outcome comes back here. A synchronous call takes the kernel's steps itself until then.
  */
+
 import type { Core } from '../../kernel/core.js';
 import { CALL_LIMITS } from '../../kernel/limits.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
@@ -9,12 +10,16 @@ import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import type { Result } from '../../kernel/values.js';
 import type { Budget, Call, CallFailure, CallRequest, Interruption } from '../../objects/task/call.js';
 import { type CallListener, CallQueue, endedWith } from '../../objects/task/call-queue.js';
+import { located } from '../../objects/task/endings.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
+import { onAbort } from './abort.js';
 import type { Crossing } from './crossing.js';
 import { FunctionTable } from './functions.js';
 import { errorFor, LuaError } from './lua-error.js';
+import { CallNode, HostFrame, nestSyncCall } from './nesting.js';
 import { OPERATION } from './operation.js';
+import { findStarved } from './starvation.js';
 
 export interface CallOptions extends Budget {
   /** Ends the call, alone and uncatchably. */
@@ -34,6 +39,11 @@ type Command =
 
 type Outcome = Call['outcome'];
 
+interface Pending {
+  readonly node: CallNode;
+  answer(outcome: Outcome): void;
+}
+
 const isBounded = (most = Infinity): boolean => most < Infinity;
 
 export class CallClient implements CallListener {
@@ -44,12 +54,12 @@ export class CallClient implements CallListener {
   readonly #queues = new Map<number, CallQueue>();
   /** The budgets of instances, which hold for their functions too. */
   readonly #budgets = new WeakMap<Process, Budget>();
-  readonly #waiting = new Map<number, (outcome: Outcome) => void>();
+  readonly #waiting = new Map<number, Pending>();
   #made = 0;
   #depth = 0;
 
   constructor(
-    private readonly core: Core,
+    readonly core: Core,
     private readonly driver: Driver,
   ) {
     this.#inlet = core.scheduler.openInlet((command) => this.#execute(command), 'call');
@@ -74,13 +84,15 @@ export class CallClient implements CallListener {
     return new Promise((resolve, reject) => {
       const signal = options?.signal;
       const request = this.#request(callee, name, args, options, false);
-      const abort = (): void => this.#inlet.push({ pid: callee.process.pid, id: request.id, end: 'aborted' });
-      signal?.addEventListener('abort', abort);
-      this.#waiting.set(request.id, (outcome) => {
-        signal?.removeEventListener('abort', abort);
+      const abort = (): void => this.#abort(callee, request);
+      const node = new CallNode(name, HostFrame.current, abort);
+      const stopWatching = signal && onAbort(signal, abort);
+      const answer = (outcome: Outcome): void => {
+        stopWatching?.();
         if ('result' in outcome) resolve(outcome.result);
         else reject(this.#errorFor(callee, outcome, signal));
-      });
+      };
+      this.#waiting.set(request.id, { node, answer });
       this.#inlet.push({ pid: callee.process.pid, call: request });
     });
   }
@@ -90,14 +102,14 @@ export class CallClient implements CallListener {
     if (core.scheduler.current || core.transitions > 0) {
       throw new LuaError('blocked', `the call of ${name} is synchronous, and the kernel is in the middle of a step`);
     }
-    if (this.#depth >= CALL_LIMITS.syncDepth) {
-      throw new LuaError('blocked', `the call of ${name} is inside ${this.#depth} other synchronous calls`);
-    }
     this.#depth++;
     try {
-      const outcome = this.driver.lendTurn(() =>
-        this.#runToEnd(callee, this.#request(callee, name, args, options, true), options?.signal),
-      );
+      const outcome = this.driver.lendTurn(() => {
+        const request = this.#request(callee, name, args, options, true);
+        const abort = (): void => this.#abort(callee, request);
+        const run = (node: CallNode): Outcome => this.#runToEnd(callee, request, node, options?.signal);
+        return nestSyncCall(name, args[0] === OPERATION.has ? undefined : callee.crossing, abort, run);
+      });
       if ('result' in outcome) return outcome.result;
       throw this.#errorFor(callee, outcome, options?.signal);
     } finally {
@@ -117,10 +129,25 @@ export class CallClient implements CallListener {
     this.#inlet.push({ pid: queue.process.pid, id: request.id, end });
   }
 
+  noteShortage(queue: CallQueue): void {
+    const starved = findStarved(queue);
+    const message = `the call of ${starved?.call?.request.name} is inside other calls, which hold all of the job's threads`;
+    starved?.end({ reason: 'blocked', message });
+  }
+
+  #abort({ process }: Callee, { id }: CallRequest): void {
+    this.#inlet.push({ pid: process.pid, id, end: 'aborted' });
+  }
+
   #answer(id: number, outcome: Outcome): void {
-    const answer = this.#waiting.get(id);
+    const pending = this.#waiting.get(id);
+    if (!pending) return;
+    const { node } = pending;
     this.#waiting.delete(id);
-    answer?.(outcome);
+    node.noteEnd();
+    if (!node.failure || !('reason' in outcome) || outcome.reason !== 'aborted') return pending.answer(outcome);
+    const { reason, message } = node.failure;
+    pending.answer({ ...outcome, reason, message: located(outcome.position, message) });
   }
 
   #request(
@@ -153,13 +180,14 @@ export class CallClient implements CallListener {
   }
 
   /** Earlier calls go first. They may take as many instructions as a synchronous call has by default. */
-  #runToEnd({ process }: Callee, request: CallRequest, signal: AbortSignal | undefined): Outcome {
+  #runToEnd({ process }: Callee, request: CallRequest, node: CallNode, signal: AbortSignal | undefined): Outcome {
     const { scheduler, choices } = this.core;
     const { id } = request;
     let outcome: Outcome | undefined;
-    this.#waiting.set(id, (given) => {
+    const answer = (given: Outcome): void => {
       outcome = given;
-    });
+    };
+    this.#waiting.set(id, { node, answer });
     this.#inlet.push({ pid: process.pid, call: request });
     for (let others = 0; !outcome; ) {
       const queue = process.calls as CallQueue;
@@ -181,7 +209,7 @@ export class CallClient implements CallListener {
 
   #errorFor({ crossing }: Callee, failure: CallFailure, signal?: AbortSignal): LuaError {
     const cause = failure.reason === 'aborted' ? signal?.reason : failure.cause;
-    return errorFor({ ...failure, cause }, (value) => crossing.toHost(value));
+    return errorFor({ ...failure, cause }, crossing.exportOptions);
   }
 
   #execute(command: Command): void {
@@ -189,7 +217,7 @@ export class CallClient implements CallListener {
     if ('release' in command) return queue?.release(command.release);
     if ('call' in command) {
       return queue
-        ? queue.add(command.call)
+        ? queue.add(command.call, this.#waiting.get(command.call.id)?.node)
         : this.#answer(command.call.id, { reason: 'killed', message: 'the script has ended' });
     }
     const call = queue?.find(command.id);

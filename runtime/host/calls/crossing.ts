@@ -1,16 +1,23 @@
 /** All that crosses between the host and one top-level job: data, functions, objects, and the calls that carry them. */
-import type { FunctionExporter } from '../../kernel/engine.js';
+import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { GuestError, refuse } from '../../kernel/status.js';
-import { CopyError, footprintOf, type GuestObject, type Result } from '../../kernel/values.js';
+import type { GuestObject, Result } from '../../kernel/values.js';
 import type { Blocking } from '../../kernel/wait.js';
+import type { Job } from '../../objects/task/job.js';
 import type { HostBridge, Outgoing, Results } from '../../objects/task/platform.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { JobOptions } from '../options.js';
 import type { CallClient } from './call-client.js';
+import type { ExportOptions, Sliced } from './exporter.js';
 import { callHost } from './host-call.js';
+import { collectHostGarbage } from './host-collector.js';
+import { Importer } from './importer.js';
+import { appeal } from './memory-appeal.js';
+import type { HostFunctionProfile } from './nesting.js';
 import { classIndexOf, OBJECT_KIND, ObjectTable, Reference } from './objects.js';
-import { asTypeError, type Conversion, Importer, toHost } from './values.js';
+import { OutgoingValues } from './outgoing.js';
+import { asTypeError } from './values.js';
 
 const USES = ['methods', 'get', 'set'] as const;
 
@@ -19,22 +26,36 @@ interface Member {
   readonly use: (typeof USES)[number];
   readonly name: string;
   readonly label: string;
+  readonly profile: HostFunctionProfile;
 }
 
 export class Crossing implements HostBridge {
   readonly objects: ObjectTable;
   readonly #members: Member[];
-  readonly #outward: Conversion;
+  /** Whether a trace from before version 3 is being replayed. */
+  readonly replaysOldTrace: boolean;
+  readonly exportOptions: ExportOptions;
+  /** A pool's worker replaces it, since the callbacks there are held by another JavaScript. */
+  collectHostGarbage: () => Promise<unknown> = collectHostGarbage;
+  #exportsUnderWay = 0;
 
   constructor(
     readonly callClient: CallClient,
     { classes, values }: JobOptions,
   ) {
     this.objects = new ObjectTable(classes);
-    this.#outward = { ...values, functionFor: (id) => callClient.functions.find(id) };
+    this.replaysOldTrace = replaysBefore(callClient.core.choices, 3);
+    const functionFor = (id: number): unknown => callClient.functions.find(id);
+    this.exportOptions = { ...values, functionFor, allowsImplicitMethods: this.replaysOldTrace };
     this.#members = this.objects.classes.flatMap((definition, classIndex) =>
       USES.flatMap((use) =>
-        (definition[use] ?? []).map((name) => ({ classIndex, use, name, label: `${definition.class.name}.${name}` })),
+        (definition[use] ?? []).map((name) => ({
+          classIndex,
+          use,
+          name,
+          label: `${definition.class.name}.${name}`,
+          profile: {},
+        })),
       ),
     );
   }
@@ -42,11 +63,10 @@ export class Crossing implements HostBridge {
   /** Lua's own functions can go back only to the heap of `destination`. */
   importer(destination?: Process): Importer {
     return new Importer({
-      null: this.#outward.null,
+      null: this.exportOptions.null,
       referenceTo: (value) =>
-        typeof value === 'function'
-          ? this.callClient.functions.referenceTo(value, destination)
-          : this.objects.referenceTo(value),
+        (typeof value === 'function' ? this.callClient.functions.referenceTo(value, destination) : undefined) ??
+        this.objects.referenceTo(value),
     });
   }
 
@@ -73,38 +93,32 @@ export class Crossing implements HostBridge {
     });
   }
 
-  /** Copies a syscall's argument out of its heap. The host holds any function in it from now on. */
-  copy({ process }: Thread, { args, first }: Outgoing, offset = 0): ReturnType<Outgoing['args']['copy']> {
-    const lend: FunctionExporter = (identity, pin) => this.callClient.functions.lend(process, this, identity, pin);
-    lend.takesText = true;
-    const value = first + offset < args.count ? args.copy(first + offset, lend) : undefined;
-    process.job.account.noteHandled(footprintOf(value));
-    return value;
-  }
-
-  toHost(value: Parameters<typeof toHost>[0]): unknown {
-    return toHost(value, this.#outward);
-  }
-
-  /** The arguments of a call of a host function. */
-  exportAll(thread: Thread, label: string, outgoing: Outgoing): unknown[] {
-    const values: unknown[] = [];
+  /**
+   * Converts one value for a syscall that does not wait. The job is not charged for the copy meanwhile, since a value need
+   * not fit in its memory twice, unless another is under way already.
+   */
+  *exportOne(values: OutgoingValues, { account }: Job, outgoing: Outgoing): Sliced<unknown> {
+    const slices = values.convert(outgoing, 1);
+    const first = slices.next();
+    if (first.done) return first.value[0];
+    const charged = this.#exportsUnderWay++ > 0 ? values.bytes : 0;
+    account.charge(charged);
     try {
-      while (outgoing.first + values.length < outgoing.args.count) {
-        values.push(this.toHost(this.copy(thread, outgoing, values.length)));
-      }
-    } catch (error) {
-      throw blamed(error, `${label}: argument #${values.length + 1}`);
+      yield first.value;
+      return (yield* slices)[0];
+    } finally {
+      slices.return([]);
+      account.release(charged);
+      this.#exportsUnderWay--;
     }
-    return values;
   }
 
-  resultOf(thread: Thread, name: string, outgoing: Outgoing): unknown {
-    try {
-      return this.toHost(this.copy(thread, outgoing));
-    } catch (error) {
-      throw blamed(error, `${name}: the result`);
-    }
+  resultOf({ process }: Thread, name: string, outgoing: Outgoing): Blocking<unknown> {
+    return this.exportOne(new OutgoingValues(this, process, () => `${name}: the result`), process.job, outgoing);
+  }
+
+  appeal(job: Job, ratio: number, recount: () => void): boolean {
+    return appeal(this, job, ratio, recount);
   }
 
   describeClass(object: GuestObject): Result {
@@ -120,7 +134,7 @@ export class Crossing implements HostBridge {
   }
 
   useMember(thread: Thread, object: GuestObject, number: number, outgoing: Outgoing): Blocking<Results> {
-    const { classIndex, use, name, label } = this.#members[number] ?? refuse('NOT_FOUND');
+    const { classIndex, use, name, label, profile } = this.#members[number] ?? refuse('NOT_FOUND');
     if (object.kind !== OBJECT_KIND || classIndexOf(object) !== classIndex) {
       throw new GuestError(`${label}: called on an object of another class`, null);
     }
@@ -132,9 +146,6 @@ export class Crossing implements HostBridge {
       target[name] = args[0];
       return undefined;
     };
-    return callHost(thread, this, { label, invoke, args: this.exportAll(thread, label, outgoing) });
+    return callHost(thread, this, { label, invoke, profile }, outgoing);
   }
 }
-
-const blamed = (error: unknown, what: string): unknown =>
-  error instanceof CopyError ? new GuestError(`${what}: ${error.message}`, null) : error;

@@ -1,13 +1,17 @@
 /** Lua's functions, as the host holds them. Each stays pinned in its heap until it is released, or JavaScript collects it. */
-import { CopyError, FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
+import { Queue } from '../../kernel/queue.js';
+import { CopyError, FUNCTION_KIND, GuestObject, type Pinned, type Result } from '../../kernel/values.js';
 import type { Process } from '../../objects/task/process.js';
 import type { CallClient, Callee } from './call-client.js';
+import { CallbackPromise } from './callback-promise.js';
 import type { Crossing } from './crossing.js';
-import { LuaError } from './lua-error.js';
+import { nextTask } from './host-collector.js';
+import { describeFailure, LuaError } from './lua-error.js';
 import { OPERATION } from './operation.js';
 
 /** A function of a script's. Both ways of calling it give its first result, and fail with a `LuaError`. */
 export interface LuaFunction<Args extends unknown[] = unknown[], Result = unknown> {
+  /** A failure that nobody awaits is an `unhandled` event of the kernel, and never an unhandled rejection. */
   (...args: Args): Promise<Result>;
   sync(...args: Args): Result;
   /** Lets Lua collect it, once the calls that have been made are over. */
@@ -16,6 +20,8 @@ export interface LuaFunction<Args extends unknown[] = unknown[], Result = unknow
 
 /** As errors and the inspector name it. */
 const NAME = 'a callback';
+/** JavaScript may collect any number at once. So many are released between two turns of the event loop. */
+const RELEASES_PER_TASK = 1000;
 
 interface Loan extends Callee {
   readonly id: number;
@@ -26,10 +32,10 @@ interface Loan extends Callee {
 export class FunctionTable {
   readonly #loans = new Map<number, Loan>();
   readonly #wrapped = new WeakMap<object, Loan>();
-  readonly #collected = new FinalizationRegistry<number>((id) => {
-    // The function may have crossed again since, and have a new wrapper.
-    if (!this.#loans.get(id)?.wrapper?.deref()) this.#takeBack(id);
-  });
+  readonly #collected = new FinalizationRegistry<number>((id) => void this.releaseCollected([id]));
+  /** The ids of those whose wrappers may have been collected. */
+  readonly #suspects = new Queue<number>();
+  #sweep: Promise<void> | undefined;
   #made = 0;
 
   constructor(private readonly callClient: CallClient) {}
@@ -38,9 +44,11 @@ export class FunctionTable {
     const reference = this.callClient.open(process).exportFunction(identity, pin, () => this.#made++);
     const { id } = reference;
     if (!this.#loans.has(id)) this.#loans.set(id, { id, process, crossing, wrapper: undefined });
-    // Even if the rest of the value is refused, there is then a wrapper to be collected.
-    this.find(id);
     return reference;
+  }
+
+  has(id: number): boolean {
+    return this.#loans.has(id);
   }
 
   find(id: number): LuaFunction | undefined {
@@ -57,11 +65,31 @@ export class FunctionTable {
     throw new CopyError("cannot pass a function that has been released, or is another script's, to Lua");
   }
 
+  /** Releases those of the functions that JavaScript has collected. */
+  releaseCollected(ids: readonly number[]): Promise<void> {
+    for (const id of ids) this.#suspects.push(id);
+    this.#sweep ??= this.#sweepSuspects();
+    return this.#sweep;
+  }
+
+  async #sweepSuspects(): Promise<void> {
+    do {
+      await nextTask();
+      for (let left = RELEASES_PER_TASK; left > 0 && this.#suspects.length > 0; left--) {
+        const id = this.#suspects.shift() as number;
+        const wrapper = this.#loans.get(id)?.wrapper;
+        // The function may have crossed again since, and have a new wrapper. One with none is being released already.
+        if (wrapper && !wrapper.deref()) this.#takeBack(id);
+      }
+    } while (this.#suspects.length > 0);
+    this.#sweep = undefined;
+  }
+
   #wrap(loan: Loan): LuaFunction {
-    const { callClient: caller } = this;
+    const { callClient } = this;
     let pending = 0;
     let isReleased = false;
-    const prepare = (args: unknown[]): Parameters<CallClient['call']>[2] => {
+    const prepare = (args: unknown[]): Result[] => {
       if (isReleased) throw new LuaError('missing', 'the function has been released');
       return [
         OPERATION.apply,
@@ -69,16 +97,20 @@ export class FunctionTable {
         ...loan.crossing.importAll(args, NAME, loan.process),
       ];
     };
-    const call = async (...args: unknown[]): Promise<unknown> => {
-      pending++;
-      try {
-        return await caller.call(loan, NAME, prepare(args));
-      } finally {
-        if (--pending === 0 && isReleased) wrapper.release();
-      }
-    };
+    // This holds the wrapper, so that it is not collected while its call waits in the queue.
+    const noteEnd = (): void => void (--pending === 0 && isReleased && wrapper.release());
+    const call = (...args: unknown[]): Promise<unknown> =>
+      CallbackPromise.start(
+        (resolve, reject) => {
+          const answer = callClient.call(loan, NAME, prepare(args));
+          pending++;
+          answer.then(noteEnd, noteEnd);
+          answer.then(resolve, reject);
+        },
+        (error) => reportUnhandled(loan.process, error),
+      );
     const wrapper: LuaFunction = Object.assign(call, {
-      sync: (...args: unknown[]) => caller.callSync(loan, NAME, prepare(args)),
+      sync: (...args: unknown[]) => callClient.callSync(loan, NAME, prepare(args)),
       release: () => {
         isReleased = true;
         if (loan.wrapper?.deref() === wrapper) loan.wrapper = undefined;
@@ -96,3 +128,6 @@ export class FunctionTable {
     if (loan && this.#loans.delete(id)) this.callClient.release(loan.process, id);
   }
 }
+
+const reportUnhandled = ({ core, pid }: Process, error: unknown): void =>
+  core.events.emit({ type: 'unhandled', pid, ...describeFailure(error) });

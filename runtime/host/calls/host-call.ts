@@ -7,27 +7,25 @@ import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import { GuestError } from '../../kernel/status.js';
 import { CopyError, type Result } from '../../kernel/values.js';
 import { type Blocking, waitFor, YIELD } from '../../kernel/wait.js';
-import type { Results } from '../../objects/task/platform.js';
+import type { Outgoing, Results } from '../../objects/task/platform.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
+import { type CallNode, HostFrame, type HostFunctionProfile } from './nesting.js';
+import { OutgoingValues } from './outgoing.js';
 import { describeThrow } from './values.js';
 
 export interface HostCall {
   /** As errors and traces name it. */
   readonly label: string;
   invoke(args: unknown[]): unknown;
-  /** Emptied as the function is called, so that the kernel does not keep them while it waits. */
-  readonly args: unknown[];
+  readonly profile: HostFunctionProfile;
 }
 
 type Answer = ({ readonly value: Result } | { readonly error: string }) & {
   /** Only in traces of version 1: the function did something to the kernel, which arrived after the step. */
   readonly acted?: true;
 };
-
-const isThenable = (value: unknown): value is PromiseLike<unknown> =>
-  typeof (value as { then?: unknown } | undefined)?.then === 'function';
 
 /** Where the outcome of one call goes. A promise that never settles keeps only this alive. */
 class Reply {
@@ -40,21 +38,12 @@ class Reply {
     public destination: { readonly crossing: Crossing; readonly process: Process } | undefined,
   ) {}
 
-  take(result: unknown): void {
-    if (isThenable(result)) {
-      Promise.resolve(result).then(
-        (value) => this.#give(value),
-        (error) => this.fail(error),
-      );
-    } else this.#give(result);
-  }
-
   fail(error: unknown, prefix = ''): void {
     this.cause = error;
     this.inlet.push({ error: prefix + describeThrow(error) });
   }
 
-  #give(result: unknown): void {
+  give(result: unknown): void {
     const { destination } = this;
     let value: Result;
     try {
@@ -67,18 +56,15 @@ class Reply {
 }
 
 /** The function's own time counts as the thread's. That of the Lua which it calls has been counted already. */
-function run(thread: Thread, { callClient: caller }: Crossing, { invoke, args }: HostCall, reply: Reply): void {
+function run(thread: Thread, { callClient }: Crossing, callFunction: () => void): void {
   const { clock } = thread.core;
   const { used } = (thread.process.job.top.parent ?? thread.process.job).account;
   const began = clock.stopwatch() - used.cpu;
-  const { call } = thread;
-  if (call) caller.inHost.add(call);
-  try {
-    reply.take(invoke(args.splice(0)));
-  } catch (error) {
-    reply.fail(error);
-  }
-  if (call) caller.inHost.delete(call);
+  const { call, hostContext } = thread;
+  if (call) callClient.inHost.add(call);
+  if (hostContext) hostContext.run(callFunction);
+  else callFunction();
+  if (call) callClient.inHost.delete(call);
   const seconds = clock.kind === 'real' ? clock.stopwatch() - used.cpu - began : 0;
   if (seconds <= 0 || thread.isTerminated) return;
   thread.core.scheduler.exclusively(() => {
@@ -87,9 +73,28 @@ function run(thread: Thread, { callClient: caller }: Crossing, { invoke, args }:
   });
 }
 
-export function* callHost(thread: Thread, crossing: Crossing, request: HostCall): Blocking<Results> {
+/** Apart from its caller, so that a promise that never settles keeps no thread alive. */
+function callIn(frame: HostFrame, { invoke, profile }: HostCall, args: unknown[], reply: Reply): void {
+  // The arguments are taken, so that the kernel does not keep them while it waits.
+  frame.invoke(
+    profile,
+    () => invoke(args.splice(0)),
+    (result) => reply.give(result),
+    (error) => reply.fail(error),
+  );
+}
+
+export function* callHost(
+  thread: Thread,
+  crossing: Crossing,
+  request: HostCall,
+  outgoing: Outgoing,
+): Blocking<Results> {
   const { core, process, call } = thread;
   const { label } = request;
+  const describe = (index: number): string => `${label}: argument #${index + 1}`;
+  const count = outgoing.args.count - outgoing.first;
+  const args = yield* new OutgoingValues(crossing, process, describe).convert(outgoing, count);
   if (core.choices.fault?.('host-error')) throw new GuestError(`${label}: the checker made this call fail`);
   let answer: Answer | undefined;
   let late: Subject<true> | undefined;
@@ -98,8 +103,10 @@ export function* callHost(thread: Thread, crossing: Crossing, request: HostCall)
     late?.next(true);
   }, 'answer');
   const reply = new Reply(inlet, { crossing, process });
+  const frame = new HostFrame(call?.origin as CallNode | undefined);
   try {
-    const begin = (): undefined => void core.scheduler.afterStep(() => run(thread, crossing, request, reply));
+    const begin = (): undefined =>
+      void core.scheduler.afterStep(() => run(thread, crossing, () => callIn(frame, request, args, reply)));
     // A trace of version 1 has the answers of synchronous functions here.
     answer = core.choices.ask<Answer | undefined>(`call ${label}`, begin);
     thread.ticket.keepsTurn = !answer;
@@ -114,6 +121,7 @@ export function* callHost(thread: Thread, crossing: Crossing, request: HostCall)
     throw new GuestError(message);
   } finally {
     reply.destination = undefined;
+    frame.closeWhenCollected(reply);
     inlet.close();
   }
 }

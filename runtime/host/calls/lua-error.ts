@@ -1,5 +1,7 @@
-import { CopyError, type Value } from '../../kernel/values.js';
+import { CopyError } from '../../kernel/values.js';
 import type { CallFailure, CallReason } from '../../objects/task/call.js';
+import { Exporter, type ExportOptions, finish } from './exporter.js';
+import { describeThrow } from './values.js';
 
 /** An ending's reason; `aborted`; `blocked`, for a synchronous call; `missing`, for no such function; or `lost`. */
 export type LuaErrorReason = CallReason | 'lost';
@@ -37,24 +39,43 @@ export class LuaError extends Error {
 const TRACEBACK = '\nstack traceback:';
 const PLACE = /^([^\n]{1,200}?):(\d+): /;
 
-export function errorFor(failure: CallFailure, toHost: (value: Value) => unknown): LuaError {
+export function errorFor(failure: CallFailure, options: ExportOptions): LuaError {
   const { reason, position, cause } = failure;
   // An ending has its traceback in its message.
   const cut = failure.traceback === undefined ? failure.message.indexOf(TRACEBACK) : -1;
   const message = cut < 0 ? failure.message : failure.message.slice(0, cut);
   const traceback = cut < 0 ? failure.traceback : failure.message.slice(cut + 1);
   const [, file = position?.source, line = position?.line] = PLACE.exec(message) ?? [];
-  let value: unknown;
-  try {
-    value = toHost(failure.value);
-  } catch (error) {
-    if (!(error instanceof CopyError)) throw error;
-  }
-  return new LuaError(reason, message, {
+  const slices = new Exporter(options).convert(failure.value);
+  const first = unlessRefused(() => slices.next()) ?? { done: true, value: undefined };
+  const error = new LuaError(reason, message, {
     file,
     line: line === undefined ? line : Number(line),
     traceback,
-    value,
+    value: first.done ? first.value : undefined,
     cause,
   });
+  if (first.done) return error;
+  // The call is over, so nobody would pay for more slices. The rest waits until the host asks for the value.
+  const get = (): unknown => {
+    const value = unlessRefused(() => finish(slices));
+    Object.defineProperty(error, 'value', { value, writable: true });
+    return value;
+  };
+  return Object.defineProperty(error, 'value', { get });
+}
+
+function unlessRefused<T>(convert: () => T): T | undefined {
+  try {
+    return convert();
+  } catch (error) {
+    if (error instanceof CopyError) return undefined;
+    throw error;
+  }
+}
+
+/** For an event. An argument that cannot cross has the reason `error`. */
+export function describeFailure(error: unknown): Pick<LuaError, 'reason' | 'message' | 'traceback'> {
+  if (error instanceof LuaError) return { reason: error.reason, message: error.message, traceback: error.traceback };
+  return { reason: 'error', message: describeThrow(error), traceback: undefined };
 }

@@ -19,7 +19,7 @@ export interface ModuleDefinition {
 /** A module as the host defined it when the job was made. */
 export class BoundModule implements HostModule {
   readonly members: HostModule['members'][number][] = [];
-  readonly #functions: Omit<HostCall, 'args'>[] = [];
+  readonly #functions: HostCall[] = [];
 
   /** @param name Undefined for globals. */
   constructor(
@@ -31,8 +31,7 @@ export class BoundModule implements HostModule {
   }
 
   call(thread: Thread, member: number, outgoing: Outgoing): Blocking<Results> {
-    const { label, invoke } = this.#functions[member] ?? refuse('NOT_FOUND');
-    return callHost(thread, this.crossing, { label, invoke, args: this.crossing.exportAll(thread, label, outgoing) });
+    return callHost(thread, this.crossing, this.#functions[member] ?? refuse('NOT_FOUND'), outgoing);
   }
 
   #collect(holder: object, keys: readonly string[]): void {
@@ -43,10 +42,11 @@ export class BoundModule implements HostModule {
     for (const [key, member] of Object.entries(holder)) {
       const path = [...keys, key];
       const label = (name === undefined ? path : [name, ...path]).join('.');
-      if (typeof member === 'function') {
+      const isReference = Object(member) === member && this.crossing.objects.isListed(member);
+      if (typeof member === 'function' && !isReference) {
         const invoke = (args: unknown[]): unknown => Reflect.apply(member, holder, args);
-        this.members.push({ path, call: this.#functions.push({ label, invoke }) - 1 });
-      } else if (isPlainObject(member) && Object.keys(member).length > 0) {
+        this.members.push({ path, call: this.#functions.push({ label, invoke, profile: {} }) - 1 });
+      } else if (!isReference && isPlainObject(member) && Object.keys(member).length > 0) {
         this.members.push({ path, value: [] });
         this.#collect(member, path);
       } else this.members.push({ path, value: this.#constant(member, label) });

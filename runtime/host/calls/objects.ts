@@ -43,21 +43,31 @@ export class ObjectTable {
   /** Undefined unless it is an instance of a listed class. The nearest of those counts. */
   referenceTo(object: object): Reference | undefined {
     const known = this.#references?.get(object);
-    if (known) return known;
-    for (let ancestor = Object.getPrototypeOf(object); ancestor; ancestor = Object.getPrototypeOf(ancestor)) {
-      const classIndex = this.#classIndexes.get(ancestor);
-      if (classIndex === undefined) continue;
-      const reference = new Reference(idOf(this.#made++, classIndex), object);
-      this.#references ??= new WeakMap();
-      this.#references.set(object, reference);
-      return reference;
-    }
-    return undefined;
+    const classIndex = known ? undefined : this.#classIndexOf(object);
+    if (classIndex === undefined) return known;
+    const reference = new Reference(idOf(this.#made++, classIndex), object);
+    this.#references ??= new WeakMap();
+    this.#references.set(object, reference);
+    return reference;
+  }
+
+  isListed(object: object): boolean {
+    return this.#classIndexOf(object) !== undefined;
   }
 
   revoke(object: object): void {
     const reference = this.#references?.get(object);
     if (reference) reference.target = undefined;
     this.#references?.delete(object);
+  }
+
+  #classIndexOf(object: object): number | undefined {
+    // The kernel's own values pass through here in a replay.
+    if (this.classes.length === 0 || object instanceof GuestObject) return undefined;
+    let ancestor = Object.getPrototypeOf(object);
+    // Plain data is copied, even if `Object` or `Array` is listed.
+    if (ancestor === Object.prototype || ancestor === Array.prototype) return undefined;
+    while (ancestor && !this.#classIndexes.has(ancestor)) ancestor = Object.getPrototypeOf(ancestor);
+    return this.#classIndexes.get(ancestor);
   }
 }

@@ -139,6 +139,7 @@ export class Sequence {
         return void add('exception', lane, lane, `${event.exception}: ${event.message}`);
       }
       case 'warning':
+      case 'unhandled':
       case 'panic':
         return void add('exception', by, by, `${event.type}: ${event.message}`);
     }

@@ -7,8 +7,8 @@ import type { Allowance, RunGroup, Ticket } from './run-queue.js';
 export interface Choices {
   /** True if the owner of these choices takes every step and moves the clock, which then never moves by itself. */
   readonly isManual: boolean;
-  /** Whether they come from a trace of version 1, whose kernel did some things differently. */
-  readonly isVersion1?: boolean;
+  /** Of the trace that they come from, if they do. The kernels that recorded older ones did some things differently. */
+  readonly traceVersion?: number;
   /** Who runs next; undefined if nobody does. */
   next(ready: RunGroup): Ticket | undefined;
   /** For how long. */
@@ -52,6 +52,8 @@ export interface LimitViolation {
   /** For memory, the bytes that are needed over the bytes that are allowed. */
   readonly ratio: number;
 }
+
+export const replaysBefore = ({ traceVersion = Infinity }: Choices, version: number): boolean => traceVersion < version;
 
 export const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
 

@@ -9,10 +9,13 @@ export class Driver {
   readonly #time: Inlet<number>;
   #paused = false;
   #inTurn = false;
+  readonly #takeTurn = (): void => this.inContext(() => this.#turn());
 
   constructor(
     private readonly scheduler: Scheduler,
     private readonly clock: Clock,
+    /** Runs a turn in the kernel's own asynchronous context, and not in that of whoever happened to wake it. */
+    private readonly inContext: (turn: () => void) => void,
   ) {
     this.#time = scheduler.openInlet((time) => clock.advanceTo(time), 'time');
     scheduler.onWork = () => this.#plan();
@@ -99,11 +102,11 @@ export class Driver {
     if (this.#paused || this.#inTurn) return;
     const { nextDeadline, kind } = this.clock;
     const delay = nextDeadline === Infinity ? Infinity : nextDeadline - this.clock.peek();
-    if (this.scheduler.hasWork || delay <= 0) this.#loop.soon(() => this.#turn());
+    if (this.scheduler.hasWork || delay <= 0) this.#loop.soon(this.#takeTurn);
     else if (nextDeadline === Infinity) this.#loop.cancel();
-    else if (kind === 'real') this.#loop.after(delay, () => this.#turn());
-    else if (!this.#waitsForHost) this.#loop.soon(() => this.#turn());
+    else if (kind === 'real') this.#loop.after(delay, this.#takeTurn);
+    else if (!this.#waitsForHost) this.#loop.soon(this.#takeTurn);
     // While the host owes an answer, virtual time runs no faster than real time.
-    else this.#loop.after(delay, () => this.#time.push(nextDeadline));
+    else this.#loop.after(delay, () => this.inContext(() => this.#time.push(nextDeadline)));
   }
 }

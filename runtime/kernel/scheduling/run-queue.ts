@@ -94,6 +94,22 @@ export class RunGroup extends Member {
   #first: Member | undefined;
   /** The heaviest of its recent steps. */
   #heaviest = 0;
+  #isHeld = false;
+
+  override enqueue(): void {
+    if (!this.#isHeld) super.enqueue();
+  }
+
+  /** Gives the group no turns until `release`. */
+  hold(): void {
+    this.#isHeld = true;
+    this.dequeue();
+  }
+
+  release(): void {
+    this.#isHeld = false;
+    if (this.#first) this.enqueue();
+  }
 
   /**
    * A step far heavier than the group's others has most likely met a pause of JavaScript's own. Billed in full, it would

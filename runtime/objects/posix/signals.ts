@@ -20,8 +20,7 @@ const UNBLOCKABLE = ['kill', 'stop', 'continue'];
 class Handlers {
   readonly #caught = new Set<string>();
   readonly #pending = new Mailbox<string>();
-  /** Each run uses one up. The spare is for a run that is thrown away, with a call of the host's, before it has begun. */
-  readonly #dispatchers: Pinned[] = [];
+  #dispatcher: Pinned | undefined;
   /** The thread that the dispatcher is running on. */
   #interrupted: Thread | undefined;
 
@@ -38,7 +37,7 @@ class Handlers {
     if (!this.#caught.has(signal) && this.#caught.size >= USERLAND_LIMITS.caughtSignals) refuse('NO_RESOURCES');
     this.#caught.add(signal);
     if (this.#interrupted?.isTerminated) this.#interrupted = undefined;
-    this.#rearm(dispatcher);
+    this.#dispatcher ??= dispatcher();
   }
 
   post(signal: string, sender: Process): void {
@@ -49,29 +48,30 @@ class Handlers {
     else this.#interrupt();
   }
 
-  take(dispatcher: () => Pinned): string | undefined {
+  take(): string | undefined {
     const signal = this.#pending.shift();
     if (signal === undefined) this.#interrupted = undefined;
-    this.#rearm(dispatcher);
     return signal;
   }
 
   dispose(): void {
     this.#pending.extract();
-    for (const dispatcher of this.#dispatchers.splice(0)) dispatcher.release();
+    this.#dispatcher?.release();
   }
 
-  #rearm(dispatcher: () => Pinned): void {
-    while (this.#dispatchers.length < 2) this.#dispatchers.push(dispatcher());
+  /** The dispatcher was thrown away with a call of the host's. The signals that it had not taken need another run. */
+  onDrop(): void {
+    this.#interrupted = undefined;
+    this.process.core.scheduler.exclusively(() => this.#interrupt());
   }
 
   #interrupt(): void {
     const { process } = this;
     const thread = process.liveThreads.find((each) => !each.isDying);
     const isBusy = this.#interrupted?.isTerminated || this.#interrupted?.isInHandler;
-    if (!thread || isBusy || this.#dispatchers.length === 0 || this.#pending.length === 0) return;
+    if (!thread || isBusy || !this.#dispatcher || this.#pending.length === 0) return;
     this.#interrupted = thread;
-    thread.redirect({ args: this.#dispatchers.splice(-1), onReturn: 'restore', owner: process });
+    thread.redirect({ args: [this.#dispatcher], onReturn: 'restore', owner: process, handler: this });
   }
 }
 

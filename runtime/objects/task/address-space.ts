@@ -2,6 +2,7 @@ import type { Heap, HeapHost } from '../../kernel/engine.js';
 import type { HandleTable } from '../../kernel/handle-table.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Collectable } from '../../kernel/reclaim.js';
+import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import type { Pinned } from '../../kernel/values.js';
 import type { Job } from './job.js';
 import type { HostModule } from './platform.js';
@@ -67,7 +68,7 @@ export class AddressSpace implements HeapHost, Collectable {
   }
 
   get isVersion1(): boolean {
-    return this.job.core.choices.isVersion1 === true;
+    return replaysBefore(this.job.core.choices, 2);
   }
 
   get onLoad(): HeapHost['onLoad'] {

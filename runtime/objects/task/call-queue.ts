@@ -8,7 +8,7 @@ import type { Stop } from '../../kernel/engine.js';
 import { Queue } from '../../kernel/queue.js';
 import { Refusal } from '../../kernel/status.js';
 import { FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
-import { Call, type CallFailure, type CallRequest, type Interruption } from './call.js';
+import { type Budget, Call, type CallFailure, type CallOrigin, type CallRequest, type Interruption } from './call.js';
 import { describeRaised, located, overBudget } from './endings.js';
 import { idleEntry } from './entry.js';
 import type { Process } from './process.js';
@@ -22,6 +22,8 @@ export interface CallListener {
   settle(call: Call): void;
   /** Asks for the call to be interrupted. Where a budget ends depends on estimates, so a replay has to be told. */
   overrun(call: Call, budget: Interruption): void;
+  /** The next call has to wait until another gives up its thread. */
+  noteShortage(queue: CallQueue): void;
 }
 
 export class CallQueue {
@@ -29,6 +31,8 @@ export class CallQueue {
   running: Call | undefined;
   /** Those that have not ended, by id. */
   readonly #calls = new Map<number, Call>();
+  /** Those of them that have a thread. */
+  readonly started = new Set<Call>();
   readonly #unstarted = new Queue<Call>();
   /** Those whose wait is over. */
   readonly #woken = new Queue<Call>();
@@ -40,6 +44,7 @@ export class CallQueue {
   readonly #identities = new Map<number, unknown>();
   #withdraw: (() => void) | undefined;
   #awaitsInput = false;
+  #isPassingTurn = false;
 
   /** @param resident The first thread of an instance, which lives on between calls. */
   constructor(
@@ -51,13 +56,22 @@ export class CallQueue {
     this.#updateHostWait();
   }
 
+  get isShortOfThreads(): boolean {
+    return !this.running && this.#unstarted.length > 0;
+  }
+
+  get exportedIds(): Iterable<number> {
+    return this.#identities.keys();
+  }
+
   find(id: number): Call | undefined {
     return this.#calls.get(id);
   }
 
-  add(request: CallRequest): void {
+  add(request: CallRequest, origin?: CallOrigin): void {
     const { core, job, ending } = this.process;
-    const call = new Call(this, request);
+    const call = new Call(this, request, origin);
+    origin?.attach(call);
     const { seconds = Infinity } = request.budget;
     this.#calls.set(request.id, call);
     job.account.chargeUnread('messages', call.bytes);
@@ -65,7 +79,11 @@ export class CallQueue {
     if (core.events.active)
       core.events.emit({ type: 'message', to: this.process.label, bytes: call.bytes, handles: 0 });
     if (seconds < Infinity) {
-      call.timer = core.clock.setTimer(core.clock.now() + seconds, () => this.interrupt(call, 'seconds'), true);
+      const expire = (): void => {
+        origin?.noteOverrun(overBudget('seconds', request.budget));
+        this.interrupt(call, 'seconds');
+      };
+      call.timer = core.clock.setTimer(core.clock.now() + seconds, expire, true);
     }
     if (!request.cutsIn) this.#unstarted.push(call);
     else {
@@ -104,7 +122,8 @@ export class CallQueue {
     this.#end(call, ending ? endedWith(ending) : { reason: 'killed', message }, false);
   }
 
-  overrun(call: Call, budget: Interruption): void {
+  overrun(call: Call, budget: keyof Budget): void {
+    call.origin?.noteOverrun(overBudget(budget, call.request.budget));
     if (this.#calls.has(call.request.id)) this.listener.overrun(call, budget);
   }
 
@@ -119,6 +138,7 @@ export class CallQueue {
             message: `the call of ${request.name} ${why === 'aborted' ? 'was aborted' : `is synchronous, and it ${obstacle}`}`,
           }
         : overBudget(why, request.budget);
+    call.isOverworked = why === 'instructions' || why === 'cpu';
     this.#end(call, { reason, message: located(position, message), position, traceback: thread?.fiber?.traceback() });
   }
 
@@ -154,30 +174,39 @@ export class CallQueue {
     const { thread, timer, request, bytes } = call;
     const { core, job } = this.process;
     if (!this.#calls.delete(request.id)) return;
+    this.started.delete(call);
     if (thread && hasThread && 'reason' in outcome)
       for (const tracer of job.platform.tracers) tracer.onCallFailure?.(thread, outcome);
     if (timer) core.clock.cancel(timer);
     if (this.running === call) this.running = undefined;
     if (!thread) job.account.chargeUnread('messages', -bytes);
-    else if (hasThread) this.#retire(thread);
+    else if (hasThread) this.#retire(thread, call);
     call.outcome = outcome;
     this.listener.settle(call);
     this.#passTurn();
     if (hasThread) thread?.blockIfWaiting();
   }
 
-  #retire(thread: Thread): void {
-    thread.dropCall();
+  #retire(thread: Thread, { isOverworked }: Call): void {
+    thread.dropCall(isOverworked);
     if (this.resident && this.#idle.length < IDLE_THREADS) this.#idle.push(thread);
-    else thread.kill();
+    else thread.killAfterHandler();
   }
 
   #passTurn(): void {
-    while (!this.running && !this.process.ending) {
-      const call = this.#preempted.pop() ?? this.#woken.shift();
-      if (call) this.#resume(call);
-      else if (!this.#startNext()) break;
+    // A call that fails to start ends inside the loop, and a long queue of those would overflow the stack.
+    if (this.#isPassingTurn) return;
+    this.#isPassingTurn = true;
+    try {
+      while (!this.running && !this.process.ending) {
+        const call = this.#preempted.pop() ?? this.#woken.shift();
+        if (call) this.#resume(call);
+        else if (!this.#startNext()) break;
+      }
+    } finally {
+      this.#isPassingTurn = false;
     }
+    if (this.isShortOfThreads && !this.process.ending) this.listener.noteShortage(this);
     this.#updateHostWait();
   }
 
@@ -192,7 +221,7 @@ export class CallQueue {
     const call = this.#unstarted.peek();
     if (!call) return false;
     if (this.#calls.has(call.request.id) && !this.#start(call)) {
-      if ([...this.#calls.values()].some(({ thread }) => thread)) return false;
+      if (this.started.size > 0) return false;
       this.#unstarted.shift();
       this.#end(call, { reason: 'error', message: `the job has no thread left for the call of ${call.request.name}` });
     } else this.#unstarted.shift();
@@ -206,6 +235,7 @@ export class CallQueue {
     job.account.chargeUnread('messages', -call.bytes);
     if (core.events.active) core.events.emit({ type: 'receipt', from: label });
     this.running = call;
+    this.started.add(call);
     call.thread = thread;
     thread.name = call.request.name;
     thread.redirect({ args: call.request.args, onReturn: 'restore', call });

@@ -5,7 +5,7 @@ import { footprintOf, type Result, type Value } from '../../kernel/values.js';
 import type { CallQueue } from './call-queue.js';
 import type { Thread } from './thread.js';
 
-/** What one call may use. It counts the call's own work, so no other job's load can spend it. */
+/** What one call may use. It counts the call's own work and that of the calls inside it, so no other job's load can spend it. */
 export interface Budget {
   /** Lua instructions, with the work of built-ins and syscalls counted in. */
   readonly instructions?: number | undefined;
@@ -43,13 +43,52 @@ export interface CallFailure {
 /** The ways in which a call is ended from outside. */
 export type Interruption = keyof Budget | 'aborted' | 'blocked';
 
+/** The host's asynchronous context at some moment. */
+export interface HostContext {
+  run<T>(action: () => T): T;
+}
+
+/** What only the host knows of a call, and so no replay does: its context, and the calls that it is inside. */
+export interface CallOrigin {
+  readonly context: HostContext;
+  attach(call: Call): void;
+  /** The least that any of those calls has left. */
+  readonly instructionsLeft: number;
+  /** Counts the call's work against each of them. */
+  spend(instructions: number, cpu: number): void;
+  /** Its own budget has run out, which ends the calls inside it too. */
+  noteOverrun(failure: CallFailure): void;
+}
+
+/** What has been used of a budget. */
+export class Spending {
+  #instructions = 0;
+  #cpu = 0;
+
+  constructor(readonly budget: Budget) {}
+
+  get instructionsLeft(): number {
+    return (this.budget.instructions ?? Infinity) - this.#instructions;
+  }
+
+  /** Gives the part that has run out, if one has. */
+  add(instructions: number, cpu: number): keyof Budget | undefined {
+    this.#instructions += instructions;
+    this.#cpu += cpu;
+    if (this.instructionsLeft <= 0) return 'instructions';
+    return this.#cpu >= (this.budget.cpu ?? Infinity) ? 'cpu' : undefined;
+  }
+}
+
 /** A call from the host, from its arrival to its answer. */
 export class Call {
-  readonly used = { instructions: 0, cpu: 0 };
+  readonly spending: Spending;
   /** What its arguments are charged as while it is in the queue. */
   readonly bytes: number;
   thread: Thread | undefined;
   timer: Timer | undefined;
+  /** Whether it is being ended for its instructions or its CPU time. */
+  isOverworked = false;
   /** What the Lua side has said that it comes to. A result has been converted for the host. */
   outcome: { readonly result: unknown } | CallFailure = { result: undefined };
   /** The last error that a host function raised in it. */
@@ -58,18 +97,19 @@ export class Call {
   constructor(
     readonly queue: CallQueue,
     readonly request: CallRequest,
+    readonly origin: CallOrigin | undefined,
   ) {
+    this.spending = new Spending(request.budget);
     this.bytes = footprintOf(request.args);
   }
 
   get instructionsLeft(): number {
-    return (this.request.budget.instructions ?? Infinity) - this.used.instructions;
+    return Math.min(this.spending.instructionsLeft, this.origin?.instructionsLeft ?? Infinity);
   }
 
   spend(instructions: number, cpu: number): void {
-    this.used.instructions += instructions;
-    this.used.cpu += cpu;
-    if (this.instructionsLeft <= 0) this.queue.overrun(this, 'instructions');
-    else if (this.used.cpu >= (this.request.budget.cpu ?? Infinity)) this.queue.overrun(this, 'cpu');
+    const spent = this.spending.add(instructions, cpu);
+    if (spent) this.queue.overrun(this, spent);
+    this.origin?.spend(instructions, cpu);
   }
 }

@@ -14,6 +14,8 @@ export interface Entry {
   readonly owner?: Process;
   /** The host's call that it is, if any. That hears how it ends. */
   readonly call?: Call;
+  /** For a signal's dispatcher. Its pins are only lent, and it hears if it is thrown away with a call. */
+  readonly handler?: { onDrop(): void };
   /** In place of any Lua. */
   readonly work?: Blocking<void>;
 }

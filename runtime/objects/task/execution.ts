@@ -9,7 +9,7 @@ import type { Call } from './call.js';
 import { type Entry, releasePins } from './entry.js';
 import { replyToFailure } from './failure.js';
 import { PendingWait } from './pending-wait.js';
-import { LookedUp, type Results } from './platform.js';
+import { LookedUp, type Results, SelfCharging } from './platform.js';
 import { accountOutOfHandles, collectHandles } from './second-try.js';
 import type { Thread } from './thread.js';
 
@@ -25,6 +25,7 @@ const isBlocking = (outcome: Results | Blocking<Results>): outcome is Blocking<R
 export class Execution implements SyscallHandler {
   readonly onReturn: Entry['onReturn'];
   readonly call: Call | undefined;
+  readonly handler: Entry['handler'];
   fiber: Fiber | undefined;
   /** Instructions used by the last `run`, and how many of those were the garbage collector's. */
   used = 0;
@@ -42,10 +43,11 @@ export class Execution implements SyscallHandler {
 
   constructor(
     private readonly thread: Thread,
-    { args, onReturn, call, work }: Entry,
+    { args, onReturn, call, handler, work }: Entry,
   ) {
     this.onReturn = onReturn;
     this.call = call;
+    this.handler = handler;
     this.#work = work;
     this.#entry = { args, bytes: call?.bytes ?? footprintOf(args) };
     thread.process.job.account.charge(this.#entry.bytes);
@@ -85,10 +87,13 @@ export class Execution implements SyscallHandler {
     const handles = thread.process.table.size;
     let failure: unknown;
     args.spend(SCHEDULING.syscallCost);
+    let chargesItself = false;
     try {
       const outcome = thread.process.job.platform.syscall(thread, number, args);
       if (outcome instanceof LookedUp) return outcome.results;
-      if (isBlocking(outcome)) this.#work = outcome;
+      chargesItself = outcome instanceof SelfCharging;
+      if (outcome instanceof SelfCharging) this.#work = outcome.work;
+      else if (isBlocking(outcome)) this.#work = outcome;
       else this.#reply = outcome ?? SUCCESS;
     } catch (error) {
       failure = error;
@@ -101,7 +106,7 @@ export class Execution implements SyscallHandler {
       this.#reply = undefined;
       this.#advance();
     }
-    if (this.#work) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
+    if (this.#work && !chargesItself) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
     args.spend(Math.floor((account.bytesHandled - handledBefore) / SCHEDULING.bytesPerInstruction));
     return this.#mayRunLua ? this.#takeReply() : undefined;
   }
@@ -130,6 +135,7 @@ export class Execution implements SyscallHandler {
       yield* collectHandles(thread, full);
       const outcome = thread.process.job.platform.syscall(thread, call.number, call);
       if (outcome instanceof LookedUp) return outcome.results;
+      if (outcome instanceof SelfCharging) return yield* outcome.work;
       return isBlocking(outcome) ? yield* outcome : outcome;
     } finally {
       call.release();
@@ -188,7 +194,7 @@ export class Execution implements SyscallHandler {
 
   #dropEntry(): void {
     if (!this.#entry) return;
-    releasePins(this.#entry.args);
+    if (!this.handler) releasePins(this.#entry.args);
     this.thread.process.job.account.release(this.#entry.bytes);
     this.#entry = undefined;
   }

@@ -92,7 +92,13 @@ export class Job extends Task {
     this.policy = parent?.policy ?? {};
     this.group = new RunGroup(parent?.group ?? core.scheduler.ready);
     this.threadGroup = new RunGroup(this.group);
-    this.account = new Account(parent?.account, limits, this.group, (limit, ratio) => this.#exceed(limit, ratio));
+    this.account = new Account(
+      parent?.account,
+      limits,
+      this.group,
+      (limit, ratio) => this.#exceed(limit, ratio),
+      (ratio, recount) => this.top.surroundings.bridge?.appeal(this, ratio, recount) ?? false,
+    );
     this.deadlock = this.top === this ? new DeadlockWatch(this) : this.top.deadlock;
     // Each top-level job is watched by itself, and the root has no thread of its own.
     if (!parent) this.group.onEmpty = undefined;
@@ -230,6 +236,7 @@ export class Job extends Task {
   #killChildren(): void {
     const { ending } = this;
     this.account.liftCeiling();
+    this.group.release();
     if (ending) for (const child of [...this.jobs, ...this.processes]) child.kill(ending);
   }
 

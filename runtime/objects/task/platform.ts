@@ -15,7 +15,12 @@ export class LookedUp {
   constructor(readonly results: readonly Result[]) {}
 }
 
-export type Outcome = Results | Blocking<Results> | LookedUp;
+/** Work that charges for the copies of its arguments by itself. Those of any other are charged for as long as it lasts. */
+export class SelfCharging {
+  constructor(readonly work: Blocking<Results>) {}
+}
+
+export type Outcome = Results | Blocking<Results> | LookedUp | SelfCharging;
 
 export interface Platform {
   readonly engine: Engine;
@@ -47,11 +52,13 @@ export interface HostBridge {
   describeClass(object: GuestObject): Result;
   useMember(thread: Thread, object: GuestObject, member: number, outgoing: Outgoing): Blocking<Results>;
   /** Converts a call's result. */
-  resultOf(thread: Thread, name: string, outgoing: Outgoing): unknown;
+  resultOf(thread: Thread, name: string, outgoing: Outgoing): Blocking<unknown>;
+  /** Hears of each count of a job's memory, as the bytes needed over those allowed. True puts the verdict off until `recount`. */
+  appeal(job: Job, ratio: number, recount: () => void): boolean;
 }
 
 /** A script's line to the host, which its children inherit. */
 export interface HostLink {
-  send(thread: Thread, outgoing: Outgoing): void;
+  send(thread: Thread, outgoing: Outgoing): Blocking<void>;
   receive(deadline: number): Blocking<Results>;
 }

@@ -14,6 +14,7 @@ import { invariant, RETCODE, refuse } from '../../kernel/status.js';
 import { footprintOf, type GuestObject, type Pinned } from '../../kernel/values.js';
 import { registerProcess } from '../posix/proc-entry.js';
 import { AddressSpace } from './address-space.js';
+import type { HostContext } from './call.js';
 import type { CallQueue } from './call-queue.js';
 import { killed } from './endings.js';
 import type { Job } from './job.js';
@@ -50,6 +51,8 @@ export class Process extends Task {
   startupHandles: readonly GuestObject[] = [];
   directory: string;
   hostLink: HostLink | undefined;
+  /** The host's context when it started the process, or that of the thread which did. */
+  hostContext: HostContext | undefined;
   /** Made once the host can call into the process. */
   calls: CallQueue | undefined;
   /** The table in which the system libraries keep what belongs to this process rather than to its heap. */

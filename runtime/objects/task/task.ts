@@ -4,12 +4,14 @@
  * syscalls through the `Platform`, with a `PendingWait` while one blocks. A fault becomes an `Exception`, which goes
  * through the tasks' `ExceptionChannels`. The host's calls into a process wait in its `CallQueue`.
  */
+
 import { first, type Observable } from 'rxjs';
 import type { Ending } from '../../../machines/ending.js';
 import type { Account } from '../../kernel/account.js';
 import type { Core } from '../../kernel/core.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import { type Extension, KernelObject } from '../../kernel/object.js';
+import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { SIGNALS } from '../../kernel/signals.js';
 import { asFloat, footprintOf, type Result, type Value } from '../../kernel/values.js';
 import { ExceptionChannels } from './exception-channels.js';
@@ -115,4 +117,4 @@ const EXTENSION_DATA: Extension<Task, { value: Value; readonly payer: Account | 
 
 /** For `info`: the seconds that a task's threads have run. Traces of version 1 have no answer for it. */
 export const runtimeOf = ({ choices }: Core, used: { readonly cpu: number }): Result =>
-  choices.isVersion1 ? undefined : asFloat(choices.ask('runtime', () => used.cpu));
+  replaysBefore(choices, 2) ? undefined : asFloat(choices.ask('runtime', () => used.cpu));

@@ -5,11 +5,12 @@ import type { Fiber, Position, Stop } from '../../kernel/engine.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
+import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { type Allowance, type Runnable, Ticket } from '../../kernel/scheduling/run-queue.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { RETCODE, refuse } from '../../kernel/status.js';
 import type { Wait } from '../../kernel/wait.js';
-import type { Call } from './call.js';
+import type { Call, HostContext } from './call.js';
 import { describeRaised, failed, located } from './endings.js';
 import { type Entry, releasePins } from './entry.js';
 import type { Cause } from './exception.js';
@@ -39,6 +40,9 @@ export class Thread extends Task implements Runnable {
   /** The last is the one that runs; those before it were interrupted by a handler. Empty before the start. */
   readonly #contexts: Execution[] = [];
   #began = 0;
+  /** That of the thread which started it. */
+  #hostContext: HostContext | undefined;
+  #endsAfterHandler = false;
 
   static readonly #behaviour = provideEffects(threadMachine, {
     enqueue: (thread: Thread) => thread.ticket.enqueue(),
@@ -119,6 +123,12 @@ export class Thread extends Task implements Runnable {
     return this.#contexts[1]?.call;
   }
 
+  /** Where its host functions run. A signal's handler belongs to no call. */
+  get hostContext(): HostContext | undefined {
+    const own = this.isInHandler ? undefined : (this.call?.origin?.context ?? this.#hostContext);
+    return own ?? this.process.hostContext;
+  }
+
   /** Whether a handler runs on top of its first context, or of the host's call. */
   get isInHandler(): boolean {
     return this.#contexts.length > (this.call ? 2 : 1);
@@ -171,6 +181,9 @@ export class Thread extends Task implements Runnable {
       throw error;
     }
     this.isFirst = isFirst;
+    const starter = this.core.scheduler.current;
+    if (starter instanceof Thread && !entry.work) this.#hostContext = starter.hostContext;
+    if (isFirst) process.hostContext = this.#hostContext;
     this.#contexts.push(new Execution(this, entry));
     if (process.isSuspended) this.suspend();
     this.#life.send({ type: 'start', announced: this.exceptions.queueStartNotices() });
@@ -183,9 +196,21 @@ export class Thread extends Task implements Runnable {
     this.wake();
   }
 
-  /** Throws away the host's call, with any handler that has interrupted it. */
-  dropCall(): void {
-    while (this.#contexts.length > 1) this.#contexts.pop()?.dispose();
+  /**
+   * Throws away the host's call. A handler that has interrupted it goes on, or its signal would be lost. But a handler's work
+   * counts as the call's, so one that may have run away is ended when that is too much.
+   */
+  dropCall(isOverworked: boolean): void {
+    const isOldTrace = replaysBefore(this.core.choices, 3);
+    for (const context of this.#contexts.splice(1, isOverworked || isOldTrace ? Infinity : 1).reverse()) {
+      context.dispose();
+      if (!isOldTrace) context.handler?.onDrop();
+    }
+  }
+
+  killAfterHandler(): void {
+    if (this.isInHandler) this.#endsAfterHandler = true;
+    else this.kill();
   }
 
   /** Takes the fiber out of a context that is about to be thrown away. The taker disposes of it. */
@@ -329,12 +354,17 @@ export class Thread extends Task implements Runnable {
         return this.fault({ type: 'GENERAL', message: describeRaised(stop) });
       case 'returned':
         if (context.onReturn === 'exit') return this.exit();
-        if (context.onReturn === 'restore') return this.#contexts.pop()?.dispose();
+        if (context.onReturn === 'restore') return this.#leaveHandler();
         return this.fault({
           type: 'GENERAL',
           message: `${this} returned from its entry; end it with zx.thread.exit()`,
         });
     }
+  }
+
+  #leaveHandler(): void {
+    this.#contexts.pop()?.dispose();
+    if (this.#endsAfterHandler) this.killAfterHandler();
   }
 
   get #zirconState(): string {
@@ -355,6 +385,7 @@ export class Thread extends Task implements Runnable {
   #leaveProcess(): void {
     const { account } = this.process.job;
     const hadStarted = this.#contexts.splice(0).length > 0;
+    this.#hostContext = undefined;
     account.forget(this);
     account.count('threads', -1);
     this.destroy();

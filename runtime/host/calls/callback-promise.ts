@@ -1,0 +1,75 @@
+/**
+ * What calling a script's function gives. Hosts hand such functions to emitters and timers, which drop the promise, so a
+ * failure that nobody takes is reported, where an ordinary promise would end a Node process.
+ */
+
+/** Shared by a promise and those that `then` derives from it. */
+interface Source {
+  /** Holds the callback's failure, once it has one. Any other rejection is the host's own, and is left alone. */
+  failure: { readonly error: unknown } | undefined;
+  /** Cleared once it has been used. */
+  report: ((error: unknown) => void) | undefined;
+}
+
+type Executor<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => void;
+
+export class CallbackPromise<T> extends Promise<T> {
+  #source: Source | undefined;
+  #isTaken = false;
+
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise;
+  }
+
+  static start<T>(executor: Executor<T>, report: (error: unknown) => void): Promise<T> {
+    const source: Source = { failure: undefined, report };
+    return CallbackPromise.#guard(source, (resolve, reject) => {
+      const fail = (error: unknown): void => {
+        source.failure = { error };
+        reject(error);
+      };
+      try {
+        executor(resolve, fail);
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+
+  static #guard<T>(source: Source, executor: Executor<T>): CallbackPromise<T> {
+    let settle: Parameters<Executor<T>> | undefined;
+    const promise = new CallbackPromise<T>((...functions) => {
+      settle = functions;
+    });
+    const [resolve, reject] = settle as Parameters<Executor<T>>;
+    promise.#source = source;
+    executor(resolve, (error) => {
+      if (source.failure && source.failure.error === error) promise.#noteFailure(source, error);
+      reject(error);
+    });
+    return promise;
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a promise.
+  override then<A = T, B = never>(
+    onResult?: ((value: T) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    this.#isTaken = true;
+    const derived = super.then(onResult, onError);
+    const source = this.#source;
+    return source ? CallbackPromise.#guard(source, (resolve, reject) => derived.then(resolve, reject)) : derived;
+  }
+
+  #noteFailure(source: Source, error: unknown): void {
+    super.then(undefined, () => {});
+    if (this.#isTaken) return;
+    // An `await` takes a promise some microtasks after it is reached.
+    setTimeout(() => {
+      if (this.#isTaken) return;
+      const { report } = source;
+      source.report = undefined;
+      report?.(error);
+    });
+  }
+}

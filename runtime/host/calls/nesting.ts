@@ -1,0 +1,227 @@
+/**
+ * Calls inside calls. While a host function runs, or its promise is pending, it has an open `HostFrame`, and a call of Lua
+ * that it makes is nested in the call that it serves. The state here belongs to the JavaScript stack, not to a kernel,
+ * since a host function may call into any. No trace holds it: what follows from it reaches a kernel through its inlet.
+ */
+
+import { CALL_LIMITS } from '../../kernel/limits.js';
+import type { Call, CallFailure, CallOrigin, Spending } from '../../objects/task/call.js';
+import { overBudget } from '../../objects/task/endings.js';
+import { AsyncContext, asyncHooks } from '../async-context.js';
+import { LuaError } from './lua-error.js';
+
+/** What has been learnt of a host function by calling it. */
+export interface HostFunctionProfile {
+  /** Whether it has ever returned a promise. Undefined before its first call. */
+  mayWait?: boolean;
+}
+
+/** That of the host function which is on the stack. */
+let runningFrame: HostFrame | undefined;
+/** Finds a frame after an `await`. It slows all of the host's promises, so it is on only while a frame may need it. */
+const frameStorage = asyncHooks && new asyncHooks.AsyncLocalStorage<HostFrame>();
+let storedFrames = 0;
+const abandonedFrames = new FinalizationRegistry<HostFrame>((frame) => frame.close());
+
+const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as { then?: unknown } | undefined)?.then === 'function';
+
+export class HostFrame {
+  isOpen = true;
+  #isStored = false;
+
+  /** @param caller Undefined in a thread of the script's own, and once the frame is closed. */
+  constructor(public caller: CallNode | undefined) {}
+
+  /** The open frame that a call made now would be in. */
+  static get current(): HostFrame | undefined {
+    const frame = runningFrame ?? (storedFrames > 0 ? frameStorage?.getStore() : undefined);
+    return frame?.isOpen ? frame : undefined;
+  }
+
+  /** Calls the host's function, and then exactly one of the other two. They must not throw. */
+  invoke(
+    profile: HostFunctionProfile,
+    hostFunction: () => unknown,
+    onResult: (result: unknown) => void,
+    onError: (error: unknown) => void,
+  ): void {
+    const closing =
+      (then: typeof onResult) =>
+      (outcome: unknown): void => {
+        this.close();
+        then(outcome);
+      };
+    let result: unknown;
+    try {
+      result = this.enter(profile.mayWait === false ? hostFunction : () => this.#store(hostFunction));
+      if (isThenable(result)) {
+        profile.mayWait = true;
+        return void Promise.resolve(result).then(closing(onResult), closing(onError));
+      }
+    } catch (error) {
+      return closing(onError)(error);
+    }
+    profile.mayWait ??= false;
+    this.close();
+    onResult(result);
+  }
+
+  /** Calls that `action` makes before it returns are in this frame. */
+  enter<T>(action: () => T): T {
+    const outer = runningFrame;
+    runningFrame = this;
+    try {
+      return action();
+    } finally {
+      runningFrame = outer;
+    }
+  }
+
+  close(): void {
+    this.isOpen = false;
+    this.caller = undefined;
+    if (this.#isStored && --storedFrames === 0) frameStorage?.disable();
+    this.#isStored = false;
+  }
+
+  /** For when nobody waits any more, and the promise may never settle. Only its reactions hold `witness`. */
+  closeWhenCollected(witness: object): void {
+    if (this.#isStored) abandonedFrames.register(witness, this);
+  }
+
+  #store(action: () => unknown): unknown {
+    if (!frameStorage) return action();
+    this.#isStored = true;
+    storedFrames++;
+    return frameStorage.run(this, action);
+  }
+}
+
+/** A call of Lua that has been made, and its place among the others. */
+export class CallNode implements CallOrigin {
+  readonly context = new AsyncContext();
+  /** From its arrival to its end. A call in a pool has neither this nor `spending` on the caller's side. */
+  call: Call | undefined;
+  /** Outlasts the call, as the calls inside it may. */
+  spending: Spending | undefined;
+  /** Why it was ended from here. To its kernel, it was aborted. */
+  failure: CallFailure | undefined;
+  /** What the calls inside it fail with, once its budget has run out. */
+  #overrun: CallFailure | undefined;
+  #nested: Set<CallNode> | undefined;
+  #hasEnded = false;
+  /** The caller that lists it, even if the frame has closed since. */
+  readonly #listedBy: CallNode | undefined;
+
+  /** Throws a `LuaError` if no call can be made in that frame. */
+  constructor(
+    name: string,
+    readonly frame: HostFrame | undefined,
+    private abort?: (() => void) | undefined,
+  ) {
+    let depth = 0;
+    for (let outer = this.parent; outer; outer = outer.parent) {
+      if (outer.#overrun) throw new LuaError(outer.#overrun.reason, outer.#overrun.message);
+      depth++;
+    }
+    if (depth >= CALL_LIMITS.depth) throw new LuaError('blocked', `the call of ${name} is inside ${depth} other calls`);
+    const { parent } = this;
+    this.#listedBy = parent;
+    if (!parent) return;
+    parent.#nested ??= new Set();
+    parent.#nested.add(this);
+  }
+
+  get parent(): CallNode | undefined {
+    return this.frame?.caller;
+  }
+
+  attach(call: Call): void {
+    this.call = call;
+    this.spending = call.spending;
+  }
+
+  get instructionsLeft(): number {
+    let left = Infinity;
+    for (let outer = this.parent; outer; outer = outer.parent)
+      left = Math.min(left, outer.spending?.instructionsLeft ?? Infinity);
+    return left;
+  }
+
+  spend(instructions: number, cpu: number): void {
+    for (let outer = this.parent; outer; outer = outer.parent) {
+      const { spending, call } = outer;
+      const spent = spending?.add(instructions, cpu);
+      if (!spending || !spent) continue;
+      if (call) call.queue.overrun(call, spent);
+      else outer.noteOverrun(overBudget(spent, spending.budget));
+    }
+  }
+
+  /** Those that have not ended, and that a host function of this call may be waiting for. */
+  get nested(): CallNode[] {
+    return [...(this.#nested ?? [])].filter(({ parent }) => parent === this);
+  }
+
+  noteOverrun({ reason, message }: CallFailure): void {
+    if (this.#overrun) return;
+    this.#overrun = { reason, message: `${message}, in a call that this one is inside` };
+    this.#endNested(this.#overrun);
+  }
+
+  end(failure: CallFailure): void {
+    if (this.failure || this.#hasEnded) return;
+    this.failure = failure;
+    this.abort?.();
+  }
+
+  /** Called when it has its outcome. It stays listed while calls inside it go on, since they spend its callers' budgets. */
+  noteEnd(): void {
+    const caller = this.#listedBy;
+    this.#hasEnded = true;
+    this.call = this.abort = undefined;
+    if (!caller || this.#nested?.size) return;
+    caller.#nested?.delete(this);
+    if (caller.#hasEnded) caller.noteEnd();
+  }
+
+  #endNested(failure: CallFailure): void {
+    for (const inner of this.nested) {
+      inner.#endNested(failure);
+      inner.end(failure);
+    }
+  }
+}
+
+/** The synchronous calls on the stack, each with the frame that was current when it was made. */
+const syncCalls: {
+  readonly job: object | undefined;
+  readonly own: HostFrame;
+  readonly madeIn: HostFrame | undefined;
+}[] = [];
+
+/**
+ * Runs a synchronous call. One that a listener makes of the same job is inside the call that the listener heard from, or a
+ * script could hold the host without end by sending messages. Without `job` it runs none of a program, and is inside no call.
+ */
+export function nestSyncCall<T>(
+  name: string,
+  job: object | undefined,
+  abort: () => void,
+  run: (node: CallNode) => T,
+): T {
+  if (syncCalls.length >= CALL_LIMITS.depth)
+    throw new LuaError('blocked', `the call of ${name} is inside ${syncCalls.length} other synchronous calls`);
+  const madeIn = HostFrame.current;
+  const outer = syncCalls.findLast((each) => each.job === job);
+  const node = new CallNode(name, job && (outer && outer.madeIn === madeIn ? outer.own : madeIn), abort);
+  const own = new HostFrame(node);
+  syncCalls.push({ job, own, madeIn });
+  try {
+    return run(node);
+  } finally {
+    syncCalls.pop();
+    own.close();
+  }
+}
