@@ -11,7 +11,7 @@
  * The files here implement the kernel's `Engine` interface with those.
  */
 import type { Engine, Heap, HeapHost } from '../../kernel/engine.js';
-import { Compiler } from './compiler/compile.js';
+import { Compiler, type Precompiled } from './compiler/compile.js';
 import { VmFiber } from './fiber.js';
 import { withState } from './machine/context.js';
 import { Collection } from './machine/gc/collection.js';
@@ -21,10 +21,10 @@ import { MAX_FUEL } from './values/meter.js';
 import { nameAccess } from './view.js';
 
 /** A function is translated once it has been called, or has gone round its loops, so many times. */
-const HOT_AFTER = 100;
+export const HOT_AFTER = 100;
 
-export function createVmEngine(hotAfter = HOT_AFTER): Engine {
-  const compiler = new Compiler(hotAfter);
+export function createVmEngine(hotAfter = HOT_AFTER, precompiled?: Precompiled): Engine {
+  const compiler = new Compiler(hotAfter, precompiled);
 
   function createHeap(host: HeapHost): Heap {
     const state = new HeapState(host);

@@ -66,6 +66,9 @@ interface CachedChunk {
   readonly bytes: number;
 }
 
+/** Gives a system library that was compiled beforehand. */
+export type Precompiled = (name: string) => Prototype;
+
 /** An engine's compiler. */
 export class Compiler {
   private readonly libraries = new Map<string, Prototype>();
@@ -75,17 +78,23 @@ export class Compiler {
   private readonly adopted = new Map<Chunk, GeneratedCode[]>();
   private adoptedBytes = 0;
 
-  constructor(private readonly hotAfter: number) {}
+  constructor(
+    private readonly hotAfter: number,
+    private readonly precompiled?: Precompiled,
+  ) {}
 
   /** Throws an `Error` if the text is wrong. */
   compileLibrary(name: string, source: string): Prototype {
-    const known = this.libraries.get(source);
-    if (known) return known;
+    const library = this.libraries.get(source) ?? this.precompiled?.(name) ?? this.compileAtOnce(name, source);
+    this.libraries.set(source, library);
+    return library;
+  }
+
+  private compileAtOnce(name: string, source: string): Prototype {
     const slices = compileInSlices([encode(source)], `=${name}`, true, this.hotAfter);
     let step = slices.next();
     while (!step.done) step = slices.next();
     if (typeof step.value === 'string') throw new Error(decode(fromLatin1(step.value)));
-    this.libraries.set(source, step.value);
     return step.value;
   }
 
