@@ -1,7 +1,8 @@
 /** Bundles the library and the command into dist/. */
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
+import { buildCommand } from './command.js';
 import { entries } from './entries.js';
 import { fengariFolder } from './fengari.js';
 import { notices } from './pages.js';
@@ -46,22 +47,7 @@ const builds = await Promise.all([
       external: ['wasmoon', 'node:*'],
     }),
   ),
-  // The command has them bundled in: loading their hundreds of files would take longer than all the rest.
-  build({
-    ...common,
-    entryPoints: { orrery: 'runtime/node/cli/main.ts' },
-    outdir: 'dist/cli',
-    // Parsing is a quarter of the command's start. Names stay, so that a stack trace can be read.
-    minifyWhitespace: true,
-    minifySyntax: true,
-    platform: 'node',
-    conditions: ['es2015', 'module'],
-    alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
-    external: ['ws', 'wasmoon', 'nats'],
-    banner: {
-      js: "#!/usr/bin/env node\nimport { createRequire as makeRequire } from 'node:module';\nconst require = makeRequire(import.meta.url);",
-    },
-  }),
+  buildCommand(common),
 ]);
 
 writeFileSync(
@@ -71,4 +57,3 @@ writeFileSync(
     fengariFolder,
   ),
 );
-chmodSync(join(root, 'dist/cli/orrery.js'), 0o755);

@@ -14,13 +14,17 @@ writeFileSync(file, 'print "hello"');
 
 // Reading extra certificates slows every start of Node down, which would flatter the ratio.
 const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
-const node =
-  (...args) =>
-  () =>
-    milliseconds(() => execFileSync(process.execPath, args, { env }));
+const node = (args, more) => () =>
+  milliseconds(() => execFileSync(process.execPath, args, { env: { ...env, XDG_CACHE_HOME: folder, ...more } }));
 
+// The round that warms up fills the cache of V8's code.
 const { bare, ...ours } = await sideBySide(
-  { bare: node('-e', '0'), fengari: node(cli, 'run', file), wasm: node(cli, 'run', '--engine', 'wasm', file) },
+  {
+    bare: node(['-e', '0']),
+    fengari: node([cli, 'run', file]),
+    'with no cache': node([cli, 'run', file], { NODE_DISABLE_COMPILE_CACHE: '1' }),
+    wasm: node([cli, 'run', '--engine', 'wasm', file]),
+  },
   3 * ROUNDS,
 );
 rmSync(folder, { recursive: true });

@@ -111,7 +111,7 @@ test('the command and the other entries load nothing of the viewer or its server
   const tokensIn = (entry) => [
     ...new Set(loadedBy(join(root, 'dist', entry)).match(/preact|xterm|WebSocketServer|class Probe|Probe = class/g)),
   ];
-  expect(['index.js', 'node.js', 'cli/orrery.js'].map(tokensIn)).toEqual([[], [], []]);
+  expect(['index.js', 'node.js', 'cli/core.js'].map(tokensIn)).toEqual([[], [], []]);
   expect(tokensIn('inspect.js')).toEqual(expect.arrayContaining(['preact', 'Probe = class']));
 });
 

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
 import { SYSTEMS, type SystemName } from '../../objects/posix/registry.js';
 import { hostDirectory } from '../host-directory.js';
-import { UsageError } from './usage.js';
+import { engineNamed } from './engine.js';
 
 type Mounts = NonNullable<JobOptions['mounts']>;
 
@@ -81,13 +81,6 @@ export function addFlags(command: Command): Command {
     .option('--record <TRACE>', 'write a trace, for orrery replay')
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
-}
-
-/** Undefined is the default engine. The other is loaded only when it is asked for. */
-export async function engineNamed(name: string | undefined): Promise<KernelOptions['engine']> {
-  if (name !== 'wasm') return undefined;
-  const { wasmEngine } = await import('../../engines/wasm/index.js');
-  return wasmEngine().catch((error: Error) => Promise.reject(new UsageError(error.message)));
 }
 
 export async function kernelOptions(flags: Flags): Promise<KernelOptions> {

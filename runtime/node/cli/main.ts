@@ -1,7 +1,7 @@
 /**
  * The `orrery` command. `run`, `repl` and `sh` go through `run-program.ts`, which puts one program on this process's
  * streams or terminal; `debug` starts the adapter in `../dap`, and each other command has a file of its own. `flags.ts`
- * and `inspect.ts` hold the options that commands share, and `usage.ts` the exit statuses.
+ * and `inspect.ts` hold the options that commands share, and `usage.ts` the exit statuses. `launcher.ts` starts it.
  */
 import { existsSync } from 'node:fs';
 import version from 'virtual:version';
@@ -79,8 +79,14 @@ function withCommand(args: string[]): string[] {
   return /^-|[./]/.test(first) || existsSync(first) ? ['run', ...args] : args;
 }
 
-orrery.parseAsync(withCommand(process.argv.slice(2)), { from: 'user' }).catch((error: unknown) => {
-  if (error instanceof UsageError) report(error.message);
-  else if (!(error instanceof CommanderError)) throw error;
-  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT.usage;
-});
+/** `onWarm` is called once a program has run on the default engine, so that V8 has compiled all that a start needs. */
+export function main(onWarm: () => void): void {
+  orrery.hook('postAction', (_, command) => {
+    if (command.name() === 'run' && command.opts<Flags>().engine !== 'wasm') onWarm();
+  });
+  orrery.parseAsync(withCommand(process.argv.slice(2)), { from: 'user' }).catch((error: unknown) => {
+    if (error instanceof UsageError) report(error.message);
+    else if (!(error instanceof CommanderError)) throw error;
+    process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT.usage;
+  });
+}

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Display } from '../../check/replay/expected-output.js';
 import type { Trace } from '../../check/trace/read.js';
 import type { Rewinder, Run } from '../../inspect/debug/rewinder.js';
-import { engineNamed } from './flags.js';
+import { engineNamed } from './engine.js';
 import { addInspectFlags, type InspectFlags, startInspector, wantsInspector } from './inspect.js';
 import { ProcessOutput } from './process-streams.js';
 import { readUserFile } from './program-file.js';

@@ -9,7 +9,8 @@ import type { Breakpoints } from '../../inspect/debug/breakpoints.js';
 import { Debugger } from '../../inspect/debug/debugger.js';
 import { Rewinder } from '../../inspect/debug/rewinder.js';
 import type { Job } from '../../objects/task/job.js';
-import { ENGINES, engineNamed } from '../cli/flags.js';
+import { engineNamed } from '../cli/engine.js';
+import { ENGINES } from '../cli/flags.js';
 import { programFile, readUserFile } from '../cli/program-file.js';
 import { openTrace, showOnce } from '../cli/replay-command.js';
 
