@@ -19,6 +19,8 @@ export interface HeapHost {
   readonly seed: number;
   /** The tightest limit on the job's memory, for an engine that must sometimes allocate before a count can decide. */
   readonly memoryLimit?: number;
+  /** In a replay: the factor to raise that limit by, rather than end the heap sooner than it was recorded to end. */
+  readonly memoryLeeway?: number | undefined;
   /**
    * Whether a trace of version 1 is being replayed. As in that release, fengari then has no weak tables, finalizers or
    * position in `assert`, and wasm hashes floats as Lua does.

@@ -13,6 +13,7 @@ import { hoarder } from './hoarders.js';
 setFlagsFromString('--expose-gc');
 const collectJavaScript = runInNewContext('gc');
 const LIMIT = 4 << 20;
+const PAGE = 4096;
 const SEEDS = Array.from({ length: Number(process.env.GRIND_SEEDS ?? 10) }, (_, at) => at + 1);
 /** A program that keeps little of what it makes is measured as far as it has come by then. */
 const MOST_INSTRUCTIONS = 8e6;
@@ -25,7 +26,16 @@ function inJavaScript() {
   return heapUsed + arrayBuffers;
 }
 
-const inWasm = (heap) => (engineName === 'wasm' ? heap.look((m) => m.word(Runtime.BREAK) - Runtime.HEAP) : 0);
+/** A page that was never written takes no memory. */
+function writtenPages(m) {
+  let bytes = 0;
+  for (let at = Runtime.HEAP; at < m.word(Runtime.BREAK); at += PAGE) {
+    if (m.words.subarray(at >> 2, (at + PAGE) >> 2).some(Boolean)) bytes += PAGE;
+  }
+  return bytes;
+}
+
+const inWasm = (heap) => (engineName === 'wasm' ? heap.look(writtenPages) : 0);
 
 /** The most that a program really holds, as a multiple of its limit: when it first starves, and after its last collection. */
 function peakOf(source, isCold) {

@@ -125,6 +125,7 @@ export class Replayer {
       ask,
       admit: ({ kind }) => isUnrecorded(kind),
       enforce: (breach) => this.#enforce(breach),
+      memoryLeeway: MEMORY_LEEWAY,
     };
   }
 

@@ -97,7 +97,7 @@ export class WasmHeap implements Heap {
     this.image = new SwappedHeap(
       m,
       m.template.image,
-      m.word(Runtime.BREAK) - Runtime.HEAP > 2 * this.ledger.allocated(m),
+      m.word(Runtime.BREAK) - Runtime.HEAP > 1.25 * this.ledger.allocated(m),
     );
     this.machine = undefined;
     this.pool.takeBack(m, !keep && !this.failure);

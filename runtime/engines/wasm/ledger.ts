@@ -10,6 +10,8 @@ const LARGEST_BATCH = 64 << 10;
 const SLACK = 256 << 10;
 /** How much of its limit a job may be overdrawn, until a count tells how much of its memory is garbage. */
 const OVERDRAFT = 0.6;
+/** How much of the pages that it has touched a heap is charged for, at least. The rest may be holes. */
+const CHARGED_SHARE = 2 / 3;
 const LARGEST_BLOCK = 2 ** 31 - (16 << 20);
 
 interface Borrower {
@@ -23,7 +25,7 @@ export const EXHAUSTED = new Fatal({ kind: 'exhausted' });
  * sees an allocation fail, as a `pcall` could then swallow it: the job is overdrawn a little and the fiber stops.
  */
 export class Ledger {
-  /** What is allocated, and the credit. */
+  /** What is allocated, the credit, and what is withheld. */
   booked = 0;
   /** Set from a refusal until a fiber has stopped for it. */
   starved: Stop | undefined = undefined;
@@ -33,6 +35,8 @@ export class Ledger {
   /** An estimate of the pages that the heap has touched. WebAssembly never gives any back. */
   private touched = 0;
   private lastBreak: number = Runtime.HEAP;
+  /** Booked for holes. It is no credit, or the allocator could touch as many new pages without asking. */
+  private withheld = 0;
   private overdraft = 0;
   private lent = 0;
   private lentAndBooked = 0;
@@ -40,7 +44,7 @@ export class Ledger {
   constructor(private readonly host: HeapHost) {}
 
   allocated(m: Machine): number {
-    return this.booked - m.word(Low.CREDIT);
+    return this.booked - this.withheld - m.word(Low.CREDIT);
   }
 
   /** Books what a new heap starts with. */
@@ -52,23 +56,24 @@ export class Ledger {
   /** The allocator's question: may a block of `oldSize` become one of `size`? */
   ask(m: Machine, size: number, oldSize: number): boolean {
     if (size > LARGEST_BLOCK) throw EXHAUSTED;
-    const short = size - oldSize - m.word(Low.CREDIT);
-    this.noteGrowth(m);
-    const wanted = Math.max(short, this.floor - this.booked);
-    if (wanted > 0 && !this.reserve(m, wanted) && !this.overdraw(m, wanted)) {
+    const wanted = this.shortfall(m, size, oldSize);
+    if (wanted > 0 && !this.reserve(wanted) && !this.overdraw(m, wanted, size)) {
       if (this.refusing) throw EXHAUSTED;
       this.refusing = true;
       return false;
     }
     this.refusing = false;
+    this.limitCredit(m, Math.max(0, size - oldSize) + this.batch);
+    // Moving the heap leaves its holes untouched, and any block may be put in one.
+    if (size > oldSize) this.touched = Math.min(this.touched + size + this.batch, this.lastBreak - Runtime.HEAP);
     return true;
   }
 
   /** Books ahead for a large string, where the caller can stop and try again. */
   prepare(m: Machine, size: number): boolean {
-    const short = size + 4 * BLOCK_OVERHEAD - m.word(Low.CREDIT);
-    if (short <= 0 || this.reserve(m, short)) return true;
-    this.starved = { kind: 'starved', bytes: size + LARGEST_BATCH + SMALLEST_BATCH };
+    const wanted = this.shortfall(m, size + 4 * BLOCK_OVERHEAD, 0);
+    if (wanted <= 0 || this.reserve(wanted)) return true;
+    this.starved = { kind: 'starved', bytes: Math.max(size, wanted) + LARGEST_BATCH + SMALLEST_BATCH };
     return false;
   }
 
@@ -113,19 +118,19 @@ export class Ledger {
 
   /** Gives back the credit beyond `kept`. */
   settle(m: Machine, kept = 2 * LARGEST_BATCH): void {
-    const credit = m.word(Low.CREDIT);
-    if (credit <= kept) return;
+    const unused = this.booked - this.allocated(m);
+    if (unused <= kept) return;
     this.noteGrowth(m);
-    const spare = Math.min(credit - kept / 2, this.booked - this.floor);
-    if (spare <= 0) return;
-    this.add(m, -spare);
-    this.host.adjust(-spare);
+    const spare = Math.max(0, Math.min(unused - kept / 2, this.booked - this.floor()));
+    this.add(-spare);
+    this.limitCredit(m, kept / 2);
+    if (spare > 0) this.host.adjust(-spare);
   }
 
   /** Whether the job is charged for freed pages, which only moving the heap to another machine gives back. */
   holdsFreedPages(m: Machine): boolean {
     this.noteGrowth(m);
-    return this.floor > this.allocated(m);
+    return this.floor() > this.allocated(m);
   }
 
   /** The heap has been moved, and has touched only this much since. */
@@ -133,9 +138,21 @@ export class Ledger {
     this.touched = bytes;
   }
 
-  /** The least that stays booked, so that a job never really holds much over twice its limit. */
-  private get floor(): number {
-    return Math.floor(this.touched / 2) - SLACK;
+  /** The least that stays booked once `growth` more is touched, so that a job never really holds twice its limit. */
+  private floor(growth = 0): number {
+    return Math.floor((this.touched + growth) * CHARGED_SHARE) - SLACK;
+  }
+
+  /** How much more must be booked for a block, which may fit in no hole. */
+  private shortfall(m: Machine, size: number, oldSize: number): number {
+    this.noteGrowth(m);
+    return Math.max(this.allocated(m) + size - oldSize, this.floor(size > oldSize ? size : 0)) - this.booked;
+  }
+
+  private limitCredit(m: Machine, most: number): void {
+    const unused = this.withheld + m.word(Low.CREDIT);
+    m.setWord(Low.CREDIT, Math.min(unused, most));
+    this.withheld = unused - m.word(Low.CREDIT);
   }
 
   private noteGrowth(m: Machine): void {
@@ -148,27 +165,29 @@ export class Ledger {
     return Math.min(Math.max(this.booked >> 4, SMALLEST_BATCH), LARGEST_BATCH);
   }
 
-  private reserve(m: Machine, bytes: number): boolean {
+  private reserve(bytes: number): boolean {
     const total = bytes + this.batch;
     if (!this.host.reserve(total)) return false;
-    this.add(m, total);
+    this.add(total);
     return true;
   }
 
-  private overdraw(m: Machine, bytes: number): boolean {
+  private overdraw(m: Machine, bytes: number, size: number): boolean {
     const total = bytes + SMALLEST_BATCH;
-    const allowed = Math.max(SLACK, OVERDRAFT * (this.host.memoryLimit ?? this.booked - this.overdraft));
-    if (this.overdraft + total > allowed && !this.lenient) return false;
+    const { memoryLimit = this.booked - this.overdraft, memoryLeeway = 1 } = this.host;
+    const limit = this.refusing ? memoryLimit * memoryLeeway : memoryLimit;
+    const fits = this.overdraft + total <= OVERDRAFT * limit && this.touched + size <= 2 * limit;
+    if (!fits && this.overdraft + total > SLACK && !this.lenient) return false;
     this.overdraft += total;
     this.host.adjust(total);
-    this.add(m, total);
+    this.add(total);
     this.starved ??= { kind: 'starved', bytes: this.batch + SMALLEST_BATCH };
     m.heap.interrupt();
     return true;
   }
 
-  private add(m: Machine, bytes: number): void {
+  private add(bytes: number): void {
     this.booked += bytes;
-    m.setWord(Low.CREDIT, m.word(Low.CREDIT) + bytes);
+    this.withheld += bytes;
   }
 }

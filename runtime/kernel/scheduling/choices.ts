@@ -34,6 +34,8 @@ export interface Choices {
   admit(inlet: InletName, value: unknown): boolean;
   /** Whether to kill a job over a limit. Where that happens depends on estimates, so a replay has to be told. */
   enforce(breach: LimitViolation): boolean;
+  /** How many times its memory limit a job may need before `enforce` kills it. */
+  readonly memoryLeeway?: number;
 }
 
 /** A message that is held back, a calendar that jumps, or a host function that fails. */

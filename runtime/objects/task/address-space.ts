@@ -84,6 +84,10 @@ export class AddressSpace implements HeapHost, Collectable {
     return this.job.account.memoryLimit;
   }
 
+  get memoryLeeway(): number | undefined {
+    return this.job.core.choices.memoryLeeway;
+  }
+
   library(name: string): string | undefined {
     return this.job.platform.library(name);
   }
