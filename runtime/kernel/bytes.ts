@@ -17,6 +17,12 @@ export function encode(text: string): Uint8Array {
   return bytes;
 }
 
+const scratch = new Uint8Array(1024);
+
+/** As `encode`, for a caller that copies the bytes at once: those of a short text last until the next call. */
+export const encodeBriefly = (text: string): Uint8Array =>
+  3 * text.length < scratch.length ? scratch.subarray(0, encoder.encodeInto(text, scratch).written) : encode(text);
+
 function shortAscii(bytes: Uint8Array): string | undefined {
   if (bytes.length > SHORT) return undefined;
   const codes = new Array<number>(bytes.length);

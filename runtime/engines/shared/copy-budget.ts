@@ -9,11 +9,16 @@ export const LOCALS_LIMITS: CopyLimits = { depth: 8, values: 2000, bytes: 1 << 1
 /** One value without members, however long. */
 export const VIEW_LIMITS: CopyLimits = { depth: 1, values: 1, bytes: Infinity };
 
+/** V8 keeps an array of up to `inlineBytes` without a buffer. */
+const SHARING = { fromValues: 1000, inlineBytes: 64, bufferBytes: 1 << 16 };
+
 /** Counts what is copied out of a heap, and throws `CopyError` when that is too much. */
 export class CopyBudget {
   values = 0;
   bytes = 0;
   private readonly path: unknown[] = [];
+  private buffer: ArrayBuffer | undefined;
+  private free = 0;
 
   constructor(private readonly limits: CopyLimits = COPY_LIMITS) {}
 
@@ -28,6 +33,18 @@ export class CopyBudget {
     this.bytes += count;
     if (this.bytes > this.limits.bytes)
       throw new CopyError(`cannot copy a value that is too large (over ${this.limits.bytes} bytes)`);
+  }
+
+  /** Room for the copy of a string. A buffer of its own takes a microsecond, so those of a wide value share some. */
+  allocate(length: number): Uint8Array {
+    if (this.values < SHARING.fromValues || length <= SHARING.inlineBytes || length > SHARING.bufferBytes / 16)
+      return new Uint8Array(length);
+    if (length > this.free) {
+      this.buffer = new ArrayBuffer(SHARING.bufferBytes);
+      this.free = SHARING.bufferBytes;
+    }
+    this.free -= length;
+    return new Uint8Array(this.buffer as ArrayBuffer, this.free, length);
   }
 
   inside<Copy>(table: unknown, copy: () => Copy): Copy {

@@ -1,5 +1,5 @@
 /** Values on their way between a heap and the kernel. */
-import { encode, isAscii } from '../../kernel/bytes.js';
+import { encodeBriefly, isAscii } from '../../kernel/bytes.js';
 import type { FunctionExporter } from '../../kernel/engine.js';
 import {
   asFloat,
@@ -23,13 +23,13 @@ import { Float, float } from './values/numbers.js';
 import { SIZE } from './values/sizes.js';
 import {
   adoptBytes,
-  bytesOf,
   detached,
   isString,
   type LuaString,
   lengthOf,
   MAX_SHORT_STRING,
   newString,
+  writeLatin1,
 } from './values/strings.js';
 import { newTable, Table } from './values/table.js';
 import { Userdata } from './values/userdata.js';
@@ -69,7 +69,11 @@ export class Copier {
     if (value === undefined || typeof value === 'boolean') return value;
     if (isString(value)) {
       this.budget.addBytes(lengthOf(value));
-      return exportFunction?.takesText && typeof value === 'string' && isAscii(value) ? value : bytesOf(value);
+      if (typeof value !== 'string') return value.bytes;
+      if (exportFunction?.takesText && isAscii(value)) return value;
+      const bytes = this.budget.allocate(value.length);
+      writeLatin1(value, bytes, 0);
+      return bytes;
     }
     if (value instanceof Table) return this.budget.inside(value, () => this.copyEntries(value, exportFunction));
     if (value instanceof Userdata) return value.object;
@@ -126,7 +130,7 @@ export class Copier {
 
 /** The UTF-8 bytes of a text of the kernel's. */
 export const fromUnicode = (text: string): LuaString =>
-  text.length <= MAX_SHORT_STRING && isAscii(text) ? newString(detached(text)) : fromBytes(encode(text));
+  text.length <= MAX_SHORT_STRING && isAscii(text) ? newString(detached(text)) : fromBytes(encodeBriefly(text));
 
 /** A long string must keep no larger buffer alive. */
 function fromBytes(bytes: Uint8Array): LuaString {

@@ -1,5 +1,5 @@
 /** Values on their way between a heap and the kernel. */
-import { encode, isAscii } from '../../kernel/bytes.js';
+import { encodeBriefly, isAscii } from '../../kernel/bytes.js';
 import type { FunctionExporter, LuaType } from '../../kernel/engine.js';
 import {
   CopyError,
@@ -51,9 +51,13 @@ export function numberToText(m: Machine, slot: SlotAddress): string {
   return m.tag(slot) === Tag.INTEGER ? String(exactInteger(m, slot)) : floatToString(m.float(slot));
 }
 
-export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot)): Uint8Array {
+export function bytesOf(m: Machine, slot: SlotAddress, tag = m.tag(slot), budget?: CopyBudget): Uint8Array {
   const start = m.textStart(slot);
-  return m.bytes.slice(start, start + m.textLength(slot, tag));
+  const end = start + m.textLength(slot, tag);
+  if (!budget) return m.bytes.slice(start, end);
+  const bytes = budget.allocate(end - start);
+  bytes.set(m.bytes.subarray(start, end));
+  return bytes;
 }
 
 function asciiOf(m: Machine, slot: SlotAddress, tag: number): string | undefined {
@@ -95,7 +99,7 @@ export function copyOut(
       return Number.isInteger(m.float(slot)) ? new WholeFloat(m.float(slot)) : m.float(slot);
     case Type.STRING:
       budget.addBytes(m.textLength(slot, tag));
-      return (onFunction?.takesText ? asciiOf(m, slot, tag) : undefined) ?? bytesOf(m, slot, tag);
+      return (onFunction?.takesText ? asciiOf(m, slot, tag) : undefined) ?? bytesOf(m, slot, tag, budget);
     case Type.USERDATA:
       return m.heap.objects.read(m, slot);
     case Type.TABLE:
@@ -153,7 +157,7 @@ function copyTable(m: Machine, table: number, budget: CopyBudget, onFunction: Co
 }
 
 export function pushString(m: Machine, L: Thread, text: string): 1 {
-  return text.length < 64 && isAscii(text) ? m.pushText(L, text) : m.pushBytes(L, encode(text));
+  return text.length < 64 && isAscii(text) ? m.pushText(L, text) : m.pushBytes(L, encodeBriefly(text));
 }
 
 /** Returns how many there are. Runs no guest code. */
