@@ -2,11 +2,13 @@
  * Lua calls a function of the host's. That runs between two steps, with the kernel at rest, so it may do all that the
  * host can do elsewhere, and call back in. Its answer arrives through an inlet, at once or when its promise settles.
  */
+
 import { Subject } from 'rxjs';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import { GuestError } from '../../kernel/status.js';
 import { CopyError, type Result } from '../../kernel/values.js';
 import { type Blocking, waitFor, YIELD } from '../../kernel/wait.js';
+import type { Call } from '../../objects/task/call.js';
 import type { Outgoing, Results } from '../../objects/task/platform.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
@@ -56,14 +58,12 @@ class Reply {
 }
 
 /** The function's own time counts as the thread's. That of the Lua which it calls has been counted already. */
-function run(thread: Thread, { callClient }: Crossing, callFunction: () => void): void {
+function run(thread: Thread, call: Call | undefined, { callClient }: Crossing, callFunction: () => void): void {
   const { clock } = thread.core;
   const { used } = (thread.process.job.top.parent ?? thread.process.job).account;
   const began = clock.stopwatch() - used.cpu;
-  const { call, hostContext } = thread;
   if (call) callClient.inHost.add(call);
-  if (hostContext) hostContext.run(callFunction);
-  else callFunction();
+  callFunction();
   if (call) callClient.inHost.delete(call);
   const seconds = clock.kind === 'real' ? clock.stopwatch() - used.cpu - began : 0;
   if (seconds <= 0 || thread.isTerminated) return;
@@ -90,7 +90,8 @@ export function* callHost(
   request: HostCall,
   outgoing: Outgoing,
 ): Blocking<Results> {
-  const { core, process, call } = thread;
+  // By the time that the function runs, the thread may have been given to another call.
+  const { core, process, call, hostContext } = thread;
   const { label } = request;
   const describe = (index: number): string => `${label}: argument #${index + 1}`;
   const count = outgoing.args.count - outgoing.first;
@@ -105,8 +106,9 @@ export function* callHost(
   const reply = new Reply(inlet, { crossing, process });
   const frame = new HostFrame(call?.origin as CallNode | undefined);
   try {
-    const begin = (): undefined =>
-      void core.scheduler.afterStep(() => run(thread, crossing, () => callIn(frame, request, args, reply)));
+    const invoke = (): void => callIn(frame, request, args, reply);
+    const inContext = hostContext ? (): void => hostContext.run(invoke) : invoke;
+    const begin = (): undefined => void core.scheduler.afterStep(() => run(thread, call, crossing, inContext));
     // A trace of version 1 has the answers of synchronous functions here.
     answer = core.choices.ask<Answer | undefined>(`call ${label}`, begin);
     thread.ticket.keepsTurn = !answer;

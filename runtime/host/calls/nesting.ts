@@ -111,6 +111,7 @@ export class CallNode implements CallOrigin {
   #overrun: CallFailure | undefined;
   #nested: Set<CallNode> | undefined;
   #hasEnded = false;
+  #lastParent: CallNode | undefined;
   /** The caller that lists it, even if the frame has closed since. */
   readonly #listedBy: CallNode | undefined;
 
@@ -126,15 +127,13 @@ export class CallNode implements CallOrigin {
       depth++;
     }
     if (depth >= CALL_LIMITS.depth) throw new LuaError('blocked', `the call of ${name} is inside ${depth} other calls`);
-    const { parent } = this;
-    this.#listedBy = parent;
-    if (!parent) return;
-    parent.#nested ??= new Set();
-    parent.#nested.add(this);
+    this.#listedBy = this.parent;
+    this.#updateListing();
   }
 
+  /** A call that the host function did not wait for is on its own once that has ended. */
   get parent(): CallNode | undefined {
-    return this.frame?.caller;
+    return this.#lastParent ?? this.frame?.caller;
   }
 
   attach(call: Call): void {
@@ -176,14 +175,22 @@ export class CallNode implements CallOrigin {
     this.abort?.();
   }
 
-  /** Called when it has its outcome. It stays listed while calls inside it go on, since they spend its callers' budgets. */
+  /** Called when it has its outcome. A host function of its own may go on, and make calls that spend its callers' budgets. */
   noteEnd(): void {
-    const caller = this.#listedBy;
+    this.#lastParent = this.parent;
     this.#hasEnded = true;
     this.call = this.abort = undefined;
-    if (!caller || this.#nested?.size) return;
-    caller.#nested?.delete(this);
-    if (caller.#hasEnded) caller.noteEnd();
+    this.#updateListing();
+  }
+
+  /** Its caller lists it while it, or any call inside it, is under way. */
+  #updateListing(): void {
+    const caller = this.#listedBy;
+    if (!caller) return;
+    caller.#nested ??= new Set();
+    if (this.#hasEnded && !this.#nested?.size) caller.#nested.delete(this);
+    else caller.#nested.add(this);
+    if (caller.#hasEnded) caller.#updateListing();
   }
 
   #endNested(failure: CallFailure): void {

@@ -1,0 +1,178 @@
+/** A host of the ordinary kinds, which awaits, serialises, emits, sets timers and calls back in, and notes what goes wrong. */
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { EventEmitter } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { LuaError } from 'orrery-kernel';
+import { SECRET, WORK } from './scripts.js';
+
+/** Callbacks that nobody waits for could go on for ever, as they may. */
+const MOST_DETACHED = 25;
+
+class Rows extends Array {
+  secret = SECRET;
+}
+
+export class GrindingHost {
+  violations = [];
+  instances = [];
+  /** Every function that has crossed, to be released in the end. */
+  callbacks = new Set();
+  controller = new AbortController();
+  pending = 0;
+  /** What has happened, so that a test can tell that the grinder reaches it. */
+  seen;
+  #requests = new AsyncLocalStorage();
+  #made = 0;
+  #detached = 0;
+  #emitter = new EventEmitter().setMaxListeners(0);
+  #hung = [];
+  #isDraining = false;
+
+  constructor(seen, largestBudget) {
+    const host = this;
+    this.seen = seen;
+    this.largestBudget = largestBudget;
+    this.Door = class Door {
+      code = SECRET;
+      request = host.#requests.getStore();
+      get name() {
+        host.#expectRequest(this.request.token);
+        return 'front';
+      }
+    };
+    this.classes = [{ class: this.Door, get: ['name'] }, { class: Rows }];
+    const withToken = ([name, run]) => [
+      name,
+      (token, ...args) => {
+        this.#expectRequest(token);
+        seen.add(name);
+        this.#keepCallbacks(args);
+        return run(token, ...args);
+      },
+    ];
+    this.globals = {
+      ...Object.fromEntries(Object.entries(this.#functions()).map(withToken)),
+      violation: (text) => void this.violations.push(text),
+    };
+  }
+
+  /** Runs `action(token)` as an outermost call, which may do `budget` instructions of work with all that is inside it. */
+  request(budget, action) {
+    const request = { token: ++this.#made, budget, work: 0 };
+    return this.#requests.run(request, () => action(request.token));
+  }
+
+  /** Sees a call through, whether it is synchronous or not. */
+  async follow(call) {
+    this.pending++;
+    try {
+      this.look(await call());
+      this.seen.add('a result');
+    } catch (error) {
+      if (error instanceof LuaError) this.look(error.value);
+      else if (!/cannot pass/.test(error.message)) this.violations.push(error.stack);
+      this.seen.add(error.reason);
+    } finally {
+      this.pending--;
+    }
+  }
+
+  /** What hosts do with values without a thought. */
+  look(value) {
+    this.#keepCallbacks(value);
+    JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? 0 : part));
+    for (const part of [value, value?.inner, value?.[1]]) {
+      void Promise.resolve(part);
+      void `${part}${[part].toLocaleString()}`;
+    }
+    return value;
+  }
+
+  emit() {
+    if (this.#detached < MOST_DETACHED) this.request(Infinity, (token) => this.#emitter.emit('event', token));
+    this.#detached += this.#emitter.listenerCount('event');
+  }
+
+  abort() {
+    const { controller } = this;
+    this.controller = new AbortController();
+    controller.abort();
+  }
+
+  /** Answers all that it has left hanging, and starts nothing more. */
+  drain() {
+    this.#isDraining = true;
+    this.#detached = MOST_DETACHED;
+    for (const answer of this.#hung.splice(0)) answer();
+  }
+
+  #expectRequest(token) {
+    const actual = this.#requests.getStore()?.token;
+    if (actual !== token) this.violations.push(`a host function of request ${token} ran in the context of ${actual}`);
+  }
+
+  #keepCallbacks(value) {
+    if (typeof value === 'function') this.callbacks.add(value);
+    else if (typeof value === 'object' && value !== null && !(value instanceof this.Door))
+      for (const part of Object.values(value)) this.#keepCallbacks(part);
+  }
+
+  /** Counts as pending, since it goes on after the call that it serves has ended. */
+  async #later(action) {
+    this.pending++;
+    try {
+      await nextTurn();
+      return await action();
+    } finally {
+      this.pending--;
+    }
+  }
+
+  #detach(action) {
+    if (this.#detached++ < MOST_DETACHED) this.request(this.largestBudget, action);
+  }
+
+  #functions() {
+    const instance = (index) => this.instances[index % this.instances.length];
+    const secretError = { status: 401, authorization: SECRET };
+    return {
+      tally: () => {
+        const request = this.#requests.getStore();
+        request.work += WORK;
+        if (request.work > request.budget) throw new Error(this.violations.push('a budget did not hold'));
+      },
+      look: (_, value) => this.look(value),
+      look_later: (_, value) => this.#later(() => this.look(value)),
+      run_sync: (token, callback) => this.look(callback.sync(token)),
+      run_sync_thrice: (token, callback) => {
+        for (const _ of [1, 2, 3]) void this.follow(() => callback.sync(token));
+      },
+      run_later: (token, callback) => this.#later(() => callback(token)),
+      run_thrice: (token, callback) =>
+        this.#later(async () => {
+          for (const _ of [1, 2, 3]) await this.follow(() => callback(token));
+        }),
+      run_both: (token, callback) => Promise.all([1, 2].map(() => this.follow(() => callback(token)))),
+      call: (token, index, name) => instance(index).call(name, token),
+      call_sync: (token, index, name) => instance(index).callSync(name, token),
+      call_later: (token, index, name) => this.#later(() => instance(index).call(name, token)),
+      listen: (_, callback) => void (this.#emitter.listenerCount('event') < 4 && this.#emitter.on('event', callback)),
+      emit: () => this.emit(),
+      set_timer: (_, callback) => this.#detach((token) => setImmediate(callback, token)),
+      chain: (_, callback) =>
+        this.#detach((token) =>
+          callback(token)
+            .then((value) => this.look(value))
+            .finally(() => {}),
+        ),
+      abort: () => this.abort(),
+      hang: () => (this.#isDraining ? undefined : new Promise((resolve) => this.#hung.push(resolve))),
+      throw: () => {
+        throw secretError;
+      },
+      reject: () => Promise.reject(Object.assign(new Error('refused'), secretError)),
+      door: () => new this.Door(),
+      rows: () => Rows.of(SECRET),
+    };
+  }
+}
