@@ -179,7 +179,7 @@ export class Account {
     const needed = this.used.memory + wanted;
     if (this.#ceiling === Infinity) return;
     if (this.appeal(needed / memory, () => this.#recount(wanted))) {
-      this.#ceiling = memory * CALL_LIMITS.overdraft.booked;
+      this.#ceiling = memory * CALL_LIMITS.bookedOverdraft;
       return;
     }
     if (needed > memory && this.onExceeded('memory', needed / memory)) return;

@@ -47,11 +47,9 @@ export const CALL_LIMITS = {
   syncInstructions: 10_000_000,
   /** Calls inside each other. */
   depth: 100,
-  /**
-   * While JavaScript has yet to collect a job's dropped callbacks, a synchronous call goes on if so many times the limit is
-   * alive, and the job is counted again when so many times is booked.
-   */
-  overdraft: { live: 1.25, booked: 1.5 },
+  /** A job's memory over its limit, while JavaScript has yet to collect its dropped callbacks: alive, and with garbage. */
+  liveOverdraft: 1.25,
+  bookedOverdraft: 1.5,
   classes: 256,
   /** What a script may have unread, or its reader not taken, before the other side is asked to wait. */
   backlogBytes: 256 << 10,

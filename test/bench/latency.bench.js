@@ -9,6 +9,20 @@ const WIDE_STEPS = {
     source: 'local set, s = "[" .. ("a"):rep(2e7) .. "]", ("b"):rep(100) while true do s:find(set) end',
   },
   'a wide message': { source: 'local t = {} for i = 1, 49000 do t["k" .. i] = i end while true do host.send(t) end' },
+  ...Object.fromEntries(
+    Object.entries({
+      tables: '{}',
+      'accented strings': '("é"):rep(50) .. i',
+      'binary strings': '"\\255" .. i',
+      functions: 'function() return i end',
+    }).map(([kind, item]) => [
+      `a wide echo of ${kind}`,
+      {
+        source: `local t = {} for i = 1, 99000 do t[i] = ${item} end while true do echo(t) end`,
+        globals: { echo: (value) => value },
+      },
+    ]),
+  ),
   'uncaught recursion': { source: 'local function f() return 1 + f() end f()' },
   'a growing list': { source: 'local t = {} for i = 1, 1e9 do t[i] = i end' },
   'a long queue': {
@@ -106,11 +120,12 @@ for (const [name, engine] of Object.entries(await engines())) {
   report(`Event-loop delay beside 100 spinners, 99th percentile, ${name}`, crowd.p99, 'ms', { atMost: 10 }, detail);
 
   const cases = [];
-  for (const [title, { source }] of Object.entries({ ...runawayPrograms, ...WIDE_STEPS })) {
+  for (const [title, { source, globals }] of Object.entries({ ...runawayPrograms, ...WIDE_STEPS })) {
     globalThis.gc();
     const seen = await observe(engine, async (kernel) => {
       const { reason, message } = await kernel.spawn({
         source,
+        globals,
         limits: { seconds: 2 * (process.env.BENCH_SCALE ?? 1) },
       }).exited;
       if (reason === 'exited') throw new Error(`${title} was not stopped: ${message}`);

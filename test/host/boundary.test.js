@@ -128,7 +128,7 @@ describe('callbacks that the host has dropped', () => {
   test('do not keep a job that waits for the verdict from being killed', async () => {
     const kernel = testKernel();
     const script = kernel.spawn({
-      source: 'local t = {} host.send(function() end) while true do t[#t + 1] = {} end',
+      source: 'local list host.send(function() end) while true do list = { list } end',
       limits,
     });
     await firstValueFrom(script.messages$);

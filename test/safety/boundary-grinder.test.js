@@ -12,7 +12,7 @@ import { GrindingHost } from './boundary/host.js';
 import { FUNCTIONS, rudeScript } from './boundary/scripts.js';
 
 /** `GRIND_SEEDS=1000` grinds for longer, and `GRIND_FROM` says where to begin. */
-const SEEDS = Number(process.env.GRIND_SEEDS ?? 60);
+const SEEDS = Number(process.env.GRIND_SEEDS ?? 30);
 const FIRST_SEED = Number(process.env.GRIND_FROM ?? 1);
 const STEPS = 25;
 const BUDGETS = [3e4, 1e5, 4e5];

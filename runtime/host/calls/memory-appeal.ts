@@ -18,7 +18,7 @@ export function appeal(crossing: Crossing, job: Job, ratio: number, recount: () 
   if (state === 'lost') APPEALS.delete(job);
   if (ratio <= 1 || state === 'lost' || choices.isManual) return false;
   // A synchronous call cannot wait for the collector, so it goes on, as long as there is room for that.
-  if (crossing.callClient.isInSyncCall && ratio > CALL_LIMITS.overdraft.live) return false;
+  if (crossing.callClient.isInSyncCall && ratio > CALL_LIMITS.liveOverdraft) return false;
   if (state) return true;
   const ids = [...job.allProcesses()].flatMap(({ calls }) => [...(calls?.exportedIds ?? [])]);
   if (ids.length === 0) return false;

@@ -150,6 +150,30 @@ const CALLS = {
     await script.call('outer');
   }),
 
+  'wide-values': embedded(async ({ load }) => {
+    const lua = await load({
+      source: `local t, calls = {}, {}
+        for i = 1, 5000 do t[i] = 0 end
+        for i = 1, 600 do calls[i] = function() return i end end
+        require("zx").thread.spawn(function() for i = 1, 20 do print(i) require("zx").sleep(0) end end)
+        function run() print(count(t), count(calls), pcall(host.send, { toJSON = print })) return calls end`,
+      globals: { count: (list) => list.length },
+    });
+    await lua.call('print', await (await lua.call('run'))[599]());
+  }),
+
+  'aborted-handler': embedded(async ({ load }) => {
+    const lua = await load({
+      source: `local userland = require "userland"
+        userland.on_signal("usr1", function() host.send(1) require("zx").sleep(0.001) print "handled" end)
+        function run(pid) userland.signal(pid, "usr1") host.receive() end`,
+    });
+    const stop = new AbortController();
+    lua.messages$.subscribe(() => stop.abort());
+    await outcomeOf(lua.within({ signal: stop.signal }).call('run', lua.pid));
+    await firstValueFrom(lua.stdout$);
+  }),
+
   'deep-calls': embedded(async ({ load }) => {
     const script = await load({
       source: 'function down(n) local deepest = again(n + 1) if n == 1 then print(deepest) end return deepest end',
