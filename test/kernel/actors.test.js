@@ -1,6 +1,6 @@
 /** What a host may do with the kernel's actors. */
-import { expect, test } from 'vitest';
-import { createActor, getInitialSnapshot, getNextSnapshot, initialTransition, transition } from 'xstate';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { createActor, getInitialSnapshot, getNextSnapshot, initialTransition, StateMachine, transition } from 'xstate';
 import { finish, testKernel } from '../support/kernel.js';
 
 test("XState's pure functions work on an actor's logic, and leave the process and the host's objects alone", async () => {
@@ -71,4 +71,24 @@ test.each([false, true])(
 test("a snapshot's tags cannot be changed", () => {
   const { tags } = testKernel().spawn({ source: '' }).actor.getSnapshot();
   expect(() => tags.add('runnable')).toThrow(TypeError);
+});
+
+test("each task's snapshots have its own ending, though the machine is not asked again", async () => {
+  const kernel = testKernel();
+  async function endings(code) {
+    const job = kernel.createJob();
+    const [exiting, killed] = [`os.exit(${code})`, 'host.receive()'].map((source) => job.spawn({ source }));
+    const seen = [];
+    exiting.actor.subscribe(({ value, context }) => seen.push([value, context.ending?.code]));
+    await exiting.exited;
+    job.actor.send({ type: 'kill', ending: { code: -code, reason: 'killed' } });
+    await killed.exited;
+    return [...seen, ...[job, killed].map(({ actor }) => actor.getSnapshot().context.ending.code)];
+  }
+  const expected = (code) => [['dying', code], ['terminated', code], -code, -code];
+  for (const code of [1, 2]) expect(await endings(code)).toEqual(expected(code));
+  const asked = vi.spyOn(StateMachine.prototype, 'getTransitionData');
+  onTestFinished(() => asked.mockRestore());
+  expect(await endings(3)).toEqual(expected(3));
+  expect(asked).not.toHaveBeenCalled();
 });

@@ -14,7 +14,7 @@ import type { Core } from '../core.js';
 import type { KernelObject } from '../object.js';
 import { refuse, type Status } from '../status.js';
 import { watchInspectors } from './inspection.js';
-import { freezeData, type Transition, TransitionCache } from './transition-cache.js';
+import { type Action, freezeData, TransitionCache } from './transition-cache.js';
 
 type Effect = (owner: never) => void;
 
@@ -32,15 +32,19 @@ interface Ownership {
   readonly effects: Effect[];
 }
 
-/** Undefined for an actor that is not the kernel's, such as the one that XState's pure functions make. */
-const ownershipOf = (actor: AnyActorRef): Ownership | undefined =>
-  (actor as unknown as { options?: { ownership?: Ownership } }).options?.ownership;
+/** An actor that is not the kernel's, such as the one that XState's pure functions make, has no ownership. */
+const OWNERSHIP = Symbol('ownership');
+type Owned = AnyActorRef & { [OWNERSHIP]?: Ownership };
 
 /**
  * An inspector is told of each microstep and action, which only the machine itself does. The host's own snapshots and
  * events stay out of the cache too, which would freeze them and hand them to every kernel.
  */
-const usesCache = ({ self }: AnyActorScope): boolean => ownershipOf(self)?.core.isInspected === false;
+const usesCache = (actor: Owned | undefined): boolean => actor?.[OWNERSHIP]?.core.isInspected === false;
+
+function perform(actions: readonly Action[], scope: AnyActorScope): void {
+  for (const { exec } of actions) exec?.(scope as never, undefined);
+}
 
 export function provideEffects<Machine extends AnyStateMachine, Owner>(
   pure: Machine,
@@ -48,21 +52,26 @@ export function provideEffects<Machine extends AnyStateMachine, Owner>(
 ): Behaviour<Machine, Owner> {
   const actions = Object.entries(effects).map(([name, effect]) => [
     name,
-    ({ self }: { self: AnyActorRef }) => ownershipOf(self)?.effects.push(effect),
+    ({ self }: { self: Owned }) => self[OWNERSHIP]?.effects.push(effect),
   ]);
   const machine = pure.provide({ actions: Object.fromEntries(actions) });
   // Every actor starts with this very object as its context, whether or not it uses the cache.
   freezeData(machine.config.context);
   const { transition, getInitialSnapshot } = machine;
   const cache = new TransitionCache({ transition, getInitialSnapshot });
-  const follow = ({ next, actions: named }: Transition, scope: AnyActorScope): AnyMachineSnapshot => {
-    for (const { exec } of named) exec?.(scope as never, undefined);
+  machine.transition = (snapshot, event, scope) => {
+    if (!usesCache(scope.self)) return transition(snapshot, event, scope);
+    const { next, actions } = cache.after(snapshot, event, scope);
+    perform(actions, scope);
     return next;
   };
-  machine.transition = (snapshot, event, scope) =>
-    usesCache(scope) ? follow(cache.after(snapshot, event, scope), scope) : transition(snapshot, event, scope);
-  machine.getInitialSnapshot = (scope, input) =>
-    usesCache(scope) ? follow(cache.start(scope, input), scope) : getInitialSnapshot(scope, input);
+  // A new actor is given its ownership only once it has been made, so its first actions wait for its start.
+  machine.getInitialSnapshot = (scope, input) => {
+    if (!usesCache(scope.self._parent)) return getInitialSnapshot(scope, input);
+    const { next, actions } = cache.start(scope, input);
+    if (actions.length > 0) scope.defer(() => perform(actions, scope));
+    return next;
+  };
   return { machine: machine as Machine, cache };
 }
 
@@ -77,7 +86,7 @@ export function topState({ value }: AnyMachineSnapshot): string {
  */
 export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObject> {
   readonly actor: ActorRefFrom<Machine>;
-  readonly #actor: AnyActorRef;
+  readonly #actor: Owned;
   readonly #send: (event: AnyEventObject) => void;
   readonly #cache: TransitionCache;
   readonly #effects: Effect[] = [];
@@ -91,9 +100,11 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     input?: InputFrom<Machine>,
   ) {
     const { core } = owner;
-    const ownership: Ownership = { core, effects: this.#effects };
-    const options = { id: `${owner.type}-${owner.koid}`, input, parent, ownership };
-    this.#actor = createActor(machine as AnyStateMachine, parent ? options : { ...options, inspect: core.inspect });
+    const id = `${owner.type}-${owner.koid}`;
+    // XState copies the options in a way that takes V8 half a microsecond and a new hidden class for each key.
+    const options = parent ? { id, parent } : { id, inspect: core.inspect };
+    this.#actor = createActor(machine as AnyStateMachine, input === undefined ? options : { ...options, input });
+    this.#actor[OWNERSHIP] = { core, effects: this.#effects };
     if (!parent) watchInspectors(this.#actor, core);
     this.#cache = cache;
     this.#send = this.#actor.send;

@@ -2,14 +2,17 @@
  * The machines are pure and have few states, so their answers can be remembered: for a snapshot and an event, the next
  * snapshot and the actions on the way. Equal snapshots are one object, which all the actors of a machine share, in all
  * kernels. A host can reach a snapshot, so each is frozen.
+ *
+ * A task's `ending` is the one thing that seldom comes twice. The machines carry it and never look inside, so it is left
+ * out of what is remembered, and put into a copy of the shared snapshot.
  */
 import type { AnyActorScope, AnyEventObject, AnyMachineSnapshot, AnyStateMachine } from 'xstate';
+import type { Ending } from '../../../machines/ending.js';
 
 /** When it has learned so much, a cache starts again. */
 const MAX_ENTRIES = 4096;
-/** Contexts with a larger count or a longer text are unlikely to come again. */
+/** Contexts with a larger count are unlikely to come again. */
 const MAX_COUNT = 32;
-const MAX_KEY = 200;
 
 export type Action = Parameters<AnyActorScope['actionExecutor']>[0];
 
@@ -18,14 +21,21 @@ export interface Transition {
   readonly actions: readonly Action[];
 }
 
+interface Remembered extends Transition {
+  /** Where the next context gets its ending from, if it has one. The machine may also make one of its own. */
+  readonly ending: 'event' | 'context' | Ending | undefined;
+}
+
 interface Answers {
-  readonly transitions: Map<string, Transition>;
+  readonly transitions: Map<string, Remembered>;
   readonly legal: Map<string, boolean>;
 }
 
+/** An event's other fields are all plain words, numbers or booleans. */
 function keyOf(event: AnyEventObject): string {
-  for (const field in event) if (field !== 'type') return JSON.stringify(event);
-  return event.type;
+  let key = event.type;
+  for (const field in event) if (field !== 'type' && field !== 'ending') key += ` ${field}=${event[field]}`;
+  return key;
 }
 
 /** Freezes a tree of plain data. */
@@ -50,9 +60,19 @@ function freezeSnapshot(snapshot: AnyMachineSnapshot): AnyMachineSnapshot {
   return Object.freeze(snapshot);
 }
 
+function withEnding(snapshot: AnyMachineSnapshot, ending: unknown): AnyMachineSnapshot {
+  const copy = { ...snapshot };
+  copy.context = { ...snapshot.context };
+  copy.context.ending = ending;
+  return copy;
+}
+
+const isRare = ({ context }: AnyMachineSnapshot): boolean =>
+  Object.values(context).some((field) => typeof field === 'number' && field > MAX_COUNT);
+
 export class TransitionCache {
   #snapshots = new Map<string, AnyMachineSnapshot>();
-  #answers = new Map<AnyMachineSnapshot, Answers>();
+  #answers = new WeakMap<AnyMachineSnapshot, Answers>();
   #starts = new Map<string | undefined, Transition>();
   #entries = 0;
 
@@ -63,63 +83,83 @@ export class TransitionCache {
   }
 
   start(scope: AnyActorScope, input: unknown): Transition {
-    const key = JSON.stringify(input);
+    const key = input === undefined ? undefined : JSON.stringify(input);
     const known = this.#starts.get(key);
     if (known) return known;
-    const start = this.#learn(scope, (own) => this.machine.getInitialSnapshot(own, input));
+    const { next, actions } = run(scope, (own) => this.machine.getInitialSnapshot(own, input));
+    this.#count();
+    const start = { next: this.#shared(next), actions };
     this.#starts.set(key, start);
     return start;
   }
 
   /** The actions are not run. */
   after(snapshot: AnyMachineSnapshot, event: AnyEventObject, scope: AnyActorScope): Transition {
-    const key = keyOf(event);
-    const transitions = key.length <= MAX_KEY ? this.#answers.get(snapshot)?.transitions : undefined;
-    const known = transitions?.get(key);
-    if (known) return known;
-    const transition = this.#learn(scope, (own) => this.machine.transition(snapshot, event, own));
-    transitions?.set(key, transition);
-    return transition;
+    const known = this.#answers.get(snapshot)?.transitions.get(keyOf(event)) ?? this.#learn(snapshot, event, scope);
+    const { ending: source } = known;
+    if (source === undefined) return known;
+    const ending = source === 'event' ? event.ending : source === 'context' ? snapshot.context.ending : source;
+    const next = withEnding(known.next, Object.freeze(ending));
+    const answers = this.#answers.get(known.next);
+    if (answers && next.status === 'active') this.#answers.set(next, answers);
+    return { next, actions: known.actions };
   }
 
   can(snapshot: AnyMachineSnapshot, event: AnyEventObject): boolean {
+    if (snapshot.status !== 'active') return false;
     const key = keyOf(event);
-    const legal = key.length <= MAX_KEY ? this.#answers.get(snapshot)?.legal : undefined;
+    const legal = this.#answers.get(snapshot)?.legal;
     let answer = legal?.get(key);
     if (answer === undefined) {
-      answer = snapshot.status === 'active' && snapshot.can(event);
+      answer = snapshot.can(event);
       if (legal) this.#count();
       legal?.set(key, answer);
     }
     return answer;
   }
 
-  #learn(scope: AnyActorScope, ask: (scope: AnyActorScope) => AnyMachineSnapshot): Transition {
-    const actions: Action[] = [];
-    // Without `info`, which would keep the actor alive.
-    const actionExecutor = (action: Action): void => void actions.push({ ...action, info: undefined as never });
-    const next = ask({ ...scope, actionExecutor });
+  #learn(snapshot: AnyMachineSnapshot, event: AnyEventObject, scope: AnyActorScope): Remembered {
+    // A copy, so that it can be told from the context's.
+    const offered = event.ending && { ...event.ending };
+    const asked = offered ? { ...event, ending: offered } : event;
+    const { next, actions } = run(scope, (own) => this.machine.transition(snapshot, asked, own));
+    const transitions = this.#answers.get(snapshot)?.transitions;
+    if (!transitions && isRare(next)) return { next, actions, ending: undefined };
+    const { ending } = next.context;
+    const source = ending === offered ? 'event' : ending === snapshot.context.ending ? 'context' : ending;
     this.#count();
-    return { next: this.#shared(freezeSnapshot(next)), actions };
+    const learned = {
+      next: this.#shared(ending ? withEnding(next, true) : next),
+      actions,
+      ending: ending ? source : undefined,
+    };
+    transitions?.set(keyOf(event), learned);
+    return learned;
   }
 
   #count(): void {
     if (++this.#entries < MAX_ENTRIES) return;
     this.#snapshots = new Map();
-    this.#answers = new Map();
+    this.#answers = new WeakMap();
     this.#starts = new Map();
     this.#entries = 0;
   }
 
   #shared(snapshot: AnyMachineSnapshot): AnyMachineSnapshot {
-    const { value, context } = snapshot;
-    if (Object.values(context).some((field) => typeof field === 'number' && field > MAX_COUNT)) return snapshot;
-    const key = JSON.stringify([value, context]);
-    if (key.length > MAX_KEY) return snapshot;
+    if (isRare(snapshot)) return freezeSnapshot(snapshot);
+    const key = JSON.stringify([snapshot.value, snapshot.context]);
     const known = this.#snapshots.get(key);
     if (known) return known;
-    this.#snapshots.set(key, snapshot);
+    this.#snapshots.set(key, freezeSnapshot(snapshot));
     this.#answers.set(snapshot, { transitions: new Map(), legal: new Map() });
     return snapshot;
   }
+}
+
+/** Asks the machine, and notes its actions rather than run them. */
+function run(scope: AnyActorScope, ask: (scope: AnyActorScope) => AnyMachineSnapshot): Transition {
+  const actions: Action[] = [];
+  // Without `info`, which would keep the actor alive.
+  const actionExecutor = (action: Action): void => void actions.push({ ...action, info: undefined as never });
+  return { next: ask({ ...scope, actionExecutor }), actions };
 }
