@@ -28,7 +28,7 @@ export class InputStream implements Stream {
     connect: (push: (bytes: Uint8Array | null) => void) => InputSource,
   ) {
     this.#inlet = scheduler.openInlet((bytes) => this.#accept(bytes), 'input');
-    this.#source = connect(this.#inlet.push);
+    this.#source = connect((bytes) => this.#inlet.push(bytes));
     this.isTerminal = this.#source.isTerminal ?? false;
   }
 

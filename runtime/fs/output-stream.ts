@@ -30,7 +30,7 @@ export class OutputStream implements Stream {
     connect: (setFlow: (flow: Flow) => void) => OutputSink,
   ) {
     this.#inlet = scheduler.openInlet((flow) => this.#setFlow(flow), 'flow');
-    this.#sink = connect(this.#inlet.push);
+    this.#sink = connect((flow) => this.#inlet.push(flow));
     this.isTerminal = this.#sink.isTerminal ?? false;
   }
 

@@ -66,7 +66,7 @@ function plugIn(job: Job, name: string, { iommu = 'translating', aspaceSize }: D
     awaited.get(command.number)?.(result);
     awaited.delete(command.number);
   }, 'device');
-  job.core.listen(job.terminated$, () => {
+  job.onTermination(() => {
     inlet.close();
     for (const answer of awaited.values()) answer(unplugged);
     awaited.clear();

@@ -1,8 +1,8 @@
-import { Subject } from 'rxjs';
 import type { Account } from '../kernel/account.js';
 import type { Core } from '../kernel/core.js';
 import { CALL_LIMITS } from '../kernel/limits.js';
 import { Mailbox } from '../kernel/mailbox.js';
+import { Notifier } from '../kernel/notifier.js';
 import { refuse } from '../kernel/status.js';
 import { footprintOf, type Result, type Value } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
@@ -17,7 +17,7 @@ import { Outbox } from './outbox.js';
 export class MessageLink implements HostLink {
   readonly outbox: Outbox<LuaValue>;
   /** Each message to the host, as it is sent. */
-  readonly sent$ = new Subject<Value>();
+  readonly sent$ = new Notifier<Value>();
   readonly #inbox = new Mailbox<Result>();
   readonly #onDrained: (() => void)[] = [];
 

@@ -7,8 +7,9 @@ import type { Inlet } from '../kernel/scheduling/scheduler.js';
 /** Things on their way to the host. While nobody listens they are kept for the next listener, at the job's expense. */
 export class Outbox<T> {
   readonly items$: Observable<T>;
-  readonly #live = new Subject<T>();
-  readonly #backlog: Mailbox<T>;
+  /** Both are made when they are first needed, as most scripts use few of their outboxes. */
+  #live: Subject<T> | undefined;
+  #backlog: Mailbox<T> | undefined;
   readonly #listenerCame: Inlet<null>;
   /** What was still unread at the close. The job is gone by then, and the host holds it. */
   #leftovers: T[] | undefined;
@@ -17,17 +18,18 @@ export class Outbox<T> {
   constructor(
     private readonly core: Core,
     private readonly payer: Account,
-    content: keyof Account['unread'],
+    private readonly content: keyof Account['unread'],
   ) {
-    this.#backlog = new Mailbox(content);
     this.#listenerCame = core.scheduler.openInlet(() => this.#flush(), 'listener');
     this.items$ = new Observable((subscriber) => {
       const leftovers = this.#leftovers ?? [];
       let taken = 0;
       while (taken < leftovers.length && !subscriber.closed) subscriber.next(leftovers[taken++] as T);
       leftovers.splice(0, taken);
+      if (this.#leftovers) return subscriber.complete();
+      this.#live ??= new Subject();
       subscriber.add(this.#live.subscribe(subscriber));
-      if (this.#backlog.length > 0) this.#listenerCame.push(null);
+      if (this.#backlog?.length) this.#listenerCame.push(null);
     });
   }
 
@@ -36,6 +38,7 @@ export class Outbox<T> {
   }
 
   post(item: T, bytes: number): void {
+    this.#backlog ??= new Mailbox(this.content);
     this.#backlog.post(item, this.payer, bytes);
     this.core.scheduler.exclusively(() => this.#deliverOne());
   }
@@ -45,8 +48,8 @@ export class Outbox<T> {
     this.core.scheduler.exclusively(() => {
       this.#flush();
       this.#listenerCame.close();
-      this.#leftovers ??= this.#backlog.extract();
-      this.#live.complete();
+      this.#leftovers ??= this.#backlog?.extract() ?? [];
+      this.#live?.complete();
     });
   }
 
@@ -56,7 +59,7 @@ export class Outbox<T> {
 
   /** Whether anybody listens decides only what the job is charged, which a replay does not depend on. */
   #deliverOne(): boolean {
-    if (this.#backlog.length === 0 || !this.#live.observed) return false;
+    if (!this.#backlog?.length || !this.#live?.observed) return false;
     this.#live.next(this.#backlog.shift() as T);
     return true;
   }

@@ -89,7 +89,7 @@ const checkStream = mustBeOneOf(['stdout', 'stderr']);
 export function whenTerminated(task: Task, action: () => void): void {
   const later = (): void => task.core.scheduler.exclusively(action);
   if (task.isTerminated) later();
-  else task.core.listen(task.terminated$, later);
+  else task.onTermination(later);
 }
 
 function watchState({ actor, core }: Process): Observable<ProcessState> {

@@ -6,6 +6,7 @@ import type { Account } from '../kernel/account.js';
 import { toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { CALL_LIMITS } from '../kernel/limits.js';
+import { Notifier } from '../kernel/notifier.js';
 import type { Inlet } from '../kernel/scheduling/scheduler.js';
 import { type Blocking, waitFor } from '../kernel/wait.js';
 import { failed } from '../objects/task/endings.js';
@@ -45,7 +46,7 @@ export function streamInput({ core, job, actor }: Process, input: Input = ''): S
 
 /** Decodes as it goes, so that a character split between two writes comes out whole. */
 export class TextOutput implements Stream {
-  readonly written$ = new Subject<Uint8Array>();
+  readonly written$ = new Notifier<Uint8Array>();
   readonly #outbox: Outbox<string>;
   /** Takes 1 when a reader falls behind, and -1 when it has caught up or left. */
   readonly #lag: Inlet<number>;

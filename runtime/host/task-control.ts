@@ -84,7 +84,7 @@ export class TaskControl {
       ending.unsubscribe();
       withdraw();
     };
-    const ending = this.core.listen(task.terminated$, letGo);
+    const ending = task.onTermination(letGo);
     this.#held.set(task.koid, held);
     held.push(letGo);
     task.suspend();

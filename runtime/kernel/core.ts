@@ -4,11 +4,12 @@
  * another way. A `KernelObject` is reached through a `Handle`, is charged to an `Account`, and may have a machine,
  * which a `Lifecycle` runs. `wait.ts` is how a call blocks, and `engine.ts` and `values.ts` are the seam to a Lua VM.
  */
-import { type Observable, Subject, type Subscription } from 'rxjs';
+import { type Observable, Subject, type Unsubscribable } from 'rxjs';
 import type { AnyActorRef, AnyEventObject, InspectionEvent, Observer } from 'xstate';
 import { relayTo } from './actors/inspection.js';
 import { EventStream } from './events.js';
 import type { HandleTable } from './handle-table.js';
+import { Notifier } from './notifier.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
 import type { Choices } from './scheduling/choices.js';
@@ -42,7 +43,7 @@ export class Core {
   /** Takes what is sent to an object's actor from outside the kernel. */
   onExternalEvent: (object: KernelObject, event: AnyEventObject) => void = () => {};
   /** Every message on its way into a channel or a socket. */
-  readonly traffic = new Subject<Delivery>();
+  readonly traffic = new Notifier<Delivery>();
 
   #nextKoid = FIRST_KOID;
   #nextPid = 1;
@@ -65,7 +66,8 @@ export class Core {
   }
 
   /** The kernel's one way to subscribe. RxJS would throw a listener's error from a timer, which ends a Node process. */
-  listen<T>(source: Observable<T>, listener: (value: T) => void): Subscription {
+  listen<T>(source: Observable<T>, listener: (value: T) => void): Unsubscribable {
+    if (source instanceof Notifier) return source.listen(listener, this);
     return source.subscribe((value) => {
       try {
         listener(value);

@@ -1,6 +1,7 @@
-import { type Observable, Subject } from 'rxjs';
+import type { Observable } from 'rxjs';
 import type { Account } from './account.js';
 import { FOOTPRINT } from './limits.js';
+import { Notifier } from './notifier.js';
 import type { KernelObject } from './object.js';
 import { includesAll, RIGHTS } from './rights.js';
 import { refuse, type Status } from './status.js';
@@ -20,7 +21,7 @@ export class Handle<T extends KernelObject = KernelObject> {
   table: object | undefined;
   /** The object in whose queue the handle travels. */
   #queueOwner: KernelObject | undefined;
-  #cancellations: Subject<void> | undefined;
+  #cancellations: Notifier<void> | undefined;
 
   constructor(
     readonly object: T,
@@ -36,7 +37,7 @@ export class Handle<T extends KernelObject = KernelObject> {
 
   /** Fires when waits made through this handle must end. */
   get cancelled$(): Observable<void> {
-    this.#cancellations ??= new Subject();
+    this.#cancellations ??= new Notifier();
     return this.#cancellations;
   }
 

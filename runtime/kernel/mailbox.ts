@@ -1,6 +1,6 @@
-import { Subject } from 'rxjs';
 import type { Account } from './account.js';
 import { FOOTPRINT } from './limits.js';
+import { Notifier } from './notifier.js';
 import { Queue } from './queue.js';
 import { type Blocking, type Wait, waitFor } from './wait.js';
 
@@ -13,7 +13,7 @@ interface Entry<T> {
 /** A queue that threads can wait on. Each item is charged to somebody for as long as it lies there. */
 export class Mailbox<T> implements Iterable<T> {
   readonly #entries = new Queue<Entry<T>>();
-  #arrivals: Subject<true> | undefined;
+  #arrivals: Notifier<true> | undefined;
   /** What its items are charged as. */
   bytes = 0;
 
@@ -58,7 +58,7 @@ export class Mailbox<T> implements Iterable<T> {
   /** Waits until there is an item or `isOver`; false at the deadline. Another thread may get to an item first. */
   *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
     while (this.length === 0 && !isOver?.()) {
-      this.#arrivals ??= new Subject();
+      this.#arrivals ??= new Notifier();
       const { kind, describe, deadline, host, involvesHost, through } = wait;
       if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, involvesHost, through })))
         return false;

@@ -1,4 +1,4 @@
-import { type Observable, Subject } from 'rxjs';
+import type { Observable } from 'rxjs';
 import type { AnyActorRef } from 'xstate';
 import type { Account } from './account.js';
 import { cutToBytes } from './bytes.js';
@@ -6,6 +6,7 @@ import type { Core } from './core.js';
 import type { ObjectName } from './events.js';
 import type { Handle } from './handle.js';
 import { FIXED_LIMITS, FOOTPRINT } from './limits.js';
+import { Notifier } from './notifier.js';
 import { nameSignals, type SignalName, USER_SIGNALS } from './signals.js';
 import type { Result } from './values.js';
 
@@ -27,7 +28,7 @@ export abstract class KernelObject {
 
   #name = '';
   #signals = 0;
-  #signalChanges: Subject<number> | undefined;
+  #signalChanges: Notifier<number> | undefined;
   #extensions: Map<Extension<never, unknown>, unknown> | undefined;
 
   constructor(
@@ -84,7 +85,7 @@ export abstract class KernelObject {
 
   /** All the signals, each time one changes. */
   get signals$(): Observable<number> {
-    this.#signalChanges ??= new Subject();
+    this.#signalChanges ??= new Notifier();
     return this.#signalChanges;
   }
 

@@ -76,7 +76,7 @@ export class CallClient implements CallListener {
     process.calls = new CallQueue(process, this, resident);
     this.#queues.set(process.pid, process.calls);
     if (budget) this.#budgets.set(process, { ...budget });
-    this.core.listen(process.terminated$, () => this.#queues.delete(process.pid));
+    process.onTermination(() => this.#queues.delete(process.pid));
     return process.calls;
   }
 

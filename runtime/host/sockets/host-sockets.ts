@@ -115,7 +115,7 @@ class HostSockets {
   }
 
   #connection(id: number, subject: string): Connection {
-    const state = new ConnectionState(id, subject, this.#inlet.push);
+    const state = new ConnectionState(id, subject, (command) => this.#inlet.push(command));
     this.#expect(id, (notice) => state.hear(notice));
     return state.present();
   }

@@ -1,10 +1,10 @@
-import { type Subscription, take } from 'rxjs';
+import { take, type Unsubscribable } from 'rxjs';
 import type { Core } from '../../kernel/core.js';
 import type { Blocking } from '../../kernel/wait.js';
 
 export interface WorkItem {
   readonly work: Blocking<void>;
-  waiting?: Subscription;
+  waiting?: Unsubscribable;
 }
 
 /** Runs blocking calls for the host, which has no thread to make them on. They go on between steps. */

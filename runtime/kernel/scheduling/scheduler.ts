@@ -2,18 +2,10 @@ import { SCHEDULING } from '../limits.js';
 import { Queue } from '../queue.js';
 import type { Choices, InletName } from './choices.js';
 import type { Clock } from './clock.js';
+import { type Inlet, InletsOfKind } from './inlet.js';
 import { type Allowance, RunGroup, type Runnable, type Ticket } from './run-queue.js';
 
-/** A way into the kernel for the host. Whatever is pushed arrives between two steps, and can be recorded. */
-export interface Inlet<T> {
-  push(value: T): void;
-  close(): void;
-}
-
-interface InletsOfKind {
-  made: number;
-  readonly open: Map<number, (value: never) => void>;
-}
+export type { Inlet };
 
 /** Runs the kernel one step at a time. It knows nothing of wall time: a driver decides when steps are taken. */
 export class Scheduler {
@@ -139,22 +131,12 @@ export class Scheduler {
 
   /** `kind` stands in recorded runs, so it never changes. */
   openInlet<T>(deliver: (value: T) => void, kind: string): Inlet<T> {
-    if (!this.#inlets.has(kind)) this.#inlets.set(kind, { made: 0, open: new Map() });
-    const inlets = this.#inlets.get(kind) as InletsOfKind;
-    const name = { kind, number: inlets.made++ };
-    inlets.open.set(name.number, deliver);
-    return {
-      push: (value) => {
-        this.arrivals++;
-        this.#arrivals.push(() => {
-          // Looked up, so that a closed inlet keeps nothing of the kernel's alive.
-          const open = inlets.open.get(name.number);
-          if (open && this.choices.admit(name, value)) open(value as never);
-        });
-        this.#catchUp();
-      },
-      close: () => inlets.open.delete(name.number),
-    };
+    let inlets = this.#inlets.get(kind);
+    if (!inlets) {
+      inlets = new InletsOfKind(kind, this.choices, (arrival) => this.#arrive(arrival));
+      this.#inlets.set(kind, inlets);
+    }
+    return inlets.add(deliver);
   }
 
   /** Delivers a recorded value in the host's place. False if there is no such inlet. */
@@ -162,6 +144,12 @@ export class Scheduler {
     const deliver = this.#inlets.get(name.kind)?.open.get(name.number);
     if (deliver) this.exclusively(() => deliver(value as never));
     return deliver !== undefined;
+  }
+
+  #arrive(arrival: () => void): void {
+    this.arrivals++;
+    this.#arrivals.push(arrival);
+    this.#catchUp();
   }
 
   #catchUp(): void {

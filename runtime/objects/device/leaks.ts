@@ -37,7 +37,7 @@ export class Leaks {
       current instanceof Thread && current.process.ending && !(current.process.signals & SIGNALS.TERMINATED);
     if (!isEnding) return this.#report(reason, pmts);
     this.#gathered = pmts;
-    core.listen(current.process.terminated$, () => this.#report(reason, pmts));
+    current.process.onTermination(() => this.#report(reason, pmts));
   }
 
   /** As in Zircon, each PMT counts as one VMO. */

@@ -4,7 +4,7 @@
  * `passing` for the handles in a message. All but `poll` wait through a `CallWait`, and those that find a socket full
  * stand in its `WaitQueue`.
  */
-import { type Observable, Subject, type Subscription } from 'rxjs';
+import { type Observable, Subject, type Unsubscribable } from 'rxjs';
 import type { AnyActorRef } from 'xstate';
 import { type SocketEndEvent, type SocketType, socketEndMachine } from '../../../machines/socket-end.js';
 import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
@@ -52,7 +52,7 @@ export class Socket extends KernelObject {
   #waitQueue: WaitQueue | undefined;
   /** The socket is not writable until so many bytes fit. */
   #wantedRoom = 1;
-  #roomWatch: Subscription | undefined;
+  #roomWatch: Unsubscribable | undefined;
 
   static readonly #behaviour = provideEffects(socketEndMachine, {
     signalEvents: (socket: Socket) => socket.signalWriters(),

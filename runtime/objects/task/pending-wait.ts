@@ -1,4 +1,4 @@
-import type { Subscription } from 'rxjs';
+import type { Unsubscribable } from 'rxjs';
 import type { Timer } from '../../kernel/scheduling/timer-heap.js';
 import { CANCELLED, type Wait } from '../../kernel/wait.js';
 import type { Job } from './job.js';
@@ -9,8 +9,8 @@ export class PendingWait {
   outcome: unknown;
   isOver = false;
 
-  #source: Subscription | undefined;
-  #cancellation: Subscription | undefined;
+  #source: Unsubscribable | undefined;
+  #cancellation: Unsubscribable | undefined;
   #timer: Timer | undefined;
   #withdraw: (() => void) | undefined;
   #onOver: (() => void) | undefined;

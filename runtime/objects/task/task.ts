@@ -5,7 +5,7 @@
  * through the tasks' `ExceptionChannels`. The host's calls into a process wait in its `CallQueue`.
  */
 
-import { first, type Observable } from 'rxjs';
+import { first, type Observable, type Unsubscribable } from 'rxjs';
 import type { Ending } from '../../../machines/ending.js';
 import type { Account } from '../../kernel/account.js';
 import type { Core } from '../../kernel/core.js';
@@ -61,6 +61,16 @@ export abstract class Task extends KernelObject {
   /** Fires once, when the task terminates. */
   get terminated$(): Observable<unknown> {
     return this.signals$.pipe(first((signals) => (signals & SIGNALS.TERMINATED) !== 0));
+  }
+
+  /** As listening to `terminated$`, in a tenth of the memory. */
+  onTermination(action: () => void): Unsubscribable {
+    const listening = this.core.listen(this.signals$, (signals) => {
+      if ((signals & SIGNALS.TERMINATED) === 0) return;
+      listening.unsubscribe();
+      action();
+    });
+    return listening;
   }
 
   /** Undefined until somebody has asked for one. */

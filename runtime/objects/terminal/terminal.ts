@@ -81,7 +81,7 @@ export class Terminal {
   ) {
     const { core } = job;
     this.#inlet = core.scheduler.openInlet((input) => this.#accept(input), 'terminal');
-    this.#keyboard = connect(this.#inlet.push);
+    this.#keyboard = connect((input) => this.#inlet.push(input));
     this.size = core.choices.ask('terminal size', () => this.#keyboard.size);
     const { system } = registryOf(job);
     if (system === 'ulos' || system === 'monolith') this.#escapes = this.#createEscapeFilter();
@@ -105,7 +105,7 @@ export class Terminal {
   }
 
   setMode(process: Process, mode: Mode): void {
-    if (!this.#modes.delete(process)) process.core.listen(process.terminated$, () => this.#modes.delete(process));
+    if (!this.#modes.delete(process)) process.onTermination(() => this.#modes.delete(process));
     this.#modes.set(process, mode);
     this.#engage();
     this.#changes.next(true);
