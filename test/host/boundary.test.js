@@ -131,9 +131,10 @@ describe('callbacks that the host has dropped', () => {
       source: 'local list host.send(function() end) while true do list = { list } end',
       limits,
     });
-    await firstValueFrom(script.messages$);
+    const kept = await firstValueFrom(script.messages$);
     while (runtimeOf(kernel).core.scheduler.owedByHost === 0) await nextTurn();
     kernel.dispose();
+    expect((await failureOf(kept())).message).toBe('the kernel was disposed');
     expect(kernel.stats().processes).toBe(0);
   });
 });
