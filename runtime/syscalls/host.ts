@@ -2,7 +2,7 @@
 import { resolvePath } from '../fs/path.js';
 import { SCHEDULING } from '../kernel/limits.js';
 import { Refusal, refuse } from '../kernel/status.js';
-import type { GuestObject } from '../kernel/values.js';
+import { type GuestObject, WholeFloat } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
 import type { Call } from '../objects/task/call.js';
 import {
@@ -99,7 +99,14 @@ export const hostSyscalls: Family = {
     HOST_COST,
   ),
 
-  call_return: syscall([outgoing], (thread, value) => new SelfCharging(answer(thread, value))),
+  call_return: syscall([outgoing], (thread, value) => {
+    const type = value.args.type(value.first);
+    if (type !== 'number' && type !== 'boolean') return new SelfCharging(answer(thread, value));
+    // These need no slices, whose generators would take a tenth of a small call.
+    const copy = value.args.copy(value.first);
+    callOf(thread).outcome = { result: copy instanceof WholeFloat ? copy.value : copy };
+    return undefined;
+  }),
 
   call_missing: syscall([text], (thread, message) => {
     callOf(thread).outcome = { reason: 'missing', message };

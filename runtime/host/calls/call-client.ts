@@ -3,6 +3,7 @@
  * of a process, and its outcome comes back here. A synchronous call takes the kernel's steps itself until then.
  */
 
+import { ShortMap } from '../../kernel/short-map.js';
 import type { Core } from '../../kernel/core.js';
 import { CALL_LIMITS } from '../../kernel/limits.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
@@ -54,7 +55,7 @@ export class CallClient implements CallListener {
   readonly #queues = new Map<number, CallQueue>();
   /** The budgets of instances, which hold for their functions too. */
   readonly #budgets = new WeakMap<Process, Budget>();
-  readonly #waiting = new Map<number, Pending>();
+  readonly #waiting = new ShortMap<number, Pending>();
   #made = 0;
   #depth = 0;
 
@@ -92,7 +93,7 @@ export class CallClient implements CallListener {
         if ('result' in outcome) resolve(outcome.result);
         else reject(this.#errorFor(callee, outcome, signal));
       };
-      this.#waiting.set(request.id, { node, answer });
+      this.#waiting.add(request.id, { node, answer });
       this.#inlet.push({ pid: callee.process.pid, call: request });
     });
   }
@@ -187,7 +188,7 @@ export class CallClient implements CallListener {
     const answer = (given: Outcome): void => {
       outcome = given;
     };
-    this.#waiting.set(id, { node, answer });
+    this.#waiting.add(id, { node, answer });
     this.#inlet.push({ pid: process.pid, call: request });
     for (let others = 0; !outcome; ) {
       const queue = process.calls as CallQueue;

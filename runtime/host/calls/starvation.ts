@@ -19,7 +19,7 @@ export function findStarved(queue: CallQueue, suspects = new Set<CallQueue>()): 
   };
   suspects.add(queue);
   let starved: CallNode | undefined;
-  for (const { origin } of queue.started) {
+  for (const { origin } of queue.started.values()) {
     starved = origin instanceof CallNode ? starvedInside(origin) : undefined;
     if (!starved) break;
   }

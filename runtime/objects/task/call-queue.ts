@@ -3,6 +3,7 @@
  * call can be ended at any point and its thread used again. One call at a time has the turn, and keeps it until it ends
  * or waits: as in JavaScript, calls start in order and interleave only at waits.
  */
+import { ShortMap } from '../../kernel/short-map.js';
 import type { Ending } from '../../../machines/ending.js';
 import type { Stop } from '../../kernel/engine.js';
 import { Queue } from '../../kernel/queue.js';
@@ -30,9 +31,9 @@ export class CallQueue {
   /** The call whose turn it is. */
   running: Call | undefined;
   /** Those that have not ended, by id. */
-  readonly #calls = new Map<number, Call>();
+  readonly #calls = new ShortMap<number, Call>();
   /** Those of them that have a thread. */
-  readonly started = new Set<Call>();
+  readonly started = new ShortMap<number, Call>();
   readonly #unstarted = new Queue<Call>();
   /** Those whose wait is over. */
   readonly #woken = new Queue<Call>();
@@ -73,7 +74,7 @@ export class CallQueue {
     const call = new Call(this, request, origin);
     origin?.attach(call);
     const { seconds = Infinity } = request.budget;
-    this.#calls.set(request.id, call);
+    this.#calls.add(request.id, call);
     job.account.chargeUnread('messages', call.bytes);
     if (ending) return this.#end(call, endedWith(ending));
     if (core.events.active)
@@ -174,7 +175,7 @@ export class CallQueue {
     const { thread, timer, request, bytes } = call;
     const { core, job } = this.process;
     if (!this.#calls.delete(request.id)) return;
-    this.started.delete(call);
+    this.started.delete(request.id);
     if (thread && hasThread && 'reason' in outcome)
       for (const tracer of job.platform.tracers) tracer.onCallFailure?.(thread, outcome);
     if (timer) core.clock.cancel(timer);
@@ -235,7 +236,7 @@ export class CallQueue {
     job.account.chargeUnread('messages', -call.bytes);
     if (core.events.active) core.events.emit({ type: 'receipt', from: label });
     this.running = call;
-    this.started.add(call);
+    this.started.add(call.request.id, call);
     call.thread = thread;
     thread.name = call.request.name;
     thread.redirect({ args: call.request.args, onReturn: 'restore', call });
