@@ -35,7 +35,7 @@ return function(entry, ...)
     entry(...)
   elseif type(entry) == "number" then
     calls = calls or vm.library("stdlib/calls")
-    calls[entry](load_program, ...)
+    return calls[entry](load_program, ...)
   else
     local main = load_program(entry, ...)
     local code = exit_code((main(select(2, ...))))

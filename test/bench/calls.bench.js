@@ -31,6 +31,7 @@ const WORK = {
     states: 1,
     times: 50_000,
     step: ([f], at) => f(at, 1),
+    atMost: 0.8,
   },
   'A frame of 200 entities': {
     source: `local x, y, heading = 0, 0, 0
@@ -48,7 +49,7 @@ const WORK = {
   },
 };
 
-for (const [name, { source, states, times, step }] of Object.entries(WORK)) {
+for (const [name, { source, states, times, step, atMost = 1 }] of Object.entries(WORK)) {
   const [peers, sums] = [{}, {}];
   for (const [peer, load] of Object.entries(LOADERS)) {
     const functions = await Promise.all(Array.from({ length: states }, () => load(source)));
@@ -61,7 +62,7 @@ for (const [name, { source, states, times, step }] of Object.entries(WORK)) {
   const { orrery, wasmoon } = await sideBySide(peers);
   if (Math.abs(sums.orrery / sums.wasmoon - 1) > 1e-9) throw new Error(`the peers disagree on: ${name}`);
   const detail = `${figure((1000 * orrery) / times)} against ${figure((1000 * wasmoon) / times)} µs`;
-  report(name, orrery / wasmoon, '× bare wasmoon', { atMost: 1 }, detail);
+  report(name, orrery / wasmoon, '× bare wasmoon', { atMost }, detail);
 }
 
 const echo = await LOADERS.orrery('function f(value) return value end');

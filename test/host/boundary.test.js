@@ -110,6 +110,23 @@ describe('callbacks that the host has dropped', () => {
     }
   });
 
+  test('nor do those that only other dropped ones keep alive', async () => {
+    class Box {
+      constructor(callback) {
+        this.callback = callback;
+      }
+    }
+    const lua = await load(
+      `function handle()
+        local body = ("x"):rep(100000)
+        local box = pack(function() return body end)
+        each(function() return box end)
+      end`,
+      { limits, classes: [{ class: Box }], globals: { pack: (callback) => new Box(callback), each() {} } },
+    );
+    for (let count = 0; count < 100; count++) expect(await lua.call('handle')).toBeUndefined();
+  });
+
   test('differ from those that it keeps, which end the job within twice its limit', async () => {
     const kept = [];
     const lua = await load(source, { limits, globals: { each: (callback) => void kept.push(callback) } });
@@ -193,6 +210,16 @@ describe('a wide value', () => {
     const ending = (threads) => finish(testKernel().spawn({ source, args: [threads], limits: { memory: 2 << 20 } }));
     expect((await ending(1)).reason).toBe('exited');
     expect((await ending(8)).reason).toBe('memory');
+  });
+
+  test('that is refused keeps none of the functions that it had yet to lend', async () => {
+    const source = `local t = {} for i = 1, 300 do t[i] = function() return i end end
+      for _ = 1, 100 do
+        local body = ("x"):rep(100000)
+        t[301], t[302] = function() return body end, coroutine.running()
+        assert(not pcall(host.send, t))
+      end`;
+    expect((await finish(testKernel().spawn({ source, limits: { memory: 4 << 20 } }))).reason).toBe('exited');
   });
 
   test('has its functions charged before they are all made', async () => {

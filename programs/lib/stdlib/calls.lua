@@ -44,16 +44,17 @@ local function run_chunk(load_program, wants_result, source, name, ...)
   if wants_result then answer(result) end
 end
 
+-- A tail call leaves the syscall no frames to save.
 local function call(_, name, ...)
   local callee = find(name)
   if not callee then return sys.call_missing("there is no function '" .. name .. "'") end
   local result = callee(...)
-  if result ~= nil then answer(result) end
+  if result ~= nil then return answer(result) end
 end
 
 local function apply(_, callee, ...)
   local result = callee(...)
-  if result ~= nil then answer(result) end
+  if result ~= nil then return answer(result) end
 end
 
 local function has(_, name) answer(find(name) ~= nil) end

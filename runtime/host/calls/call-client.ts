@@ -3,11 +3,11 @@
  * of a process, and its outcome comes back here. A synchronous call takes the kernel's steps itself until then.
  */
 
-import { ShortMap } from '../../kernel/short-map.js';
 import type { Core } from '../../kernel/core.js';
 import { CALL_LIMITS } from '../../kernel/limits.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
+import { ShortMap } from '../../kernel/short-map.js';
 import type { Result } from '../../kernel/values.js';
 import type { Budget, Call, CallFailure, CallRequest, Interruption } from '../../objects/task/call.js';
 import { type CallListener, CallQueue, endedWith } from '../../objects/task/call-queue.js';

@@ -3,10 +3,11 @@
  * call can be ended at any point and its thread used again. One call at a time has the turn, and keeps it until it ends
  * or waits: as in JavaScript, calls start in order and interleave only at waits.
  */
-import { ShortMap } from '../../kernel/short-map.js';
+
 import type { Ending } from '../../../machines/ending.js';
 import type { Stop } from '../../kernel/engine.js';
 import { Queue } from '../../kernel/queue.js';
+import { ShortMap } from '../../kernel/short-map.js';
 import { Refusal } from '../../kernel/status.js';
 import { FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
 import { type Budget, Call, type CallFailure, type CallOrigin, type CallRequest, type Interruption } from './call.js';
