@@ -178,3 +178,14 @@ test('keys that differ only in their fractions do not collide', async () => {
   const source = 'local seen = {} for ms = 1, 50000 do seen[1797644107 + ms / 1000] = ms end print(seen[1797644107.5])';
   expect(await printed(source, { limits: { instructions: 2e6 } })).toEqual(['500']);
 });
+
+test('an infinite key is found again, whichever float was hashed before it', async () => {
+  const lines = await printed(`local t, missed = { [math.huge] = true }, 0
+    for bits = 1, 200 do t["k" .. bits] = true end
+    for bits = 1, 200 do
+      local _, found = t[0.75 / 2 ^ bits], t[math.huge]
+      if not found then missed = missed + 1 end
+    end
+    print(missed)`);
+  expect(lines).toEqual(['0']);
+});

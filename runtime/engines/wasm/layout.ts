@@ -65,8 +65,13 @@ export enum Body {
 /** The indexes of the functions that work on the whole heap: `luaC_step`, `luaC_fullgc` and `luaS_resize`. */
 export const COLLECTOR_FUNCTIONS = [328, 330, 482];
 
-/** Where `l_hashfloat` has the result of `frexp`. */
-export const FLOAT_HASH = 163713;
+/** Where `l_hashfloat` is about to call `frexp` and has its result, the local for its frame, and the exponent's place there. */
+export enum FloatHash {
+  BEFORE_FREXP = 163705,
+  AFTER_FREXP = 163713,
+  FRAME = 5,
+  EXPONENT = 12,
+}
 
 /** The index of the import `invoke_vii`. */
 export const INVOKE = 1;

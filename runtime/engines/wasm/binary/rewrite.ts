@@ -11,7 +11,7 @@ import {
   Closure,
   COLLECTOR_FUNCTIONS,
   FIRST_FREE_SLOT,
-  FLOAT_HASH,
+  FloatHash,
   FunctionType,
   INVOKE,
   Interpreter,
@@ -97,6 +97,9 @@ const BEFORE_FLOAT_HASH = [
   Op.F64_REINTERPRET_I64,
 ];
 
+/** `frexp` gives an infinity no exponent, and once it is mixed Lua no longer sees that it is one. */
+const CLEAR_EXPONENT = [Op.LOCAL_GET, FloatHash.FRAME, ...constant(0), Op.I32_STORE, 2, FloatHash.EXPONENT];
+
 /** What `Low.FLOAT_MIX` holds. The order of `pairs` follows from it, and traces of version 1 have Lua's own. */
 export const FLOAT_MIX = {
   thorough: Int32Array.of(0x7f4a7c15, 0x9e3779b9, -1, 0xfffff, 0, 0x3fe00000),
@@ -105,7 +108,8 @@ export const FLOAT_MIX = {
 
 const INSERTED: ReadonlyMap<number, number[]> = new Map([
   [TailCall.AT, BEFORE_TAIL_CALL],
-  [FLOAT_HASH, BEFORE_FLOAT_HASH],
+  [FloatHash.BEFORE_FREXP, CLEAR_EXPONENT],
+  [FloatHash.AFTER_FREXP, BEFORE_FLOAT_HASH],
 ]);
 
 /**
