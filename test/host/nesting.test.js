@@ -77,6 +77,20 @@ describe('a budget', () => {
     expect(last.stats().instructions).toBeLessThan(1.5e5);
   });
 
+  test('cuts short the slice of a call inside', async () => {
+    const source =
+      'n = 0 function run() each(function() while true do n = n + 1 end end) end function get() return n end';
+    const lua = await load(source, { globals: { each: WAYS.synchronously } });
+    const roundsWithin = async (instructions) => {
+      const before = await lua.call('get');
+      await failureOf(() => lua.within({ instructions }).call('run'));
+      return (await lua.call('get')) - before;
+    };
+    await roundsWithin(2e4);
+    const rounds = [await roundsWithin(6000), await roundsWithin(7000), await roundsWithin(8000)];
+    expect([rounds[1] - rounds[0], rounds[2] - rounds[1]].every((more) => more > 100 && more < 500)).toBe(true);
+  });
+
   test('of seconds ends a call inside that waits', async () => {
     const { promise: inner, resolve } = withResolvers();
     const lua = await load('function run() each(function() host.receive() end) end', {
