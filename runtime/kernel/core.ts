@@ -61,8 +61,10 @@ export class Core {
     this.events = new EventStream(this.scheduler, this.clock);
     this.inspect = inspector && relayTo(inspector, this);
     this.isInspected = inspector !== undefined;
-    this.listen(this.traffic, (delivery) => this.events.noteDelivery(delivery));
-    this.listen(this.traffic, ({ to, message }) => to.enqueue(message));
+    this.listen(this.traffic, (delivery) => {
+      this.events.noteDelivery(delivery);
+      delivery.to.enqueue(delivery.message);
+    });
   }
 
   /** The kernel's one way to subscribe. RxJS would throw a listener's error from a timer, which ends a Node process. */

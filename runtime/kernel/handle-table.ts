@@ -56,7 +56,8 @@ export class HandleTable {
 
   /** Takes in all the handles of a message, or refuses and leaves them where they are. */
   adopt(handles: readonly Handle[]): GuestObject[] {
-    if (handles.length > 0) this.account.requireRoomToAdopt(handles.map((handle) => handle.holder));
+    if (handles.length === 0) return [];
+    this.account.requireRoomToAdopt(handles.map((handle) => handle.holder));
     return handles.map((handle) => this.add(handle));
   }
 

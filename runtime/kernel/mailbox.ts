@@ -1,8 +1,9 @@
+import type { Observable } from 'rxjs';
 import type { Account } from './account.js';
 import { FOOTPRINT } from './limits.js';
 import { Notifier } from './notifier.js';
 import { Queue } from './queue.js';
-import { type Blocking, type Wait, waitFor } from './wait.js';
+import { type Blocking, outcomeOf, type Wait } from './wait.js';
 
 interface Entry<T> {
   readonly item: T;
@@ -21,6 +22,12 @@ export class Mailbox<T> implements Iterable<T> {
 
   get length(): number {
     return this.#entries.length;
+  }
+
+  /** Fires when those who wait should look again. */
+  get arrivals$(): Observable<true> {
+    this.#arrivals ??= new Notifier();
+    return this.#arrivals;
   }
 
   post(item: T, payer: Account | undefined, size: number): void {
@@ -58,10 +65,8 @@ export class Mailbox<T> implements Iterable<T> {
   /** Waits until there is an item or `isOver`; false at the deadline. Another thread may get to an item first. */
   *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
     while (this.length === 0 && !isOver?.()) {
-      this.#arrivals ??= new Notifier();
       const { kind, describe, deadline, host, involvesHost, through } = wait;
-      if (!(yield* waitFor({ kind, describe, source: this.#arrivals, deadline, host, involvesHost, through })))
-        return false;
+      if (!outcomeOf(yield { kind, describe, source: this.arrivals$, deadline, host, involvesHost, through })) return false;
     }
     return true;
   }

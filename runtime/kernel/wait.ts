@@ -35,10 +35,12 @@ export const CANCELLED = Symbol('cancelled');
 /** If the thread is killed meanwhile, the generator's `finally` blocks run. */
 export type Blocking<T> = Generator<Wait | typeof PAUSE | typeof YIELD, T, unknown>;
 
-/** The source's first value, or undefined at the deadline. Refuses with CANCELED if the handle is closed. */
+/** Of what yielding a wait gave: the source's first value, or undefined at the deadline. Refuses if the handle was closed. */
+export const outcomeOf = <T>(yielded: unknown): T | undefined =>
+  yielded === CANCELLED ? refuse('CANCELED') : (yielded as T | undefined);
+
 export function* waitFor<T>(wait: Wait<T>): Blocking<T | undefined> {
-  const outcome = yield wait;
-  return outcome === CANCELLED ? refuse('CANCELED') : (outcome as T | undefined);
+  return outcomeOf(yield wait);
 }
 
 export function* sleepUntil(deadline: number, host?: Wait['host']): Blocking<void> {

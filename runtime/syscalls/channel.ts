@@ -40,7 +40,9 @@ function checkWrite(
 function write(thread: Thread, end: Channel, content: Uint8Array, values: number[]): void {
   const { table, job } = thread.process;
   const send = thread.core.choices.fault && ((to: Channel, message: Payload) => deliverOrDelay(job, end, to, message));
-  table.transfer(values, (handles) => end.write({ bytes: content, handles, payer: job.account }, send));
+  const message = (handles: Handle[]): Payload => ({ bytes: content, handles, payer: job.account });
+  if (values.length === 0) end.write(message([]), send);
+  else table.transfer(values, (handles) => end.write(message(handles), send));
   if ((end.peer?.unread ?? 0) <= FIXED_LIMITS.unreadMessages) return;
   thread.policyError(`more than ${FIXED_LIMITS.unreadMessages} unread messages in ${end.peer}`, CHANNEL_FULL_WRITE);
 }

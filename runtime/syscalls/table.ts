@@ -23,7 +23,7 @@ import { hostSyscalls } from './host.js';
 import { jobSyscalls } from './job.js';
 import { launchSyscalls } from './launch.js';
 import { memorySyscalls } from './memory.js';
-import { readArgument } from './parameters/basic.js';
+import { type Parameter, readArgument } from './parameters/basic.js';
 import { pidSyscalls } from './pids.js';
 import { portSyscalls } from './port.js';
 import { processSyscalls } from './process.js';
@@ -77,6 +77,9 @@ export function dispatch(thread: Thread, number: number, args: Arguments): Outco
   const call = syscallAt(number)[1];
   if (thread.process.job.surroundings.libraries?.syscalls.has(number) === false) refuse('ACCESS_DENIED');
   if (call.cost > 0) args.spend(call.cost);
-  const values = call.parameters.map((parameter, index) => readArgument(parameter, args, index, thread));
+  const { parameters } = call;
+  const values = new Array<unknown>(parameters.length);
+  for (let index = 0; index < values.length; index++)
+    values[index] = readArgument(parameters[index] as Parameter<unknown>, args, index, thread);
   return call.run(thread, ...(values as never[]));
 }

@@ -14,6 +14,7 @@ import { Raised } from './values/faults.js';
 import { type Cell, type LuaFunction, newCell, newFunction } from './values/function.js';
 import { meter } from './values/meter.js';
 import { bytesOf, newString, textOf } from './values/strings.js';
+import { Userdata } from './values/userdata.js';
 import { type Outcome, UNWIND, type Values } from './values/value.js';
 import { VmView } from './view.js';
 
@@ -24,6 +25,7 @@ const COST = 10;
 class CallArguments implements Arguments {
   readonly count: number;
   private copier: Copier | undefined = undefined;
+  private handles = 0;
 
   constructor(private readonly args: Values) {
     this.count = args.length;
@@ -34,12 +36,19 @@ class CallArguments implements Arguments {
   }
 
   get copied(): number {
-    return this.copier?.budget.values ?? 0;
+    return this.handles + (this.copier?.budget.values ?? 0);
   }
 
   copy(index: number, exportFunction?: FunctionExporter): KernelValue {
+    const value = this.args[index];
+    // Most calls copy nothing but a handle, which is counted as the copier would, without making one.
+    if (value instanceof Userdata) {
+      this.handles++;
+      meter.fuel--;
+      return value.object;
+    }
     this.copier ??= new Copier();
-    return this.copier.copy(this.args[index], exportFunction);
+    return this.copier.copy(value, exportFunction);
   }
 
   bytes(index: number): Uint8Array | undefined {

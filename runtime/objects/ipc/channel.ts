@@ -13,7 +13,7 @@ import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
 import { deliver, type Payload as Message } from '../../kernel/traffic.js';
 import type { GuestObject } from '../../kernel/values.js';
-import type { Blocking } from '../../kernel/wait.js';
+import { type Blocking, outcomeOf, type Wait } from '../../kernel/wait.js';
 import { Peered } from './peered.js';
 
 export type Received = [bytes: Uint8Array, handles: GuestObject[]];
@@ -82,7 +82,8 @@ export class Channel extends Peered {
     deadline: number,
     expected?: (message: Message) => boolean,
   ): Blocking<Received> {
-    if (this.#inbox.length === 0) yield* this.#await(this.#inbox, 'a message', through, deadline);
+    // Not `Mailbox.ready`: each generator on the way costs a few percent of a round trip.
+    while (this.#mustWait(this.#inbox)) requireArrival(yield this.#arrival(this.#inbox, through, deadline));
     const next = this.#inbox.peek();
     if (next && expected?.(next) === false) refuse('WRONG_TYPE');
     return this.read(table);
@@ -104,7 +105,7 @@ export class Channel extends Peered {
     this.#calls.set(id, replies);
     try {
       send(bytes);
-      yield* this.#await(replies, 'a reply', through, deadline);
+      while (this.#mustWait(replies)) requireArrival(yield this.#arrival(replies, through, deadline));
       return this.#take(replies, table);
     } finally {
       this.#calls.delete(id);
@@ -133,10 +134,13 @@ export class Channel extends Peered {
     return id;
   }
 
-  *#await(mailbox: Mailbox<Message>, what: string, through: Handle, deadline: number): Blocking<void> {
-    const describe = (): string => `for ${what} on ${this}`;
-    if (!(yield* mailbox.ready({ kind: 'CHANNEL', describe, deadline, through }, () => !this.peer)))
-      refuse('TIMED_OUT');
+  #mustWait(mailbox: Mailbox<Message>): boolean {
+    return mailbox.length === 0 && this.peer !== null;
+  }
+
+  #arrival(mailbox: Mailbox<Message>, through: Handle, deadline: number): Wait {
+    const describe = (): string => `for ${mailbox === this.#inbox ? 'a message' : 'a reply'} on ${this}`;
+    return { kind: 'CHANNEL', describe, source: mailbox.arrivals$, deadline, through };
   }
 
   #take(mailbox: Mailbox<Message>, table: HandleTable): Received {
@@ -147,6 +151,10 @@ export class Channel extends Peered {
     if (events.active) events.emit({ type: 'receipt', from: this.label });
     return [bytes, adopted];
   }
+}
+
+function requireArrival(yielded: unknown): void {
+  if (!outcomeOf(yielded)) refuse('TIMED_OUT');
 }
 
 function discard(mailbox: Mailbox<Message>): void {
