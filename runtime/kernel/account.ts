@@ -6,6 +6,9 @@ import { Refusal } from './status.js';
 
 export type Countable = 'processes' | 'threads' | 'handles';
 
+/** Accounts are walked by their links: until V8 has optimized them, loops over an array took a tenth of a message's time. */
+type Link = Account | undefined;
+
 /** What a job and its descendants use. Every charge goes to all the accounts above as well. */
 export class Account {
   /** `cpu` is in seconds, and for the host's eyes only. */
@@ -22,11 +25,9 @@ export class Account {
   #ceiling: number;
   #code = 0;
   #reclaim: Reclaim | undefined;
-  /** This account, then those above it. */
-  readonly #chain: readonly Account[];
 
   constructor(
-    parent: Account | undefined,
+    private readonly parent: Link,
     readonly limits: Limits,
     private readonly group: RunGroup,
     /** False if the excess is let pass. `ratio` is the memory needed over the memory allowed. */
@@ -35,20 +36,29 @@ export class Account {
     private readonly appeal: (ratio: number, recount: () => void) => boolean,
   ) {
     this.#ceiling = limits.memory;
-    this.#chain = parent ? [this, ...parent.#chain] : [this];
+  }
+
+  /** This account, then those above it. */
+  get #chain(): Account[] {
+    return this.parent ? [this, ...this.parent.#chain] : [this];
+  }
+
+  #contains(other: Link): boolean {
+    return other !== undefined && (other === this || this.#contains(other.parent));
   }
 
   /** Refuses with NO_RESOURCES unless so many more would fit. */
   requireRoom(what: Countable, count = 1): void {
-    for (const account of this.#chain) {
+    for (let account: Link = this; account; account = account.parent) {
       if (account.used[what] + count > account.limits[what]) this.#refuseFor(account, what);
     }
   }
 
   /** As `requireRoom`, for handles that are now charged to `holders`: a move within a job needs no room. */
   requireRoomToAdopt(holders: readonly (Account | undefined)[]): void {
-    for (const account of this.#chain) {
-      const arriving = holders.filter((holder) => (holder ? !holder.#chain.includes(account) : true)).length;
+    for (let account: Link = this; account; account = account.parent) {
+      let arriving = 0;
+      for (const holder of holders) if (!account.#contains(holder)) arriving++;
       if (account.used.handles + arriving > account.limits.handles) this.#refuseFor(account, 'handles');
     }
   }
@@ -64,12 +74,12 @@ export class Account {
   }
 
   count(what: Countable, change: number): void {
-    for (const account of this.#chain) account.used[what] += change;
+    for (let account: Link = this; account; account = account.parent) account.used[what] += change;
   }
 
   /** Books memory that exists. If that may be too much, the job stops until a reclaim has decided. */
   charge(bytes: number): void {
-    for (const account of this.#chain) account.used.memory += bytes;
+    for (let account: Link = this; account; account = account.parent) account.used.memory += bytes;
     if (bytes <= 0) return;
     this.noteHandled(bytes);
     this.reclaimIfShort(0);
@@ -77,13 +87,13 @@ export class Account {
 
   /** As `charge`, for what lies in a queue. */
   chargeUnread(what: keyof Account['unread'], bytes: number): void {
-    for (const account of this.#chain) account.unread[what] += bytes;
+    for (let account: Link = this; account; account = account.parent) account.unread[what] += bytes;
     this.charge(bytes);
   }
 
   /** Notes bytes that the kernel read or converted for the job, and does not keep. */
   noteHandled(bytes: number): void {
-    for (const account of this.#chain) account.bytesHandled += bytes;
+    for (let account: Link = this; account; account = account.parent) account.bytesHandled += bytes;
   }
 
   release(bytes: number): void {
@@ -92,7 +102,7 @@ export class Account {
 
   /** Books memory that does not exist yet, if there is surely room. */
   reserve(bytes: number): boolean {
-    for (const account of this.#chain) {
+    for (let account: Link = this; account; account = account.parent) {
       if (account.used.memory + bytes > account.#ceiling) return false;
     }
     this.charge(bytes);
@@ -103,13 +113,13 @@ export class Account {
   reserveCode(bytes: number): boolean {
     const cap = ({ limits }: Account): number => limits.memory / CODE_LIMITS.memoryDivisor;
     if (bytes > 0 && this.#chain.some((account) => account.#code + bytes > cap(account))) return false;
-    for (const account of this.#chain) account.#code += bytes;
+    for (let account: Link = this; account; account = account.parent) account.#code += bytes;
     return true;
   }
 
   /** Starts a reclaim wherever so many more bytes would not fit. */
   reclaimIfShort(bytes: number): void {
-    for (const account of this.#chain) {
+    for (let account: Link = this; account; account = account.parent) {
       if (account.used.memory + bytes <= account.#ceiling) continue;
       const reclaim = account.startReclaim();
       reclaim.wanted = Math.max(reclaim.wanted, bytes);
@@ -118,7 +128,7 @@ export class Account {
 
   /** The reclaim that must end before this job's threads run again. The innermost is first, as it may end the others. */
   get reclaim(): Reclaim | undefined {
-    for (const account of this.#chain) if (account.#reclaim) return account.#reclaim;
+    for (let account: Link = this; account; account = account.parent) if (account.#reclaim) return account.#reclaim;
     return undefined;
   }
 
@@ -134,20 +144,22 @@ export class Account {
 
   get instructionsLeft(): number {
     let left = Infinity;
-    for (const account of this.#chain) left = Math.min(left, account.limits.instructions - account.used.instructions);
+    for (let account: Link = this; account; account = account.parent)
+      left = Math.min(left, account.limits.instructions - account.used.instructions);
     return left;
   }
 
   noteRunning(thread: Account['lastRun']): void {
-    for (const account of this.#chain) account.lastRun = thread;
+    for (let account: Link = this; account; account = account.parent) account.lastRun = thread;
   }
 
   forget(thread: Account['lastRun']): void {
-    for (const account of this.#chain) if (account.lastRun === thread) account.lastRun = undefined;
+    for (let account: Link = this; account; account = account.parent)
+      if (account.lastRun === thread) account.lastRun = undefined;
   }
 
   spend(instructions: number, cpu: number): void {
-    for (const account of this.#chain) {
+    for (let account: Link = this; account; account = account.parent) {
       account.used.cpu += cpu;
       account.used.instructions += instructions;
       if (account.used.instructions >= account.limits.instructions) account.onExceeded('instructions');
@@ -156,11 +168,11 @@ export class Account {
   }
 
   addHeap(heap: Collectable): void {
-    for (const account of this.#chain) account.heaps.add(heap);
+    for (let account: Link = this; account; account = account.parent) account.heaps.add(heap);
   }
 
   removeHeap(heap: Collectable): void {
-    for (const account of this.#chain) account.heaps.delete(heap);
+    for (let account: Link = this; account; account = account.parent) account.heaps.delete(heap);
   }
 
   /** A killed job needs no more counting: its memory is about to go. */

@@ -66,7 +66,8 @@ export class Mailbox<T> implements Iterable<T> {
   *ready(wait: Omit<Wait, 'source'>, isOver?: () => boolean): Blocking<boolean> {
     while (this.length === 0 && !isOver?.()) {
       const { kind, describe, deadline, host, involvesHost, through } = wait;
-      if (!outcomeOf(yield { kind, describe, source: this.arrivals$, deadline, host, involvesHost, through })) return false;
+      if (!outcomeOf(yield { kind, describe, source: this.arrivals$, deadline, host, involvesHost, through }))
+        return false;
     }
     return true;
   }
