@@ -7,7 +7,8 @@ local sys, globals = vm.sys, vm.globals
 
 vm.library("stdlib/io")
 vm.library("stdlib/os")
-vm.library("stdlib/package")
+local read_path = vm.library("stdlib/package")
+read_path()
 
 -- Not named in the call, which would make it a part of every job: see runtime/host/libraries.ts.
 local host = "host"

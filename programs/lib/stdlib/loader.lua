@@ -5,8 +5,7 @@ local check = vm.library("stdlib/check").standard
 
 local loader = {}
 
--- ENOENT and ENOTDIR.
-local ABSENT = { [2] = true, [20] = true }
+local ENOENT, ENOTDIR = 2, 20
 
 local function read_source(path)
   if path == nil then return sys.script_decode(sys.file_read(vm.object("file", 0), "a") or "") end
@@ -49,7 +48,8 @@ function loader.searchpath(_, ...)
     local exists, problem, code = sys.file_exists(path)
     if exists then return path end
     -- A file that is there but out of reach must not pass for a missing one.
-    local reason = problem and not ABSENT[code] and " (" .. string.match(problem, ".*: (.*)") .. ")" or ""
+    local is_absent = code == ENOENT or code == ENOTDIR
+    local reason = problem and not is_absent and " (" .. string.match(problem, ".*: (.*)") .. ")" or ""
     misses = misses .. "\n\tno file '" .. path .. "'" .. reason
   end
   return nil, misses

@@ -1,4 +1,5 @@
 -- `package`, `require`, `loadfile` and `dofile`. The code that finds and reads files is loaded on first use.
+-- Returns a function that sets `package.path` from the process's environment.
 local vm = ...
 local sys, globals = vm.sys, vm.globals
 
@@ -8,12 +9,10 @@ local DEFAULT_PATH = "./?.lua;./?/init.lua;/app/?.lua;/app/?/init.lua;/lib/?.lua
 -- A module that begins to load so often without finishing, on a stack this deep, is in a cycle.
 local CYCLE = { attempts = 8, levels = 190 }
 
-local path = sys.process_getenv(_VERSION == "Lua 5.3" and "LUA_PATH_5_3" or "LUA_PATH_5_4")
-  or sys.process_getenv("LUA_PATH")
 local package = {
   loaded = loaded,
   preload = {},
-  path = path and string.gsub(path, ";;", ";" .. DEFAULT_PATH .. ";") or DEFAULT_PATH,
+  path = DEFAULT_PATH,
   cpath = "",
   config = "/\n;\n?\n!\n-\n",
 }
@@ -104,4 +103,8 @@ function globals.require(...)
   return loaded[name], origin
 end
 
-return package
+return function()
+  local path = sys.process_getenv(_VERSION == "Lua 5.3" and "LUA_PATH_5_3" or "LUA_PATH_5_4")
+    or sys.process_getenv("LUA_PATH")
+  if path then package.path = string.gsub(path, ";;", ";" .. DEFAULT_PATH .. ";") end
+end

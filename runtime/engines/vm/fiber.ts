@@ -39,6 +39,7 @@ import { newRoot } from './machine/switching.js';
 import type { LuaThread } from './machine/thread.js';
 import { deliver } from './syscall.js';
 import { Copier, importValue, type Pin } from './transfer.js';
+import { Cell } from './values/function.js';
 import { MAX_FUEL, meter } from './values/meter.js';
 import { textOf } from './values/strings.js';
 import type { Values } from './values/value.js';
@@ -140,8 +141,8 @@ export class VmFiber implements Fiber, Root {
 
   contents(): Member[] {
     const { state } = this;
-    const parts = [this.innermost, state.libraries.globals, state.random?.fingerprint];
-    return parts.map((part) => ['(root)', new VmView(state, part)]);
+    const parts = [this.innermost, state.libraries.globals, state.random?.fingerprint, ...state.copies];
+    return parts.map((part) => ['(root)', new VmView(state, part instanceof Cell ? part.value : part)]);
   }
 
   view(value: Pinned): View {

@@ -16,7 +16,8 @@ import { VmFiber } from './fiber.js';
 import { withState } from './machine/context.js';
 import { Collection } from './machine/gc/collection.js';
 import { HeapState } from './machine/heap-state.js';
-import { SystemLibraries } from './system-libraries.js';
+import { SystemLibraries, type Template } from './system-libraries.js';
+import { makeTemplate, SHARED_LIBRARIES } from './template.js';
 import { MAX_FUEL } from './values/meter.js';
 import { nameAccess } from './view.js';
 
@@ -26,9 +27,18 @@ export const HOT_AFTER = 100;
 export function createVmEngine(hotAfter = HOT_AFTER, precompiled?: Precompiled): Engine {
   const compiler = new Compiler(hotAfter, precompiled);
 
+  const templates = new Map<string | undefined, Template>();
+
+  function templateFor(host: HeapHost): Template {
+    const source = host.library(SHARED_LIBRARIES);
+    if (!templates.has(source)) templates.set(source, makeTemplate(host, compiler));
+    return templates.get(source) as Template;
+  }
+
   function createHeap(host: HeapHost): Heap {
     const state = new HeapState(host);
-    state.libraries = withState(state, 0, () => new SystemLibraries(state, compiler));
+    const template = templateFor(host);
+    state.libraries = withState(state, 0, () => new SystemLibraries(state, compiler, template));
     let requested: Collection | undefined;
 
     function collect(): boolean {

@@ -11,8 +11,9 @@ import { typeName } from './machine/operators/metatables.js';
 import type { LuaThread } from './machine/thread.js';
 import { Copier, fromUnicode, importValue, Pin } from './transfer.js';
 import { Raised } from './values/faults.js';
-import { type Cell, type LuaFunction, newCell, newFunction } from './values/function.js';
+import { Cell, LuaFunction } from './values/function.js';
 import { meter } from './values/meter.js';
+import { SHARED } from './values/sizes.js';
 import { bytesOf, newString, textOf } from './values/strings.js';
 import { Userdata } from './values/userdata.js';
 import { type Outcome, UNWIND, type Values } from './values/value.js';
@@ -110,4 +111,10 @@ const callKernel: Continuation = (frame) => {
 const saveFrames: Continuation = (frame) => frame.pause(callKernel);
 const SYSCALL = new Builtin('', () => saveFrames);
 
-export const syscallFunction = (number: number): LuaFunction => newFunction(SYSCALL, [newCell(number)]);
+const FUNCTIONS: LuaFunction[] = [];
+
+/** It holds nothing but the number, so all heaps share it. */
+export function syscallFunction(number: number): LuaFunction {
+  FUNCTIONS[number] ??= Object.assign(new LuaFunction(SYSCALL, [new Cell(number)]), { mark: SHARED });
+  return FUNCTIONS[number];
+}

@@ -21,6 +21,7 @@ import { LuaFrame, type Register } from './machine/frame.js';
 import type { HeapState } from './machine/heap-state.js';
 import { typeName } from './machine/operators/metatables.js';
 import { type Chunk, isPrototype } from './machine/prototype.js';
+import { SharedCell } from './machine/sharing.js';
 import { LuaThread } from './machine/thread.js';
 import { Copier, Pin } from './transfer.js';
 import { Cell, LuaFunction } from './values/function.js';
@@ -82,6 +83,7 @@ export class VmView implements View {
   }
 
   private of(value: Register): View {
+    if (value instanceof SharedCell) return this.of(value.peek(this.state));
     return new VmView(this.state, value instanceof Cell ? value.value : value);
   }
 

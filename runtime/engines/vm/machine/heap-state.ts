@@ -14,6 +14,7 @@ import { CodeBudget } from './code-budget.js';
 import type { BuiltinFrame, Resumable } from './frame.js';
 import type { Collection } from './gc/collection.js';
 import type { Prototype } from './prototype.js';
+import type { Copy } from './sharing.js';
 
 /** What keeps values alive from outside Lua: a fiber, a pin, or the system's libraries. */
 export interface Root {
@@ -43,6 +44,8 @@ export class HeapState {
   syscallHandler: SyscallHandler | undefined = undefined;
   readonly roots = new Set<Root>();
 
+  /** Its own copies of what the shared libraries made, by the numbers of their blueprints. */
+  copies: (Copy | undefined)[] = [];
   readonly shapes = new ShapeTree();
   /** For the types whose values have none of their own. */
   stringMetatable: Table | null = null;

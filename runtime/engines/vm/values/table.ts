@@ -253,6 +253,7 @@ export class Table {
     requireRoom(0, capacity, 2);
     const oldKeys = this.slotKeys();
     const hasMetamethods = this.shape.events !== 0;
+    const isLibrary = this.shape.mark === SHARED && length === 0 && capacity > MAX_UNINDEXED;
     // For each old slot and then each item: its new position plus 1.
     const moved = kept >= GRADUAL.from ? new Int32Array(slotCount + length) : null;
     const keys = reallocate(EMPTY_PART, 0, capacity);
@@ -270,7 +271,9 @@ export class Table {
       this.slots[count++] = value;
       if (moved !== null) moved[at] = count;
     }
-    this.dictionary = new Dictionary(keys, count, moved && formerFinder(dictionary, oldKeys, moved, length));
+    // A library's table often gains just one key, as the globals do. Its own keys stay where they are, and can wait.
+    const finder = isLibrary ? finderIn(oldKeys) : moved && formerFinder(dictionary, oldKeys, moved, length);
+    this.dictionary = new Dictionary(keys, count, finder);
   }
 
   /** Not if the dictionary has the key, since a traversal may be under way; nor if the list is given up for it. */
@@ -362,6 +365,8 @@ function enlarged(values: Values, count: number, capacity: number): Value[] {
   book(sizeOfSlots(capacity) - sizeOfSlots(values.length));
   return reallocate(values, count, capacity);
 }
+
+const finderIn = (keys: Values) => (key: Value) => keys.indexOf(key);
 
 /** Finds a key's new position by way of its old one. The last `items` numbers of `moved` are those of the list. */
 function formerFinder(dictionary: Dictionary | null, keys: Values, moved: Int32Array, items: number) {

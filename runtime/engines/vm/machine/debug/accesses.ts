@@ -10,6 +10,7 @@ import { cpu } from '../cpu.js';
 import type { LuaFrame } from '../frame.js';
 import { Head, Op, Word } from '../instructions.js';
 import { EVENT, metafield } from '../operators/metatables.js';
+import { SharedCell } from '../sharing.js';
 import { LuaThread } from '../thread.js';
 
 const MAX_CHAIN = 32;
@@ -79,7 +80,8 @@ export function reportInstruction(frame: LuaFrame): void {
 }
 
 function reportVariable(frame: LuaFrame, cell: unknown, isWrite: boolean, written?: Value): void {
-  if (cell instanceof Cell) reportAccess(cell, undefined, isWrite, frame, isWrite ? written : cell.value);
+  if (cell instanceof SharedCell) reportVariable(frame, cell.own, isWrite, written);
+  else if (cell instanceof Cell) reportAccess(cell, undefined, isWrite, frame, isWrite ? written : cell.value);
 }
 
 function reportWhole(value: Value, isWrite = false): void {

@@ -42,6 +42,8 @@ export class Collection {
     for (const root of state.roots) for (const value of root.held()) marker.visit(value);
     for (const metatable of [state.stringMetatable, ...Object.values(state.metatables)])
       marker.visit(metatable ?? undefined);
+    marker.bytes += state.copies.length * SIZE.key;
+    yield* marker.visitAll(state.copies);
     yield* marker.visitAll(state.dying);
     yield* marker.drain();
     // In Lua, a finalizer finds its object gone from weak values, but still among weak keys.

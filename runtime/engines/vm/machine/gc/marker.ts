@@ -190,7 +190,8 @@ export class Marker {
   private traceFunction({ body, upvalues }: LuaFunction): void {
     this.bytes += sizeOfFunction(upvalues.length);
     if (isPrototype(body) && !body.chunk.isSystem) this.countOnce(body.chunk, body.chunk.bytes);
-    this.visitSome(upvalues, 0, upvalues.length);
+    for (const cell of upvalues) if (cell.mark !== SHARED) this.visit(cell);
+    meter.fuel -= upvalues.length >> 1;
   }
 
   private *traceThread(thread: LuaThread): Pausing {
