@@ -106,7 +106,7 @@ export const FLOAT_MIX = {
   none: Int32Array.of(1, 0, -1, -1, 0, 0),
 };
 
-const INSERTED: ReadonlyMap<number, number[]> = new Map([
+const INSERTED: ReadonlyMap<number, number[]> = new Map<number, number[]>([
   [TailCall.AT, BEFORE_TAIL_CALL],
   [FloatHash.BEFORE_FREXP, CLEAR_EXPONENT],
   [FloatHash.AFTER_FREXP, BEFORE_FLOAT_HASH],
