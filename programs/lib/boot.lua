@@ -15,7 +15,7 @@ local host = "host"
 if sys.module_is_allowed(host) then globals.host = vm.library(host) end
 
 local host_globals = sys.module_members()
-if host_globals then vm.library("stdlib/loader").build_module(nil, host_globals, globals) end
+if host_globals then vm.library("stdlib/host-module")(nil, host_globals, globals) end
 
 local function exit_code(result)
   if type(result) == "number" then return math.tointeger(result) end

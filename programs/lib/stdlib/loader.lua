@@ -1,4 +1,4 @@
--- Finding and loading source files. Each function but `build_module` gets the `package` table first.
+-- Finding and loading source files. Each function gets the `package` table first.
 local vm = ...
 local sys = vm.sys
 local check = vm.library("stdlib/check").standard
@@ -78,18 +78,6 @@ function loader.loadlib(_, ...)
   check.required("string", 1, "package.loadlib", ...)
   check.required("string", 2, "package.loadlib", ...)
   return nil, "dynamic libraries are not available", "absent"
-end
-
--- Fills a table with the host module's constants, and with functions that call the host.
-function loader.build_module(name, members, module)
-  for _, member in ipairs(members) do
-    local holder, path, number = module, member.path, member.call
-    for depth = 1, #path - 1 do
-      holder = holder[path[depth]]
-    end
-    holder[path[#path]] = number and function(...) return sys.module_call(name, number, ...) end or member.value
-  end
-  return module
 end
 
 return loader

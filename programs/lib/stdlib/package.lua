@@ -52,7 +52,7 @@ end
 local function search_system(name)
   local members = sys.module_members(name)
   if members then
-    return function() return vm.library("stdlib/loader").build_module(name, members, {}) end
+    return function() return vm.library("stdlib/host-module")(name, members, {}) end
   end
   if YIELDING[name] then return nil end
   local is_prefixed = string.sub(name, 1, 7) == "orrery."

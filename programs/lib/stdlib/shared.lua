@@ -1,7 +1,8 @@
 -- The libraries that most processes use. The default engine runs them once, and gives each heap a copy of what they made.
--- So their top levels make no syscall, and read nothing that a program could have changed. Only the first three may change
--- the globals: the others must leave no trace in a heap that never asks for them. The tables that they
--- make are lists, or have strings as keys.
+-- Each one here delays the very first process, so the list is short.
+--
+-- Their top levels make no syscall, and read nothing that a program could have changed. Their tables are lists, or have
+-- strings as keys. Only the first three may change the globals, since a heap may never ask for the others.
 local vm = ...
 
 for _, name in ipairs({
@@ -9,14 +10,12 @@ for _, name in ipairs({
   "stdlib/os",
   "stdlib/package",
   "stdlib/calls",
-  "stdlib/loader",
+  "stdlib/host-module",
   "host",
   "zx",
   "class/channel",
-  "class/file",
   "class/job",
   "class/process",
-  "class/thread",
 }) do
   vm.library(name)
 end
