@@ -1,8 +1,9 @@
 /** Bundles the library and the command into dist/. */
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { buildCommand } from './command.js';
+import { restoreConstants } from './constants.js';
 import { entries } from './entries.js';
 import { fengariFolder } from './fengari.js';
 import { notices } from './pages.js';
@@ -49,6 +50,11 @@ const builds = await Promise.all([
   ),
   buildCommand(common),
 ]);
+
+for (const output of Object.keys(builds[0].metafile.outputs).filter((name) => name.endsWith('.js'))) {
+  const file = join(root, output);
+  writeFileSync(file, await restoreConstants(readFileSync(file, 'utf8')));
+}
 
 writeFileSync(
   join(root, 'dist/THIRD-PARTY-NOTICES.txt'),

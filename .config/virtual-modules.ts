@@ -29,14 +29,22 @@ function withoutComments([path, source]: [string, string]): [string, string] {
   return [path, source.replace(/^ *(--.*)?/gm, '')];
 }
 
+/** What only the wasm engine runs stays out of the core. */
+function systemSources(isForWasm: boolean): string {
+  const sources = Object.entries(luaSources('lib', 'bin')).filter(
+    ([path]) => path.startsWith('lib/wasm/') === isForWasm,
+  );
+  return exportJson(Object.fromEntries(sources.map(withoutComments)));
+}
+
 const generators: Record<string, () => string | Promise<string>> = {
   'virtual:examples': () => exportJson(luaSources('examples')),
   'virtual:inspector-page': async () =>
     exportJson(await bundleText('runtime/inspect/viewer/page.ts', [esbuildVirtualModules])),
   'virtual:viewer-style': async () => exportJson(await bundleText('runtime/inspect/viewer/viewer.css')),
   'virtual:fengari': bundleFengari,
-  'virtual:programs': () =>
-    exportJson(Object.fromEntries(Object.entries(luaSources('lib', 'bin')).map(withoutComments))),
+  'virtual:programs': () => systemSources(false),
+  'virtual:wasm-programs': () => systemSources(true),
   'virtual:statecharts': async () => exportJson(await layOutMachines()),
   'virtual:version': () => exportJson(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version),
 };

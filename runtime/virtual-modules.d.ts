@@ -4,6 +4,12 @@ declare module 'virtual:programs' {
   export default sources;
 }
 
+/** The same for programs/lib/wasm, which those leave out. */
+declare module 'virtual:wasm-programs' {
+  const sources: Readonly<Record<string, string>>;
+  export default sources;
+}
+
 declare module 'virtual:version' {
   const version: string;
   export default version;

@@ -1,4 +1,4 @@
-import programs from 'virtual:programs';
+import programs from 'virtual:wasm-programs';
 import { encode } from '../../kernel/bytes.js';
 import type { HeapHost } from '../../kernel/engine.js';
 import type { Api, Thread } from './api.js';
