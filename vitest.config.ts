@@ -14,7 +14,7 @@ const ENGINE_BLIND = [
   'test/{browser,cli,model,pool}/**',
   'test/shell/terminal.*',
   'test/interface/{command,released,types}.*',
-  'test/engine/{corrections,differential,generated,hot,translating}.*',
+  'test/engine/{corrections,differential,generated,hot,matchers,translating}.*',
   'test/strings/library.*',
 ];
 

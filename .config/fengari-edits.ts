@@ -72,7 +72,25 @@ export const corrections: Correction[] = [
     name: 'whole numbers',
     reason:
       'Fields that start as NaN make V8 box every number that is stored there, and all that is worked out from it.',
-    edits: { 'lparser.js': [replaceAll(/NaN/g, '0')], 'llex.js': [replaceAll(/NaN/g, '0')] },
+    edits: {
+      'lparser.js': [replaceAll(/NaN/g, '0')],
+      'llex.js': [replace('this.r = NaN;\n        this.i = NaN;', 'this.r = this.i = null;'), replaceAll(/NaN/g, '0')],
+    },
+  },
+  {
+    name: 'quick names',
+    reason:
+      'A view of the buffer, a second table of strings and a search among the keywords cost more than reading a name.',
+    edits: {
+      'llex.js': [
+        inFunction('luaX_newstring', replaceAll(/let L = ls\.L;[\s\S]*/g, 'return luaS_new(ls.L, str);')),
+        replace('luaX_newstring(ls, luaZ_buffer(ls.buff))', 'luaS_new(ls.L, ls.buff.buffer, ls.buff.n)'),
+        replace(
+          'let kidx = token_to_index[luaS_hashlongstr(ts)]',
+          'let kidx = ts.token ??= token_to_index[luaS_hashlongstr(ts)] ?? 99',
+        ),
+      ],
+    },
   },
   {
     name: 'pausing compiler',

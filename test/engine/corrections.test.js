@@ -31,6 +31,11 @@ const CHECKS = {
     'local t = { 0, 0.0, -0.0, 1, 1.0, 4294967297, 9007199254740993, 2^53 } print(table.concat(t, " "))',
     '0 0.0 -0.0 1 1.0 4294967297 9007199254740993 9.007199254741e+15',
   ),
+  // The first two names have the same hash, and a keyword is first met as a string.
+  'quick names': prints(
+    `local Aa, BB, ${'n'.repeat(300)} = 1, 2, "while" while false do end print(Aa, BB, Aa, ${'n'.repeat(300)})`,
+    '1 2 1 while',
+  ),
   'pausing compiler': () => {
     const { kind, used, longest } = runOnEngine(
       'assert(load(("x = 1 "):rep(5000) .. "--" .. ("-"):rep(200000) .. "\\nx = \'" .. ("y"):rep(200000) .. "\'"))',

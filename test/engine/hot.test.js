@@ -27,8 +27,17 @@ function expectSameLines({ describe: describeLine }, actual, expected) {
 
 const total = ({ slices }) => slices.reduce((sum, used) => sum + used);
 
-function check(subjects) {
-  const programs = subjects.map(programOf);
+/** A few copies at a time, or a heap would run out of its ration for translating. */
+function inParts({ constants = [''], ...subject }) {
+  const parts = Array.from({ length: Math.ceil(constants.length / 7) }, (_, at) => constants.slice(7 * at, 7 * at + 7));
+  return parts.map((part) => ({ ...subject, constants: part }));
+}
+
+/** A watched run takes no shortcut into a built-in. */
+const WATCHED = { lines: true, monitor: { passesLine: () => true, access: () => false } };
+
+function check(subjects, hasShortcuts = false) {
+  const programs = subjects.flatMap(inParts).map(programOf);
   const expected = runOnLua(programs);
   for (const [at, program] of programs.entries()) {
     const { text } = program.copies[0];
@@ -39,13 +48,18 @@ function check(subjects) {
     expect.soft([...hot.cold, ...stopped.cold], 'not translated').toEqual([]);
     for (const { lines } of [plain, hot, stopped]) expectSameLines(program, lines, expected[at]);
     expect.soft(total(hot), `the instructions of ${text}`).toBe(total(plain));
+    if (hasShortcuts) {
+      const watched = runOnVm(program, interpreter, () => 50_000, WATCHED);
+      expectSameLines(program, watched.lines, expected[at]);
+      expect.soft(total(watched), `the instructions of ${text}, watched`).toBe(total(plain));
+    }
     const parting = plain.slices.findIndex((used, slice) => used !== stopped.slices[slice]);
     expect.soft(parting, `the first slice that ends elsewhere in ${text}`).toBe(-1);
   }
 }
 
 describe.runIf(has('lua5.3'))('both tiers give what lua5.3 gives, and stop at the same instructions,', () => {
-  test.each(Object.keys(SUBJECTS))('for %s', (name) => check(SUBJECTS[name]));
+  test.each(Object.keys(SUBJECTS))('for %s', (name) => check(SUBJECTS[name], /built-ins|protected|varargs/.test(name)));
 
   const BATCH = 100;
   test.each(Array.from({ length: Math.ceil(SEEDS / BATCH) }, (_, batch) => batch * BATCH))(

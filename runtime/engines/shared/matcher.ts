@@ -8,7 +8,7 @@ export type Outcome = 'found' | 'failed' | 'paused';
 /** The length of a `()` capture, whose value is its position. */
 export const POSITION_CAPTURE = -2;
 const UNFINISHED_CAPTURE = -1;
-const MAX_CAPTURES = 32;
+export const MAX_CAPTURES = 32;
 const UNKNOWN = -1;
 const LONGEST_LEAD = 16;
 
@@ -41,6 +41,8 @@ export function hasSpecials(pattern: Uint8Array, start: number, end: number): bo
   for (let at = start; at < end; at++) if (SPECIAL[pattern[at] as number]) return true;
   return false;
 }
+
+export const invalidCapture = (index: number): LibraryError => new LibraryError(`invalid capture index %${index + 1}`);
 
 /** `plain` compares bytes; `unanchored` is for `gmatch`, where `^` is an ordinary character. */
 export type Syntax = 'pattern' | 'plain' | 'unanchored';
@@ -114,7 +116,7 @@ export class Matcher {
   /** A count of bytes, or `POSITION_CAPTURE`. */
   captureLength(index: number): number {
     if (index >= this.captureCount) {
-      if (index > 0) throw new LibraryError(`invalid capture index %${index + 1}`);
+      if (index > 0) throw invalidCapture(index);
       return this.at - this.start;
     }
     const length = this.captures[2 * index + 1] as number;
@@ -261,9 +263,7 @@ export class Matcher {
 
   private matchCaptureAgain(index: number): boolean {
     const length = index >= 0 && index < this.captureCount ? this.captures[2 * index + 1] : undefined;
-    if (length === undefined || length === UNFINISHED_CAPTURE) {
-      throw new LibraryError(`invalid capture index %${index + 1}`);
-    }
+    if (length === undefined || length === UNFINISHED_CAPTURE) throw invalidCapture(index);
     return length >= 0 && this.matchBytes(this.subject, this.captureStart(index), length, this.item + 2);
   }
 

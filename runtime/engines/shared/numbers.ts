@@ -10,6 +10,9 @@ export function floatToString(value: number): string {
   const magnitude = Math.abs(value);
   if (magnitude === Infinity) return `${sign}inf`;
   if (magnitude < 1e14 && Number.isInteger(magnitude)) return `${sign}${magnitude}.0`;
+  // JavaScript's shortest digits are the same ones, if there are at most 14 and neither writes an exponent.
+  const shortest = magnitude >= 1e-4 && magnitude < 1e14 ? String(value) : '';
+  if (shortest !== '' && shortest.length <= 15) return shortest;
   const text = formatGeneral(magnitude, 14, false);
   return text.includes('.') || text.includes('e') ? sign + text : `${sign}${text}.0`;
 }

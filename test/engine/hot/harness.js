@@ -102,7 +102,7 @@ export function watchTranslations(listener, action) {
 }
 
 /** `slices` has the instructions that each one used. `cold` has the copies that were not translated before their cases. */
-export function runOnVm({ source, copies }, engine, nextSlice) {
+export function runOnVm({ source, copies }, engine, nextSlice, watch = {}) {
   const translated = new Set();
   const waiting = [...copies];
   const cold = [];
@@ -119,7 +119,7 @@ export function runOnVm({ source, copies }, engine, nextSlice) {
     (text) => translated.add(Number(/function lua(\d+)/.exec(text)[1])),
     () => {
       do {
-        stop = fiber.run({ instructions: nextSlice() });
+        stop = fiber.run({ instructions: nextSlice(), ...watch });
         slices.push(fiber.used);
       } while (stop.kind === 'preempted');
     },

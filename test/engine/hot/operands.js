@@ -35,6 +35,15 @@ export const POOLS = {
     setmetatable({ 10, nil, 30 }, {})
     5
     nil`),
+  /** Lists whose length is certain. */
+  items: lines(`{}
+    { 10, 20, 30 }
+    { 10, 20, nil, nil }
+    (function() local t = { 10, 20, 30, 40 } t[4] = nil return t end)()
+    crowded(shortened({ 10, 20, 30, 40 }))
+    watched(shortened({ 10, 20, 30, 40 }))
+    setmetatable({ 10 }, { __pairs = function() return 1, 2, 3 end, __len = function() return 3 end })
+    nil`),
   record: lines(`{ x = 1 }
     { y = 2, x = 3 }
     { x = false }
@@ -106,6 +115,7 @@ export const POOLS = {
     nil`).map((values) => `function() return ${values} end`),
   text: words(String.raw`"" "a" "key=12,b=3" "(a(b))%" "\0\255x" long 12 -0.0 0x20000000000001 nil box(2)`),
   pattern: words('"" "a" "=" "%d+" "^%a*" "(%w+)=(%w+)" "()b()" "[^,]+" ".-x$" "%b()" "%f[%w]%w" "(a)%1" "[" "%" 12'),
+  template: words('"" "a%%b" "%s" "<%s|%d>" "%d" "%5s" "%-4d|%x" "%.2f" "%s%s%s" "%y" "%c"'),
   position: words('1 2 0 -1 -3 100 2.0 1.5 "2" 0x8000000000000000 nil'),
 };
 
@@ -113,6 +123,7 @@ export const POOLS = {
 export const HELPERS = `
 long = ("long "):rep(300)
 many = {}
+named = setmetatable({}, { __tostring = function() return pause("named") end })
 for i = 1, 20 do many[i] = i end
 function pause(...) if coroutine.isyieldable() then coroutine.yield() end return ... end
 local Box = {}

@@ -70,6 +70,21 @@ export const SUBJECTS = {
       constants: POOLS.stored,
     }),
     subject('global = a local seen = global global = b return seen, global', 'few few'),
+    // A place that has seen only strings, and strings whose methods change.
+    subject('return a:len(), a.x', 'record', { warm: ['"text"'] }),
+    subject('return f("text"), f(long), changing(a, f)', 'change', {
+      before: `local function f(s) return s.x end
+        local function changing(change, f)
+          local kept = getmetatable("")
+          local methods = heir({ x = 1 })
+          debug.setmetatable("", getmetatable(methods)) f("text") change(methods)
+          debug.setmetatable("", getmetatable(methods))
+          local ok, x = pcall(f, "text")
+          debug.setmetatable("", kept)
+          return ok, ok and x
+        end`,
+      warm: ['type'],
+    }),
     subject('local t = heir({ x = a }) return t:x(b)', 'callee few', { warm: ['type, 1'] }),
   ],
   lists: [
@@ -136,6 +151,8 @@ export const SUBJECTS = {
         return a(1, a(2))
         return a(${Array.from({ length: 15 }, (_, at) => at + 1)}, a(2))
         return a(${Array.from({ length: 17 }, (_, at) => at + 1)})
+        return a(1, table.unpack(many, 1, 15))
+        return a(1, table.unpack(many, 1, 16))
         return a(1, table.unpack(many))`),
     }),
     subject(
@@ -175,7 +192,7 @@ export const SUBJECTS = {
     'wide wide',
   ),
   concatenation: [
-    ...each('return a .. b\nreturn "<" .. a .. 1 .. b .. 2.0', 'text text'),
+    ...each('return a .. b\nreturn a .. "-" .. b .. a\nreturn "<" .. a .. 1 .. b .. 2.0', 'text text'),
     subject(
       'local s = "" for i = 1, 40 do s = s .. a end return #s, s == (a .. ""):rep(40), ({ [s] = 1 })[s .. ""]',
       'text',
@@ -199,7 +216,39 @@ export const SUBJECTS = {
     }),
     subject('return $(a, b)', 'wide few', { constants: words('math.fmod math.ult rawequal select') }),
     subject('return $(a, b)', 'wide wide', { constants: words('math.min math.max') }),
+    subject('return math.$(a, 1, b)', 'wide wide', { constants: words('min max') }),
     subject('return string.$("hello", a, b)', 'position position', { constants: words('sub byte') }),
+    subject('return string.$(a, b)', 'text position', { constants: words('sub byte') }),
+    subject('return $', 'count', {
+      constants: words('type() string.char() string.char(253+a) string.char(a,a) string.byte("a") math.floor()'),
+    }),
+    subject('local _, state, start = $(a) return state == a, start', 'items', {
+      warm: ['{}'],
+      constants: words('pairs ipairs'),
+    }),
+    subject('return setmetatable(a, b == "x" and {} or b) == a, getmetatable(a) ~= nil', 'record few', {
+      warm: ['{}, "x"'],
+    }),
+    subject('table.insert(a, b) table.insert(a, b) return raw(a, 1), raw(a, 3), raw(a, 4), raw(a, 5)', 'items stored', {
+      warm: ['{}, 1'],
+    }),
+    // With more arguments, or a long template, these two go the general way.
+    subject('return table.concat({ "x", a, "y" }, $)', 'text text', {
+      constants: ['b', 'b, 1', 'b, 2, 3'],
+      warm: ['"", ""'],
+    }),
+    subject(
+      'local t = {} for i = 1, 40 * a do t[i] = i == 100 and b or "ab" end return table.concat(t, $)',
+      'count text',
+      {
+        constants: ['""', '"-", 1'],
+        warm: ['1, ""'],
+      },
+    ),
+    subject('return (a .. $):format(type(b) == "table" and named or b, 7)', 'template text', {
+      constants: ['""', 'long'],
+      warm: ['"", ""'],
+    }),
     subject('local t = { 1, 2, 3 } note(table.$) return #t, t[1], t[2], t[4]', 'position', {
       constants: words('insert(t,a) insert(t,a,9) remove(t,a) unpack(t,a,3) concat(t,"",1,a)'),
     }),

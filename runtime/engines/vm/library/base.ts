@@ -10,7 +10,7 @@ import {
   optSize,
   typeError,
 } from '../machine/arguments.js';
-import { type Body, runResumable } from '../machine/builtin.js';
+import { type Body, runResumable, withShortcut } from '../machine/builtin.js';
 import { booked, callWith } from '../machine/calls.js';
 import { cpu, fail } from '../machine/cpu.js';
 import { frameAtLevel, positionOf } from '../machine/debug/levels.js';
@@ -95,7 +95,10 @@ function iterating(event: InlineCache, iterator: LuaFunction, start: Value): Bod
     const [subject] = frame.args;
     return frame.proceed(callWith(metamethod(subject, event), frame.depth, [subject]), keepThree);
   };
-  return (args) => (metamethod(checkAny(args, 1), event) === undefined ? [iterator, args[0], start] : delegate);
+  return withShortcut(
+    (_, subject) => (subject instanceof Table && subject.metatable === null ? [iterator, subject, start] : null),
+    (args) => (metamethod(checkAny(args, 1), event) === undefined ? [iterator, args[0], start] : delegate),
+  );
 }
 
 const compareLongStrings = runResumable(function* (_, [left, right]) {
@@ -115,6 +118,16 @@ export function getmetatable(args: Values): Value {
   return metafield(metatable, EVENT.metatable) ?? metatable ?? undefined;
 }
 
+function setmetatable(args: Values): Table {
+  const table = checkTable(args, 1);
+  const metatable = checkMetatable(args);
+  if (metafield(table.metatable, EVENT.metatable) !== undefined) {
+    throw new LibraryError('cannot change a protected metatable');
+  }
+  setMetatable(table, metatable);
+  return table;
+}
+
 export const BASE_FUNCTIONS: Record<string, Body | Value> = {
   _VERSION: 'Lua 5.3',
   collectgarbage,
@@ -125,7 +138,10 @@ export const BASE_FUNCTIONS: Record<string, Body | Value> = {
   tostring: (args) => plainText(checkAny(args, 1)) ?? tostringByMetamethod,
   ipairs: iterating(EVENT.ipairs, NEXT_ITEM, 0),
   pairs: iterating(EVENT.pairs, NEXT, undefined),
-  type: (args) => typeName(checkAny(args, 1)),
+  type: withShortcut(
+    (count, value) => (count > 0 ? typeName(value) : null),
+    (args) => typeName(checkAny(args, 1)),
+  ),
   error: (args) => raising(args[0], optSize(args, 2, 1)),
 
   assert(args) {
@@ -170,20 +186,16 @@ export const BASE_FUNCTIONS: Record<string, Body | Value> = {
 
   select(args) {
     const count = args.length;
-    if (isString(args[0]) && byteAt(args[0], 0) === '#'.charCodeAt(0)) return count - 1;
+    if (isString(args[0]) && args[0] !== '' && byteAt(args[0], 0) === '#'.charCodeAt(0)) return count - 1;
     const wanted = checkSize(args, 1);
     const from = wanted < 0 ? count + wanted : Math.min(wanted, count);
     if (from < 1) throw argumentError(1, 'index out of range');
     return from === count - 1 ? args[from] : booked(args.slice(from));
   },
 
-  setmetatable(args) {
-    const table = checkTable(args, 1);
-    const metatable = checkMetatable(args);
-    if (metafield(table.metatable, EVENT.metatable) !== undefined) {
-      throw new LibraryError('cannot change a protected metatable');
-    }
+  setmetatable: withShortcut((_, table, metatable) => {
+    if (!(table instanceof Table && table.metatable === null && metatable instanceof Table)) return null;
     setMetatable(table, metatable);
     return table;
-  },
+  }, setmetatable),
 };

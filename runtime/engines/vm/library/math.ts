@@ -3,7 +3,8 @@ import { frexp, ldexp } from '../../shared/math.js';
 import { power } from '../../shared/power.js';
 import { NARROW_RANGE, Random } from '../../shared/random.js';
 import { argumentError, checkAny, checkDouble, checkInteger, isAbsent } from '../machine/arguments.js';
-import { type Body, resultOf, runResumable } from '../machine/builtin.js';
+import { type Body, resultOf, runResumable, withShortcut } from '../machine/builtin.js';
+import { MAX_DIRECT_ARGUMENTS } from '../machine/calls.js';
 import { cpu } from '../machine/cpu.js';
 import { Op } from '../machine/instructions.js';
 import { toInteger } from '../machine/operators/coercion.js';
@@ -46,13 +47,22 @@ function extreme(isLargest: boolean): Body {
     return best;
   });
   return (args) => {
-    const first = checkAny(args, 1);
-    const second = args[1];
-    if (args.length !== 2 || !isNumber(first) || !isNumber(second)) return search;
-    const order = compareNumbers(first, second);
-    return (isLargest ? order < 0 : order > 0) ? second : first;
+    let best = checkAny(args, 1);
+    if (args.length > MAX_DIRECT_ARGUMENTS || !isNumber(best)) return search;
+    for (let at = 1; at < args.length; at++) {
+      const other = args[at];
+      if (!isNumber(other)) return search;
+      const order = compareNumbers(best, other);
+      if (isLargest ? order < 0 : order > 0) best = other;
+    }
+    return best;
   };
 }
+
+const floor = withShortcut(
+  (_, value) => (typeof value === 'number' && Math.abs(value) < 2 ** 31 ? Math.floor(value) | 0 : null),
+  (args) => (isInteger(args[0]) ? args[0] : whole(Math.floor(checkDouble(args, 1)))),
+);
 
 function random(args: Values): LuaNumber {
   const { state } = cpu;
@@ -97,7 +107,7 @@ export const mathLibrary = new Library('math', {
   },
 
   ceil: (args) => (isInteger(args[0]) ? args[0] : whole(Math.ceil(checkDouble(args, 1)))),
-  floor: (args) => (isInteger(args[0]) ? args[0] : whole(Math.floor(checkDouble(args, 1)))),
+  floor,
   type: (args) => (isNumber(checkAny(args, 1)) ? (isInteger(args[0]) ? 'integer' : 'float') : undefined),
   ult: (args) => isBelowUnsigned(checkInteger(args, 1), checkInteger(args, 2)),
 

@@ -11,12 +11,22 @@ import {
 } from '../../shared/format.js';
 import { LibraryError } from '../../shared/library-error.js';
 import { argumentError, checkDouble, checkInteger, checkString } from '../machine/arguments.js';
+import { type Body, runResumable } from '../machine/builtin.js';
 import type { BuiltinFrame, Resumable } from '../machine/frame.js';
 import { StringBuilder } from '../machine/string-builder.js';
 import { compare, lowOf, MIN_INTEGER, widen } from '../values/integers.js';
 import { meter, spend } from '../values/meter.js';
-import { isInteger, isNumber, numberToText, toDouble } from '../values/numbers.js';
-import { byteAt, isString, type LuaString, lengthOf, newString, ScratchBytes, textOf } from '../values/strings.js';
+import { isInt32, isInteger, isNumber, numberToText, toDouble } from '../values/numbers.js';
+import {
+  byteAt,
+  isString,
+  type LuaString,
+  lengthOf,
+  MAX_SHORT_STRING,
+  newString,
+  ScratchBytes,
+  textOf,
+} from '../values/strings.js';
 import type { Values } from '../values/value.js';
 import { customText, plainText } from './display.js';
 import { literalEnd } from './string-substitute.js';
@@ -28,7 +38,39 @@ const LONG_STRING = 100;
 
 const lender = new ScratchBytes();
 
-export function* format(frame: BuiltinFrame, args: Values): Resumable {
+export const format: Body = (args) => formatShort(args) ?? formatAnything;
+
+/** Needs no frame, but gives up at anything that is long, is quoted, or has a `__tostring`. */
+function formatShort(args: Values): LuaString | undefined {
+  const template = args[0];
+  if (typeof template !== 'string') return undefined;
+  let text = '';
+  let at = 0;
+  for (let position = 1, percent = template.indexOf('%'); percent >= 0; percent = template.indexOf('%', at)) {
+    meter.fuel -= 4;
+    const letter = template.charAt(percent + 1);
+    text += template.slice(at, letter === '%' ? percent + 1 : percent);
+    at = percent + 2;
+    if (letter === '%') continue;
+    const value = args[position++];
+    if (position > args.length) return undefined;
+    if (letter === 's') {
+      const shown = plainText(value);
+      if (typeof shown !== 'string') return undefined;
+      text += shown;
+    } else if (letter === 'd' && isInt32(value)) text += value;
+    else {
+      const item = readFormatItem(lender.bytesOf(template), percent + 1, template.length);
+      if (item.conversion === 's' || item.conversion === 'q') return undefined;
+      text += formatNumber(item, args, position);
+      at = item.end;
+    }
+    if (text.length > MAX_SHORT_STRING) return undefined;
+  }
+  return newString(text + template.slice(at));
+}
+
+const formatAnything = runResumable(function* (frame, args) {
   const template = checkString(args, 1);
   const length = lengthOf(template);
   const output = new StringBuilder(frame);
@@ -57,7 +99,7 @@ export function* format(frame: BuiltinFrame, args: Values): Resumable {
     }
   }
   return output.short ?? (yield* output.finish());
-}
+});
 
 function formatNumber(item: FormatItem, args: Values, position: number): string {
   const { conversion } = item;

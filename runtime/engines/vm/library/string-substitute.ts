@@ -2,41 +2,52 @@
 import { PERCENT } from '../../shared/character-classes.js';
 import { isDigit } from '../../shared/format.js';
 import { LibraryError } from '../../shared/library-error.js';
-import { POSITION_CAPTURE } from '../../shared/matcher.js';
+import { POSITION_CAPTURE, type Outcome as Progress } from '../../shared/matcher.js';
 import { argumentError, checkString, optSize } from '../machine/arguments.js';
+import { type Body, runResumable } from '../machine/builtin.js';
 import { callWith } from '../machine/calls.js';
-import type { BuiltinFrame, Resumable } from '../machine/frame.js';
+import type { BuiltinFrame, Continuation, Resumable } from '../machine/frame.js';
 import { toText } from '../machine/operators/coercion.js';
 import { getIndex } from '../machine/operators/indexing.js';
 import { typeName } from '../machine/operators/metatables.js';
 import { StringBuilder } from '../machine/string-builder.js';
 import { LuaFunction } from '../values/function.js';
 import { spend } from '../values/meter.js';
-import { byteAt, type LuaString, lengthOf } from '../values/strings.js';
+import { isNumber } from '../values/numbers.js';
+import { byteAt, isString, type LuaString, lengthOf } from '../values/strings.js';
 import { Table } from '../values/table.js';
-import { first, isTruthy, UNWIND, type Values } from '../values/value.js';
-import { Search } from './string-search.js';
+import { first, isTruthy, UNWIND } from '../values/value.js';
+import { parse, Search } from './search.js';
 import { PIECE } from './string-support.js';
 
-export function* gsub(frame: BuiltinFrame, args: Values): Resumable {
+export const gsub: Body = (args) => {
   const subject = checkString(args, 1);
-  const search = new Search(subject, checkString(args, 2), 'pattern');
+  const pattern = checkString(args, 2);
   const most = optSize(args, 4, Infinity);
   const replacer = args[2];
-  const template = toText(replacer);
-  const calls = replacer instanceof LuaFunction;
-  if (template === undefined && !calls && !(replacer instanceof Table)) {
+  if (!(isString(replacer) || replacer instanceof LuaFunction || replacer instanceof Table || isNumber(replacer))) {
     throw argumentError(3, 'string/function/table expected');
   }
-  if (template === undefined) frame.hold(search.bytes);
+  // Most calls find nothing to replace, and need no frame.
+  const search = new Search(subject, pattern, 'pattern', parse(pattern));
+  const progress = most > 0 ? search.step() : 'failed';
+  return progress === 'failed' ? [subject, 0] : substituting(search, progress, most);
+};
+
+const substituting = (search: Search, progress: Progress, most: number): Continuation =>
+  runResumable((frame) => substitute(frame, search, progress, most));
+
+function* substitute(frame: BuiltinFrame, search: Search, firstStep: Progress, most: number): Resumable {
+  const { text: subject } = search;
+  const replacer = frame.args[2];
+  const template = toText(replacer);
+  const calls = replacer instanceof LuaFunction;
   const isLiteral = template !== undefined && literalEnd(template, 0) === lengthOf(template);
   const output = new StringBuilder(frame);
   let copied = 0;
   let count = 0;
-  while (count < most && !(search.anchored && count > 0)) {
-    search.seek(copied, count > 0 ? copied : -1);
-    let progress = search.step();
-    if (progress === 'paused') progress = yield* search.finish();
+  for (let progress = firstStep; ; progress = search.step()) {
+    if (progress === 'paused') progress = yield* search.finish(frame);
     if (progress === 'failed') break;
     count++;
     const { start, at: end } = search;
@@ -45,9 +56,10 @@ export function* gsub(frame: BuiltinFrame, args: Values): Resumable {
     if (isLiteral) output.add(template);
     else if (template !== undefined) yield* expand(search, template, output);
     else {
+      search.holdIn(frame);
       const wanted = calls ? search.captureCount || 1 : 1;
       const captures = search.isShort
-        ? search.addCaptures([], wanted)
+        ? search.listCaptures(0, wanted)
         : yield* search.addLongCaptures(frame, [], wanted);
       const outcome = calls
         ? callWith(replacer, frame.depth, captures)
@@ -59,6 +71,8 @@ export function* gsub(frame: BuiltinFrame, args: Values): Resumable {
       else output.addPart(subject, start, end);
     }
     if (spend(2)) yield;
+    if (count >= most || search.isAnchored) break;
+    search.seek(end, end);
   }
   if (count === 0) return [subject, 0];
   output.addPart(subject, copied, lengthOf(subject));

@@ -1,17 +1,19 @@
 /** Lua's `string` library. A short call runs straight through; a long one works in pieces and can be pre-empted. */
 import { LibraryError } from '../../shared/library-error.js';
 import { argumentError, checkSize, checkString, optSize, optString, typeError } from '../machine/arguments.js';
-import { type Body, resumableBuiltin, runResumable } from '../machine/builtin.js';
+import { type Body, resumableBuiltin, runResumable, type Shortcut, withShortcut } from '../machine/builtin.js';
 import { MAX_DIRECT_ARGUMENTS, MAX_VALUES } from '../machine/calls.js';
 import type { Continuation } from '../machine/frame.js';
 import { allocateString } from '../machine/string-builder.js';
 import { LuaFunction } from '../values/function.js';
 import { meter } from '../values/meter.js';
+import { isInt32 } from '../values/numbers.js';
 import { CHUNK } from '../values/sizes.js';
 import {
   adoptBytes,
   byteAt,
   bytesOf,
+  isString,
   type LuaString,
   latin1,
   lengthOf,
@@ -83,14 +85,27 @@ function reverse(args: Values): LuaString | Continuation {
   });
 }
 
-function sub(args: Values): LuaString | Continuation {
-  const string = checkString(args, 1);
+/** Null if it is too long to be copied in one step. */
+function shortPart(string: LuaString, start: number, end: number): LuaString | null {
+  const length = lengthOf(string);
+  const from = Math.max(fromEitherEnd(start, length), 1) - 1;
+  const to = Math.min(fromEitherEnd(end, length), length);
+  if (to - from <= 1) return from < to ? String.fromCharCode(byteAt(string, from)) : '';
+  return to - from > CHUNK ? null : substring(string, from, to);
+}
+
+const longPart = runResumable((frame, args) => {
+  const string = args[0] as LuaString;
   const length = lengthOf(string);
   const from = Math.max(fromEitherEnd(checkSize(args, 2), length), 1) - 1;
-  const to = Math.min(fromEitherEnd(optSize(args, 3, -1), length), length);
-  if (to - from > CHUNK) return runResumable((frame) => partOf(frame, string, from, to));
-  return from < to ? substring(string, from, to) : '';
-}
+  return partOf(frame, string, from, Math.min(fromEitherEnd(optSize(args, 3, -1), length), length));
+});
+
+const sub = withShortcut(
+  (_, string, start, end = -1) =>
+    isString(string) && isInt32(start) && isInt32(end) ? shortPart(string, start, end) : null,
+  (args) => shortPart(checkString(args, 1), checkSize(args, 2), optSize(args, 3, -1)) ?? longPart,
+);
 
 function rep(args: Values): LuaString | Continuation {
   const string = checkString(args, 1);
@@ -139,6 +154,14 @@ function byte(args: Values): Outcome | Continuation {
   });
 }
 
+const oneByte: Shortcut = (_, string, start = 1, end = start) =>
+  isString(string) && isInt32(start) && start === end && start > 0 && start <= lengthOf(string)
+    ? byteAt(string, start - 1)
+    : null;
+
+const oneCharacter: Shortcut = (count, code) =>
+  count === 1 && isInt32(code) && code >>> 8 === 0 ? String.fromCharCode(code) : null;
+
 function char(args: Values): LuaString | Continuation {
   return filled(args.length, 2, (result, from, to) => {
     for (let at = from; at < to; at++) {
@@ -157,13 +180,13 @@ function dump(args: Values): never {
 }
 
 export const stringLibrary = new Library('string', {
-  byte,
-  char,
+  byte: withShortcut(oneByte, byte),
+  char: withShortcut(oneCharacter, char),
   dump,
   find,
-  format: resumableBuiltin(format),
+  format,
   gmatch,
-  gsub: resumableBuiltin(gsub),
+  gsub,
   len: (args) => lengthOf(checkString(args, 1)),
   lower: swappingCase('A'),
   match,

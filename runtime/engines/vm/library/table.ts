@@ -1,18 +1,16 @@
 import { LibraryError } from '../../shared/library-error.js';
-import { argumentError, checkInteger, isAbsent, optInteger, optSize, optString } from '../machine/arguments.js';
-import { resultOf, resumableBuiltin, runResumable } from '../machine/builtin.js';
+import { argumentError, checkInteger, isAbsent, optInteger, optSize } from '../machine/arguments.js';
+import { resultOf, resumableBuiltin, runResumable, type Shortcut, withShortcut } from '../machine/builtin.js';
 import { booked, MAX_VALUES } from '../machine/calls.js';
-import type { BuiltinFrame, Resumable } from '../machine/frame.js';
-import { toText } from '../machine/operators/coercion.js';
+import type { BuiltinFrame, Continuation, Resumable } from '../machine/frame.js';
 import { equals } from '../machine/operators/comparison.js';
 import { setIndex } from '../machine/operators/indexing.js';
-import { typeName } from '../machine/operators/metatables.js';
-import { StringBuilder } from '../machine/string-builder.js';
-import { add, approximate, compare, type Integer, lowOf, MAX_INTEGER, subtract } from '../values/integers.js';
+import { add, approximate, compare, type Integer, MAX_INTEGER, subtract } from '../values/integers.js';
 import { meter, spend } from '../values/meter.js';
 import { SIZE } from '../values/sizes.js';
-import { newTable } from '../values/table.js';
+import { newTable, Table } from '../values/table.js';
 import { allocate, first, isTruthy, NONE, UNWIND, type Value, type Values } from '../values/value.js';
+import { concat } from './concat.js';
 import { Library } from './library.js';
 import { checkList, itemOf, lengthOfList, plainTable, READ, READ_AND_WRITE, WRITE } from './lists.js';
 import { sort } from './sort.js';
@@ -81,28 +79,6 @@ function* move(frame: BuiltinFrame, args: Values): Resumable {
   return target;
 }
 
-function* concat(frame: BuiltinFrame, args: Values): Resumable {
-  const size = yield* lengthOfList(frame, READ);
-  const separator = optString(args, 2, '');
-  const from = optInteger(args, 3, 1);
-  const last = optInteger(args, 4, size);
-  const output = new StringBuilder(frame);
-  for (let key = from; compare(key, last) <= 0; key = add(key, 1)) {
-    const outcome = itemOf(args[0], key, frame.depth);
-    const item = first(outcome === UNWIND ? yield : outcome);
-    const piece = toText(item);
-    if (piece === undefined) {
-      // Lua 5.3 prints the index as a C `int`.
-      throw new LibraryError(`invalid value (${typeName(item)}) at index ${lowOf(key) | 0} in table for 'concat'`);
-    }
-    output.add(piece);
-    if (compare(key, last) === 0) break;
-    if (separator !== '') output.add(separator);
-    if (spend(3)) yield;
-  }
-  return output.short ?? (yield* output.finish());
-}
-
 const unpack = runResumable(function* (frame, args) {
   const from = optInteger(args, 2, 1);
   const last = isAbsent(args, 3) ? yield* lengthOfList(frame) : checkInteger(args, 3);
@@ -120,22 +96,34 @@ const unpack = runResumable(function* (frame, args) {
   return items;
 });
 
+function insertNearEnd(args: Values): Values | Continuation {
+  const table = plainTable(args[0]);
+  const size = table?.length() ?? 0;
+  const position = args.length === 2 ? size + 1 : args.length === 3 ? args[1] : undefined;
+  if (!table || !isNearEnd(position, size) || table.isHugeAndFull) return insert;
+  for (let key = size; key >= position; key--) table.setItem(key + 1, table.item(key));
+  table.setItem(position, args[args.length - 1]);
+  meter.fuel -= (size + 1 - position) >> 1;
+  return NONE;
+}
+
+/** At the end of a plain list that has room. */
+const append: Shortcut = (count, table, item) => {
+  if (count !== 2 || !(table instanceof Table) || table.metatable !== null || table.dictionary !== null) return null;
+  const { list, listLength } = table;
+  if (item === undefined || listLength === list.length || (listLength > 0 && list[listLength - 1] === undefined))
+    return null;
+  list[table.listLength++] = item;
+  return NONE;
+};
+
 /** The short cases on a plain table are plain calls; a generator would cost more than the work. */
 export const tableLibrary = new Library('table', {
-  concat: resumableBuiltin(concat),
+  concat,
   move: resumableBuiltin(move),
   sort: resumableBuiltin(sort),
 
-  insert(args) {
-    const table = plainTable(args[0]);
-    const size = table?.length() ?? 0;
-    const position = args.length === 2 ? size + 1 : args.length === 3 ? args[1] : undefined;
-    if (!table || !isNearEnd(position, size) || table.isHugeAndFull) return insert;
-    for (let key = size; key >= position; key--) table.setItem(key + 1, table.item(key));
-    table.setItem(position, args[args.length - 1]);
-    meter.fuel -= (size + 1 - position) >> 1;
-    return NONE;
-  },
+  insert: withShortcut(append, insertNearEnd),
 
   remove(args) {
     const table = plainTable(args[0]);

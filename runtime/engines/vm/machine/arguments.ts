@@ -22,7 +22,9 @@ export function checkAny(args: Values, position: number): Value {
 }
 
 export function checkString(args: Values, position: number): LuaString {
-  const string = toText(args[position - 1]);
+  const value = args[position - 1];
+  if (typeof value === 'string') return value;
+  const string = toText(value);
   if (string === undefined) throw typeError(args, position, 'string');
   return string;
 }

@@ -10,7 +10,16 @@ import { cpu, fail, save } from './cpu.js';
 import { reportBuiltin } from './debug/accesses.js';
 import { BuiltinFrame, type Continuation, type Resumable } from './frame.js';
 
-export type Body = (args: Values, self: LuaFunction) => Outcome | Continuation;
+export type Body = ((args: Values, self: LuaFunction) => Outcome | Continuation) & { shortcut?: Shortcut };
+
+/**
+ * A built-in's commonest case, for `count` arguments and at most three, which spares making a list of them. It gives null,
+ * having done nothing, for any other case. It never throws, and must count exactly what the body would: which of the two
+ * runs depends on where slices end.
+ */
+export type Shortcut = (count: number, first: Value, second: Value, third: Value) => Outcome | null;
+
+export const withShortcut = (shortcut: Shortcut, body: Body): Body => Object.assign(body, { shortcut });
 
 /** What a built-in's frame adds to the depth of the stack, without its arguments. */
 const FRAME_DEPTH = 24;
@@ -26,7 +35,9 @@ export class Builtin implements Code {
     readonly run: Body,
     /** Whether it is the VM's own, which no traceback or level shows. */
     readonly isHidden = false,
-  ) {}
+  ) {
+    if (run.shortcut) this.invoke = trying(run.shortcut, this.invoke);
+  }
 
   apply(self: LuaFunction, callerDepth: number, args: Values): Outcome {
     const depth = callerDepth + FRAME_DEPTH + args.length;
@@ -48,6 +59,22 @@ export class Builtin implements Code {
     const result = advance(frame, NONE);
     return result === UNWIND ? save(frame) : result;
   }
+}
+
+/** Whether a built-in may run with no frame and no report: nothing is due before it, and nobody watches. */
+const isWayClear = (callerDepth: number, count: number): boolean =>
+  meter.fuel > 0 && callerDepth + FRAME_DEPTH + count <= cpu.translatedLimit;
+
+function trying(shortcut: Shortcut, general: Invoke): Invoke {
+  // biome-ignore-start lint/complexity/noArguments: V8 makes no object for these two uses, as it would for a rest parameter.
+  return function (_, depth, first, second, third) {
+    const count = arguments.length - 2;
+    const outcome = count <= 3 && isWayClear(depth, count) ? shortcut(count, first, second, third) : null;
+    if (outcome === null) return general.apply(undefined, arguments as unknown as Parameters<Invoke>);
+    meter.fuel -= COST_OF_CALL;
+    return outcome;
+  };
+  // biome-ignore-end lint/complexity/noArguments: as above.
 }
 
 const begin: Continuation = (frame) => {

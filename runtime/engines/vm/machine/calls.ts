@@ -4,7 +4,7 @@ import { VmError } from '../values/faults.js';
 import { type Invoke, LuaFunction } from '../values/function.js';
 import { book, meter } from '../values/meter.js';
 import { SIZE } from '../values/sizes.js';
-import { isList, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
+import { allocate, isList, listOf, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
 import { cpu, fail } from './cpu.js';
 import type { LuaFrame } from './frame.js';
 import { EVENT, metamethod, operandError } from './operators/metatables.js';
@@ -52,13 +52,16 @@ export function booked(values: Values): Values {
   return values;
 }
 
-/** Some values in a list of the caller's own, followed by open ones. */
-export function joinValues(fixed: Value[], open: Outcome): Values {
-  if (!isList(open)) fixed.push(open);
-  else if (fixed.length === 0) return open;
-  else if (open.length > MAX_DIRECT_ARGUMENTS) return booked(fixed.concat(open));
-  else for (let at = 0; at < open.length; at++) fixed.push(open[at]);
-  return fixed;
+/** Some values, followed by open ones. */
+export function joinValues(fixed: Values, open: Outcome): Values {
+  const rest = listOf(open);
+  if (fixed.length === 0) return rest;
+  if (rest.length > MAX_DIRECT_ARGUMENTS) return booked(fixed.concat(rest));
+  // Pushing would make room for 16 more.
+  const values = allocate(fixed.length + rest.length);
+  for (let at = 0; at < fixed.length; at++) values[at] = fixed[at];
+  for (let at = 0; at < rest.length; at++) values[fixed.length + at] = rest[at];
+  return values;
 }
 
 /**

@@ -10,6 +10,8 @@ import {
   MAX_STRING,
   newString,
   sizeOfString,
+  sliceText,
+  textLength,
   writeLatin1,
 } from '../values/strings.js';
 import type { BuiltinFrame, Resumable } from './frame.js';
@@ -38,19 +40,21 @@ export class StringBuilder {
 
   add(string: LuaString): void {
     if (typeof string !== 'string') return this.addPart(string, 0, string.bytes.length);
-    this.length += string.length;
+    const size = textLength(string);
+    this.length += size;
     if (this.length <= MAX_SHORT_STRING) {
       this.text += string;
       if (++this.joins % JOINS_PER_FLATTENING === 0) flattened(this.text);
       return;
     }
-    this.makeRoom(string.length);
+    if (this.used + size > this.block.length || this.length > MAX_STRING) this.makeRoom(size);
+    else meter.fuel -= size >> 4;
     writeLatin1(string, this.block, this.used);
-    this.used += string.length;
+    this.used += size;
   }
 
   addPart(string: LuaString, from: number, to: number): void {
-    if (typeof string === 'string') return this.add(string.slice(from, to));
+    if (typeof string === 'string') return this.add(sliceText(string, from, to));
     const { bytes } = string;
     const size = to - from;
     if (this.length + size <= MAX_SHORT_STRING) return this.add(latin1(bytes, from, to));

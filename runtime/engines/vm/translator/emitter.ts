@@ -1,3 +1,4 @@
+import { decode, Head, Op } from '../machine/instructions.js';
 import type { Prototype } from '../machine/prototype.js';
 import { isNumber, toDouble } from '../values/numbers.js';
 import type { Value } from '../values/value.js';
@@ -25,6 +26,8 @@ export class Emitter {
   size = 0;
   /** Exit 0 is before the first instruction. */
   readonly exits: Exit[] = [{ pc: 0, owed: 0, isWaiting: false }];
+  /** How many registers are of use at each exit. */
+  readonly liveCounts = new Set<number>();
   readonly data = new Map<unknown, string>();
   /** The instruction at hand, and the fuel used since it was last counted. */
   pc = 0;
@@ -97,7 +100,13 @@ export class Emitter {
   }
 
   private exit(exit: Exit): string {
-    return `{ exit = ${this.exits.push(exit) - 1}; break body; }`;
+    const { code } = this.prototype;
+    const { op, head, a } = decode(code, exit.pc);
+    // A message may name the callee.
+    const isInCall = exit.isWaiting && (op === Op.CALL || op === Op.TAIL_CALL);
+    const live = exit.pc === code.length ? 0 : isInCall ? a + 1 : head >> Head.LIVE_SHIFT;
+    this.liveCounts.add(live);
+    return `{ exit = ${this.exits.push(exit) - 1}; break keep${live}; }`;
   }
 }
 

@@ -1,6 +1,7 @@
 /** The template of each instruction: what machine/interpreter.ts does, with registers as variables. */
 import { MAX_DIRECT_ARGUMENTS } from '../machine/calls.js';
 import { Head, Op } from '../machine/instructions.js';
+import { MAX_LAZY_PARTS } from '../machine/operators/concatenation.js';
 import type { Prototype } from '../machine/prototype.js';
 import { type Emitter, registers } from './emitter.js';
 import type { Node } from './flow.js';
@@ -52,7 +53,7 @@ export function emitInstruction(out: Emitter, node: Node, jump: () => string): b
       out.add(`${out.operate(`length(r${b}, ${out.context})`)} r${a} = t;`);
       break;
     case Op.CONCAT:
-      out.add(`${out.operate(`concatenate(${gathered(b, c - b + 1)}, ${out.context})`)} r${a} = t;`);
+      emitConcatenation(out, node);
       break;
     case Op.CLOSURE:
       emitClosure(out, a, out.prototype.inner[b] as Prototype);
@@ -109,17 +110,26 @@ function gathered(from: number, count: number): string {
   return count < 0 ? `joinValues([${registers(from, ~count)}], open)` : `[${registers(from, count)}]`;
 }
 
+function emitConcatenation(out: Emitter, { a, b, c }: Node): void {
+  const parts = registers(b, c - b + 1);
+  if (parts.length <= MAX_LAZY_PARTS) {
+    const areShort = parts.map((part) => `typeof ${part} === 'string'`).join(' && ');
+    out.add(`if (${areShort}) t = newLazyString(${parts.join(' + ')}); else`);
+  }
+  out.add(`${out.operate(`concatenate([${parts}], ${out.context})`)} r${a} = t;`);
+}
+
 const invocation = (callee: string, ...args: string[]): string =>
-  `(${callee}?.body?.invoke ?? invokeOther)(${[callee, ...args].join(', ')})`;
+  `(${callee}?.body ?? NO_FUNCTION).invoke(${[callee, ...args].join(', ')})`;
 
 function callOf(at: number, count: number, depth: string): string {
   const callee = `r${at}`;
   const fixed = registers(at + 1, count < 0 ? ~count : count);
   const general = `callWith(${callee}, ${depth}, ${gathered(at + 1, count)})`;
   if (fixed.length >= MAX_DIRECT_ARGUMENTS) return general;
-  return count < 0
-    ? `isList(open) ? ${general} : ${invocation(callee, depth, ...fixed, 'open')}`
-    : invocation(callee, depth, ...fixed);
+  if (count >= 0) return invocation(callee, depth, ...fixed);
+  const [one, few] = ['open', '...open'].map((rest) => invocation(callee, depth, ...fixed, rest));
+  return `!isList(open) ? ${one} : open.length <= ${MAX_DIRECT_ARGUMENTS - fixed.length} ? ${few} : ${general}`;
 }
 
 /** Makes a call, and puts so many results in the registers from `to` on. */
@@ -176,11 +186,12 @@ function emitIteratorStep(out: Emitter, { b, c }: Node, leave: () => string): vo
   const [iterator, state, control, key, ...others] = registers(b, 3 + c) as [string, string, string, string];
   out.owed++;
   out.pay();
-  out.add(
-    `t = ${iterator} === NEXT ? nextEntry(${state}, ${control}) : ${iterator} === NEXT_ITEM ? nextItem(${state}, ${control}) : -2;`,
-  );
-  const values = others.map((other, at) => `${other} = ${at === 0 ? `${state}.valueAt(t)` : 'undefined'};`);
-  out.add(`if (t >= 0) { ${key} = ${state}.keyAt(t); ${values.join(' ')} } else if (t === -1) ${leave()} else {`);
+  const values = (value: string): string =>
+    others.map((other, at) => `${other} = ${at === 0 ? value : 'undefined'};`).join(' ');
+  out.add(`if ((t = ${iterator} === NEXT_ITEM ? nextItem(${state}, ${control}) : -2) >= 0)`);
+  out.add(`{ ${key} = t + 1; ${values(`${state}.list[t]`)} }`);
+  out.add(`else if (${iterator} === NEXT && (t = nextEntry(${state}, ${control})) >= 0)`);
+  out.add(`{ ${key} = ${state}.keyAt(t); ${values(`${state}.valueAt(t)`)} } else if (t === -1) ${leave()} else {`);
   emitResults(out, invocation(iterator, 'd', state, control), b + 3, c);
   out.add(`if (${key} === undefined) ${leave()} } ${control} = ${key};`);
 }

@@ -11,6 +11,7 @@ import { NEXT, NEXT_ITEM, nextEntry, nextItem, prepareLoop, stepLoop } from '../
 import { Cell, type LuaFunction, newCell, newFunction } from '../values/function.js';
 import { meter } from '../values/meter.js';
 import { float } from '../values/numbers.js';
+import { isString, newLazyString } from '../values/strings.js';
 import { newTable } from '../values/table.js';
 import { allocate, isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
 import type { Exit } from './emitter.js';
@@ -62,7 +63,9 @@ export const SUPPORT = {
   setField,
   setIndex,
   callWith,
-  invokeOther,
+  NO_FUNCTION: { invoke: invokeOther },
+  isString,
+  newLazyString,
   joinValues,
   takesOverFrame,
   beginTailCall,

@@ -12,10 +12,16 @@ export function emitGetField(out: Emitter, { a, b, c }: Instruction): void {
   const cache = out.prototype.caches[c] as InlineCache;
   const [object, name] = [`r${b}`, out.name(cache)];
   let isFound = `${object}?.shape === ${name}.shape && (t = ${object}.slots[${name}.slot]) !== undefined`;
-  if (cache.shape === NO_SHAPE && cache.lacking !== NO_SHAPE && cache.inherited !== null) {
+  if (cache.shape === NO_SHAPE && cache.inherited !== null) {
     const inherited = out.name(cache.inherited);
-    const parent = `(t = ${object}.metatable) !== null && t.shape.indexSlot >= 0 && (t = t.slots[t.shape.indexSlot])`;
-    isFound = `${object}?.shape === ${name}.lacking && ${parent}?.shape === ${inherited}.shape`;
+    // If it has seen no table at all, it is likely to be a method of strings.
+    const strings = cache.isSystem ? 'cpu.state.libraries.stringMetatable' : 'cpu.state.stringMetatable';
+    const [lacksKey, metatable] =
+      cache.lacking === NO_SHAPE
+        ? [`isString(${object})`, strings]
+        : [`${object}?.shape === ${name}.lacking`, `${object}.metatable`];
+    const parent = `(t = ${metatable}) !== null && t.shape.indexSlot >= 0 && (t = t.slots[t.shape.indexSlot])`;
+    isFound = `${lacksKey} && ${parent}?.shape === ${inherited}.shape`;
     isFound += ` && (t = t.slots[${inherited}.slot]) !== undefined`;
   }
   out.add(`if (!(${isFound})) ${out.operate(`getField(${object}, ${name}, ${out.context})`)} r${a} = t;`);

@@ -57,6 +57,7 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
   out.add(`(function lua${firstLine}(${parameters}) {`);
   out.add(`var ${['t', 'open', ...all.slice(parameterCount)]}, exit = 0, entry = -1, frame = null;`);
   out.add('body: {');
+  const labelLine = out.lines.length - 1;
   if (flow.whole.loops.length > 0) {
     const restored = all.map((register, at) => `${register} = t[${at}];`).join(' ');
     out.add(
@@ -66,8 +67,22 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
   }
   out.add(`if ((d += ${frameDepth}${isVararg ? ' + va.length' : ''}) > cpu.translatedLimit) break body;`);
   if (emitSpan(out, flow, flow.whole, false)) out.add(out.leaveFor(end));
+  emitExits(out, labelLine);
   out.add('}');
   out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open); })`);
+}
+
+/**
+ * All exits share one call of `leave`, or V8 would throw its code away whenever a new one is taken. On the way there they
+ * clear the registers that are of no use, so that V8 need not keep those up to date.
+ */
+function emitExits(out: Emitter, labelLine: number): void {
+  const counts = [...out.liveCounts].sort((one, other) => one - other);
+  out.lines[labelLine] += counts.reduce((blocks, count) => ` keep${count}: {${blocks}`, '');
+  for (const [at, count] of counts.entries()) {
+    const dead = registers(count, (counts[at + 1] ?? count) - count);
+    out.add(`} ${[...dead, 'undefined;'].join(' = ')}`);
+  }
 }
 
 /** Each place that is jumped forward to ends a labelled block. Returns whether control can pass the span's end. */

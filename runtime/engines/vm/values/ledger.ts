@@ -2,8 +2,11 @@ import type { HeapHost } from '../../../kernel/engine.js';
 import { interrupt } from './meter.js';
 import { SIZE } from './sizes.js';
 
-/** How much a heap may grow, beyond twice what the last collection found, before the next. */
-const COLLECTION_SLACK = 1 << 20;
+/**
+ * How much a heap may grow, beyond twice what the last collection found, before the next. It is a multiple of that within
+ * these bounds, or a heap of a megabyte that makes much garbage would spend a tenth of its time in collections.
+ */
+const SLACK = { times: 6, least: 1 << 20, most: 4 << 20 };
 
 /** A heap's account of memory. It books with the job in batches, and spends from those. */
 export class Ledger {
@@ -14,7 +17,7 @@ export class Ledger {
   isCollectionDue = false;
   private booked = 0;
   private isRefused = false;
-  private collectAt = COLLECTION_SLACK;
+  private collectAt = SLACK.least;
 
   constructor(private readonly host: Pick<HeapHost, 'reserve' | 'adjust'>) {}
 
@@ -58,7 +61,7 @@ export class Ledger {
     this.booked -= surplus;
     if (surplus > 0) this.host.adjust(-surplus);
     this.isRefused = this.isCollectionDue = false;
-    this.collectAt = 2 * this.used + COLLECTION_SLACK;
+    this.collectAt = 2 * this.used + Math.min(Math.max(SLACK.times * this.used, SLACK.least), SLACK.most);
   }
 
   /** How much is booked ahead of need. It grows with the heap. */

@@ -24,6 +24,8 @@ export function float(value: number): number | Float {
 export const isInteger = (value: unknown): value is Integer =>
   typeof value === 'number' ? Number.isSafeInteger(value) : value instanceof Long;
 
+export const isInt32 = (value: unknown): value is number => typeof value === 'number' && (value | 0) === value;
+
 export const isNumber = (value: unknown): value is LuaNumber =>
   typeof value === 'number' || value instanceof Float || value instanceof Long;
 

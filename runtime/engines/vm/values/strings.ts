@@ -24,11 +24,20 @@ export type LuaString = string | LongString;
 export const isString = (value: unknown): value is LuaString =>
   typeof value === 'string' || value instanceof LongString;
 
+// V8 has a dozen layouts of strings. Where it has seen more than four, it looks `length` and methods up anew at each use,
+// which makes a loop over characters four times as slow. These three leave it nothing to look up.
+
+// biome-ignore lint/style/useTemplate: the addition tells V8 that it is a string, and costs nothing.
+export const textLength = (text: string): number => ('' + text).length;
+export const codeAt = (text: string, at: number): number => String.prototype.charCodeAt.call(text, at);
+export const sliceText = (text: string, from: number, to: number): string =>
+  String.prototype.slice.call(text, from, to);
+
 export const lengthOf = (string: LuaString): number =>
-  typeof string === 'string' ? string.length : string.bytes.length;
+  typeof string === 'string' ? textLength(string) : string.bytes.length;
 
 export const byteAt = (string: LuaString, at: number): number =>
-  typeof string === 'string' ? string.charCodeAt(at) : (string.bytes[at] as number);
+  typeof string === 'string' ? codeAt(string, at) : (string.bytes[at] as number);
 
 export const bytesOf = (string: LuaString): Uint8Array =>
   typeof string === 'string' ? fromLatin1(string) : string.bytes;
@@ -51,7 +60,7 @@ const firstByte = new Uint8Array(1);
 
 /** V8 keeps a joined string as a tree of its parts, at 32 bytes for each join, until a character is read. */
 export function flattened(text: string): string {
-  if (text.length >= MIN_INDIRECT_STRING) firstByte[0] = text.charCodeAt(0);
+  if (textLength(text) >= MIN_INDIRECT_STRING) firstByte[0] = codeAt(text, 0);
   return text;
 }
 
@@ -67,8 +76,9 @@ export const newString = (text: string): LuaString => newLazyString(flattened(te
  * next collection, which gives the text a copy of its own.
  */
 export function newLazyString(text: string): LuaString {
-  book(sizeOfString(text.length));
-  return text.length <= MAX_SHORT_STRING ? text : new LongString(fromLatin1(text));
+  const length = textLength(text);
+  book(sizeOfString(length));
+  return length <= MAX_SHORT_STRING ? text : new LongString(fromLatin1(text));
 }
 
 /** A new string that takes the bytes over, if it is long. */
@@ -79,9 +89,9 @@ export function adoptBytes(bytes: Uint8Array): LuaString {
 
 /** A part of a string, copied in one step. */
 export function substring(string: LuaString, from: number, to: number): LuaString {
-  if (typeof string === 'string') return newLazyString(string.slice(from, to));
+  if (typeof string === 'string') return newLazyString(sliceText(string, from, to));
   if (to - from > MAX_SHORT_STRING) return adoptBytes(string.bytes.slice(from, to));
-  return newString(latin1(string.bytes, from, to));
+  return newLazyString(latin1(string.bytes, from, to));
 }
 
 /** The same text, as the one copy that V8 keeps of a property's name. Two such strings compare by address. */
@@ -110,7 +120,7 @@ export function fromLatin1(text: string): Uint8Array {
 }
 
 export function writeLatin1(text: string, target: Uint8Array, offset: number): void {
-  for (let at = 0; at < text.length; at++) target[offset + at] = text.charCodeAt(at);
+  for (let at = 0, length = textLength(text); at < length; at++) target[offset + at] = codeAt(text, at);
 }
 
 /** Lends out a string's bytes without allocating. They may be followed by others, and last until the next loan. */

@@ -12,6 +12,7 @@ import { readNumeral } from '../../machine/operators/coercion.js';
 import type { Integer } from '../../values/integers.js';
 import { float, integerOf, isInteger, type LuaNumber, toDouble } from '../../values/numbers.js';
 import {
+  codeAt,
   excerptOf,
   haveSameBytes,
   internalized,
@@ -21,6 +22,7 @@ import {
   lengthOf,
   MAX_SHORT_STRING,
   sizeOfString,
+  textLength,
 } from '../../values/strings.js';
 import type { Value } from '../../values/value.js';
 
@@ -37,7 +39,7 @@ export class CompileContext {
   bytes = 0;
   /** The text of the error that is being made. */
   message = '';
-  readonly names = new Map<string, Name>();
+  readonly names = new Map<LuaString, Name>();
   nCcalls = 1;
   top = 0;
   readonly stack: object[] = [];
@@ -74,6 +76,9 @@ export class CompileError {
 type Text = string | Uint8Array;
 
 export class Name {
+  /** Its place among the lexer's tokens, once the lexer has looked. */
+  token: number | undefined = undefined;
+
   constructor(readonly string: LuaString) {}
 
   getstr(): string {
@@ -90,19 +95,37 @@ export const luastring_of = (...bytes: number[]): Uint8Array => Uint8Array.from(
 export const luaS_hash = (text: string): string => text;
 export const luaS_hashlongstr = ({ string }: Name): string => (typeof string === 'string' ? string : '');
 
-export function luaS_new(meter: CompileContext, source: Text): Name {
-  if (typeof source !== 'string' && source.length > MAX_SHORT_STRING) {
-    meter.hold(sizeOfString(source.length));
-    return new Name(new LongString(source.slice()));
+/** `length` says how many of the bytes it has. */
+export function luaS_new(meter: CompileContext, source: Text, length = source.length): Name {
+  if (typeof source !== 'string' && length > MAX_SHORT_STRING) {
+    meter.hold(sizeOfString(length));
+    return new Name(new LongString(source.slice(0, length)));
   }
-  const text = typeof source === 'string' ? source : latin1(source);
-  let name = meter.names.get(text);
-  if (!name) {
-    name = new Name(internalized(text));
-    meter.names.set(text, name);
-    meter.hold(96 + sizeOfString(text.length));
-  }
+  const name = typeof source === 'string' ? new Name(source) : recentName(source, length);
+  const known = meter.names.get(name.string);
+  if (known) return known;
+  meter.names.set(name.string, name);
+  meter.hold(96 + sizeOfString(length));
   return name;
+}
+
+/** The last name with each hash, for all heaps. Making a name's text takes longer than all else that is done with it. */
+const recentNames = new Array<Name | undefined>(2048);
+
+function recentName(bytes: Uint8Array, length: number): Name {
+  let hash = length;
+  for (let at = 0; at < length; at++) hash = (31 * hash + (bytes[at] as number)) & 0xffffff;
+  const slot = hash % recentNames.length;
+  const known = recentNames[slot];
+  if (known && spells(known.string as string, bytes, length)) return known;
+  recentNames[slot] = new Name(internalized(latin1(bytes, 0, length)));
+  return recentNames[slot];
+}
+
+function spells(text: string, bytes: Uint8Array, length: number): boolean {
+  if (textLength(text) !== length) return false;
+  for (let at = 0; at < length; at++) if (codeAt(text, at) !== bytes[at]) return false;
+  return true;
 }
 
 export { luaS_new as luaS_bless, luaS_new as luaS_newliteral };
@@ -154,7 +177,7 @@ export const constant_types = {
   LUA_TTABLE: 6,
 } as const;
 
-const { LUA_TNIL, LUA_TBOOLEAN, LUA_TLIGHTUSERDATA, LUA_TNUMFLT, LUA_TNUMINT } = constant_types;
+const { LUA_TNIL, LUA_TLIGHTUSERDATA, LUA_TNUMFLT, LUA_TNUMINT } = constant_types;
 
 /** A float's value is a plain number, an integer's is an `Integer`, and a string's is a `Name`. */
 export class TValue {
@@ -211,9 +234,8 @@ export function luaO_arith(_: null, op: Op, left: TValue, right: TValue, result:
   result.setNumber(calculate(op, left.toValue() as LuaNumber, right.toValue() as LuaNumber) as LuaNumber);
 }
 
-/** Where each constant stands in the function that last used it. Names need no table here: `luaS_new` shares them. */
+/** Where each constant stands in the function that last used it. */
 class ConstantTable {
-  readonly strong = { get: (): undefined => undefined };
   readonly positions = new Map<unknown, TValue>();
 }
 
@@ -228,7 +250,7 @@ export const luaH_get = (_: unknown, table: ConstantTable, key: TValue): TValue 
   table.positions.get(keyOf(key)) ?? ABSENT;
 
 export function luaH_setfrom(_: unknown, table: ConstantTable, key: TValue, position: TValue): void {
-  if (position.type !== LUA_TBOOLEAN) table.positions.set(keyOf(key), position);
+  table.positions.set(keyOf(key), position);
 }
 
 // Functions.
@@ -272,9 +294,11 @@ export class Proto {
 
 export const luaF_newLclosure = (): { p: Proto | null } => ({ p: null });
 
+const ANCHOR = { setclLvalue() {}, sethvalue() {} };
+
 /** The parser anchors its objects on the stack, for a collector that is not there. */
 export function luaD_inctop(meter: CompileContext): void {
-  meter.stack[meter.top++] = { setclLvalue() {}, sethvalue() {} };
+  meter.stack[meter.top++] = ANCHOR;
 }
 
 /** A constructor's sizes are exact, as far as an operand goes. */

@@ -3,7 +3,7 @@ import { meter, spend } from '../../values/meter.js';
 import type { Shape } from '../../values/shape.js';
 import { SHARED, SIZE } from '../../values/sizes.js';
 import { SplitMap } from '../../values/split-map.js';
-import { isString, LongString, MIN_INDIRECT_STRING, sizeOfString, textOf } from '../../values/strings.js';
+import { isString, LongString, MIN_INDIRECT_STRING, sizeOfString, textLength, textOf } from '../../values/strings.js';
 import { Table } from '../../values/table.js';
 import { Userdata } from '../../values/userdata.js';
 import { listOf, NONE, type Value } from '../../values/value.js';
@@ -110,8 +110,9 @@ export class Marker {
    * single flat copy of it, and let go of any string that it was cut from or joined of. That copy counts once.
    */
   private countText(text: string): void {
-    const size = sizeOfString(text.length);
-    if (text.length < MIN_INDIRECT_STRING) {
+    const length = textLength(text);
+    const size = sizeOfString(length);
+    if (length < MIN_INDIRECT_STRING) {
       this.bytes += size;
       return;
     }

@@ -22,7 +22,7 @@ import { EVENT, eitherHandler, operandError } from './metatables.js';
 const QUICK_JOIN = 16 << 10;
 
 /** A join with no more strings and numbers in it than this is left as a tree, which its booking roughly covers. */
-const MAX_LAZY_PARTS = 4;
+export const MAX_LAZY_PARTS = 4;
 
 const isPlain = (value: Value): boolean => isString(value) || isNumber(value);
 const partOf = (value: Value): LuaString => (isNumber(value) ? numberToText(value) : (value as LuaString));

@@ -40,9 +40,8 @@ export function getField(object: Value, start: InlineCache, depth: number, owed:
 }
 
 export function getIndex(object: Value, key: Value, depth: number, owed: number): Outcome {
-  return key instanceof LongString
-    ? callHandler(getByLongKey, [object, key], depth, owed)
-    : get(object, key, depth, owed);
+  if (key instanceof LongString) return callHandler(getByLongKey, [object, key], depth, owed);
+  return object instanceof Table && object.metatable === null ? object.get(key) : get(object, key, depth, owed);
 }
 
 /** @param steps How far along a chain the object is. */
@@ -79,6 +78,18 @@ export function setField(object: Value, cache: InlineCache, value: Value, depth:
 }
 
 export function setIndex(object: Value, key: Value, value: Value, depth: number, owed: number): Outcome {
+  if (
+    object instanceof Table &&
+    typeof key === 'number' &&
+    key === object.listLength + 1 &&
+    object.metatable === null
+  ) {
+    // The commonest new key is the next of a list that has room.
+    if (object.dictionary === null && key <= object.list.length && value !== undefined) {
+      object.list[object.listLength++] = value;
+      return undefined;
+    }
+  }
   if (key instanceof LongString) return callHandler(setByLongKey, [object, key, value], depth, owed);
   return set(object, key, value, depth, owed);
 }
