@@ -113,7 +113,10 @@ const spaceSize = must(
 
 const array = must('an array', Array.isArray);
 // The methods of a class are not its instances' own, so they would be missing without a word.
-const members = must('a plain object, not an instance of a class', isPlainObject);
+const members: Check = (value, name) => {
+  object(value, name);
+  if (!isPlainObject(value)) throw new TypeError(`${name} must be a plain object, not an instance of a class`);
+};
 
 const eachItem =
   (check: Check, most = Infinity): Check =>

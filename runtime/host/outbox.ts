@@ -37,6 +37,10 @@ export class Outbox<T> {
     return this.#isClosing;
   }
 
+  get isHeard(): boolean {
+    return this.#live?.observed === true;
+  }
+
   post(item: T, bytes: number): void {
     this.#backlog ??= new Mailbox(this.content);
     this.#backlog.post(item, this.payer, bytes);
@@ -59,8 +63,8 @@ export class Outbox<T> {
 
   /** Whether anybody listens decides only what the job is charged, which a replay does not depend on. */
   #deliverOne(): boolean {
-    if (!this.#backlog?.length || !this.#live?.observed) return false;
-    this.#live.next(this.#backlog.shift() as T);
+    if (!this.#backlog?.length || !this.isHeard) return false;
+    this.#live?.next(this.#backlog.shift() as T);
     return true;
   }
 }

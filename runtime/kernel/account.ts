@@ -16,7 +16,7 @@ export class Account {
   /** Every byte ever charged or handled. What a syscall adds to it counts as instructions, so bulk is never free. */
   bytesHandled = 0;
   /** The part of the memory that waits for a reader. */
-  readonly unread = { messages: 0, output: 0 };
+  readonly unread = { messages: 0, output: 0, calls: 0 };
   /** The heaps of the job and its descendants. */
   readonly heaps = new Set<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */

@@ -134,6 +134,8 @@ export type Stop =
       readonly message: string;
       /** A copy of what was raised, without the functions in it; undefined if there can be none. */
       readonly value?: Value;
+      /** What copying that counts as, in instructions, whether or not it succeeded. They are no part of `Fiber.used`. */
+      readonly copyCost?: number;
     }
   /** `reserve(bytes)` was refused. The kernel collects, then either kills the job or runs the fiber to try again. */
   | { readonly kind: 'starved'; readonly bytes: number }

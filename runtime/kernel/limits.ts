@@ -124,6 +124,8 @@ export const FOOTPRINT = {
   object: 768,
   actor: 6144,
   queueEntry: 320,
+  /** The promises and records that the host's side has for a call. */
+  call: 2560,
   fileNode: 1024,
   value: 64,
   page: 4096 + 320,

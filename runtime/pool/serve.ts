@@ -194,7 +194,7 @@ class ServedScript {
 
   async #callHost(id: number, args: unknown[]): Promise<unknown> {
     const { nextId } = this.peer;
-    this.#frames.set(nextId, HostFrame.current);
+    this.#frames.set(nextId, HostFrame.current());
     try {
       return this.#read(await this.peer.requestFor(contextTag(), 'host', [id, this.#write(args)]));
     } finally {

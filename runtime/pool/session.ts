@@ -134,7 +134,7 @@ export class Session {
 
   async #request<Reply>(called: string, name: string, args: unknown[]): Promise<Reply> {
     if (this.#isDraining && this.isInstance) throw new LuaError('lost', 'the worker is stopping');
-    const node = new CallNode(called, HostFrame.current);
+    const node = new CallNode(called, HostFrame.current());
     const id = this.peer.nextId;
     this.#calls.set(id, node);
     try {

@@ -47,6 +47,8 @@ describe("a callback's failure", () => {
     const lua = await load('function get() return function(text) error(text) end end', {}, kernel);
     const reported = async () => {
       await lua.call('get').catch(() => {});
+      // The report comes from a timer, which is set some microtasks after the failure.
+      await nextTurn();
       await sleep(5);
       return reports;
     };
@@ -68,6 +70,14 @@ describe("a callback's failure", () => {
       },
       { message: 'a.lua:1: through a chain' },
     ]);
+  });
+
+  test('is one also under an EventTarget, which would make an uncaught exception of it', async () => {
+    const { callback, reported } = await failing();
+    const target = new EventTarget();
+    target.addEventListener('knock', ({ type }) => callback(type));
+    target.dispatchEvent(new Event('knock'));
+    expect(await reported()).toMatchObject([{ message: 'a.lua:1: knock' }]);
   });
 
   test('is one also if the call cannot even be made', async () => {
@@ -103,10 +113,9 @@ describe('callbacks that the host has dropped', () => {
 
   test('nor do they under synchronous calls, if the event loop has turns', async () => {
     const lua = await load(source, { limits, globals: { each: (callback) => callback.sync() } });
-    for (let count = 0; count < 100; count++) {
+    for (let count = 0; count < 200; count++) {
       expect(lua.callSync('handle')).toBe(100000);
-      // An asynchronous call waits for a collection that is under way.
-      if (count % 5 === 0) await lua.call('os.time');
+      if (count % 30 === 0) await nextTurn();
     }
   });
 
@@ -153,6 +162,38 @@ describe('callbacks that the host has dropped', () => {
     kernel.dispose();
     expect((await failureOf(kept())).message).toBe('the kernel was disposed');
     expect(kernel.stats().processes).toBe(0);
+  });
+});
+
+describe('what a script makes the host keep is charged:', () => {
+  const limits = { memory: 1 << 20 };
+
+  test('the calls that it queues', async () => {
+    let fired = 0;
+    const fire = (callback) => void callback(fired++);
+    const lua = await load('function run() while true do fire(print) end end', { limits, globals: { fire } });
+    expect((await failureOf(lua.call('run'))).message).toContain(
+      'memory limit of 1 MiB exceeded, mostly by queued calls',
+    );
+    expect(fired).toBeLessThan(500);
+  });
+
+  test('a message that nobody listens for, before it is made', async () => {
+    const source = 'local text, t = ("x"):rep(20000), {} for i = 1, 99 do t[i] = text end pcall(host.send, t)';
+    const script = testKernel().spawn({ source, limits: { memory: 1 << 20 } });
+    await script.exited;
+    expect((await finish(script)).messages).toEqual([]);
+  });
+
+  test.each([50000, 200000])('the copy of an error of %d parts, though it may be refused', async (parts) => {
+    let rounds = 0;
+    const lua = await load(
+      `local t = {} for i = 1, ${parts} do t[i] = i end
+      function run() while true do pcall(each, function() error(t) end) end end`,
+      { globals: { each: (callback) => callback.sync(rounds++) } },
+    );
+    expect((await failureOf(lua.within({ instructions: 3e5 }).call('run'))).reason).toBe('instructions');
+    expect(rounds).toBeLessThanOrEqual(3);
   });
 });
 
@@ -253,7 +294,9 @@ describe('of the host', () => {
 
   test.each([
     ['nothing', Bare, () => new Bare()],
-    ...[[Array, 1, 2], [Map], [Date], [Uint8Array, 2], [Function], [Error, 'secret']].map((each) => extending(...each)),
+    ...[[Array, 1, 2], [Promise, () => {}], [Map], [Date], [Uint8Array, 2], [Function], [Error, 'secret']].map((each) =>
+      extending(...each),
+    ),
   ])('an instance of a listed class that extends %s shows no more than is listed', async (_, listed, make) => {
     const kernel = record();
     const seen = await kernel.evaluate(

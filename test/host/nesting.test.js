@@ -66,7 +66,7 @@ describe('a budget', () => {
   test('holds through other instances and kernels', async () => {
     const last = await load('function spin() while true do end end');
     const middle = await load('function run() while true do pcall(spin) end end', {
-      globals: { spin: () => last.call('spin') },
+      globals: { spin: () => nextTurn().then(() => last.call('spin')) },
     });
     const first = await load('function run() go() end', {
       globals: { go: () => middle.call('run') },
@@ -98,6 +98,26 @@ describe('a budget', () => {
     });
     expect((await failureOf(() => lua.within({ seconds: 0.01 }).call('run'))).reason).toBe('timeout');
     expect((await inner).reason).toBe('timeout');
+  });
+
+  test('of seconds holds for a call that is made after its caller has ended', async () => {
+    const { promise: inner, resolve } = withResolvers();
+    const lua = await load('function run() later(function() host.receive() end) end', {
+      globals: { later: (callback) => nextTurn().then(callback).catch(resolve) },
+    });
+    expect((await failureOf(() => lua.within({ seconds: 0.02 }).callSync('run'))).reason).toBe('blocked');
+    expect((await inner).reason).toBe('timeout');
+  });
+
+  test('of a call that is over is not spent by other jobs, though a timer of its host function calls them', async () => {
+    const other = await load('function tick() return true end');
+    const { promise: ticked, resolve } = withResolvers();
+    const { promise: isOver, resolve: noteOver } = withResolvers();
+    const hang = () => new Promise(() => isOver.then(() => resolve(other.call('tick'))));
+    const lua = await load('function run() hang() end', { globals: { hang } });
+    expect((await failureOf(() => lua.within({ seconds: 0.005 }).call('run'))).reason).toBe('timeout');
+    noteOver();
+    expect(await ticked).toBe(true);
   });
 
   test('that has run out fails further calls inside at once', async () => {
@@ -146,6 +166,19 @@ describe('a budget', () => {
     expect(lua.stats().instructions).toBeLessThan(2e5);
     expect(new Set(logged)).toEqual(new Set([true]));
   });
+});
+
+test('an abort ends the calls inside, and lets the host function make new ones', async () => {
+  const stop = new AbortController();
+  const { promise: outcomes, resolve } = withResolvers();
+  const lua = await load('function run() transaction(function() stop() while true do end end) end', {
+    globals: {
+      stop: () => stop.abort(),
+      transaction: async (callback) => resolve([(await failureOf(callback)).reason, await lua.call('type', 1)]),
+    },
+  });
+  expect((await failureOf(() => lua.within({ signal: stop.signal }).call('run'))).reason).toBe('aborted');
+  expect(await outcomes).toEqual(['aborted', 'number']);
 });
 
 describe('re-entry', () => {

@@ -85,7 +85,11 @@ async function grind(seed, seen) {
       const budget = random.pick(BUDGETS);
       const job = kernel.createJob({ classes: host.classes, limits: { threads: random.pick([5, 1024]) } });
       const sender = await job.load({ source: 'function signal(pid) require("userland").signal(pid, "usr1") end' });
-      const options = { source: rudeScript(random), globals: host.globals, budget: { instructions: budget } };
+      const options = {
+        source: rudeScript(random),
+        globals: { ...host.globals, own_index: subjects.length },
+        budget: { instructions: budget },
+      };
       const instance = await job.load(options);
       instance.messages$.subscribe((message) => host.look(message));
       instance.stderr$.subscribe();

@@ -1,4 +1,4 @@
-import { COPY_LIMITS } from '../../kernel/limits.js';
+import { COPY_LIMITS, SCHEDULING } from '../../kernel/limits.js';
 import { CopyError } from '../../kernel/values.js';
 
 export type CopyLimits = Readonly<Record<keyof typeof COPY_LIMITS, number>>;
@@ -21,6 +21,11 @@ export class CopyBudget {
   private free = 0;
 
   constructor(private readonly limits: CopyLimits = COPY_LIMITS) {}
+
+  /** What the copying so far counts as, in instructions. */
+  get cost(): number {
+    return Math.ceil(2 * this.values + Math.min(this.bytes, this.limits.bytes) / SCHEDULING.bytesPerInstruction);
+  }
 
   /** A fraction stands for work that copies nothing, such as passing a cleared entry. */
   addValues(count: number): void {

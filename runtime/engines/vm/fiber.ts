@@ -98,7 +98,9 @@ export class VmFiber implements Fiber, Root {
       this.usedByCollector = state.usedByCollector;
       state.code.earn(this.used);
       if (reason.kind !== 'raised') return reason;
-      return { ...reason, value: new Copier().tryToCopy(cpu.thread.failure?.value, () => undefined) };
+      const copier = new Copier();
+      const value = copier.tryToCopy(cpu.thread.failure?.value, () => undefined);
+      return { ...reason, value, copyCost: copier.budget.cost };
     });
     state.syscallHandler = outer;
     if (stop.kind === 'returned' || stop.kind === 'raised') this.ending = stop;

@@ -251,6 +251,7 @@ function refuseGuestCode(m: Machine, L: Thread): never {
 
 /** The error is on top of `failed`, and what is to be said of it on top of `thread`. */
 function raised(m: Machine, thread: Thread, failed = thread): Stop {
-  const value = tryToCopyOut(m, m.at(failed, -1), new CopyBudget(), () => undefined);
-  return { kind: 'raised', message: errorMessage(m, m.at(thread, -1)), value };
+  const budget = new CopyBudget();
+  const value = tryToCopyOut(m, m.at(failed, -1), budget, () => undefined);
+  return { kind: 'raised', message: errorMessage(m, m.at(thread, -1)), value, copyCost: budget.cost };
 }

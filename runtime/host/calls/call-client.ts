@@ -45,6 +45,11 @@ interface Pending {
   answer(outcome: Outcome): void;
 }
 
+function withinDeadline(request: CallRequest, { secondsLeft }: CallNode): CallRequest {
+  if (secondsLeft >= (request.budget.seconds ?? Infinity)) return request;
+  return { ...request, budget: { ...request.budget, seconds: Math.max(0, secondsLeft) } };
+}
+
 const isBounded = (most = Infinity): boolean => most < Infinity;
 
 export class CallClient implements CallListener {
@@ -86,7 +91,7 @@ export class CallClient implements CallListener {
       const signal = options?.signal;
       const request = this.#request(callee, name, args, options, false);
       const abort = (): void => this.#abort(callee, request);
-      const node = new CallNode(name, HostFrame.current, abort);
+      const node = new CallNode(name, HostFrame.current(callee.crossing.id), callee.crossing.id, abort);
       const stopWatching = signal && onAbort(signal, abort);
       const answer = (outcome: Outcome): void => {
         stopWatching?.();
@@ -94,7 +99,7 @@ export class CallClient implements CallListener {
         else reject(this.#errorFor(callee, outcome, signal));
       };
       this.#waiting.add(request.id, { node, answer });
-      this.#inlet.push({ pid: callee.process.pid, call: request });
+      this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
     });
   }
 
@@ -109,7 +114,7 @@ export class CallClient implements CallListener {
         const request = this.#request(callee, name, args, options, true);
         const abort = (): void => this.#abort(callee, request);
         const run = (node: CallNode): Outcome => this.#runToEnd(callee, request, node, options?.signal);
-        return nestSyncCall(name, args[0] === OPERATION.has ? undefined : callee.crossing, abort, run);
+        return nestSyncCall(name, args[0] === OPERATION.has ? undefined : callee.crossing.id, abort, run);
       });
       if ('result' in outcome) return outcome.result;
       throw this.#errorFor(callee, outcome, options?.signal);
@@ -146,7 +151,10 @@ export class CallClient implements CallListener {
     const { node } = pending;
     this.#waiting.delete(id);
     node.noteEnd();
-    if (!node.failure || !('reason' in outcome) || outcome.reason !== 'aborted') return pending.answer(outcome);
+    const isAborted = 'reason' in outcome && outcome.reason === 'aborted';
+    if (isAborted && !node.failure)
+      node.endNested({ reason: 'aborted', message: 'a call that this one is inside was aborted' });
+    if (!node.failure || !isAborted) return pending.answer(outcome);
     const { reason, message } = node.failure;
     pending.answer({ ...outcome, reason, message: located(outcome.position, message) });
   }
@@ -189,7 +197,7 @@ export class CallClient implements CallListener {
       outcome = given;
     };
     this.#waiting.add(id, { node, answer });
-    this.#inlet.push({ pid: process.pid, call: request });
+    this.#inlet.push({ pid: process.pid, call: withinDeadline(request, node) });
     for (let others = 0; !outcome; ) {
       const queue = process.calls as CallQueue;
       const own = queue.find(id);

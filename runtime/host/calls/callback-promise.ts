@@ -13,6 +13,10 @@ interface Source {
 
 type Executor<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => void;
 
+/** Node's `EventTarget` takes the promise of a listener only to end the process if it fails. Nothing else tells it apart. */
+const isEventTargets = (onError: unknown): boolean =>
+  typeof onError === 'function' && Function.prototype.toString.call(onError).includes('emitUncaughtException');
+
 export class CallbackPromise<T> extends Promise<T> {
   #source: Source | undefined;
   #isTaken = false;
@@ -55,8 +59,9 @@ export class CallbackPromise<T> extends Promise<T> {
     onResult?: ((value: T) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    this.#isTaken = true;
-    const derived = super.then(onResult, onError);
+    const isDecoy = !onResult && isEventTargets(onError);
+    this.#isTaken ||= !isDecoy;
+    const derived = super.then(onResult, isDecoy ? () => undefined as B : onError);
     const source = this.#source;
     return source ? CallbackPromise.#guard(source, (resolve, reject) => derived.then(resolve, reject)) : derived;
   }

@@ -29,7 +29,11 @@ interface Member {
   readonly profile: HostFunctionProfile;
 }
 
+let crossingsMade = 0;
+
 export class Crossing implements HostBridge {
+  /** Tells jobs apart, in all kernels, and keeps none alive. */
+  readonly id = crossingsMade++;
   readonly objects: ObjectTable;
   readonly #members: Member[];
   /** Whether a trace from before version 3 is being replayed. */
@@ -95,13 +99,13 @@ export class Crossing implements HostBridge {
 
   /**
    * Converts one value for a syscall that does not wait. The job is not charged for the copy meanwhile, since a value need
-   * not fit in its memory twice, unless another is under way already.
+   * not fit in its memory twice, unless it `willBeKept` at the job's expense, or another is under way already.
    */
-  *exportOne(values: OutgoingValues, { account }: Job, outgoing: Outgoing): Sliced<unknown> {
+  *exportOne(values: OutgoingValues, { account }: Job, outgoing: Outgoing, willBeKept = false): Sliced<unknown> {
     const slices = values.convert(outgoing, 1);
     const first = slices.next();
     if (first.done) return first.value[0];
-    const charged = this.#exportsUnderWay++ > 0 ? values.bytes : 0;
+    const charged = this.#exportsUnderWay++ > 0 || willBeKept ? values.bytes : 0;
     account.charge(charged);
     try {
       yield first.value;

@@ -65,7 +65,13 @@ export class FunctionTable {
     throw new CopyError("cannot pass a function that has been released, or is another script's, to Lua");
   }
 
-  /** Releases those of the functions that JavaScript has collected. */
+  releaseIfCollected(id: number): void {
+    const wrapper = this.#loans.get(id)?.wrapper;
+    // The function may have crossed again since, and have a new wrapper. One with none is being released already.
+    if (wrapper && !wrapper.deref()) this.#takeBack(id);
+  }
+
+  /** The same for many, over several tasks. */
   releaseCollected(ids: readonly number[]): Promise<void> {
     for (const id of ids) this.#suspects.push(id);
     this.#sweep ??= this.#sweepSuspects();
@@ -75,12 +81,8 @@ export class FunctionTable {
   async #sweepSuspects(): Promise<void> {
     do {
       await nextTask();
-      for (let left = RELEASES_PER_TASK; left > 0 && this.#suspects.length > 0; left--) {
-        const id = this.#suspects.shift() as number;
-        const wrapper = this.#loans.get(id)?.wrapper;
-        // The function may have crossed again since, and have a new wrapper. One with none is being released already.
-        if (wrapper && !wrapper.deref()) this.#takeBack(id);
-      }
+      for (let left = RELEASES_PER_TASK; left > 0 && this.#suspects.length > 0; left--)
+        this.releaseIfCollected(this.#suspects.shift() as number);
     } while (this.#suspects.length > 0);
     this.#sweep = undefined;
   }

@@ -13,7 +13,7 @@ import type { Outgoing, Results } from '../../objects/task/platform.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
-import { type CallNode, HostFrame, type HostFunctionProfile } from './nesting.js';
+import { type CallNode, HostFrame, type HostFunctionProfile, isThenable } from './nesting.js';
 import { OutgoingValues } from './outgoing.js';
 import { describeThrow } from './values.js';
 
@@ -39,6 +39,11 @@ class Reply {
     /** Cleared once nobody waits. */
     public destination: { readonly crossing: Crossing; readonly process: Process } | undefined,
   ) {}
+
+  /** An instance of a listed class crosses as a reference, even if it has a `then`. */
+  isPromise(result: unknown): boolean {
+    return isThenable(result) && !this.destination?.crossing.objects.isListed(result as object);
+  }
 
   fail(error: unknown, prefix = ''): void {
     this.cause = error;
@@ -81,6 +86,7 @@ function callIn(frame: HostFrame, { invoke, profile }: HostCall, args: unknown[]
     () => invoke(args.splice(0)),
     (result) => reply.give(result),
     (error) => reply.fail(error),
+    (result) => reply.isPromise(result),
   );
 }
 

@@ -3,41 +3,61 @@
  * Lua memory that they hold. There is no call for that, but engines collect when buffers pile up. These are never written to,
  * so they take addresses and no real memory.
  */
-const PRESSURE = { bufferBytes: 32 << 20, buffersPerRound: 3, mostRounds: 100 };
-/** After a collection that it brought about, the host is left alone for so many times as long as that took. */
+const PRESSURE = { bufferBytes: 64 << 20, mostBuffers: 64 };
+/** After a collection that could wait, the next waits for so many times as long as that took. */
 const REST_FACTOR = 2;
 
 export const nextTask = (milliseconds = 0): Promise<void> =>
   new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-const sentinels = new FinalizationRegistry<() => void>((noteCollection) => noteCollection());
+/** Making a weak reference, or looking through it, keeps its target for the rest of the task. So each is used once, later. */
+function makeSentinels(): { targets: object[]; readonly references: WeakRef<object>[] } {
+  const targets = Array.from({ length: PRESSURE.mostBuffers }, () => ({}));
+  return { targets, references: targets.map((target) => new WeakRef(target)) };
+}
+
+let sentinels = makeSentinels();
 let underWay: Promise<void> | undefined;
 let restsUntil = 0;
+let hasJustCollected = false;
 
-async function provoke(): Promise<void> {
+/** Adds a buffer in each step, until all that was unreachable at the start has been collected. */
+function* press(): Generator<void> {
+  const { references } = sentinels;
+  const buffers: ArrayBuffer[] = [];
+  sentinels = makeSentinels();
+  try {
+    for (const reference of references) {
+      buffers.push(new ArrayBuffer(PRESSURE.bufferBytes));
+      yield;
+      if (!reference.deref()) return;
+    }
+  } catch {
+    // An engine collects before it refuses a buffer.
+  }
+}
+
+/** For a synchronous call. Whatever crossed in the present task of the event loop survives. */
+export function collectHostGarbageNow(): void {
+  // One serves all jobs, and another in the same task could not tell when it is over.
+  if (hasJustCollected) return;
+  hasJustCollected = true;
+  setTimeout(() => {
+    hasJustCollected = false;
+  });
+  for (const _ of press());
+}
+
+async function pressBetweenTasks(): Promise<void> {
   await nextTask(Math.max(0, restsUntil - performance.now()));
   const began = performance.now();
-  let hasCollected = false;
-  sentinels.register({}, () => {
-    hasCollected = true;
-  });
-  const buffers: ArrayBuffer[] = [];
-  for (let round = 0; round < PRESSURE.mostRounds && !hasCollected; round++) {
-    buffers.length = 0;
-    try {
-      while (buffers.length < PRESSURE.buffersPerRound) buffers.push(new ArrayBuffer(PRESSURE.bufferBytes));
-    } catch {
-      // An engine collects before it refuses.
-    }
-    await nextTask();
-  }
+  for (const _ of press()) await nextTask();
   const ended = performance.now();
   restsUntil = ended + REST_FACTOR * (ended - began);
 }
 
-/** Resolves after a full collection, or after trying long enough. */
 export function collectHostGarbage(): Promise<void> {
-  underWay ??= provoke().finally(() => {
+  underWay ??= pressBetweenTasks().finally(() => {
     underWay = undefined;
   });
   return underWay;

@@ -2,41 +2,59 @@
  * A job that is over its memory limit may be so only through callbacks that the host has dropped. Before it is ended, it is
  * held still while JavaScript collects those, and then counted again.
  */
+
 import { CALL_LIMITS } from '../../kernel/limits.js';
 import type { Job } from '../../objects/task/job.js';
 import type { Crossing } from './crossing.js';
+import { collectHostGarbageNow } from './host-collector.js';
 
-/** A collection that had begun before a callback was dropped may miss it. The next one cannot. */
+/** One that was under way for another job may have begun before a callback was dropped. The next cannot have. */
 const COLLECTIONS = 2;
 
-const APPEALS = new WeakMap<Job, 'under way' | 'lost'>();
+const HELD = new WeakSet<Job>();
+/** Those for which a collection has released nothing. The next count decides. */
+const LOST = new WeakSet<Job>();
 
 /** As `HostBridge.appeal`. */
 export function appeal(crossing: Crossing, job: Job, ratio: number, recount: () => void): boolean {
   const { choices, scheduler } = job.core;
-  const state = APPEALS.get(job);
-  if (state === 'lost') APPEALS.delete(job);
-  if (ratio <= 1 || state === 'lost' || choices.isManual) return false;
-  // A synchronous call cannot wait for the collector, so it goes on, as long as there is room for that.
-  if (crossing.callClient.isInSyncCall && ratio > CALL_LIMITS.liveOverdraft) return false;
-  if (state) return true;
+  if (LOST.delete(job) || ratio <= 1 || choices.isManual) return false;
+  const { functions, isInSyncCall } = crossing.callClient;
   const ids = [...job.allProcesses()].flatMap(({ calls }) => [...(calls?.exportedIds ?? [])]);
+  const conclude = (hasReleased: boolean): void =>
+    scheduler.exclusively(() => {
+      if (!hasReleased) LOST.add(job);
+      if (!job.ending) recount();
+    });
   if (ids.length === 0) return false;
-  APPEALS.set(job, 'under way');
+  // A synchronous call runs even while its job is held. Only when it has no more room is the host stopped for a collection.
+  if (isInSyncCall && ratio > CALL_LIMITS.liveOverdraft) {
+    scheduler.afterStep(() => {
+      collectHostGarbageNow();
+      for (const id of ids) functions.releaseIfCollected(id);
+      conclude(ids.some((id) => !functions.has(id)));
+    });
+  } else if (!HELD.has(job)) {
+    const release = hold(job);
+    void releaseDropped(crossing, job, ids).then(conclude).then(release);
+  }
+  return true;
+}
+
+/** Gives the function that lets it go on. Meanwhile it is not deadlocked, and the virtual clock does not rush on. */
+function hold(job: Job): () => void {
+  const { scheduler } = job.core;
   const withdraw = job.deadlock.expect();
+  HELD.add(job);
   scheduler.owedByHost++;
   job.group.hold();
-  void releaseDropped(crossing, job, ids).then((hasReleased) =>
+  return () =>
     scheduler.exclusively(() => {
-      if (hasReleased) APPEALS.delete(job);
-      else APPEALS.set(job, 'lost');
-      job.group.release();
-      if (!job.ending) recount();
+      HELD.delete(job);
       scheduler.owedByHost--;
+      job.group.release();
       withdraw();
-    }),
-  );
-  return true;
+    });
 }
 
 /** Whether any of those functions has been released. */

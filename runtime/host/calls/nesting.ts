@@ -5,6 +5,7 @@
  */
 
 import { CALL_LIMITS } from '../../kernel/limits.js';
+import type { Clock } from '../../kernel/scheduling/clock.js';
 import type { Call, CallFailure, CallOrigin, Spending } from '../../objects/task/call.js';
 import { overBudget } from '../../objects/task/endings.js';
 import { AsyncContext, asyncHooks } from '../async-context.js';
@@ -23,7 +24,7 @@ const frameStorage = asyncHooks && new asyncHooks.AsyncLocalStorage<HostFrame>()
 let storedFrames = 0;
 const abandonedFrames = new FinalizationRegistry<HostFrame>((frame) => frame.close());
 
-const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+export const isThenable = (value: unknown): boolean =>
   typeof (value as { then?: unknown } | undefined)?.then === 'function';
 
 export class HostFrame {
@@ -33,9 +34,14 @@ export class HostFrame {
   /** @param caller Undefined in a thread of the script's own, and once the frame is closed. */
   constructor(public caller: CallNode | undefined) {}
 
-  /** The open frame that a call made now would be in. */
-  static get current(): HostFrame | undefined {
-    const frame = runningFrame ?? (storedFrames > 0 ? frameStorage?.getStore() : undefined);
+  /**
+   * The open frame that a call of that job would be in, if it were made now. A function whose caller has ended may have started
+   * a timer that serves all jobs, and never settle. So from then on it is followed only into its caller's own job.
+   */
+  static current(job?: number): HostFrame | undefined {
+    const stored = !runningFrame && storedFrames > 0 ? frameStorage?.getStore() : undefined;
+    if (stored?.caller?.hasEnded && stored.caller.job !== job) return undefined;
+    const frame = runningFrame ?? stored;
     return frame?.isOpen ? frame : undefined;
   }
 
@@ -45,6 +51,7 @@ export class HostFrame {
     hostFunction: () => unknown,
     onResult: (result: unknown) => void,
     onError: (error: unknown) => void,
+    isPromise = isThenable,
   ): void {
     const closing =
       (then: typeof onResult) =>
@@ -55,7 +62,7 @@ export class HostFrame {
     let result: unknown;
     try {
       result = this.enter(profile.mayWait === false ? hostFunction : () => this.#store(hostFunction));
-      if (isThenable(result)) {
+      if (isPromise(result)) {
         profile.mayWait = true;
         return void Promise.resolve(result).then(closing(onResult), closing(onError));
       }
@@ -110,7 +117,8 @@ export class CallNode implements CallOrigin {
   /** What the calls inside it fail with, once its budget has run out. */
   #overrun: CallFailure | undefined;
   #nested: Set<CallNode> | undefined;
-  #hasEnded = false;
+  hasEnded = false;
+  #deadline: { readonly time: number; readonly clock: Clock } | undefined;
   #lastParent: CallNode | undefined;
   /** The caller that lists it, even if the frame has closed since. */
   readonly #listedBy: CallNode | undefined;
@@ -119,6 +127,8 @@ export class CallNode implements CallOrigin {
   constructor(
     name: string,
     readonly frame: HostFrame | undefined,
+    /** As `Crossing.id`. */
+    readonly job?: number,
     private abort?: (() => void) | undefined,
   ) {
     let depth = 0;
@@ -136,7 +146,21 @@ export class CallNode implements CallOrigin {
     return this.#lastParent ?? this.frame?.caller;
   }
 
+  get isFromScript(): boolean {
+    return this.frame !== undefined;
+  }
+
+  /** The least that any call around it has. Their own timers go when they end, which this one may outlast. */
+  get secondsLeft(): number {
+    let left = Infinity;
+    for (let outer = this.parent; outer; outer = outer.parent)
+      if (outer.#deadline) left = Math.min(left, outer.#deadline.time - outer.#deadline.clock.peek());
+    return left;
+  }
+
   attach(call: Call): void {
+    const { timer, queue } = call;
+    this.#deadline = timer && { time: timer.deadline, clock: queue.process.core.clock };
     this.call = call;
     this.spending = call.spending;
   }
@@ -166,11 +190,11 @@ export class CallNode implements CallOrigin {
   noteOverrun({ reason, message }: CallFailure): void {
     if (this.#overrun) return;
     this.#overrun = { reason, message: `${message}, in a call that this one is inside` };
-    this.#endNested(this.#overrun);
+    this.endNested(this.#overrun);
   }
 
   end(failure: CallFailure): void {
-    if (this.failure || this.#hasEnded) return;
+    if (this.failure || this.hasEnded) return;
     this.failure = failure;
     this.abort?.();
   }
@@ -178,7 +202,7 @@ export class CallNode implements CallOrigin {
   /** Called when it has its outcome. A host function of its own may go on, and make calls that spend its callers' budgets. */
   noteEnd(): void {
     this.#lastParent = this.parent;
-    this.#hasEnded = true;
+    this.hasEnded = true;
     this.call = this.abort = undefined;
     this.#updateListing();
   }
@@ -188,14 +212,14 @@ export class CallNode implements CallOrigin {
     const caller = this.#listedBy;
     if (!caller) return;
     caller.#nested ??= new Set();
-    if (this.#hasEnded && !this.#nested?.size) caller.#nested.delete(this);
+    if (this.hasEnded && !this.#nested?.size) caller.#nested.delete(this);
     else caller.#nested.add(this);
-    if (caller.#hasEnded) caller.#updateListing();
+    if (caller.hasEnded) caller.#updateListing();
   }
 
-  #endNested(failure: CallFailure): void {
+  endNested(failure: CallFailure): void {
     for (const inner of this.nested) {
-      inner.#endNested(failure);
+      inner.endNested(failure);
       inner.end(failure);
     }
   }
@@ -203,7 +227,7 @@ export class CallNode implements CallOrigin {
 
 /** The synchronous calls on the stack, each with the frame that was current when it was made. */
 const syncCalls: {
-  readonly job: object | undefined;
+  readonly job: number | undefined;
   readonly own: HostFrame;
   readonly madeIn: HostFrame | undefined;
 }[] = [];
@@ -214,15 +238,16 @@ const syncCalls: {
  */
 export function nestSyncCall<T>(
   name: string,
-  job: object | undefined,
+  job: number | undefined,
   abort: () => void,
   run: (node: CallNode) => T,
 ): T {
   if (syncCalls.length >= CALL_LIMITS.depth)
     throw new LuaError('blocked', `the call of ${name} is inside ${syncCalls.length} other synchronous calls`);
-  const madeIn = HostFrame.current;
+  const madeIn = HostFrame.current(job);
   const outer = syncCalls.findLast((each) => each.job === job);
-  const node = new CallNode(name, job && (outer && outer.madeIn === madeIn ? outer.own : madeIn), abort);
+  const frame = outer && outer.madeIn === madeIn ? outer.own : madeIn;
+  const node = new CallNode(name, job === undefined ? undefined : frame, job, abort);
   const own = new HostFrame(node);
   syncCalls.push({ job, own, madeIn });
   try {

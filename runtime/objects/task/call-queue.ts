@@ -73,10 +73,9 @@ export class CallQueue {
   add(request: CallRequest, origin?: CallOrigin): void {
     const { core, job, ending } = this.process;
     const call = new Call(this, request, origin);
-    origin?.attach(call);
     const { seconds = Infinity } = request.budget;
     this.#calls.add(request.id, call);
-    job.account.chargeUnread('messages', call.bytes);
+    job.account.chargeUnread('calls', call.bytes);
     if (ending) return this.#end(call, endedWith(ending));
     if (core.events.active)
       core.events.emit({ type: 'message', to: this.process.label, bytes: call.bytes, handles: 0 });
@@ -87,6 +86,7 @@ export class CallQueue {
       };
       call.timer = core.clock.setTimer(core.clock.now() + seconds, expire, true);
     }
+    origin?.attach(call);
     if (!request.cutsIn) this.#unstarted.push(call);
     else {
       if (this.running) this.#preempted.push(this.running);
@@ -181,7 +181,7 @@ export class CallQueue {
       for (const tracer of job.platform.tracers) tracer.onCallFailure?.(thread, outcome);
     if (timer) core.clock.cancel(timer);
     if (this.running === call) this.running = undefined;
-    if (!thread) job.account.chargeUnread('messages', -bytes);
+    if (!thread) job.account.chargeUnread('calls', -bytes);
     else if (hasThread) this.#retire(thread, call);
     call.outcome = outcome;
     this.listener.settle(call);
@@ -234,7 +234,7 @@ export class CallQueue {
     const thread = this.#findThread();
     if (!thread) return false;
     const { core, job, label } = this.process;
-    job.account.chargeUnread('messages', -call.bytes);
+    job.account.chargeUnread('calls', -call.bytes);
     if (core.events.active) core.events.emit({ type: 'receipt', from: label });
     this.running = call;
     this.started.add(call.request.id, call);

@@ -1,5 +1,6 @@
 import type { Reason } from '../../../machines/ending.js';
 import type { Position } from '../../kernel/engine.js';
+import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Timer } from '../../kernel/scheduling/timer-heap.js';
 import { footprintOf, type Result, type Value } from '../../kernel/values.js';
 import type { CallQueue } from './call-queue.js';
@@ -51,6 +52,8 @@ export interface HostContext {
 /** What only the host knows of a call, and so no replay does: its context, and the calls that it is inside. */
 export interface CallOrigin {
   readonly context: HostContext;
+  /** Whether a host function made it. A script can then cause any number, so its job pays for the host's side too. */
+  readonly isFromScript: boolean;
   attach(call: Call): void;
   /** The least that any of those calls has left. */
   readonly instructionsLeft: number;
@@ -100,7 +103,7 @@ export class Call {
     readonly origin: CallOrigin | undefined,
   ) {
     this.spending = new Spending(request.budget);
-    this.bytes = footprintOf(request.args);
+    this.bytes = footprintOf(request.args) + (origin?.isFromScript ? FOOTPRINT.call : 0);
   }
 
   get instructionsLeft(): number {

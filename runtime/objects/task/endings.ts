@@ -32,8 +32,8 @@ export function overLimit(limit: 'memory' | keyof Budget, account: Account, at: 
     const { reason, message } = overBudget(limit, limits);
     return { code: RETCODE.POLICY_KILL, reason, message: located(at, message) };
   }
-  const bulk = (['messages', 'output'] as const).find((what) => unread[what] > used.memory / 2);
-  const message = `memory limit of ${inUnits(limits.memory)} exceeded${bulk ? `, mostly by unread ${bulk}` : ''}`;
+  const bulk = (['messages', 'output', 'calls'] as const).find((what) => unread[what] > used.memory / 2);
+  const message = `memory limit of ${inUnits(limits.memory)} exceeded${bulk ? `, mostly by ${bulk === 'calls' ? 'queued' : 'unread'} ${bulk}` : ''}`;
   return { code: RETCODE.OOM_KILL, reason: limit, message: located(at, message) };
 }
 

@@ -74,7 +74,7 @@ export class Execution implements SyscallHandler {
     }
     const fiber = this.fiber ?? this.#createFiber();
     const stop = fiber.run(allowance, this.#takeReply());
-    this.used += fiber.used;
+    this.used += fiber.used + (stop.kind === 'raised' ? (stop.copyCost ?? 0) : 0);
     this.usedByCollector = fiber.usedByCollector ?? 0;
     if (stop.kind === 'returned' || stop.kind === 'raised') this.#finalStop = stop;
     return stop;

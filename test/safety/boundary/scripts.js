@@ -38,7 +38,6 @@ export function rudeScript({ pick, below }) {
       () => (depth > 0 ? `{ ${value(depth - 1)}, inner = ${value(depth - 1)} }` : '{}'),
     ])();
   const callback = (depth) => (depth > 0 && below(2) ? `function(token) ${block(depth - 1)} end` : pick(FUNCTIONS));
-  const target = () => `${below(3)}, "${pick(FUNCTIONS)}"`;
   const usesHost = (depth) =>
     pick([
       () => `${pick(['look', 'look_later'])}(token, ${value(depth)})`,
@@ -47,7 +46,9 @@ export function rudeScript({ pick, below }) {
         `${pick(['run_sync', 'run_sync_thrice', 'run_later', 'run_thrice', 'run_both'])}(token, ${callback(depth)})`,
       () =>
         `${pick(['run_sync', 'run_sync_thrice', 'run_later', 'run_thrice', 'run_both'])}(token, ${callback(depth)})`,
-      () => `${pick(['call', 'call_sync', 'call_later'])}(token, ${target()})`,
+      () => `${pick(['call', 'call_sync'])}(token, ${below(3)}, "${pick(FUNCTIONS)}")`,
+      // Its own instance: once a caller has ended, its budget no longer follows a host function into other jobs.
+      () => `call_later(token, own_index, "${pick(FUNCTIONS)}")`,
       () => `${pick(['listen', 'set_timer', 'chain'])}(token, ${callback(depth)})`,
       () => `${pick(['emit', 'abort', 'hang'])}(token)`,
       () => `search(pcall(${pick(['throw', 'reject'])}, token))`,
