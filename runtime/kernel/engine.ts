@@ -101,8 +101,16 @@ export interface Slice {
 export interface Monitor {
   /** True lets the fiber run on into a line, with no stop for it. `left` is what remains of the slice. */
   passesLine(line: number, left: number): boolean;
+  /** Given only without `access` and `exact`, if no line needs a stop. An engine may then count here, and not ask. */
+  readonly tally?: LineTally | undefined;
   /** Hears of each use of a table or a captured variable. True stops the fiber before its next guest instruction. */
   access?: ((access: Access) => boolean) | undefined;
+}
+
+export interface LineTally {
+  lines: number;
+  /** What remained of the slice as the last of them started. */
+  left: number;
 }
 
 /** Valid during `Monitor.access`. */

@@ -2,10 +2,20 @@ import { createKernel } from 'orrery-kernel';
 import { check, record } from 'orrery-kernel/check';
 import { figure, milliseconds, report, sideBySide } from './measure.js';
 
-const SUM = 'local sum = 0 for n = 1, 1000000 do\n sum = sum + n % 7\n end';
+const SUM = 'local sum = 0 for n = 1, 5000000 do\n sum = sum + n % 7\n end';
 const PROGRAMS = {
   'plain Lua': SUM,
   'plain Lua in a shared heap': `require("zx").thread.spawn(require("zx").sleep) ${SUM}`,
+  'calls and strings in a shared heap': `require("zx").thread.spawn(require("zx").sleep)
+    local function digits(n)
+      if n < 10 then return 1 end
+      return 1 + digits(n // 10)
+    end
+    local counts, text = {}, ("the quick brown fox "):rep(5)
+    for n = 1, 300000 do
+      local letter = text:sub(n % 100, n % 100)
+      counts[letter] = (counts[letter] or 0) + digits(n)
+    end`,
   'channel round trips': `local zx = require "zx"
     local ours, theirs = zx.channel.create()
     zx.job.self():spawn { handles = { theirs }, source = [[
@@ -22,7 +32,7 @@ for (const [name, source] of Object.entries(PROGRAMS)) {
     `Recording ${name}`,
     recorded / plain,
     '× unrecorded',
-    name.includes('shared') && { atMost: 4 },
+    name.includes('shared') && { atMost: 2 },
     `${figure(recorded)} against ${figure(plain)} ms`,
   );
 }

@@ -276,3 +276,16 @@ test('a kill from inside a host function is replayed at that call', async () => 
   await script.exited;
   expect(await replay(kernel.trace())).toMatchObject({ reason: 'killed', stdout: 'before\n' });
 });
+
+test('a race between hot threads replays, though lines are counted for only some of the time', async () => {
+  const kernel = record();
+  const source = `local zx, total = require "zx", 0
+    local function third(n) return n % 3 end
+    local function add(n) local seen = total
+      total = seen + third(n) end
+    local function work() for n = 1, 30000 do add(n) end end
+    for _ = 1, 3 do local other = zx.thread.spawn(work) work() other:wait(zx.signals.TERMINATED) work() print(total) end`;
+  const live = await finish(kernel.spawn({ source }));
+  expect(Number(live.stdout.split('\n')[2]), 'with no update lost').not.toBe(270_000);
+  expect(await replay(kernel.trace())).toMatchObject(live);
+});

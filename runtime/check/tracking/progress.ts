@@ -40,12 +40,12 @@ export class Progress {
     return mark === MARK.line ? this.#lines : (this.#counts.get(mark) ?? 0);
   }
 
-  pass(mark: string): void {
+  pass(mark: string, times = 1): void {
     this.#mark = mark;
     this.#isAtMark = true;
-    if (mark !== MARK.line) this.#counts.set(mark, this.count(mark) + 1);
+    if (mark !== MARK.line) this.#counts.set(mark, this.count(mark) + times);
     else {
-      this.#lines++;
+      this.#lines += times;
       this.instructions = 0;
     }
   }

@@ -5,6 +5,7 @@ import type {
   Fiber,
   Frame,
   Heap,
+  LineTally,
   Member,
   Monitor,
   Position,
@@ -38,6 +39,8 @@ export class TrackedFiber implements Fiber {
   #countsLines = false;
   /** Of the piece that is running: the instructions that were left when `progress` last heard of it. */
   #left = 0;
+  /** The lines that the engine has counted by itself since then. */
+  readonly #tally: LineTally = { lines: 0, left: 0 };
 
   constructor(
     heap: Heap,
@@ -113,9 +116,10 @@ export class TrackedFiber implements Fiber {
     const instructions = Math.max(0, tracker.fuel(slice.instructions, this.used));
     const exact = slice.exact === true || tracker.goal !== undefined;
     const lines = this.#countsLines || slice.lines === true;
-    const monitor = this.#countsLines ? this.#lineCounter(slice) : slice.monitor;
+    const monitor = this.#countsLines ? this.#lineCounter(slice, exact) : slice.monitor;
     this.#left = instructions;
     const stop = this.#inner.run({ instructions, lines, exact, monitor }, reply);
+    this.#readTally();
     const { used } = this.#inner;
     this.used += used;
     this.usedByCollector += this.#inner.usedByCollector ?? 0;
@@ -133,18 +137,30 @@ export class TrackedFiber implements Fiber {
   }
 
   /** Counts the lines at which nobody needs a stop, which is several times as fast as stopping. */
-  #lineCounter({ lines, monitor }: Slice): Monitor {
+  #lineCounter({ lines, monitor }: Slice, exact: boolean): Monitor {
     const { tracker } = this;
+    const needsStops = lines || exact || monitor !== undefined || !tracker.engine.runsToSafepoint;
     return {
       access: monitor?.access,
+      tally: needsStops ? undefined : this.#tally,
       passesLine: (line, left) => {
         if (left <= 0 || tracker.isNearGoal || (lines && !monitor?.passesLine(line, left))) return false;
-        tracker.progress.spend(this.#left - left);
-        this.#left = left;
-        tracker.pass(MARK.line);
+        this.#passLines(1, left);
         return true;
       },
     };
+  }
+
+  #readTally(): void {
+    const tally = this.#tally;
+    if (tally.lines > 0) this.#passLines(tally.lines, tally.left);
+    tally.lines = 0;
+  }
+
+  #passLines(count: number, left: number): void {
+    this.tracker.progress.spend(this.#left - left);
+    this.#left = left;
+    this.tracker.pass(MARK.line, count);
   }
 
   #hold(mark: DeferredSyscall | Stop): Stop {
@@ -167,6 +183,7 @@ export class TrackedFiber implements Fiber {
   #intercept(number: number, args: Arguments): Reply | undefined {
     const { tracker } = this;
     const [name, { isLookup }] = syscallAt(number);
+    this.#readTally();
     if (isLookup) return this.caller.syscall(number, args);
     if (tracker.isAtGoal && !INCIDENTAL.has(name)) {
       this.#held = new DeferredSyscall(number, args);

@@ -84,9 +84,9 @@ export class Tracker {
     return left > 0 && left <= SCHEDULING.slice && room > 0 ? left : room;
   }
 
-  pass(mark: string): void {
-    if (mark === MARK.line) this.lines++;
-    this.progress.pass(mark);
+  pass(mark: string, times = 1): void {
+    if (mark === MARK.line) this.lines += times;
+    this.progress.pass(mark, times);
   }
 
   call(name: string, args: Arguments, isMark: boolean): void {

@@ -90,7 +90,8 @@ export class VmFiber implements Fiber, Root {
     state.usedByCollector = 0;
     const stop = withState(state, fuel, () => {
       cpu.thread = this.innermost;
-      if (slice.lines) cpu.tracing = { isExact: slice.exact === true, monitor: slice.monitor, isStopDue: false };
+      const { lines, exact = false, monitor } = slice;
+      if (lines) cpu.tracing = { isExact: exact, monitor, tally: monitor?.tally, isStopDue: false };
       if (reply) deliver(cpu.thread, reply);
       const reason = drive();
       this.innermost = cpu.thread;

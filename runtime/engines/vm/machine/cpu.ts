@@ -1,4 +1,4 @@
-import type { Monitor, Stop } from '../../../kernel/engine.js';
+import type { LineTally, Monitor, Stop } from '../../../kernel/engine.js';
 import { UNWIND, type Values } from '../values/value.js';
 import type { Frame } from './frame.js';
 import type { HeapState } from './heap-state.js';
@@ -9,6 +9,8 @@ export interface Tracing {
   /** Whether it also stops at the very instruction where its fuel ends. */
   readonly isExact: boolean;
   readonly monitor: Monitor | undefined;
+  /** Set if lines are only to be counted, which translated code can do too. */
+  readonly tally: LineTally | undefined;
   /** Set when the monitor has asked for a stop. */
   isStopDue: boolean;
 }

@@ -67,7 +67,7 @@ export function interpret(frame: LuaFrame): Outcome {
     const head = code[pc] as number;
     if ((head & watched) !== 0) {
       if ((isWatched || meter.fuel <= 0) && mustStop(frame, pc)) return save(frame);
-      if ((head & Head.LOOP) !== 0 && cpu.translatedLimit >= 0 && --prototype.runsUntilHot < 0) {
+      if ((head & Head.LOOP) !== 0 && prototype.mayRunTranslated() && --prototype.runsUntilHot < 0) {
         frame.pc = pc;
         const outcome = prototype.resumeTranslated(frame);
         if (outcome !== INTERPRET) return outcome;

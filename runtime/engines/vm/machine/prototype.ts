@@ -57,6 +57,8 @@ export interface Prototype extends Bytecode, Code {
   readonly frameDepth: number;
   /** How many more calls and turns of loops the interpreter does before it asks for `resumeTranslated`. */
   runsUntilHot: number;
+  /** Whether translated code may run now. If so, it makes `invoke` the version that does or does not count lines. */
+  mayRunTranslated(): boolean;
   /** Goes on from the head of a loop in translated code, or gives `INTERPRET`. */
   resumeTranslated(frame: LuaFrame): Outcome;
 }

@@ -25,7 +25,7 @@ export function mustStop(frame: LuaFrame, pc: number): boolean {
   return stop !== undefined;
 }
 
-function watchedStop(frame: LuaFrame, pc: number, { isExact, monitor, isStopDue }: Tracing): Stop | undefined {
+function watchedStop(frame: LuaFrame, pc: number, { isExact, monitor, tally, isStopDue }: Tracing): Stop | undefined {
   const left = meter.fuel + meter.banked;
   if (isExact && left <= 0) return PREEMPTED;
   const { code, chunk } = frame.prototype;
@@ -34,7 +34,11 @@ function watchedStop(frame: LuaFrame, pc: number, { isExact, monitor, isStopDue 
   const line = code[pc + Word.LINE] as number;
   // As for Lua's line hook, a line starts on entering a function, after a jump back, and on reaching another line.
   const startsLine = !frame.hasReportedLine && (pc <= steppedPc || line !== code[steppedPc + Word.LINE]);
-  frame.hasReportedLine = startsLine && (isStopDue || !monitor?.passesLine(line, left));
+  if (startsLine && tally) {
+    tally.lines++;
+    tally.left = left;
+  }
+  frame.hasReportedLine = startsLine && !tally && (isStopDue || !monitor?.passesLine(line, left));
   if (frame.hasReportedLine) return AT_LINE;
   if (isStopDue) return PREEMPTED;
   frame.steppedPc = pc;

@@ -33,7 +33,11 @@ export class Emitter {
   pc = 0;
   owed = 0;
 
-  constructor(readonly prototype: Prototype) {}
+  constructor(
+    readonly prototype: Prototype,
+    /** Set if the code is to count lines. */
+    readonly lineStarts?: ReadonlySet<number>,
+  ) {}
 
   add(line: string): void {
     this.lines.push(line);

@@ -25,16 +25,20 @@ function leave(
   registers: Values,
   varargs: Values,
   open: Outcome,
+  steppedPc?: number,
 ): Outcome {
   const frame = entered ?? new LuaFrame(self, depth, allocate(registers.length), varargs);
   for (let at = 0; at < registers.length; at++) frame.registers[at] = registers[at];
   frame.pc = exit.pc;
   frame.isWaiting = exit.isWaiting;
   frame.open = open;
+  if (steppedPc !== undefined) frame.steppedPc = steppedPc;
   meter.fuel -= exit.owed;
   if (exit.isWaiting) return save(frame);
   if (entered) return INTERPRET;
-  return exit.pc === 0 ? enter(frame) : interpret(frame);
+  if (exit.pc !== 0) return interpret(frame);
+  frame.prototype.mayRunTranslated();
+  return enter(frame);
 }
 
 export const SUPPORT = {

@@ -46,6 +46,9 @@ export class TieredPrototype implements Prototype {
   readonly origin: Origin;
   /** Of a function that is not translated whole: the code to go on with, by the head of each loop. */
   private loops: Map<number, Invoke> | undefined = undefined;
+  /** Whether `invoke` and `loops` are the version that counts lines. The other is put aside meanwhile. */
+  private countsLines = false;
+  private aside: [Invoke, Map<number, Invoke> | undefined, runsUntilHot: number] | undefined = undefined;
   runsUntilHot: number;
 
   /** With a `hotAfter` of 0 it is translated at once, whatever is left of the ration. That is for tests. */
@@ -73,7 +76,7 @@ export class TieredPrototype implements Prototype {
   apply(self: LuaFunction, callerDepth: number, args: Values): Outcome {
     const { parameterCount } = this;
     // Calls of a function that is translated loop by loop do not count.
-    const isCounted = this.invoke === invokeInterpreter && this.mayBeWhole && cpu.translatedLimit >= 0;
+    const isCounted = this.mayRunTranslated() && this.invoke === invokeInterpreter && this.mayBeWhole;
     if (isCounted && --this.runsUntilHot < 0 && !this.mustWait()) this.translateWhole();
     if (this.invoke !== invokeInterpreter && args.length <= MAX_DIRECT_ARGUMENTS)
       return this.invoke(self, callerDepth, ...args);
@@ -81,6 +84,13 @@ export class TieredPrototype implements Prototype {
     for (let at = Math.min(parameterCount, args.length) - 1; at >= 0; at--) registers[at] = args[at];
     const varargs = !this.isVararg ? NONE : parameterCount === 0 ? args : args.slice(parameterCount);
     return enter(new LuaFrame(self, callerDepth + this.frameDepth + varargs.length, registers, varargs));
+  }
+
+  mayRunTranslated(): boolean {
+    const countsLines = cpu.translatedLimit < 0;
+    if (countsLines && (cpu.tracing?.tally === undefined || this.chunk.isSystem)) return false;
+    if (countsLines !== this.countsLines) this.swapVersions();
+    return true;
   }
 
   resumeTranslated(frame: LuaFrame): Outcome {
@@ -93,6 +103,13 @@ export class TieredPrototype implements Prototype {
     }
     this.runsUntilHot = entry ? 0 : RETRY_AFTER;
     return entry ? entry(frame as unknown as LuaFunction, -1) : INTERPRET;
+  }
+
+  private swapVersions(): void {
+    const { aside } = this;
+    this.aside = [this.invoke, this.loops, this.runsUntilHot];
+    [this.invoke, this.loops, this.runsUntilHot] = aside ?? [invokeInterpreter, undefined, this.hotAfter];
+    this.countsLines = !this.countsLines;
   }
 
   private get mayBeWhole(): boolean {
@@ -132,7 +149,8 @@ export class TieredPrototype implements Prototype {
   private translate(from: number, to: number, install: Install): void {
     if (!mayTranslate()) return;
     const { code: budget } = cpu.state;
-    const { out, heads } = draft(this, from, to);
+    const { countsLines } = this;
+    const { out, heads } = draft(this, from, to, countsLines);
     const size = OVERHEAD + out.size;
     budget.spend(size + to - from);
     if (!heads) return;
@@ -142,6 +160,7 @@ export class TieredPrototype implements Prototype {
     if (!invoke) return budget.release(this.chunk, bytes);
     install(invoke, heads);
     const discard = (): void => {
+      if (countsLines !== this.countsLines) this.swapVersions();
       install(undefined, heads);
       this.runsUntilHot = this.hotAfter;
     };

@@ -11,6 +11,7 @@ import type { Invoke } from '../values/function.js';
 import { Emitter, registers } from './emitter.js';
 import { analyse, type Flow, type Node, type Span } from './flow.js';
 import { emitInstruction } from './instructions.js';
+import { emitStep, lineVariables, possibleLineStarts, STEP } from './lines.js';
 import { SUPPORT } from './support.js';
 
 /** False once the host has refused to compile text, as a page's content security policy may. */
@@ -28,9 +29,9 @@ export interface Draft {
 export const mayTranslate = (): boolean => isAllowed;
 
 /** Translates the code from `from` up to `to`. */
-export function draft(prototype: Prototype, from: number, to: number): Draft {
+export function draft(prototype: Prototype, from: number, to: number, countsLines: boolean): Draft {
   const flow = analyse(prototype.code, from, to);
-  const out = new Emitter(prototype);
+  const out = new Emitter(prototype, countsLines ? possibleLineStarts(prototype.code, from, to) : undefined);
   if (flow) emitFunction(out, flow, to);
   return { out, heads: out.isFull ? undefined : flow?.whole.heads };
 }
@@ -56,6 +57,7 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
   // The parentheses make V8 compile it at once, rather than parse it twice. A profile shows the line in its name.
   out.add(`(function lua${firstLine}(${parameters}) {`);
   out.add(`var ${['t', 'open', ...all.slice(parameterCount)]}, exit = 0, entry = -1, frame = null;`);
+  if (out.lineStarts) out.add(lineVariables(out));
   out.add('body: {');
   const labelLine = out.lines.length - 1;
   if (flow.whole.loops.length > 0) {
@@ -65,11 +67,13 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
     );
     out.add(`${isVararg ? 'va = frame.varargs;' : ''} } else`);
   }
-  out.add(`if ((d += ${frameDepth}${isVararg ? ' + va.length' : ''}) > cpu.translatedLimit) break body;`);
+  const limit = out.lineStarts ? 'cpu.stackLimit || tally === undefined' : 'cpu.translatedLimit';
+  out.add(`if ((d += ${frameDepth}${isVararg ? ' + va.length' : ''}) > ${limit}) break body;`);
   if (emitSpan(out, flow, flow.whole, false)) out.add(out.leaveFor(end));
   emitExits(out, labelLine);
   out.add('}');
-  out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open); })`);
+  const stepped = out.lineStarts ? ', stepped' : '';
+  out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open${stepped}); })`);
 }
 
 /**
@@ -122,6 +126,7 @@ function emitNode(out: Emitter, { nodes, indexOfPc }: Flow, at: number): boolean
   const { head, pc, target = -1 } = node;
   out.pc = pc;
   if (head & Head.SAFEPOINT) out.add(`if (meter.fuel <= ${out.owed}) ${out.leaveFor(pc)}`);
+  if (out.lineStarts && head & STEP) emitStep(out, pc);
   if (head & Head.COUNTS) out.owed++;
   const isPassed = emitInstruction(out, node, () => {
     const to = indexOfPc.get(target);
