@@ -183,8 +183,15 @@ export class CallNode implements CallOrigin {
   }
 
   /** Those that have not ended, and that a host function of this call may be waiting for. */
-  get nested(): CallNode[] {
-    return [...(this.#nested ?? [])].filter(({ parent }) => parent === this);
+  *nested(): Generator<CallNode> {
+    for (const inner of this.#nested ?? []) {
+      if (inner.parent === this) yield inner;
+      else this.#nested?.delete(inner);
+    }
+  }
+
+  get hasNested(): boolean {
+    return (this.#nested?.size ?? 0) > 0;
   }
 
   noteOverrun({ reason, message }: CallFailure): void {
@@ -218,7 +225,7 @@ export class CallNode implements CallOrigin {
   }
 
   endNested(failure: CallFailure): void {
-    for (const inner of this.nested) {
+    for (const inner of [...this.nested()]) {
       inner.endNested(failure);
       inner.end(failure);
     }

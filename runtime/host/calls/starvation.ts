@@ -1,5 +1,5 @@
 import type { CallQueue } from '../../objects/task/call-queue.js';
-import { CallNode } from './nesting.js';
+import type { CallNode } from './nesting.js';
 
 /**
  * A nested call that can never start, because every thread that it could have is held by a call which waits for such a
@@ -7,7 +7,7 @@ import { CallNode } from './nesting.js';
  */
 export function findStarved(queue: CallQueue, suspects = new Set<CallQueue>()): CallNode | undefined {
   const starvedInside = (outer: CallNode): CallNode | undefined => {
-    for (const inner of outer.nested) {
+    for (const inner of outer.nested()) {
       const { call, failure } = inner;
       if (failure) continue;
       const waitsForThread = call && !call.thread && call.queue.isShortOfThreads;
@@ -17,10 +17,12 @@ export function findStarved(queue: CallQueue, suspects = new Set<CallQueue>()): 
     }
     return undefined;
   };
+  // This is asked whenever a call in a long queue waits, so the usual answer must be quick.
+  for (const { origin } of queue.started.values()) if (!(origin as CallNode | undefined)?.hasNested) return undefined;
   suspects.add(queue);
   let starved: CallNode | undefined;
   for (const { origin } of queue.started.values()) {
-    starved = origin instanceof CallNode ? starvedInside(origin) : undefined;
+    starved = starvedInside(origin as CallNode);
     if (!starved) break;
   }
   if (!starved) suspects.delete(queue);
