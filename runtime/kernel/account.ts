@@ -1,6 +1,7 @@
 import type { Position } from './engine.js';
 import { CALL_LIMITS, CODE_LIMITS, type Limits } from './limits.js';
 import { type Collectable, Reclaim } from './reclaim.js';
+import { Roster } from './roster.js';
 import type { RunGroup } from './scheduling/run-queue.js';
 import { Refusal } from './status.js';
 
@@ -18,7 +19,7 @@ export class Account {
   /** The part of the memory that waits for a reader. */
   readonly unread = { messages: 0, output: 0, calls: 0 };
   /** The heaps of the job and its descendants. */
-  readonly heaps = new Set<Collectable>();
+  readonly heaps = new Roster<Collectable>();
   /** The thread that ran last, which a broken limit is blamed on. */
   lastRun: { position(): Position | undefined } | undefined;
   /** Memory may reach this, garbage included, before it is counted properly. */
@@ -168,11 +169,11 @@ export class Account {
   }
 
   addHeap(heap: Collectable): void {
-    for (let account: Link = this; account; account = account.parent) account.heaps.add(heap);
+    for (let account: Link = this; account; account = account.parent) account.heaps.set(heap.id, heap);
   }
 
   removeHeap(heap: Collectable): void {
-    for (let account: Link = this; account; account = account.parent) account.heaps.delete(heap);
+    for (let account: Link = this; account; account = account.parent) account.heaps.delete(heap.id);
   }
 
   /** A killed job needs no more counting: its memory is about to go. */

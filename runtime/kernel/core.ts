@@ -12,6 +12,7 @@ import type { HandleTable } from './handle-table.js';
 import { Notifier } from './notifier.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
+import { Roster } from './roster.js';
 import type { Choices } from './scheduling/choices.js';
 import { Clock, type ClockKind } from './scheduling/clock.js';
 import { Scheduler } from './scheduling/scheduler.js';
@@ -27,9 +28,9 @@ export class Core {
   readonly scheduler: Scheduler;
   readonly events: EventStream;
   /** Every object that has not been destroyed, by KoID. */
-  readonly objects = new Map<number, KernelObject>();
+  readonly objects = new Roster<KernelObject>();
   /** The tables of the handles that a collection may close, by value. */
-  readonly collectable = new Map<number, HandleTable>();
+  readonly collectable = new Roster<HandleTable>();
   /** Counted so that tests can show that nothing leaks. */
   readonly open = { handles: 0, waits: 0 };
   /** A copy of what reaches the host's standard output and error, for inspectors. Listening changes nothing. */

@@ -3,12 +3,13 @@ import type { Core } from './core.js';
 import { closeAll, Handle, type ObjectClass } from './handle.js';
 import type { KernelObject } from './object.js';
 import { RIGHTS } from './rights.js';
+import { Roster } from './roster.js';
 import { Refusal, refuse } from './status.js';
 import { GuestObject, GuestTable, type Value } from './values.js';
 
 /** A process's handles, by value. */
 export class HandleTable {
-  readonly #handles = new Map<number, Handle>();
+  #handles = new Roster<Handle>();
 
   constructor(
     private readonly core: Core,
@@ -17,11 +18,11 @@ export class HandleTable {
 
   /** How many count against the job's limit. */
   get counted(): number {
-    return [...this.#handles.values()].filter((handle) => handle.holder).length;
+    return [...this.#handles].filter((handle) => handle.holder).length;
   }
 
-  entries(): Iterable<[value: number, handle: Handle]> {
-    return this.#handles;
+  *entries(): Iterable<[value: number, handle: Handle]> {
+    for (const value of this.#handles.ids()) yield [value, this.#handles.get(value) as Handle];
   }
 
   get<T extends KernelObject>(value: number, kind: ObjectClass<T>, rights = 0): Handle<T> {
@@ -107,16 +108,16 @@ export class HandleTable {
   /** Closes the oldest so many. */
   closeSome(count: number): void {
     let left = count;
-    for (const value of this.#handles.keys()) {
+    for (const value of this.#handles.ids()) {
       if (left-- === 0) return;
       this.remove(value).close();
     }
   }
 
   closeAll(): void {
-    const handles = [...this.#handles.values()];
-    for (const value of this.#handles.keys()) this.core.collectable.delete(value);
-    this.#handles.clear();
+    const handles = [...this.#handles];
+    for (const value of this.#handles.ids()) this.core.collectable.delete(value);
+    this.#handles = new Roster();
     closeAll(handles);
   }
 }

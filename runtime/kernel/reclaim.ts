@@ -2,6 +2,8 @@ import { SCHEDULING } from './limits.js';
 import { type RunGroup, type Runnable, Ticket } from './scheduling/run-queue.js';
 
 export interface Collectable {
+  /** No other heap of the kernel's has it. */
+  readonly id: number;
   /** False if nothing has happened in the heap since it was last collected. */
   readonly mayHoldGarbage: boolean;
   /** Does a slice of work toward giving back the memory of garbage; true when it is done. */

@@ -18,7 +18,7 @@ const PLAYERS = `function play(name, ...)
 
 /** All that programs could tell apart: each object's state, where each thread stands, and what each has seen. */
 function fingerprint(rig) {
-  const objects = [...rig.core.objects.values()].map((object) => {
+  const objects = [...rig.core.objects].map((object) => {
     const { value, context } = object.actor?.getSnapshot() ?? {};
     const thread = object.type === 'thread' && [object.position()?.line, object.isInSyscall, object.wait !== undefined];
     return [

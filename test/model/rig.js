@@ -48,7 +48,7 @@ export class Rig {
   }
 
   all(type) {
-    return [...this.core.objects.values()].filter((object) => object.type === type);
+    return [...this.core.objects].filter((object) => object.type === type);
   }
 
   /** The newest object of a type that has an actor. */

@@ -14,7 +14,7 @@ const NAMES = Object.keys(SYSCALLS);
 function brokenInvariants({ core }) {
   const broken = [];
   let handles = 0;
-  for (const object of core.objects.values()) {
+  for (const object of core.objects) {
     handles += object.handles.size;
     if (object.actor?.getSnapshot().status === 'error') broken.push(`${object} is in XState's error status`);
     if (object.type === 'thread' && ![0, 8, 16, 32].includes(object.signals & 56))

@@ -5,6 +5,7 @@
 
 import type { Core } from '../../kernel/core.js';
 import { CALL_LIMITS } from '../../kernel/limits.js';
+import { Roster } from '../../kernel/roster.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import { ShortMap } from '../../kernel/short-map.js';
@@ -57,7 +58,7 @@ export class CallClient implements CallListener {
   /** The calls that are inside a host function at this moment. */
   readonly inHost = new Set<Call>();
   readonly #inlet: Inlet<Command>;
-  readonly #queues = new Map<number, CallQueue>();
+  readonly #queues = new Roster<CallQueue>();
   /** The budgets of instances, which hold for their functions too. */
   readonly #budgets = new WeakMap<Process, Budget>();
   readonly #waiting = new ShortMap<number, Pending>();

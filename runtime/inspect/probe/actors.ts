@@ -41,7 +41,7 @@ export class Actors {
   readonly #ended = new Ring<WatchedActor>(HISTORY.ended);
 
   constructor(private readonly core: Core) {
-    for (const object of core.objects.values()) {
+    for (const object of core.objects) {
       const { actor } = object;
       if (!actor) continue;
       const watched = this.#add(object, actor);

@@ -5,25 +5,27 @@ export class Inlet<T> {
   constructor(
     private readonly inlets: InletsOfKind,
     private readonly number: number,
+    /** Undefined once it is closed, so that it keeps nothing of the kernel's alive. */
+    public deliver: ((value: T) => void) | undefined,
   ) {}
 
   push(value: T): void {
     const { inlets, number } = this;
     inlets.arrive(() => {
-      // Looked up, so that a closed inlet keeps nothing of the kernel's alive.
-      const deliver = inlets.open.get(number);
-      if (deliver && inlets.choices.admit({ kind: inlets.kind, number }, value)) deliver(value as never);
+      const { deliver } = this;
+      if (deliver && inlets.choices.admit({ kind: inlets.kind, number }, value)) deliver(value);
     });
   }
 
   close(): void {
+    this.deliver = undefined;
     this.inlets.open.delete(this.number);
   }
 }
 
 /** They are numbered in the order in which they were opened, which is how a trace names them. */
 export class InletsOfKind {
-  readonly open = new Map<number, (value: never) => void>();
+  readonly open = new Map<number, Inlet<unknown>>();
   #made = 0;
 
   constructor(
@@ -34,7 +36,8 @@ export class InletsOfKind {
   ) {}
 
   add<T>(deliver: (value: T) => void): Inlet<T> {
-    this.open.set(this.#made, deliver);
-    return new Inlet(this, this.#made++);
+    const inlet = new Inlet(this, this.#made, deliver);
+    this.open.set(this.#made++, inlet as Inlet<unknown>);
+    return inlet;
   }
 }

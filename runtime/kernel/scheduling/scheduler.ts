@@ -141,8 +141,8 @@ export class Scheduler {
 
   /** Delivers a recorded value in the host's place. False if there is no such inlet. */
   inject(name: InletName, value: unknown): boolean {
-    const deliver = this.#inlets.get(name.kind)?.open.get(name.number);
-    if (deliver) this.exclusively(() => deliver(value as never));
+    const deliver = this.#inlets.get(name.kind)?.open.get(name.number)?.deliver;
+    if (deliver) this.exclusively(() => deliver(value));
     return deliver !== undefined;
   }
 

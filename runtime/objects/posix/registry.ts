@@ -1,4 +1,5 @@
 import type { Extension } from '../../kernel/object.js';
+import { Roster } from '../../kernel/roster.js';
 import type { Job } from '../task/job.js';
 import type { Process } from '../task/process.js';
 
@@ -10,10 +11,10 @@ interface Registry {
   /** Whose conventions their programs get. */
   system: SystemName | undefined;
   /** Those that have not terminated, in order of PID. */
-  readonly processes: Map<number, Process>;
+  readonly processes: Roster<Process>;
 }
 
-const REGISTRY: Extension<Job, Registry> = { create: () => ({ system: undefined, processes: new Map() }) };
+const REGISTRY: Extension<Job, Registry> = { create: () => ({ system: undefined, processes: new Roster() }) };
 
 export const registryOf = (job: Job): Registry => job.top.extension(REGISTRY);
 

@@ -28,7 +28,10 @@ export class AddressSpace implements HeapHost, Collectable {
   /** Handles that the heap has lost, but that cannot be closed yet. */
   #lost: Set<number> | undefined;
 
-  constructor(readonly job: Job) {
+  constructor(
+    readonly job: Job,
+    readonly id: number,
+  ) {
     this.#seed = job.core.choices.random();
   }
 

@@ -10,7 +10,8 @@ export class DeadlockWatch {
   #possibleWakeups = 0;
 
   constructor(private readonly job: Job) {
-    job.group.onEmpty = () => this.#checkSoon();
+    // An arrow function here would be made in V8's old generation, and take the job with it. See `Lifecycle`.
+    job.group.onEmpty = this.#checkSoon.bind(this);
   }
 
   /** Notes something that may yet make a thread run: a timer or the host. Call the result, once, when it is over. */

@@ -8,6 +8,7 @@ import type { Core } from '../../kernel/core.js';
 import { FIXED_LIMITS, type Limits } from '../../kernel/limits.js';
 import type { Info } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
+import { Roster } from '../../kernel/roster.js';
 import { RunGroup } from '../../kernel/scheduling/run-queue.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
@@ -44,8 +45,8 @@ const { NO_JOBS, NO_PROCESSES, NO_CHILDREN, TERMINATED } = SIGNALS;
 export class Job extends Task {
   readonly type = 'job';
   readonly defaultRights = DEFAULT_RIGHTS;
-  readonly jobs = new Set<Job>();
-  readonly processes = new Set<Process>();
+  readonly jobs = new Roster<Job>();
+  readonly processes = new Roster<Process>();
   readonly account: Account;
   /** Takes turns with the job's siblings. Inside it, the job's own threads together take turns with each child job. */
   readonly group: RunGroup;
@@ -171,14 +172,14 @@ export class Job extends Task {
   }
 
   adopt(child: Job | Process): void {
-    if (child instanceof Job) this.jobs.add(child);
-    else this.processes.add(child);
+    if (child instanceof Job) this.jobs.set(child.koid, child);
+    else this.processes.set(child.koid, child);
     this.#life.send({ type: 'addChild' });
   }
 
   release(child: Job | Process): void {
-    if (child instanceof Job) this.jobs.delete(child);
-    else this.processes.delete(child);
+    if (child instanceof Job) this.jobs.delete(child.koid);
+    else this.processes.delete(child.koid);
     this.#life.send({ type: 'removeChild' });
     if (this.handles.size === 0) this.onZeroHandles();
   }
@@ -192,10 +193,12 @@ export class Job extends Task {
     const timer = clock.setTimer(clock.now() + seconds, () => this.#exceed('seconds'), true);
     // The end of a child job can wake those who wait for it; the end of the whole cannot.
     const withdraw = this.top === this ? undefined : this.deadlock.expect();
-    this.#stopTimeLimit = () => {
+    const stop = (): void => {
       clock.cancel(timer);
       withdraw?.();
     };
+    // By way of a name, for the reason given in `Lifecycle`.
+    this.#stopTimeLimit = stop;
   }
 
   override onZeroHandles(): void {

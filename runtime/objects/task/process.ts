@@ -246,7 +246,7 @@ export class Process extends Task {
     const starting = this.state === 'new';
     this.#life.demand({ type: asFirst ? 'start' : 'addThread' });
     if (!starting) return;
-    this.#space ??= new AddressSpace(this.job).enter(this.table);
+    this.#space ??= new AddressSpace(this.job, this.koid).enter(this.table);
     this.startTime = this.core.clock.now();
     this.job.startClock();
   }

@@ -114,7 +114,7 @@ export class CycleDetector {
 
   #judge(since: number, reason: string, lastReportedStep?: number): Finding {
     const { objects } = this.core;
-    const threads = [...objects.values()].filter(
+    const threads = [...objects].filter(
       (object): object is Thread => object instanceof Thread && object.state !== 'new',
     );
     const lastRan = ({ koid }: Thread): number => this.#lastRan.get(koid) ?? 0;

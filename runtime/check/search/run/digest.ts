@@ -68,7 +68,7 @@ export function digestOf({ objects, clock, open }: Core): string | undefined {
   const heaps = new Map<unknown, Map<unknown, number>>();
   const timers = clock.remaining().map((seconds) => Math.round(seconds * 1e6));
   digest.add([open.handles, open.waits, ...timers.sort((a, b) => a - b)]);
-  for (const object of objects.values()) {
+  for (const object of objects) {
     digest.add([object.koid, object.signals, object.queued]);
     if (!(object instanceof Thread) || !object.fiber) continue;
     const { space } = object.process;
