@@ -204,3 +204,11 @@ onlyFengari(test)('two heaps reach no table in common, and no shape from which a
   const hasSharedAncestor = (shape) => shape !== null && (shape.mark === SHARED || hasSharedAncestor(shape.parent));
   expect(reached[0].filter(({ shape }) => hasSharedAncestor(shape))).toEqual([]);
 });
+
+onlyFengari(test)('the globals are listed in the order in which they came, whichever a process has', async () => {
+  const last = (count) => `later = 1 local names = {} for name in pairs(_G) do names[#names + 1] = name end
+    print(table.concat(names, " ", #names - ${count - 1}))`;
+  expect(await printed(last(4))).toEqual(['require host arg later']);
+  expect(await printed(last(5), { globals: { given: 1 } })).toEqual(['require host given arg later']);
+  expect(await printed(`host = 1 ${last(4)}`, { libraries: ['zx'] })).toEqual(['require arg host later']);
+});

@@ -9,6 +9,7 @@ for _, name in ipairs({
   "stdlib/io",
   "stdlib/os",
   "stdlib/package",
+  "stdlib/entry",
   "stdlib/calls",
   "stdlib/host-module",
   "host",
@@ -19,3 +20,9 @@ for _, name in ipairs({
 }) do
   vm.library(name)
 end
+
+-- Nearly every process adds these, in this order. Keys that are cleared at a table's end can be added without a new shape.
+local globals = vm.globals
+globals.host = true
+globals.arg = true
+globals.host, globals.arg = nil, nil

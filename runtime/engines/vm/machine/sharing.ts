@@ -173,7 +173,8 @@ export class Freezer {
     const blueprint = this.add(table, new TableBlueprint(this.count));
     const keys = table.slotKeys().slice(0, table.slotCount);
     if (!keys.every((key) => typeof key === 'string')) throw new Error('heaps can share only lists and records');
-    if (keys.length > 0) blueprint.shape = Shape.fixed(keys.map(internalized));
+    const inUse = keys.findLastIndex((_, slot) => table.slots[slot] !== undefined) + 1;
+    if (keys.length > 0) blueprint.shape = Shape.fixed(keys.map(internalized), inUse);
     blueprint.list = table.list.slice(0, table.listLength).map((item) => this.freeze(item));
     blueprint.slots = keys.map((_, slot) => this.freeze(table.slots[slot]));
     blueprint.metatable = this.freeze(table.metatable ?? undefined);

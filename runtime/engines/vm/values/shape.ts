@@ -33,9 +33,14 @@ export class Shape {
   isKnownToLack = false;
   mark = 0;
 
-  /** The shape of a library's table, for all heaps. Nothing grows from it. */
-  static fixed(keys: readonly string[]): Shape {
+  /**
+   * The shape of a library's table, for all heaps. Nothing grows from it, but it may have the first `count` keys only. Adding
+   * the others in order then leads to further fixed shapes.
+   */
+  static fixed(all: readonly string[], count = all.length): Shape {
     const shape = new Shape();
+    const keys = all.slice(0, count);
+    if (count < all.length) shape.child = Object.assign(Shape.fixed(all, count + 1), { key: all[count] });
     for (const [position, key] of keys.entries()) shape.noteMetamethod(key, position);
     return Object.assign(shape, { keys, count: keys.length, mark: SHARED });
   }
