@@ -133,7 +133,7 @@ export class HostedJob {
     process.hostLink = link;
     process.hostContext = new AsyncContext();
     process.directory = directory;
-    process.environment = new Map(Object.entries(options.env ?? {}));
+    if (options.env) process.environment = new Map(Object.entries(options.env));
     if (ownsJob) process.makeCritical(job, false);
     else job.isOpenToHost = true;
     if (problem) process.end(failed(problem));

@@ -1,4 +1,4 @@
-import { distinctUntilChanged, EMPTY, Observable } from 'rxjs';
+import { EMPTY, Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { Ending } from '../../machines/ending.js';
 import type { processMachine } from '../../machines/process.js';
@@ -94,8 +94,11 @@ export function whenTerminated(task: Task, action: () => void): void {
 
 function watchState({ actor, core }: Process): Observable<ProcessState> {
   return new Observable<ProcessState>((subscriber) => {
+    let last: ProcessState | undefined;
     const report = (): void => {
       const state = topState(actor.getSnapshot()) as ProcessState;
+      if (state === last) return;
+      last = state;
       // After the step, so that the subscriber may call the kernel.
       core.scheduler.exclusively(() => {
         subscriber.next(state);
@@ -105,7 +108,7 @@ function watchState({ actor, core }: Process): Observable<ProcessState> {
     const subscription = actor.subscribe(report);
     report();
     return () => subscription.unsubscribe();
-  }).pipe(distinctUntilChanged());
+  });
 }
 
 export function createScript({ process, extent, link, sockets, devices, crossing, stdio, stats }: ScriptParts): Script {

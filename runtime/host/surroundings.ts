@@ -13,6 +13,8 @@ import { BoundModule } from './calls/modules.js';
 import { allowOnly } from './libraries.js';
 import type { JobOptions } from './options.js';
 
+const NO_MODULES: Surroundings['modules'] = new Map();
+
 /** Runs `action` on a path that the host gave, and blames the option if it is refused. */
 export function onHostPath<T>(option: string, name: string, action: (path: Path) => T): T {
   try {
@@ -59,7 +61,7 @@ export function createSurroundings(core: Core, options: JobOptions, attended: bo
   );
   return {
     createFiles: (payer) => createFiles(core, options, payer),
-    modules: new Map(modules),
+    modules: modules.length > 0 ? new Map(modules) : NO_MODULES,
     reachesHost: true,
     attended,
     bridge,

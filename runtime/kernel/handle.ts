@@ -27,7 +27,7 @@ export class Handle<T extends KernelObject = KernelObject> {
     readonly object: T,
     readonly rights: number = object.defaultRights,
   ) {
-    object.handles.add(this);
+    object.addHandle(this);
     object.core.open.handles++;
   }
 
@@ -86,7 +86,7 @@ export class Handle<T extends KernelObject = KernelObject> {
 
   close(): void {
     const { object } = this;
-    if (!object.handles.delete(this)) return;
+    if (!object.removeHandle(this)) return;
     object.core.open.handles--;
     this.chargeTo(undefined);
     this.#cancellations?.next();

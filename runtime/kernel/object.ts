@@ -18,14 +18,16 @@ export interface Extension<Owner, T> {
   dispose?(value: T): void;
 }
 
+const NO_HANDLES: ReadonlySet<Handle> = new Set();
+
 /** Something that handles refer to. It is charged to a job until it is destroyed. */
 export abstract class KernelObject {
   /** As `h:info().type` gives it. Lua finds a handle's methods in `programs/lib/class/<type>.lua`. */
   abstract readonly type: string;
   abstract readonly defaultRights: number;
   readonly koid: number;
-  readonly handles = new Set<Handle>();
 
+  #handles: Set<Handle> | undefined;
   #name = '';
   #signals = 0;
   #signalChanges: Notifier<number> | undefined;
@@ -40,6 +42,21 @@ export abstract class KernelObject {
     this.koid = core.newKoid();
     core.objects.set(this.koid, this);
     payer?.charge(footprint);
+  }
+
+  /** The set is made with the first handle. Most threads, and the host's processes, never have one. */
+  get handles(): ReadonlySet<Handle> {
+    return this.#handles ?? NO_HANDLES;
+  }
+
+  addHandle(handle: Handle): void {
+    this.#handles ??= new Set();
+    this.#handles.add(handle);
+  }
+
+  /** False if it was closed already. */
+  removeHandle(handle: Handle): boolean {
+    return this.#handles?.delete(handle) ?? false;
   }
 
   get name(): string {

@@ -11,37 +11,39 @@ class Slot<Member> {
  * spawn from the host. Here they hold only slots, which are emptied.
  */
 export class Roster<Member> implements Iterable<Member> {
-  readonly #slots = new Map<number, Slot<Member>>();
+  /** Made with the first member: most jobs have no child jobs. */
+  #slots: Map<number, Slot<Member>> | undefined;
 
   get size(): number {
-    return this.#slots.size;
+    return this.#slots?.size ?? 0;
   }
 
   has(id: number): boolean {
-    return this.#slots.has(id);
+    return this.#slots?.has(id) ?? false;
   }
 
   get(id: number): Member | undefined {
-    return this.#slots.get(id)?.member;
+    return this.#slots?.get(id)?.member;
   }
 
   set(id: number, member: Member): void {
+    this.#slots ??= new Map();
     this.#slots.set(id, new Slot(member));
   }
 
   /** False if there was no such member. */
   delete(id: number): boolean {
-    const slot = this.#slots.get(id);
+    const slot = this.#slots?.get(id);
     if (slot) slot.member = undefined;
-    return this.#slots.delete(id);
+    return this.#slots?.delete(id) ?? false;
   }
 
   /** Oldest first, as are the members. */
   ids(): Iterable<number> {
-    return this.#slots.keys();
+    return this.#slots?.keys() ?? [];
   }
 
   *[Symbol.iterator](): Iterator<Member> {
-    for (const { member } of this.#slots.values()) yield member as Member;
+    for (const { member } of this.#slots?.values() ?? []) yield member as Member;
   }
 }

@@ -30,14 +30,17 @@ export class Reference extends GuestObject {
 const idOf = (serial: number, classIndex: number): number => -2 - serial * CALL_LIMITS.classes - classIndex;
 export const classIndexOf = ({ id }: GuestObject): number => (-2 - id) % CALL_LIMITS.classes;
 
+const NO_CLASSES: ReadonlyMap<object, number> = new Map();
+
 /** The references of one top-level job. */
 export class ObjectTable {
-  readonly #classIndexes = new Map<object, number>();
+  readonly #classIndexes: ReadonlyMap<object, number>;
   #references: WeakMap<object, Reference> | undefined;
   #made = 0;
 
   constructor(readonly classes: readonly ClassDefinition[] = []) {
-    for (const [index, definition] of classes.entries()) this.#classIndexes.set(definition.class.prototype, index);
+    this.#classIndexes =
+      classes.length > 0 ? new Map(classes.map((each, index) => [each.class.prototype, index])) : NO_CLASSES;
   }
 
   /** Undefined unless it is an instance of a listed class. The nearest of those counts. */

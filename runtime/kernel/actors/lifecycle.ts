@@ -1,4 +1,5 @@
 import {
+  Actor,
   type ActorRefFrom,
   type AnyActor,
   type AnyActorRef,
@@ -90,7 +91,6 @@ export function topState({ value }: AnyMachineSnapshot): string {
 export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObject> {
   readonly actor: ActorRefFrom<Machine>;
   readonly #actor: Owned;
-  readonly #send: (event: AnyEventObject) => void;
   readonly #cache: TransitionCache;
   readonly #effects: Effect[] = [];
   #settling = false;
@@ -110,7 +110,6 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     this.#actor[OWNERSHIP] = { core, effects: this.#effects };
     if (!parent) watchInspectors(this.#actor, core);
     this.#cache = cache;
-    this.#send = this.#actor.send;
     // V8 makes a function that is assigned straight to a property in the old generation. The owner, dead or not, would
     // then be copied by every minor collection, which took up to a quarter of a spawn's time.
     const sendFromOutside = (event: AnyEventObject): void => core.onExternalEvent(owner, event);
@@ -149,7 +148,7 @@ export class Lifecycle<Machine extends AnyStateMachine, Owner extends KernelObje
     const { _parent: parent } = this.#actor;
     this.#actor._parent = undefined;
     core.transitions++;
-    this.#send(event);
+    Actor.prototype.send.call(this.#actor, event);
     core.transitions--;
     this.#actor._parent = parent;
     this.#afterTransition(before);

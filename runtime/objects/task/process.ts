@@ -38,6 +38,8 @@ export const STDIO = { stdin: 0, stdout: 1, stderr: 2 } as const;
 
 export type Environment = ReadonlyMap<string, string>;
 
+const NO_VARIABLES: Environment = new Map();
+
 /** A running program: threads, handles, standard streams, an environment and a Lua heap. */
 export class Process extends Task {
   readonly type = 'process';
@@ -66,7 +68,7 @@ export class Process extends Task {
 
   readonly #life: Lifecycle<typeof processMachine, Process>;
   #space: AddressSpace | undefined;
-  #environment: Environment = new Map();
+  #environment = NO_VARIABLES;
   #environmentBytes = 0;
   #exitCode: number | bigint | undefined;
   #critical: { readonly job: Job; readonly onlyNonzero: boolean } | undefined;
@@ -294,7 +296,7 @@ export class Process extends Task {
     this.destroy();
     this.#space?.leave(this.table);
     this.#space = undefined;
-    this.environment = new Map();
+    this.environment = NO_VARIABLES;
     this.job.account.count('processes', -1);
   }
 

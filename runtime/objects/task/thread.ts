@@ -38,7 +38,7 @@ export class Thread extends Task implements Runnable {
   readonly #life: Lifecycle<typeof threadMachine, Thread>;
   readonly ticket: Ticket;
   /** The last is the one that runs; those before it were interrupted by a handler. Empty before the start. */
-  readonly #contexts: Execution[] = [];
+  #contexts: Execution[] = [];
   #began = 0;
   /** That of the thread which started it. */
   #hostContext: HostContext | undefined;
@@ -184,7 +184,7 @@ export class Thread extends Task implements Runnable {
     const starter = this.core.scheduler.current;
     if (starter instanceof Thread && !entry.work) this.#hostContext = starter.hostContext;
     if (isFirst) process.hostContext = this.#hostContext;
-    this.#contexts.push(new Execution(this, entry));
+    this.#contexts = [new Execution(this, entry)];
     if (process.isSuspended) this.suspend();
     this.#life.send({ type: 'start', announced: this.exceptions.queueStartNotices() });
   }
