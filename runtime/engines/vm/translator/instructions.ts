@@ -141,7 +141,8 @@ function emitResults(out: Emitter, call: string, to: number, count: number): voi
   const targets = registers(to, count);
   const fromList = targets.map((target, at) => `${target} = t[${at}];`).join(' ');
   const fromValue = targets.map((target, at) => `${target} = ${at === 0 ? 't' : 'undefined'};`).join(' ');
-  out.add(`if (isList(t = ${call})) { if (t === UNWIND) ${out.unwind} ${fromList} } else { ${fromValue} }`);
+  // Every call tests for `UNWIND`. V8 would throw its code away at a test that it had never seen made.
+  out.add(`${out.operate(call)} if (isList(t)) { ${fromList} } else { ${fromValue} }`);
 }
 
 function emitTailCall(out: Emitter, { a, b }: Node): void {

@@ -13,7 +13,7 @@ import { meter } from '../values/meter.js';
 import { float } from '../values/numbers.js';
 import { isString, newLazyString } from '../values/strings.js';
 import { newTable } from '../values/table.js';
-import { allocate, isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
+import { isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
 import type { Exit } from './emitter.js';
 
 /** Turns translated code's variables into a frame: the one that it was entered with, if any. */
@@ -22,13 +22,13 @@ function leave(
   entered: LuaFrame | null,
   self: LuaFunction,
   depth: number,
-  registers: Values,
+  registers: Value[],
   varargs: Values,
   open: Outcome,
   steppedPc?: number,
 ): Outcome {
-  const frame = entered ?? new LuaFrame(self, depth, allocate(registers.length), varargs);
-  for (let at = 0; at < registers.length; at++) frame.registers[at] = registers[at];
+  const frame = entered ?? new LuaFrame(self, depth, registers, varargs);
+  if (entered) for (let at = 0; at < entered.registers.length; at++) entered.registers[at] = registers[at];
   frame.pc = exit.pc;
   frame.isWaiting = exit.isWaiting;
   frame.open = open;

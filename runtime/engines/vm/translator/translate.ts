@@ -73,7 +73,8 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
   emitExits(out, labelLine);
   out.add('}');
   const stepped = out.lineStarts ? ', stepped' : '';
-  out.add(`return leave(exits[exit], frame, f, d, [${all}], ${isVararg ? 'va' : 'NONE'}, open${stepped}); })`);
+  // With a null and a hole, the list has the same layout in V8 as those from `allocate`.
+  out.add(`return leave(exits[exit], frame, f, d, [${all}, null, ,], ${isVararg ? 'va' : 'NONE'}, open${stepped}); })`);
 }
 
 /**
