@@ -1,10 +1,10 @@
-/** Each program runs once in a new Node, so that warming up counts. The start of Node and of the kernel does not. */
+/** Each program runs in a new Node, so that warming up counts. The start of Node and of the kernel does not. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createKernel } from 'orrery-kernel';
 import { wasmEngine } from 'orrery-kernel/wasm';
-import { figure, isChosen, milliseconds, report, summarize } from './measure.js';
+import { isChosen, LONG_ROUNDS, median, milliseconds, report, summarize } from './measure.js';
 
 /** Scales at which `lua5.3` takes about a second. `BENCH_SCALE` multiplies them. */
 const SCALES = {
@@ -42,31 +42,30 @@ async function measure(tier, name) {
   console.log(JSON.stringify({ time, output }));
 }
 
-async function compare() {
+/** Each round runs `lua5.3` right before, as a shared machine's speed drifts. */
+function ratioOf(tier, name) {
+  const ratios = Array.from({ length: LONG_ROUNDS }, () => {
+    const start = performance.now();
+    const expected = run('lua5.3', pathOf(name), scaleOf(name));
+    const native = performance.now() - start;
+    const { time, output } = JSON.parse(run(process.execPath, ...TIERS[tier], process.argv[1], tier, name));
+    if (output !== expected) throw new Error(`${tier} and lua5.3 disagree on ${name}: ${output}`);
+    return time / native;
+  });
+  return median(ratios);
+}
+
+function compare() {
   const names = Object.keys(SCALES).filter(isChosen);
-  const native = {};
-  for (const name of names) {
-    native[name] = {};
-    native[name].time = await milliseconds(() =>
-      Object.assign(native[name], { output: run('lua5.3', pathOf(name), scaleOf(name)) }),
-    );
-  }
   for (const tier of process.env.BENCH_TIERS?.split(',') ?? Object.keys(TIERS)) {
-    const ratioOf = (name) => {
-      const { time, output } = JSON.parse(run(process.execPath, ...TIERS[tier], process.argv[1], tier, name));
-      if (output !== native[name].output) throw new Error(`${tier} and lua5.3 disagree on ${name}: ${output}`);
-      return [name, time / native[name].time];
-    };
-    const { hashing, ...ratios } = Object.fromEntries(names.map(ratioOf));
+    const { hashing, ...ratios } = Object.fromEntries(names.map((name) => [name, ratioOf(tier, name)]));
     const [unit, isDefault] = ['× `lua5.3`', tier === 'default'];
     if (Object.keys(ratios).length > 0) {
       const { mean, worst, each } = summarize(ratios);
       report(`Compute, geometric mean, ${tier}`, mean, unit, TARGETS[tier], each);
       if (isDefault) report('Compute, the worst program', ratios[worst], unit, { atMost: 2 }, worst);
     }
-    if (hashing === undefined) continue;
-    const detail = `\`lua5.3\` takes ${figure(native.hashing.time)} ms`;
-    report(`64-bit hashing, ${tier}`, hashing, unit, isDefault && { atMost: 8 }, detail);
+    if (hashing) report(`64-bit hashing, ${tier}`, hashing, unit, isDefault && { atMost: 8 });
   }
 }
 

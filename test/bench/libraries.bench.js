@@ -7,13 +7,13 @@ import { fileURLToPath } from 'node:url';
 import { createKernel } from 'orrery-kernel';
 import { hostDirectory } from 'orrery-kernel/node';
 import { ensureInstalled } from '../support/install-packages.js';
-import { figure, isChosen, milliseconds, report, summarize } from './measure.js';
+import { figure, isChosen, LONG_ROUNDS, median, milliseconds, report, summarize } from './measure.js';
 
 const DEBIAN = '/usr/share/lua';
 const OWN = fileURLToPath(new URL('libraries', import.meta.url));
 
-/** Rounds that take `lua5.3` about a second. `BENCH_SCALE` multiplies them. */
-const ROUNDS = {
+/** How often a workload must repeat itself to take `lua5.3` about a second. `BENCH_SCALE` multiplies them. */
+const REPEATS = {
   dkjson: 55,
   luacheck: 36,
   markdown: 160,
@@ -36,7 +36,7 @@ const PACKAGES = [
 const driver = (name, own) => `
   package.path = "${DEBIAN}/5.3/?.lua;${DEBIAN}/5.1/?.lua;${DEBIAN}/5.1/?/init.lua;" .. [[${own}/?.lua]]
   local workload = assert(loadfile([[${own}/${name}.lua]]))
-  function run() return tostring(workload(${Math.ceil(ROUNDS[name] * (process.env.BENCH_SCALE ?? 1))})) end`;
+  function run() return tostring(workload(${Math.ceil(REPEATS[name] * (process.env.BENCH_SCALE ?? 1))})) end`;
 
 const execute = (command, ...args) => JSON.parse(execFileSync(command, args, { encoding: 'utf8' }));
 
@@ -63,17 +63,23 @@ async function onOrrery(name) {
   console.log(JSON.stringify(runs));
 }
 
+/** The cold and the warm ratio, and the time on `lua5.3`. */
+function round(name) {
+  const [first, later] = onLua(name);
+  const runs = execute(process.execPath, process.argv[1], name);
+  const wrong = runs.find(({ result }) => result !== first.result);
+  if (wrong) throw new Error(`${name} gives ${wrong.result}, and on lua5.3 ${first.result}`);
+  return [runs[0].time / first.time, runs[2].time / later.time, first.time];
+}
+
 function compare() {
   ensureInstalled(PACKAGES.map((each) => ({ ...each, purpose: 'the benchmark of libraries' })));
   const [cold, warm] = [{}, {}];
-  for (const name of Object.keys(ROUNDS).filter(isChosen)) {
-    const [first, later] = onLua(name);
-    const runs = execute(process.execPath, process.argv[1], name);
-    const wrong = runs.find(({ result }) => result !== first.result);
-    if (wrong) throw new Error(`${name} gives ${wrong.result}, and on lua5.3 ${first.result}`);
-    const ratios = [runs[0].time / first.time, runs[2].time / later.time];
+  for (const name of Object.keys(REPEATS).filter(isChosen)) {
+    const rounds = Array.from({ length: LONG_ROUNDS }, () => round(name));
+    const ratios = [0, 1, 2].map((at) => median(rounds.map((figures) => figures[at])));
     if (name === 'load') {
-      const detail = `${figure(ratios[1])} once warm; \`lua5.3\` takes ${figure(first.time)} ms`;
+      const detail = `${figure(ratios[1])} once warm; \`lua5.3\` takes ${figure(ratios[2])} ms`;
       report('`load` of a small chunk', ratios[0], '× `lua5.3`', { atMost: 8 }, detail);
     } else [cold[name], warm[name]] = ratios;
   }

@@ -14,6 +14,9 @@ export const targetFor = (name, target) => (name.includes('fengari') ? target : 
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
+/** For programs that take seconds, in a new Node each. */
+export const LONG_ROUNDS = Math.min(ROUNDS, 3);
+
 /** Whether `BENCH_ONLY`, if it is set, lists a program. */
 export const isChosen = (name) => process.env.BENCH_ONLY?.split(',').includes(name) ?? true;
 
