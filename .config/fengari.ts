@@ -28,6 +28,9 @@ export async function bundleFengari(): Promise<string> {
     globalName: 'compiler',
     minifySyntax: true,
     pure: ['lua_assert'],
+    // The names that only these files use among themselves.
+    mangleProps: /^(lua[KXZ]_|OPR?_|[GS]ET(ARG)?_|CREATE_|TK_|MAXARG_|POS_|SIZE_|V[A-Z]+$|lis[a-z]+$)/,
+    mangleQuoted: true,
     write: false,
     plugins: [
       {
