@@ -17,6 +17,10 @@ export const POOLS = {
   wide: words(
     '0 -1 33 0xffffffff 0x100000000 0x1fffffffffffff 0x9e3779b97f4a7c15 0x7fffffffffffffff 0x8000000000000000 2.0',
   ),
+  /** Carries, the edges of the integers that need no box, and what is no integer. */
+  halves:
+    words(`0 -1 0x80000000 0xffffffff -0x100000000 0x1fffffffffffff 0x20000000000000 -0x20000000000000 -0x1fffffffffffff
+    0x9e3779b97f4a7c15 0x8000000000000000 2.0 0.5 nil`),
   start: words('1 -2 0 0x7ffffffe -0x7fffffff 0x1ffffffffffffd 0x7ffffffffffffffd 0x8000000000000001 1.0 0.5 "1" nil'),
   limit: words(`3 -3 0 2.5 -2.5 0x80000001 -0x80000002 0x20000000000001 0x7fffffffffffffff 0x8000000000000000
     1e999 -1e999 0/0 "2" nil`),

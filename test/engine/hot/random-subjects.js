@@ -19,6 +19,7 @@ export function randomSubject(seed) {
       () => `${operand()} ${pick(OPERATORS.slice(0, 7))} ${operand()}`,
       () => `(${operand()} ${pick(OPERATORS)} ${pick(words('1 3 31 b'))}) + ${operand()}`,
       () => `${condition()} and ${operand()} or -${operand()}`,
+      () => `(${operand()} ${pick(words('<< >>'))} ${1 + (random() % 63)} ${pick(words('& | ~'))} ~y) + x ~ a`,
       () => `pause(${operand()}, ${operand()})`,
       () => `#(box(1) + ${operand()})`,
     );

@@ -191,6 +191,17 @@ export const SUBJECTS = {
     local h = a for i = 1, 3 do h = (h ~ b) * 0x9e3779b97f4a7c15 if h < 0 then h = -h // 3 end end return h, ({ [h] = 1 })[h + 0]`,
     'wide wide',
   ),
+  'runs of bit operations': [
+    subject('return (a << $ | b >> $) ~ a', 'halves halves', { constants: words('1 21 31 32 33 63') }),
+    ...each(
+      `return ~a & (b | 0) ~ 1
+      return ((a ~ 0) + (b | 0)) & -1, (a & b) + 0x7fffffffffffffff | 1
+      a = a ~ b b = b ~ a a = a >> 1 return a, b
+      local function f() return a end a = (a | b) ~ 1 return f(), (b << 0 | b << 64) ~ b >> -1
+      local x = b and a ~ 1 or b x = x & b x = x << 3 return x`,
+      'halves halves',
+    ),
+  ],
   concatenation: [
     ...each('return a .. b\nreturn a .. "-" .. b .. a\nreturn "<" .. a .. 1 .. b .. 2.0', 'text text'),
     subject(

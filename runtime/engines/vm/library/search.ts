@@ -11,12 +11,14 @@ import { meter, spend } from '../values/meter.js';
 import { type LuaString, lengthOf, ScratchBytes, substring } from '../values/strings.js';
 import { allocate, NONE, type Value, type Values } from '../values/value.js';
 import { type Pattern, patternOf } from './pattern.js';
-import { QuickMatcher } from './quick-matcher.js';
+import { type Cursor, findPattern, findPlain } from './quick-matcher.js';
 import { PIECE, partOf } from './string-support.js';
 
 const STEPS_PER_INSTRUCTION = 4;
 /** What the general matcher's stack can take. */
 const MATCHER = { bytes: 600, bytesPerPatternByte: 48, mostBytes: 8 << 10 };
+
+const NO_CAPTURES: number[] = [];
 
 const subjects = new ScratchBytes();
 const patterns = new ScratchBytes();
@@ -30,8 +32,14 @@ export function parse(text: LuaString): Pattern | undefined {
 }
 
 /** Whoever runs it keeps both strings alive. */
-export class Search extends QuickMatcher {
-  captureCount = 0;
+export class Search implements Cursor {
+  readonly subject: string | Uint8Array;
+  readonly end: number;
+  start = 0;
+  at = 0;
+  steps = 0;
+  readonly captures: number[];
+  captureCount: number;
   private rejectedEnd = -1;
   private heldBytes = 0;
   /** It is made when the quick one cannot go on, and is then used to the end. */
@@ -44,8 +52,10 @@ export class Search extends QuickMatcher {
     private readonly syntax: Syntax,
     private readonly pattern: Pattern | undefined,
   ) {
-    super(text, pattern === undefined ? 0 : pattern.captureCount);
-    if (pattern !== undefined) this.captureCount = pattern.captureCount;
+    this.subject = typeof text === 'string' ? text : text.bytes;
+    this.end = lengthOf(text);
+    this.captureCount = pattern === undefined ? 0 : pattern.captureCount;
+    this.captures = this.captureCount > 0 ? new Array<number>(2 * this.captureCount) : NO_CAPTURES;
   }
 
   /** Books what stays alive during a pause or a callback. Callbacks can nest. */
@@ -79,9 +89,9 @@ export class Search extends QuickMatcher {
     if (this.general !== null || typeof patternText !== 'string') return this.stepGenerally();
     let progress: Progress;
     this.steps = PIECE;
-    if (pattern === undefined) progress = this.findPlain(patternText);
+    if (pattern === undefined) progress = findPlain(this, patternText);
     else if (pattern.first === null || (pattern.isAnchored && syntax === 'unanchored')) return this.stepGenerally();
-    else progress = this.findPattern(pattern.first, pattern.isAnchored, this.rejectedEnd);
+    else progress = findPattern(this, pattern.first, pattern.isAnchored, this.rejectedEnd);
     meter.fuel -= 1 + (((PIECE - this.steps) / STEPS_PER_INSTRUCTION) | 0);
     // One attempt has taken all the steps.
     return progress === 'paused' && this.start === start ? this.stepGenerally() : progress;

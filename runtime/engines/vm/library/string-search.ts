@@ -4,7 +4,7 @@ import { checkString, optSize } from '../machine/arguments.js';
 import { type Body, Builtin, runResumable } from '../machine/builtin.js';
 import type { BuiltinFrame, Continuation, Resumable } from '../machine/frame.js';
 import { type Cell, newCell, newFunction } from '../values/function.js';
-import { type LongString, type LuaString, lengthOf } from '../values/strings.js';
+import type { LongString, LuaString } from '../values/strings.js';
 import { isTruthy, NONE, type Outcome, type Values } from '../values/value.js';
 import { parse, Search } from './search.js';
 import { fromEitherEnd, inPieces } from './string-support.js';
@@ -51,10 +51,10 @@ function* reportLater(
 
 /** Starts where the third argument says; false if that is beyond the subject. */
 function seekStart(search: Search, args: Values): boolean {
-  const length = lengthOf(search.text);
-  const from = Math.max(fromEitherEnd(optSize(args, 3, 1), length), 1) - 1;
-  if (from <= length) search.seek(from | 0, -1);
-  return from <= length;
+  const { end } = search;
+  const from = args.length < 3 ? 0 : Math.max(fromEitherEnd(optSize(args, 3, 1), end), 1) - 1;
+  if (from <= end) search.start = from | 0;
+  return from <= end;
 }
 
 export const find: Body = (args) => {

@@ -4,9 +4,9 @@ import { Raised } from '../values/faults.js';
 import { meter } from '../values/meter.js';
 import { isNumber, numberToText } from '../values/numbers.js';
 import { bytesOf, isString } from '../values/strings.js';
-import { first, NONE, type Value } from '../values/value.js';
+import { first, NONE, type Outcome, type Value } from '../values/value.js';
 import { deferredCall, hiddenFunction, passOn } from './builtin.js';
-import { callWith, joinValues } from './calls.js';
+import { callWith, invokerOf, joinValues } from './calls.js';
 import { cpu, fail } from './cpu.js';
 import { errorValue } from './debug/messages.js';
 import { BuiltinFrame, type Continuation, type Frame } from './frame.js';
@@ -24,13 +24,19 @@ const COST_OF_RAISING = 20;
 const succeed: Continuation = (_, outcome) => joinValues([true], outcome);
 const succeedUnhandled: Continuation = (frame, outcome) => succeed(frame, outcome);
 
+/** Calls the first argument with those from `from` on. One alone is not worth a list. */
+function callFirst({ args, depth }: BuiltinFrame, from: number): Outcome {
+  const callee = args[0];
+  return args.length === from + 1
+    ? invokerOf(callee)(callee, depth, args[from])
+    : callWith(callee, depth, args.slice(from));
+}
+
 /** `pcall`. */
-export const protectedCall: Continuation = (frame) =>
-  frame.proceed(callWith(frame.args[0], frame.depth, frame.args.slice(1)), succeedUnhandled);
+export const protectedCall: Continuation = (frame) => frame.proceed(callFirst(frame, 1), succeedUnhandled);
 
 /** `xpcall`, whose second argument is the message handler. */
-export const handledCall: Continuation = (frame) =>
-  frame.proceed(callWith(frame.args[0], frame.depth, frame.args.slice(2)), succeed);
+export const handledCall: Continuation = (frame) => frame.proceed(callFirst(frame, 2), succeed);
 
 /** A `pcall` that no traceback shows. */
 export const hiddenProtectedCall = hiddenFunction(() => protectedCall);

@@ -4,7 +4,6 @@
  */
 
 import { type Instruction, Op } from '../machine/instructions.js';
-import { OPERATORS } from '../machine/operators/arithmetic.js';
 import { Float } from '../values/numbers.js';
 import type { Emitter } from './emitter.js';
 
@@ -113,7 +112,7 @@ function shortcut(op: Op, left: Operand, right: Operand): [when: string, result:
 export function emitArithmetic(out: Emitter, { op, a, b, c }: Instruction): void {
   const [left, right] = [new Operand(out, b), new Operand(out, c)];
   const [when, result] = shortcut(op, left, right);
-  const general = out.operate(`${out.name(OPERATORS[op])}(${out.value(b)}, ${out.value(c)}, ${out.context})`);
+  const general = out.operate(`arithmetic(${op}, ${out.value(b)}, ${out.value(c)}, ${out.context})`);
   out.add(`if (${all(left.isNumber, right.isNumber, when)}) r${a} = ${result}; else { ${general} r${a} = t; }`);
 }
 

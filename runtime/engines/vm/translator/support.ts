@@ -4,13 +4,16 @@ import { beginTailCall, callWith, finishTailCall, invokeOther, joinValues, takes
 import { cpu, save } from '../machine/cpu.js';
 import { LuaFrame } from '../machine/frame.js';
 import { enter, INTERPRET, interpret } from '../machine/interpreter.js';
+import { arithmetic } from '../machine/operators/arithmetic.js';
 import { equals, length, precedes } from '../machine/operators/comparison.js';
 import { concatenate } from '../machine/operators/concatenation.js';
 import { getField, getIndex, setField, setIndex } from '../machine/operators/indexing.js';
 import { NEXT, NEXT_ITEM, nextEntry, nextItem, prepareLoop, stepLoop } from '../machine/operators/loops.js';
 import { Cell, type LuaFunction, newCell, newFunction } from '../values/function.js';
-import { meter } from '../values/meter.js';
-import { float } from '../values/numbers.js';
+import { fromHalves, highOf, lowOf } from '../values/integers.js';
+import { book, meter } from '../values/meter.js';
+import { float, isInteger } from '../values/numbers.js';
+import { SIZE } from '../values/sizes.js';
 import { isString, newLazyString } from '../values/strings.js';
 import { newTable } from '../values/table.js';
 import { isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
@@ -41,6 +44,11 @@ function leave(
   return enter(frame);
 }
 
+/** One by one, as the interpreter does: the ledger is refilled at the same points. */
+function bookBoxes(count: number): void {
+  for (let left = count; left > 0; left--) book(SIZE.box);
+}
+
 export const SUPPORT = {
   cpu,
   meter,
@@ -58,6 +66,12 @@ export const SUPPORT = {
   newCell,
   newFunction,
   newTable,
+  arithmetic,
+  isInteger,
+  highOf,
+  lowOf,
+  fromHalves,
+  bookBoxes,
   equals,
   precedes,
   length,

@@ -10,6 +10,7 @@ import type { Prototype } from '../machine/prototype.js';
 import type { Invoke } from '../values/function.js';
 import { Emitter, registers } from './emitter.js';
 import { analyse, type Flow, type Node, type Span } from './flow.js';
+import { emitRun, runAt } from './halves.js';
 import { emitInstruction } from './instructions.js';
 import { emitStep, lineVariables, possibleLineStarts, STEP } from './lines.js';
 import { SUPPORT } from './support.js';
@@ -107,8 +108,18 @@ function emitSpan(out: Emitter, flow: Flow, span: Span, isLoop: boolean): boolea
       out.add('}');
     }
     const loop = loops[nextLoop]?.first === at ? loops[nextLoop++] : undefined;
-    isReached = loop ? emitLoop(out, flow, loop) : emitNode(out, flow, at);
-    at = loop?.last ?? at;
+    const run = loop || out.lineStarts ? undefined : runAt(out, flow.nodes, at, labels[nextLabel] ?? span.last + 1);
+    if (run) {
+      emitRun(out, run);
+      out.add('else {');
+      for (const offset of run.keys()) emitNode(out, flow, at + offset);
+      out.add('}');
+      isReached = true;
+      at += run.length - 1;
+    } else {
+      isReached = loop ? emitLoop(out, flow, loop) : emitNode(out, flow, at);
+      at = loop?.last ?? at;
+    }
   }
   return isReached;
 }

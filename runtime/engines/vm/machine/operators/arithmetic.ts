@@ -4,7 +4,7 @@ import { OperandError, VmError } from '../../values/faults.js';
 import type { InlineCache } from '../../values/inline-cache.js';
 import type { Integer } from '../../values/integers.js';
 import * as integers from '../../values/integers.js';
-import { float, integerOf, isInteger, isNumber, type LuaNumber, toDouble } from '../../values/numbers.js';
+import { float, integerOf, isInt32, isInteger, isNumber, type LuaNumber, toDouble } from '../../values/numbers.js';
 import { LongString } from '../../values/strings.js';
 import type { Outcome, Value } from '../../values/value.js';
 import { inBuiltin } from '../builtin.js';
@@ -14,59 +14,80 @@ import { Op } from '../instructions.js';
 import { toNumber } from './coercion.js';
 import { ARITHMETIC_EVENTS, eitherHandler, operandError } from './metatables.js';
 
-type OnIntegers = (left: Integer, right: Integer) => Integer | undefined;
-type OnDoubles = (left: number, right: number) => number;
-type Operator = (left: Value, right: Value, depth: number, owed: number) => Outcome;
-
 function floatModulo(left: number, right: number): number {
+  // `%` of doubles is a slow call into C.
+  if (isInt32(left) && isInt32(right) && left > 0 && right > 0) return (left | 0) % (right | 0);
   const remainder = left % right;
   return remainder * right < 0 ? remainder + right : remainder;
 }
 
-/** By `Op`: what it makes of two integers, which is undefined for a division by zero, and of two floats. */
-const MEANINGS: readonly (readonly [OnIntegers | undefined, OnDoubles?])[] = [
-  [integers.add, (left, right) => left + right],
-  [integers.subtract, (left, right) => left - right],
-  [integers.multiply, (left, right) => left * right],
-  [(left, right) => (right === 0 ? undefined : integers.modulo(left, right)), floatModulo],
-  [undefined, power],
-  [undefined, (left, right) => left / right],
-  [
-    (left, right) => (right === 0 ? undefined : integers.divide(left, right)),
-    (left, right) => Math.floor(left / right),
-  ],
-  [integers.and],
-  [integers.or],
-  [integers.xor],
-  [(left, right) => integers.shift(left, integers.approximate(right))],
-  [(left, right) => integers.shift(left, -integers.approximate(right))],
-  [(operand) => integers.subtract(0, operand), (operand) => -operand],
-  [(operand) => integers.xor(operand, -1)],
-];
+const isBitwise = (op: Op): boolean => op >= Op.BAND && op !== Op.UNM;
+const isFloatOnly = (op: Op): boolean => op === Op.POW || op === Op.DIV;
+
+/** Undefined for a division by zero. */
+function onIntegers(op: Op, left: Integer, right: Integer): Integer | undefined {
+  switch (op) {
+    case Op.ADD:
+      return integers.add(left, right);
+    case Op.SUB:
+      return integers.subtract(left, right);
+    case Op.MUL:
+      return integers.multiply(left, right);
+    case Op.MOD:
+      return right === 0 ? undefined : integers.modulo(left, right);
+    case Op.IDIV:
+      return right === 0 ? undefined : integers.divide(left, right);
+    case Op.BAND:
+      return integers.and(left, right);
+    case Op.BOR:
+      return integers.or(left, right);
+    case Op.BXOR:
+      return integers.xor(left, right);
+    case Op.SHL:
+      return integers.shift(left, integers.approximate(right));
+    case Op.SHR:
+      return integers.shift(left, -integers.approximate(right));
+    case Op.UNM:
+      return integers.subtract(0, left);
+    default:
+      return integers.xor(left, -1);
+  }
+}
+
+function onDoubles(op: Op, left: number, right: number): number {
+  switch (op) {
+    case Op.ADD:
+      return left + right;
+    case Op.SUB:
+      return left - right;
+    case Op.MUL:
+      return left * right;
+    case Op.MOD:
+      return floatModulo(left, right);
+    case Op.POW:
+      return power(left, right);
+    case Op.DIV:
+      return left / right;
+    case Op.IDIV:
+      return Math.floor(left / right);
+    default:
+      return -left;
+  }
+}
 
 /** Undefined if it is an error. A unary operator gets its operand twice. */
 export function calculate(op: Op, left: LuaNumber, right: LuaNumber): LuaNumber | undefined {
-  const [onIntegers, onDoubles] = MEANINGS[op] as (typeof MEANINGS)[number];
-  if (onIntegers && isInteger(left) && isInteger(right)) return onIntegers(left, right);
-  if (onDoubles) return float(onDoubles(toDouble(left), toDouble(right)));
+  if (isInteger(left) && isInteger(right) && !isFloatOnly(op)) return onIntegers(op, left, right);
+  if (!isBitwise(op)) return float(onDoubles(op, toDouble(left), toDouble(right)));
   const first = integerOf(left);
   const second = integerOf(right);
-  return first === undefined || second === undefined ? undefined : onIntegers?.(first, second);
+  return first === undefined || second === undefined ? undefined : onIntegers(op, first, second);
 }
 
-/** By `Op`. Each is small enough for V8 to put in the place of its call. */
-export const OPERATORS: readonly Operator[] = MEANINGS.map(
-  ([onIntegers, onDoubles], op) =>
-    (left, right, depth, owed) => {
-      if (onIntegers && isInteger(left) && isInteger(right))
-        return onIntegers(left, right) ?? onRest(op, left, right, depth, owed);
-      if (onDoubles && isNumber(left) && isNumber(right)) return float(onDoubles(toDouble(left), toDouble(right)));
-      return onRest(op, left, right, depth, owed);
-    },
-);
-
-export const arithmetic = (op: Op, left: Value, right: Value, depth: number, owed: number): Outcome =>
-  (OPERATORS[op] as Operator)(left, right, depth, owed);
+export function arithmetic(op: Op, left: Value, right: Value, depth: number, owed: number): Outcome {
+  const result = isNumber(left) && isNumber(right) ? calculate(op, left, right) : undefined;
+  return result ?? onRest(op, left, right, depth, owed);
+}
 
 function onRest(op: Op, left: Value, right: Value, depth: number, owed: number): Outcome {
   const isSlow = left instanceof LongString || right instanceof LongString;
@@ -79,12 +100,11 @@ function onOthers(op: Op, left: Value, right: Value, depth: number, owed: number
   const first = toNumber(left);
   const second = toNumber(right);
   const areNumbers = first !== undefined && second !== undefined;
-  const onDoubles = MEANINGS[op]?.[1];
-  if (areNumbers && onDoubles) {
+  if (areNumbers && !isBitwise(op)) {
     if (isInteger(left) && isInteger(right))
       return fail(new VmError(op === Op.MOD ? "attempt to perform 'n%0'" : 'attempt to divide by zero'));
     // In Lua 5.3 a string makes the result a float.
-    return float(onDoubles(toDouble(first), toDouble(second)));
+    return float(onDoubles(op, toDouble(first), toDouble(second)));
   }
   const result = areNumbers ? calculate(op, first, second) : undefined;
   if (result !== undefined) return result;
@@ -94,6 +114,6 @@ function onOthers(op: Op, left: Value, right: Value, depth: number, owed: number
     const culprit = integerOf(first) === undefined ? left : right;
     return fail(new OperandError('number', culprit, ' has no integer representation'));
   }
-  const operation = onDoubles ? 'perform arithmetic on' : 'perform bitwise operation on';
+  const operation = isBitwise(op) ? 'perform bitwise operation on' : 'perform arithmetic on';
   return fail(operandError(operation, first === undefined ? left : right));
 }
