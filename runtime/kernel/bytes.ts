@@ -60,6 +60,8 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
 
 /** At most so many of the first bytes. If they are UTF-8, no character is cut in two. */
 export function startOf(bytes: Uint8Array, limit: number): Uint8Array {
+  // A view of a short array makes V8 give it a buffer outside the heap.
+  if (bytes.length <= limit) return bytes;
   let end = limit;
   while (end > limit - 3 && end > 0 && ((bytes[end] ?? 0) & 0xc0) === 0x80) end--;
   return bytes.subarray(0, end);

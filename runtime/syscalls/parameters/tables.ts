@@ -44,15 +44,16 @@ export function tuple<const Items extends readonly Field<unknown>[]>(...items: I
 
 /** A table of named fields. A name that is not among them is an error, as it is probably a typing mistake. */
 export function record<Fields extends Record<string, Field<unknown>>>(fields: Fields): Field<Parsed<Fields>> {
-  const entries = Object.entries(fields);
-  const shape = { record: Object.fromEntries(entries.map(([name, part]) => [name, part.shape])) };
+  const entries = Object.entries(fields).map(([name, part]) => ({ name, part, place: `field '${name}'` }));
+  const shape = { record: Object.fromEntries(entries.map(({ name, part }) => [name, part.shape])) };
   return field(shape, 'table', (value: GuestTable, thread) => {
     const given = new Map(value.pairs.map(([key, each]) => [showKey(key), each]));
     const unknown = value.list.length > 0 ? '1' : [...given.keys()].find((name) => !Object.hasOwn(fields, name));
     if (unknown !== undefined)
       throw new GuestError(`unknown field '${unknown}'; the fields are ${Object.keys(fields).join(', ')}`);
-    const parsed = entries.map(([name, part]) => [name, parseAt(`field '${name}'`, part, given.get(name), thread)]);
-    return Object.fromEntries(parsed) as Parsed<Fields>;
+    const parsed: Record<string, unknown> = {};
+    for (const { name, part, place } of entries) parsed[name] = parseAt(place, part, given.get(name), thread);
+    return parsed as Parsed<Fields>;
   });
 }
 
