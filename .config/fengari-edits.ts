@@ -70,10 +70,9 @@ export const corrections: Correction[] = [
   },
   {
     name: 'whole numbers',
-    reason:
-      'Fields that start as NaN make V8 box every number that is stored there, and all that is worked out from it.',
+    reason: 'Fields that start as NaN make V8 box every number that is stored there. Those for numerals take any kind.',
     edits: {
-      'lparser.js': [replaceAll(/NaN/g, '0')],
+      'lparser.js': [replaceAll(/([in]val): NaN/g, '$1: null'), replaceAll(/NaN/g, '0')],
       'llex.js': [replace('this.r = NaN;\n        this.i = NaN;', 'this.r = this.i = null;'), replaceAll(/NaN/g, '0')],
     },
   },
@@ -102,6 +101,9 @@ export const corrections: Correction[] = [
           pauseInLoops(name),
         ),
         inFunction('llex', replace('luaZ_resetbuffer(ls.buff);\n    for', `${pause('ls', 16)} $&`)),
+        // It only takes the token that was read ahead, if there is one. Otherwise the parser calls `llex` itself.
+        inFunction('luaX_next', replaceAll(/\} else\n.*/g, 'return true; }')),
+        replace('module.exports.luaX_next ', 'module.exports.llex = llex; $&'),
         spreadGenerators(),
       ],
       'lparser.js': [
@@ -117,7 +119,13 @@ export const corrections: Correction[] = [
           'eqstr($1, ls.L)',
         ),
         replace('let v = searchvar(fs, n);', '$& fs.ls.L.spend((fs.nactvar + fs.nups) >> 2);'),
-        spreadGenerators('llex.luaX_next', 'llex.luaX_lookahead'),
+        // Making generators is the parser's largest cost. This saves one for each test, and one for each token.
+        replaceAll(
+          /(?<![\w.])testnext\(ls, ([\w.]+)( \/\*.*?\*\/)?\)/g,
+          '(ls.t.token === $1 && (llex.luaX_next(ls), true))',
+        ),
+        replaceAll(/llex\.luaX_next\(ls\)/g, '(llex.luaX_next(ls) || (ls.t.token = llex.llex(ls, ls.t.seminfo)))'),
+        spreadGenerators('llex.llex', 'llex.luaX_lookahead'),
       ],
     },
   },

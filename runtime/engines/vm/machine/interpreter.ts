@@ -348,13 +348,15 @@ function call(frame: LuaFrame, at: number, count: number, depth: number): Outcom
 function makeClosure({ self, registers }: LuaFrame, target: number, prototype: Prototype): void {
   // A local function may capture itself, in the register that it is about to fill.
   registers[target] = undefined;
-  const cells = prototype.upvalues.map(({ isLocal, index }) => {
-    if (!isLocal) return self.upvalues[index] as Cell;
-    const local = registers[index];
-    registers[index] = local instanceof Cell ? local : newCell(local);
-    return registers[index];
-  });
-  const closure = newFunction(prototype, cells);
+  const cells: Cell[] = [];
+  for (const { isLocal, index } of prototype.upvalues) {
+    const local = isLocal ? registers[index] : self.upvalues[index];
+    const cell = local instanceof Cell ? local : newCell(local);
+    if (isLocal) registers[index] = cell;
+    cells.push(cell);
+  }
+  // The copy has no spare room. `map` would change its layout once optimized, and V8 would discard all that had met the old one.
+  const closure = newFunction(prototype, cells.slice());
   const own: unknown = registers[target];
   if (own instanceof Cell) own.value = closure;
   else registers[target] = closure;
