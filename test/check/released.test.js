@@ -1,5 +1,5 @@
 /**
- * Traces of version 2, as release 0.1.0 recorded the scenarios in `release/`. They are never recorded again: a change
+ * Traces of versions 2 and 3, as the scenarios in `release/` were first recorded in them. They are never recorded again: a change
  * that makes these tests fail breaks users' traces too.
  */
 import { fileURLToPath } from 'node:url';
@@ -9,7 +9,12 @@ import { engineName } from '../support/engine.js';
 import { contentsOf, storedTraces } from './release/stored.js';
 import { LATER_RELEASES, laterEngine, replay } from './support.js';
 
-const TRACES = storedTraces(fileURLToPath(new URL('fixtures/v2', import.meta.url)), engineName);
+const TRACES = [2, 3].flatMap((version) =>
+  storedTraces(fileURLToPath(new URL(`fixtures/v${version}`, import.meta.url)), engineName).map((each) => ({
+    ...each,
+    version,
+  })),
+);
 
 const entriesOf = (trace) =>
   trace
@@ -47,7 +52,7 @@ test('the traces hold every kind of entry between them', () => {
   );
 });
 
-describe.each(TRACES)('$name', ({ trace, contents, dependsOn }) => {
+describe.each(TRACES)('$name, of version $version', ({ trace, contents, dependsOn }) => {
   /** What a replay shows. Only a run that depends on more than a trace holds may diverge. */
   async function shownBy(options) {
     const run = await replay(trace, options).catch((error) => {

@@ -1,9 +1,12 @@
 /** What docs/security.md promises of values and callbacks, one example at a time. The boundary grinder mixes them. */
+
 import { EventEmitter } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { firstValueFrom } from 'rxjs';
 import { describe, expect, test } from 'vitest';
+import { Exporter } from '../../runtime/host/calls/exporter.ts';
 import { runtimeOf } from '../../runtime/host/kernel.ts';
+import { GuestTable } from '../../runtime/kernel/values.ts';
 import { record, replay } from '../check/support.js';
 import { finish, testKernel } from '../support/kernel.js';
 
@@ -223,6 +226,18 @@ describe('a wide value', () => {
     await expectWhole(await firstValueFrom(lua.messages$));
     kernel.dispose();
     expect((await replay(kernel.trace())).scripts[0].messages[0].list).toHaveLength(5000);
+  });
+
+  test('takes the same slices whether its strings come as text or, from a call that was held back, as bytes', () => {
+    const slicesFor = (text) => {
+      const table = new GuestTable(
+        [],
+        Array.from({ length: 5000 }, (_, at) => [text(`k${at}`), text('item')]),
+      );
+      return [...new Exporter({ maps: true }).convert(table)].length;
+    };
+    expect(slicesFor(String)).toBeGreaterThan(5);
+    expect(slicesFor((text) => new TextEncoder().encode(text))).toBe(slicesFor(String));
   });
 
   test('is converted in slices, from a copy that other threads cannot change', async () => {

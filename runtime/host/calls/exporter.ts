@@ -52,11 +52,13 @@ export class Exporter {
   }
 
   #small(value: Exclude<Value, GuestTable>): unknown {
+    if (typeof value === 'string' || value instanceof Uint8Array) {
+      // The same for both, since an engine may give a text in either form.
+      this.#work += 1 + Math.floor(value.length / EXPORT_WORK.bytesPerPart);
+      return typeof value === 'string' ? value : (decodeExactly(value) ?? value.slice());
+    }
     if (typeof value !== 'object') return value;
-    if (value instanceof WholeFloat) return value.value;
-    if (value instanceof GuestObject) return this.#referent(value);
-    this.#work += 1 + Math.floor(value.length / EXPORT_WORK.bytesPerPart);
-    return decodeExactly(value) ?? value.slice();
+    return value instanceof WholeFloat ? value.value : this.#referent(value);
   }
 
   #referent(object: GuestObject): unknown {
@@ -110,8 +112,8 @@ export class Exporter {
 
   *#hasOnlyTextKeys(pairs: GuestTable['pairs']): Sliced<boolean> {
     for (const [key] of pairs) {
-      if (typeof key === 'string') continue;
-      if (!(key instanceof Uint8Array) || typeof (yield* this.convert(key)) !== 'string') return false;
+      const isString = typeof key === 'string' || key instanceof Uint8Array;
+      if (!isString || typeof (yield* this.convert(key)) !== 'string') return false;
     }
     return true;
   }

@@ -73,7 +73,7 @@ export class OutgoingValues {
       }
       for (index = converted.length; index < count; index++) {
         const value = this.values[index];
-        converted.push(typeof value === 'object' ? yield* exporter.convert(value) : value);
+        converted.push(typeof value === 'object' || typeof value === 'string' ? yield* exporter.convert(value) : value);
       }
       return converted;
     } catch (error) {

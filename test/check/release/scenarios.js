@@ -147,13 +147,13 @@ const CALLS = {
       globals: { inner: () => script.callSync('work') },
       budget: { instructions: 100_000 },
     });
-    await script.call('outer');
+    await outcomeOf(script.call('outer'));
   }),
 
   'wide-values': embedded(async ({ load }) => {
     const lua = await load({
       source: `local t, calls = {}, {}
-        for i = 1, 5000 do t[i] = 0 end
+        for i = 1, 5000 do t[i] = "text" end
         for i = 1, 600 do calls[i] = function() return i end end
         require("zx").thread.spawn(function() for i = 1, 20 do print(i) require("zx").sleep(0) end end)
         function run() print(count(t), count(calls), pcall(host.send, { toJSON = print })) return calls end`,
