@@ -350,10 +350,8 @@ function makeClosure({ self, registers }: LuaFrame, target: number, prototype: P
   registers[target] = undefined;
   const cells: Cell[] = [];
   for (const { isLocal, index } of prototype.upvalues) {
-    const local = isLocal ? registers[index] : self.upvalues[index];
-    const cell = local instanceof Cell ? local : newCell(local);
-    if (isLocal) registers[index] = cell;
-    cells.push(cell);
+    if (isLocal && !(registers[index] instanceof Cell)) registers[index] = newCell(registers[index] as Value);
+    cells.push((isLocal ? registers : self.upvalues)[index] as Cell);
   }
   // The copy has no spare room. `map` would change its layout once optimized, and V8 would discard all that had met the old one.
   const closure = newFunction(prototype, cells.slice());
