@@ -106,7 +106,11 @@ function* traceback(own: BuiltinFrame, args: Values): Resumable {
   if (message === undefined && !isAbsent(args, position)) return args[position - 1];
   const start: Frame | undefined = frameAtLevel(thread, optSize(args, position + 1, thread === cpu.thread ? 1 : 0));
   const trace = new Traceback();
-  for (const frame of levels(start ?? null)) trace.add(frame);
+  for (const frame of levels(start ?? null)) {
+    trace.add(frame);
+    // Another coroutine's stack could change during a pause.
+    if (spend(0) && thread === cpu.thread) yield;
+  }
   const text = newString(trace.toString());
   return message === undefined ? text : yield* join(own, [message, '\n', text]);
 }
