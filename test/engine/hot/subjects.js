@@ -277,6 +277,8 @@ export const SUBJECTS = {
     return xpcall(a, function(problem) return type(problem) end, b)
     return pcall(pcall, function() local x = a(b) error(x, 0) end)
     local co = coroutine.create(function(...) return a(coroutine.yield(...)) end) for i = 1, 4 do note(coroutine.resume(co, b, i)) end
+    local f = coroutine.wrap(function(...) note(...) while true do note(coroutine.yield(a(b))) end end) return pcall(f), pcall(f, 1), pcall(f, 1, nil), pcall(f, 1, 2, 3)
+    local f f = coroutine.wrap(function() coroutine.yield(b) coroutine.yield(nil) note(pcall(f, 1)) return a(b) end) for _ = 1, 4 do note(pcall(f)) end
     local f = coroutine.wrap(function() for i = 1, 2 do note(pcall(coroutine.yield, i, b)) end return pcall(a, b) end) return f(), f(1), f(2)`,
     'callee few',
     { warm: ['type, 1'] },

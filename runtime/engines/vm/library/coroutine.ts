@@ -1,11 +1,11 @@
 import { LibraryError } from '../../shared/library-error.js';
 import { argumentError, checkFunction } from '../machine/arguments.js';
-import { Builtin, passOn } from '../machine/builtin.js';
+import { Builtin, passOn, type Shortcut, withShortcut } from '../machine/builtin.js';
 import { callWith, joinValues } from '../machine/calls.js';
-import { cpu } from '../machine/cpu.js';
+import { cpu, save } from '../machine/cpu.js';
 import { callerPosition } from '../machine/debug/levels.js';
 import { run } from '../machine/driver.js';
-import type { BuiltinFrame, Continuation } from '../machine/frame.js';
+import { BuiltinFrame, type Continuation } from '../machine/frame.js';
 import { enter, leave, newCoroutine, whyNotResumable } from '../machine/switching.js';
 import { LuaThread } from '../machine/thread.js';
 import { Raised } from '../values/faults.js';
@@ -22,8 +22,8 @@ function checkCoroutine([coroutine]: Values): LuaThread {
   return coroutine;
 }
 
-/** Runs a coroutine from here if it can, which spares saving the resumer's frames. */
-function transfer(frame: BuiltinFrame, coroutine: LuaThread, values: Values, next: Continuation): Outcome {
+/** Runs a coroutine from here if it can, which spares saving the resumer's frames. Gives what it yields, or `UNWIND`. */
+function transfer(coroutine: LuaThread, values: Values): Outcome {
   const { thread, stackLimit, translatedLimit } = cpu;
   enter(coroutine, values);
   if (cpu.resumes < NESTED.resumes) {
@@ -33,10 +33,10 @@ function transfer(frame: BuiltinFrame, coroutine: LuaThread, values: Values, nex
     cpu.stackLimit = stackLimit;
     cpu.translatedLimit = translatedLimit;
   }
-  if (cpu.thread !== thread) return frame.proceed(UNWIND, next);
+  if (cpu.thread !== thread) return UNWIND;
   const { outcome } = thread;
   thread.outcome = NONE;
-  return frame.proceed(outcome, next);
+  return outcome;
 }
 
 const finishResume: Continuation = ({ args }, outcome) => {
@@ -47,7 +47,7 @@ const finishResume: Continuation = ({ args }, outcome) => {
 const resume: Continuation = (frame) => {
   const coroutine = checkCoroutine(frame.args);
   const problem = whyNotResumable(coroutine);
-  return problem ? [false, problem] : transfer(frame, coroutine, frame.args.slice(1), finishResume);
+  return problem ? [false, problem] : frame.proceed(transfer(coroutine, frame.args.slice(1)), finishResume);
 };
 
 const wrappedIn = ({ self }: BuiltinFrame): LuaThread => (self.upvalues[0] as Cell).value as LuaThread;
@@ -59,10 +59,25 @@ const finishWrapped: Continuation = (frame, outcome) =>
 const resumeWrapped: Continuation = (frame) => {
   const problem = whyNotResumable(wrappedIn(frame));
   if (problem) throw new LibraryError(problem);
-  return transfer(frame, wrappedIn(frame), frame.args, finishWrapped);
+  return frame.proceed(transfer(wrappedIn(frame), frame.args), finishWrapped);
 };
 
-const WRAPPED = new Builtin('', () => resumeWrapped);
+/** A generator that yields needs no frame in its resumer. A generic `for` calls it with two arguments. */
+const resumeGenerator: Shortcut = (count, first, second, _, self, depth) => {
+  const coroutine = (self.upvalues[0] as Cell).value as LuaThread;
+  if (count === 3 || whyNotResumable(coroutine)) return null;
+  const args = count === 0 ? NONE : count === 1 ? [first] : [first, second];
+  const outcome = transfer(coroutine, args);
+  if (outcome !== UNWIND && coroutine.failure === null) return outcome;
+  const frame = new BuiltinFrame(self, depth, args, finishWrapped);
+  frame.proceed(outcome, finishWrapped);
+  return save(frame);
+};
+
+const WRAPPED = new Builtin(
+  '',
+  withShortcut(resumeGenerator, () => resumeWrapped),
+);
 
 const suspend: Continuation = (frame) => {
   const { thread } = cpu;
@@ -70,6 +85,13 @@ const suspend: Continuation = (frame) => {
   if (thread.resumer === null) return yieldToSystem(frame);
   leave(thread, 'suspended', frame.args);
   return frame.proceed(UNWIND, passOn);
+};
+
+const yieldOne: Shortcut = (count, value, _second, _third, self, depth) => {
+  const { thread } = cpu;
+  if (count !== 1 || thread.finalizerDepth > 0 || thread.resumer === null) return null;
+  leave(thread, 'suspended', value);
+  return save(new BuiltinFrame(self, depth, [value], passOn));
 };
 
 /** Outside the program's own coroutines, a yield is a call of the system library `yield`. */
@@ -84,7 +106,7 @@ export const coroutineLibrary = new Library('coroutine', {
   isyieldable: () => cpu.thread.resumer !== null && cpu.thread.finalizerDepth === 0,
   running: () => [cpu.thread, cpu.thread.resumer === null],
   resume: () => resume,
-  yield: () => suspend,
+  yield: withShortcut(yieldOne, () => suspend),
 
   status(args) {
     const coroutine = checkCoroutine(args);

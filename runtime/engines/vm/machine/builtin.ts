@@ -15,9 +15,16 @@ export type Body = ((args: Values, self: LuaFunction) => Outcome | Continuation)
 /**
  * A built-in's commonest case, for `count` arguments and at most three, which spares making a list of them. It gives null,
  * having done nothing, for any other case. It never throws, and must count exactly what the body would: which of the two
- * runs depends on where slices end.
+ * runs depends on where slices end. If it unwinds, it saves the frame that the body would have had, at `depth`.
  */
-export type Shortcut = (count: number, first: Value, second: Value, third: Value) => Outcome | null;
+export type Shortcut = (
+  count: number,
+  first: Value,
+  second: Value,
+  third: Value,
+  self: LuaFunction,
+  depth: number,
+) => Outcome | null;
 
 export const withShortcut = (shortcut: Shortcut, body: Body): Body => Object.assign(body, { shortcut });
 
@@ -61,18 +68,19 @@ export class Builtin implements Code {
   }
 }
 
-/** Whether a built-in may run with no frame and no report: nothing is due before it, and nobody watches. */
-const isWayClear = (callerDepth: number, count: number): boolean =>
-  meter.fuel > 0 && callerDepth + FRAME_DEPTH + count <= cpu.translatedLimit;
-
 function trying(shortcut: Shortcut, general: Invoke): Invoke {
   // biome-ignore-start lint/complexity/noArguments: V8 makes no object for these two uses, as it would for a rest parameter.
-  return function (_, depth, first, second, third) {
+  return function (self, callerDepth, first, second, third) {
     const count = arguments.length - 2;
-    const outcome = count <= 3 && isWayClear(depth, count) ? shortcut(count, first, second, third) : null;
-    if (outcome === null) return general.apply(undefined, arguments as unknown as Parameters<Invoke>);
-    meter.fuel -= COST_OF_CALL;
-    return outcome;
+    const depth = callerDepth + FRAME_DEPTH + count;
+    // Only if nothing is due before the call, and nobody watches.
+    if (count <= 3 && meter.fuel > 0 && depth <= cpu.translatedLimit) {
+      meter.fuel -= COST_OF_CALL;
+      const outcome = shortcut(count, first, second, third, self, depth);
+      if (outcome !== null) return outcome;
+      meter.fuel += COST_OF_CALL;
+    }
+    return general.apply(undefined, arguments as unknown as Parameters<Invoke>);
   };
   // biome-ignore-end lint/complexity/noArguments: as above.
 }

@@ -6,12 +6,12 @@ import type { Stop } from '../../../kernel/engine.js';
 import { VmError } from '../values/faults.js';
 import { interrupt, meter } from '../values/meter.js';
 import { NONE, type Outcome, UNWIND, type Value } from '../values/value.js';
-import { advance } from './builtin.js';
+import { advance, passOn } from './builtin.js';
 import { withState } from './context.js';
 import { cpu, fail } from './cpu.js';
 import { reportBuiltin } from './debug/accesses.js';
 import { raise } from './errors.js';
-import { type Frame, LuaFrame } from './frame.js';
+import { BuiltinFrame, type Frame, LuaFrame } from './frame.js';
 import { Collection } from './gc/collection.js';
 import { startFinalizers } from './gc/finalizers.js';
 import { resume } from './interpreter.js';
@@ -61,7 +61,12 @@ function serviceSafepoint(thread: LuaThread): Stop | undefined {
 /** Runs one thread until it passes control to another, or needs `serviceSafepoint`. */
 export function run(thread: LuaThread, budget: number): void {
   while (cpu.thread === thread && !thread.isAtSafepoint && cpu.stop === undefined) {
-    const { top: frame, outcome } = thread;
+    const { top, outcome } = thread;
+    // A built-in that only passes an outcome on, as `yield` does, need not be run.
+    const frame =
+      top instanceof BuiltinFrame && top.next === passOn && top.caller instanceof LuaFrame && cpu.tracing === null
+        ? top.caller
+        : top;
     thread.outcome = NONE;
     if (frame === null) return finish(thread, outcome);
     cpu.stackLimit = Math.min(thread.bookedDepth, frame.depth + budget);
