@@ -22,11 +22,14 @@ export function luaSources(...folders: string[]): Record<string, string> {
   );
 }
 
+/** A string, which is kept; a comment or an indentation; or a sign with the spaces around it, of which the sign is kept. */
+const STRING_OR_PADDING = /("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')| *--.*|^ +| *([=,+*/<>~{}()]) */gm;
+
 /** Nobody reads a library's text at run time. Lines keep their numbers. A library has no long strings or comments. */
-function withoutComments([path, source]: [string, string]): [string, string] {
+function withoutPadding([path, source]: [string, string]): [string, string] {
   if (!path.startsWith('lib/')) return [path, source];
   if (/\[=*\[$|--\[=*\[/m.test(source)) throw new Error(`programs/${path}.lua has a long string or comment`);
-  return [path, source.replace(/^ *(--.*)?/gm, '')];
+  return [path, source.replace(STRING_OR_PADDING, '$1$2')];
 }
 
 /** What only the wasm engine runs stays out of the core. */
@@ -34,7 +37,7 @@ function systemSources(isForWasm: boolean): string {
   const sources = Object.entries(luaSources('lib', 'bin')).filter(
     ([path]) => path.startsWith('lib/wasm/') === isForWasm,
   );
-  return exportJson(Object.fromEntries(sources.map(withoutComments)));
+  return exportJson(Object.fromEntries(sources.map(withoutPadding)));
 }
 
 const generators: Record<string, () => string | Promise<string>> = {
