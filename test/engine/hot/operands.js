@@ -43,7 +43,7 @@ export const POOLS = {
   items: lines(`{}
     { 10, 20, 30 }
     { 10, 20, nil, nil }
-    (function() local t = { 10, 20, 30, 40 } t[4] = nil return t end)()
+    (function() local t = { 10, 20, 30, 40 } t[#t] = nil t[#t] = nil return t end)()
     crowded(shortened({ 10, 20, 30, 40 }))
     watched(shortened({ 10, 20, 30, 40 }))
     setmetatable({ 10 }, { __pairs = function() return 1, 2, 3 end, __len = function() return 3 end })
