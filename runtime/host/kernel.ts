@@ -181,7 +181,7 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
   return kernel;
 }
 
-/** Makes a kernel. It shares nothing with any other, and does nothing until it is given a program. */
+/** Makes a kernel. No other can affect it, and it does nothing until it is given a program. */
 export function createKernel(options: KernelOptions = {}): Kernel {
   checkKernelOptions(options, 'options');
   return presentKernel(new Runtime(options), options);

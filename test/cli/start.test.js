@@ -40,9 +40,16 @@ describe.skipIf(!process.geteuid)("V8's code", () => {
     expect(files()).toEqual([]);
     expect([await run(), await run()]).toEqual(['compiled', 'cached']);
     expect([folder, ...files()].map((path) => fs.statSync(path).mode & 0o777)).toEqual([0o700, 0o600]);
-    fs.truncateSync(files()[0], 1000);
+    fs.writeFileSync(files()[0], 'no code, no code, ');
     expect([await run(), await run()]).toEqual(['rejected', 'cached']);
     expect(await run({ NODE_DISABLE_COMPILE_CACHE: '1' })).toBe('compiled');
+  });
+
+  test('is replaced if it has been damaged', async () => {
+    const { files, run } = user();
+    await run();
+    fs.writeFileSync(files()[0], fs.readFileSync(files()[0]).fill(0, 1 << 16, 1 << 17));
+    expect([await run(), await run()]).toEqual(['compiled', 'cached']);
   });
 
   test('is not used if another user could have written it', async () => {

@@ -25,6 +25,12 @@ function isPrivateFolder(folder: string): boolean {
   return stats.isDirectory() && isPrivate(stats);
 }
 
+/** V8 dies on damaged code. So a file holds it twice: comparing takes far less time than loading a checksum's module. */
+function undamaged(file: Buffer): Buffer | undefined {
+  const code = file.subarray(0, file.length >> 1);
+  return code.equals(file.subarray(code.length)) ? code : undefined;
+}
+
 export function readCode(name: string): Buffer | undefined {
   try {
     const folder = findFolder();
@@ -33,7 +39,7 @@ export function readCode(name: string): Buffer | undefined {
     const descriptor = fs.openSync(join(folder, name), O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
     try {
       const stats = fs.fstatSync(descriptor);
-      return stats.isFile() && isPrivate(stats) ? fs.readFileSync(descriptor) : undefined;
+      return stats.isFile() && isPrivate(stats) ? undamaged(fs.readFileSync(descriptor)) : undefined;
     } finally {
       fs.closeSync(descriptor);
     }
@@ -52,7 +58,8 @@ export function writeCode(name: string, make: () => Buffer): void {
     // It gets its name only once it is whole and on the disk.
     const draft = join(folder, `${name}.${process.pid}`);
     const descriptor = fs.openSync(draft, 'wx', 0o600);
-    fs.writeFileSync(descriptor, make());
+    const code = make();
+    fs.writeFileSync(descriptor, Buffer.concat([code, code]));
     fs.fsyncSync(descriptor);
     fs.closeSync(descriptor);
     fs.renameSync(draft, join(folder, name));
