@@ -69,7 +69,6 @@ const echo = await LOADERS.orrery('function f(value) return value end');
 const before = liveBytes();
 for (let at = 0; at < 1e6; at++) echo(at);
 report('Memory left by a million calls', (liveBytes() - before) / 1e6, 'MB', { atMost: 1 });
-kernel.dispose();
 
 /** The time for a host function to await so many callbacks, most of which have to wait for a thread. */
 async function queueOf(count) {
@@ -82,3 +81,4 @@ async function queueOf(count) {
 }
 const queues = await sideBySide({ short: () => queueOf(3000), long: () => queueOf(30_000) }, 1);
 report('A call in a queue of 30,000', queues.long / queues.short / 10, '× in one of 3,000', { atMost: 1.5 });
+kernel.dispose();

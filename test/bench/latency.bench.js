@@ -2,7 +2,7 @@ import { monitorEventLoopDelay, PerformanceObserver } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createKernel } from 'orrery-kernel';
 import { runawayPrograms } from '../support/runaway-programs.js';
-import { engines, figure, report } from './measure.js';
+import { engines, figure, isChosen, report } from './measure.js';
 
 const WIDE_STEPS = {
   'a huge pattern set': {
@@ -121,6 +121,7 @@ for (const [name, engine] of Object.entries(await engines())) {
 
   const cases = [];
   for (const [title, { source, globals }] of Object.entries({ ...runawayPrograms, ...WIDE_STEPS })) {
+    if (!isChosen(title)) continue;
     globalThis.gc();
     const seen = await observe(engine, async (kernel) => {
       const { reason, message } = await kernel.spawn({
