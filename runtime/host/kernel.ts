@@ -91,6 +91,11 @@ const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
 const checkInstanceOptions = fields(INSTANCE_CHECKS);
 export const checkLoadOptions = fields({ ...INSTANCE_CHECKS, ...JOB_CHECKS });
 
+function checkSpawn(options: SpawnOptions): void {
+  checkSpawnOptions(options, 'options');
+  checkProgram(options);
+}
+
 function presentJob(runtime: Runtime, hosted: HostedJob): Job {
   return disposing<Omit<Job, keyof Disposable>>(() => hosted.kill(), {
     ...hosted.sockets,
@@ -129,8 +134,7 @@ export function startInstance(runtime: Runtime, options: LoadOptions): Started {
 
 /** As `Kernel.spawn`, with the script's insides. */
 export function startScript(runtime: Runtime, options: SpawnOptions): Started {
-  checkSpawnOptions(options, 'options');
-  checkProgram(options);
+  checkSpawn(options);
   return runtime.start(options);
 }
 
@@ -150,8 +154,7 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
       return evaluateIn(startInstance(runtime, withSystem(options)), options) as never;
     },
     spawn(options) {
-      checkSpawnOptions(options, 'options');
-      checkProgram(options);
+      checkSpawn(options);
       return runtime.spawn(withSystem(options));
     },
     createJob(options = {}) {

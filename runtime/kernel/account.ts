@@ -121,9 +121,7 @@ export class Account {
   /** Starts a reclaim wherever so many more bytes would not fit. */
   reclaimIfShort(bytes: number): void {
     for (let account: Link = this; account; account = account.parent) {
-      if (account.used.memory + bytes <= account.#ceiling) continue;
-      const reclaim = account.startReclaim();
-      reclaim.wanted = Math.max(reclaim.wanted, bytes);
+      if (account.used.memory + bytes > account.#ceiling) account.#reclaimFor(bytes);
     }
   }
 
@@ -181,7 +179,7 @@ export class Account {
     this.#ceiling = Infinity;
   }
 
-  #recount(wanted: number): void {
+  #reclaimFor(wanted: number): void {
     const reclaim = this.startReclaim();
     reclaim.wanted = Math.max(reclaim.wanted, wanted);
   }
@@ -191,7 +189,7 @@ export class Account {
     const { memory } = this.limits;
     const needed = this.used.memory + wanted;
     if (this.#ceiling === Infinity) return;
-    if (this.appeal(needed / memory, () => this.#recount(wanted))) {
+    if (this.appeal(needed / memory, () => this.#reclaimFor(wanted))) {
       this.#ceiling = memory * CALL_LIMITS.bookedOverdraft;
       return;
     }

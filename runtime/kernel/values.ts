@@ -77,6 +77,16 @@ export class CopyError extends Error {
   }
 }
 
+/** Undefined if `copy` throws a `CopyError`. */
+export function unlessUncopyable<T>(copy: () => T): T | undefined {
+  try {
+    return copy();
+  } catch (error) {
+    if (error instanceof CopyError) return undefined;
+    throw error;
+  }
+}
+
 /** About how many bytes a value takes while the kernel keeps it. A pinned value is charged by its heap. */
 export function footprintOf(value: Result): number {
   if (typeof value === 'string') return FOOTPRINT.value + 2 * value.length;

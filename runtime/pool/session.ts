@@ -199,14 +199,9 @@ export class Session {
     const frame = new HostFrame(caller);
     this.#served.set(frame, id);
     return (caller ?? this.owner).context.run(() =>
-      new Promise<{ result: unknown }>((resolve, reject) =>
-        frame.invoke(
-          profile,
-          () => run?.(this.read(args)),
-          (result) => resolve({ result }),
-          reject,
-        ),
-      ).then(({ result }) => this.write(result, 'the result')),
+      new Promise((resolve, reject) => frame.invoke(profile, () => run?.(this.read(args)), resolve, reject)).then(
+        (result) => this.write(result, 'the result'),
+      ),
     );
   }
 }

@@ -10,6 +10,7 @@ import {
   type Value as KernelValue,
   Pinned,
   type Result,
+  unlessUncopyable,
   WholeFloat,
 } from '../../kernel/values.js';
 import { CopyBudget, type CopyLimits } from '../shared/copy-budget.js';
@@ -85,12 +86,7 @@ export class Copier {
 
   /** Undefined if it cannot be copied. */
   tryToCopy(value: Value, exportFunction?: FunctionExporter): KernelValue {
-    try {
-      return this.copy(value, exportFunction);
-    } catch (error) {
-      if (error instanceof CopyError) return undefined;
-      throw error;
-    }
+    return unlessUncopyable(() => this.copy(value, exportFunction));
   }
 
   private copyEntries(table: Table, exportFunction: FunctionExporter | undefined): GuestTable {

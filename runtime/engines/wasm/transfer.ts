@@ -8,6 +8,7 @@ import {
   GuestTable,
   Pinned,
   type Result,
+  unlessUncopyable,
   type Value,
   WholeFloat,
 } from '../../kernel/values.js';
@@ -72,12 +73,7 @@ export type CopyFunction = ((slot: SlotAddress) => Value) & Pick<FunctionExporte
 
 /** Undefined if it cannot be copied. */
 export function tryToCopyOut(m: Machine, slot: SlotAddress, budget: CopyBudget, onFunction?: CopyFunction): Value {
-  try {
-    return copyOut(m, slot, budget, onFunction);
-  } catch (error) {
-    if (error instanceof CopyError) return undefined;
-    throw error;
-  }
+  return unlessUncopyable(() => copyOut(m, slot, budget, onFunction));
 }
 
 /** A table's key has its tag apart from its value. */

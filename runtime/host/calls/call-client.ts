@@ -138,8 +138,9 @@ export class CallClient implements CallListener {
 
   noteShortage(queue: CallQueue): void {
     const starved = findStarved(queue);
-    const message = `the call of ${starved?.call?.request.name} is inside other calls, which hold all of the job's threads`;
-    starved?.end({ reason: 'blocked', message });
+    if (!starved) return;
+    const message = `the call of ${starved.call?.request.name} is inside other calls, which hold all of the job's threads`;
+    starved.end({ reason: 'blocked', message });
   }
 
   #abort({ process }: Callee, { id }: CallRequest): void {

@@ -155,5 +155,4 @@ function* longString(bytes: Uint8Array): Sliced<string | Uint8Array> {
 }
 
 /** Converts a value in one go. */
-export const toHost = (value: Value, options: ExportOptions = {}): unknown =>
-  typeof value === 'object' ? finish(new Exporter(options).convert(value)) : value;
+export const toHost = (value: Value): unknown => finish(new Exporter({}).convert(value));

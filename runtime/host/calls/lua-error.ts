@@ -1,4 +1,4 @@
-import { CopyError } from '../../kernel/values.js';
+import { unlessUncopyable } from '../../kernel/values.js';
 import type { CallFailure, CallReason } from '../../objects/task/call.js';
 import { Exporter, type ExportOptions, finish } from './exporter.js';
 import { describeThrow } from './values.js';
@@ -47,7 +47,7 @@ export function errorFor(failure: CallFailure, options: ExportOptions): LuaError
   const traceback = cut < 0 ? failure.traceback : failure.message.slice(cut + 1);
   const [, file = position?.source, line = position?.line] = PLACE.exec(message) ?? [];
   const slices = new Exporter(options).convert(failure.value);
-  const first = unlessRefused(() => slices.next()) ?? { done: true, value: undefined };
+  const first = unlessUncopyable(() => slices.next()) ?? { done: true, value: undefined };
   const error = new LuaError(reason, message, {
     file,
     line: line === undefined ? line : Number(line),
@@ -58,20 +58,11 @@ export function errorFor(failure: CallFailure, options: ExportOptions): LuaError
   if (first.done) return error;
   // The call is over, so nobody would pay for more slices. The rest waits until the host asks for the value.
   const get = (): unknown => {
-    const value = unlessRefused(() => finish(slices));
+    const value = unlessUncopyable(() => finish(slices));
     Object.defineProperty(error, 'value', { value, writable: true });
     return value;
   };
   return Object.defineProperty(error, 'value', { get });
-}
-
-function unlessRefused<T>(convert: () => T): T | undefined {
-  try {
-    return convert();
-  } catch (error) {
-    if (error instanceof CopyError) return undefined;
-    throw error;
-  }
 }
 
 /** For an event. An argument that cannot cross has the reason `error`. */

@@ -40,17 +40,13 @@ export class OutgoingValues {
   /** Until the host has them, nothing else keeps JavaScript from collecting these. */
   readonly #lent: LuaFunction[] = [];
   readonly #unlent: UnlentFunction[] = [];
-  /** Traces before version 3 have no slices here. */
-  readonly #isSliced: boolean;
 
   /** @param describe Names the value at an index, for an error. Without it, the error is a `CopyError`. */
   constructor(
     private readonly crossing: Crossing,
     private readonly process: Process,
     private readonly describe?: (index: number) => string,
-  ) {
-    this.#isSliced = !crossing.replaysOldTrace;
-  }
+  ) {}
 
   /** Gives the host's values for so many arguments. It is to be started while they are valid. */
   *convert({ args, first }: Outgoing, count: number): Sliced<unknown[]> {
@@ -64,7 +60,8 @@ export class OutgoingValues {
         const value = first + index < args.count ? args.copy(first + index, exportFunction) : undefined;
         this.values.push(value);
         this.bytes += footprintOf(value);
-        if (!this.#isSliced) converted.push(finish(exporter.convert(value)));
+        // Traces before version 3 have no slices here.
+        if (this.crossing.replaysOldTrace) converted.push(finish(exporter.convert(value)));
       }
       this.process.job.account.noteHandled(this.bytes);
       for (const unlent of this.#unlent) {
@@ -85,7 +82,7 @@ export class OutgoingValues {
   }
 
   #exportFunction(identity: unknown, pin: () => Pinned): GuestObject {
-    if (this.#lent.length < LENT_AT_ONCE || !this.#isSliced) return this.#lend(identity, pin);
+    if (this.#lent.length < LENT_AT_ONCE || this.crossing.replaysOldTrace) return this.#lend(identity, pin);
     const unlent = new UnlentFunction(identity, pin());
     this.#unlent.push(unlent);
     return unlent;
