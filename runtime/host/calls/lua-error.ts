@@ -12,6 +12,7 @@ export interface LuaErrorDetails {
   readonly traceback?: string | undefined;
   readonly value?: unknown;
   readonly cause?: unknown;
+  readonly mayHaveRun?: boolean | undefined;
 }
 
 /** Why a call of Lua gave no result. `cause` is the host's own error, if that is what went through. */
@@ -22,17 +23,20 @@ export class LuaError extends Error {
   readonly traceback: string | undefined;
   /** A copy of what was raised. */
   readonly value: unknown;
+  /** In a pool, when the worker has given no answer. If it is false, none of the call has run, or ever will. */
+  declare readonly mayHaveRun?: boolean;
 
   constructor(
     readonly reason: LuaErrorReason,
     message: string,
-    { file, line, traceback, value, cause }: LuaErrorDetails = {},
+    { file, line, traceback, value, cause, mayHaveRun }: LuaErrorDetails = {},
   ) {
     super(message, cause === undefined ? undefined : { cause });
     this.file = file;
     this.line = line;
     this.traceback = traceback;
     this.value = value;
+    if (mayHaveRun !== undefined) this.mayHaveRun = mayHaveRun;
   }
 }
 
