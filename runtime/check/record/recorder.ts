@@ -74,6 +74,7 @@ export class Recorder {
       fault: fault && ((kind) => note(`fault ${kind}`, fault(kind))),
       ask: (question, answer) => note(question, base.ask(question, answer)),
       admit: (inlet, value) => {
+        if (!base.admit(inlet, value)) return false;
         if (!isUnrecorded(inlet.kind)) this.#act(['push', inlet.kind, inlet.number, this.encode(value)]);
         return true;
       },
