@@ -28,6 +28,8 @@ export interface Internals {
   readonly choices?: Choices;
   /** False if no embedding program will send messages or events, so that waiting for them is a deadlock. */
   readonly attended?: boolean;
+  /** A limit on the memory of all jobs together. */
+  readonly memory?: number;
 }
 
 /** A whole kernel, with its insides open. Options that reach it have been checked. */
@@ -40,7 +42,7 @@ export class Runtime {
   readonly callClient: CallClient;
   readonly #attended: boolean;
 
-  constructor(options: KernelOptions, { choices, attended = true }: Internals = {}) {
+  constructor(options: KernelOptions, { choices, attended = true, memory = Infinity }: Internals = {}) {
     this.core = new Core(choices ?? createDefaultChoices(seedOf(options)), options.clock ?? 'real', options.inspect);
     const context = new AsyncContext();
     this.driver = new Driver(this.core.scheduler, this.core.clock, (turn) => context.run(turn));
@@ -49,7 +51,8 @@ export class Runtime {
     this.callClient = new CallClient(this.core, this.driver);
     this.#attended = attended;
     const nothing = { createFiles: () => new FileSystem(), modules: new Map(), reachesHost: false, attended };
-    this.root = new Job(this.core, createPlatform(options.engine ?? DEFAULT_ENGINE), undefined, NO_LIMITS, nothing);
+    const limits = { ...NO_LIMITS, memory };
+    this.root = new Job(this.core, createPlatform(options.engine ?? DEFAULT_ENGINE), undefined, limits, nothing);
     this.root.name = 'root';
     new Handle(this.root);
   }

@@ -31,6 +31,8 @@ export interface CallListener {
 export class CallQueue {
   /** The call whose turn it is. */
   running: Call | undefined;
+  /** Called, inside a step, when no call has the turn. A pool's worker then lets its next call in. */
+  onFreeTurn: (() => void) | undefined;
   /** Those that have not ended, by id. */
   readonly #calls = new ShortMap<number, Call>();
   /** Those of them that have a thread. */
@@ -209,6 +211,7 @@ export class CallQueue {
       this.#isPassingTurn = false;
     }
     if (this.isShortOfThreads && !this.process.ending) this.listener.noteShortage(this);
+    if (!this.running) this.onFreeTurn?.();
     this.#updateHostWait();
   }
 
