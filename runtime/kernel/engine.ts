@@ -8,6 +8,8 @@ export interface Engine {
   readonly runsToSafepoint?: boolean;
   /** Whether it heeds `Slice.monitor`. */
   readonly takesMonitor?: boolean;
+  /** Whether its heaps can be saved. */
+  readonly hasImages?: boolean;
   /** During `Monitor.access`. Undefined unless an instruction of guest code makes it. */
   nameAccess?(): NamedAccess | undefined;
   createHeap(host: HeapHost): Heap;
@@ -26,6 +28,12 @@ export interface HeapHost {
    * position in `assert`, and wasm hashes floats as Lua does.
    */
   readonly isVersion1?: boolean;
+  /** Whether a trace from before version 3 is being replayed, where `string.dump` raises. */
+  readonly refusesDump?: boolean;
+  /** Whether the heap comes from an image, which is not trusted with anything that heaps share. */
+  readonly isRestored?: boolean;
+  /** Stands for the system's Lua, if that is an earlier release's. */
+  readonly generation?: object | undefined;
   /** The source of a system library, such as `boot` or `class/channel`. */
   library(name: string): string | undefined;
   /** The number that `SyscallHandler.syscall` knows a call by. */
@@ -49,6 +57,8 @@ export interface HeapHost {
 
 /** One Lua state: an address space. */
 export interface Heap {
+  /** What the engine's own code for images works on, here and in a fiber. */
+  readonly native?: unknown;
   /** A fiber that will call what the system library `boot` returns with `args`. No Lua code runs yet. */
   createFiber(args: readonly Result[], caller: SyscallHandler): Fiber;
   /**
@@ -62,6 +72,7 @@ export interface Heap {
 
 /** The Lua side of a thread: its root coroutine, and any of the program's own that it has resumed. */
 export interface Fiber {
+  readonly native?: unknown;
   /** Never throws. `reply` is given exactly when the last stop was `blocked`: it is that syscall's answer. */
   run(slice: Slice, reply?: Reply): Stop;
   /** Instructions used by the last `run`, with the work of built-ins and what syscalls spent counted in. */
@@ -234,6 +245,8 @@ export interface Arguments {
   pin(index: number): Pinned;
   /** For onlookers, since it costs nothing. A call that was held back has none. */
   view?(index: number): View;
+  /** For images, while the call lasts: the arguments as they were when it was made. Tables that it did not copy are nil. */
+  snapshot?(): Value[];
   /** Counts kernel work against the slice, as this many instructions. */
   spend(instructions: number): void;
 }

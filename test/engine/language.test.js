@@ -172,9 +172,36 @@ describe('a guest has no way out', () => {
     expect(metatable).toBe('nil');
   });
 
-  test('binary chunks are refused', async () => {
-    const lines = await printed('print(load("\\27Lua", "chunk", "b")) print((pcall(string.dump, function() end)))');
-    expect(lines).toEqual(["nil attempt to load a binary chunk (mode is 't')", 'false']);
+  test("PUC Lua's binary chunks are refused", async () => {
+    const lines = await printed('print(load("\\27LuaS\\0", "chunk", "b"))');
+    expect(lines).toEqual(["nil attempt to load a binary chunk (mode is 't')"]);
+  });
+
+  onlyFengari(test)('load reads what string.dump writes, with new upvalues', async () => {
+    const lines = await printed(`local a, b = 1, 2
+      local function outer() return function(x) return tostring(x), a, b, debug.getinfo(1, "l").currentline end end
+      local dumped = string.dump(outer())
+      print(load(dumped)(5))
+      local copy = load(dumped, "name", "b", { tostring = type })
+      debug.setupvalue(copy, 3, "set")
+      print(copy(5))
+      local at = 0
+      print(load(function() at = at + 1 return dumped:sub(at, at) end)(6))
+      print(load(dumped, "name", "t"))
+      print(load(dumped:sub(1, 23)))
+      print(load(dumped:sub(1, 14) .. "\\99" .. dumped:sub(16)))
+      print(pcall(string.dump, print))
+      print(select(2, pcall(load(string.dump(function() error("here") end)))))`);
+    expect(lines).toEqual([
+      '5 nil nil 2',
+      'number nil set 2',
+      '6 nil nil 2',
+      "nil attempt to load a binary chunk (mode is 't')",
+      'nil bad binary format (truncated chunk)',
+      'nil bad binary format (no such function)',
+      'false unable to dump given function',
+      'test.lua:14: here',
+    ]);
   });
 
   test('debug shows nothing of system functions', async () => {

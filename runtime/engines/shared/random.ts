@@ -16,6 +16,15 @@ export class Random {
     for (let round = 0; round < 15; round++) this.word();
   }
 
+  /** Its whole state, as four 32-bit integers. */
+  get words(): [number, number, number, number] {
+    return [this.a, this.b, this.c, this.counter];
+  }
+
+  set words(words: [number, number, number, number]) {
+    [this.a, this.b, this.c, this.counter] = words;
+  }
+
   /** Differs, as a rule, for generators that will give different numbers. */
   get fingerprint(): number {
     return this.a ^ this.counter;

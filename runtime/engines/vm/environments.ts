@@ -14,7 +14,6 @@ import { outsideHeaps } from './machine/context.js';
 import { cpu } from './machine/cpu.js';
 import { finalizeAll } from './machine/gc/finalizers.js';
 import { guestPosition, syscallFunction } from './syscall.js';
-import { Cell } from './values/function.js';
 import { SHARED } from './values/sizes.js';
 import { textOf } from './values/strings.js';
 import { Table } from './values/table.js';
@@ -72,21 +71,34 @@ function newEnvironment(): Table {
   return table;
 }
 
-/** No guest can reach these, and no system code changes them, so one copy serves all heaps. */
-export const SYSTEM = outsideHeaps(() => {
-  const globals = newEnvironment();
+/** The globals of system code, and its syscalls. */
+export interface SystemTables {
+  readonly globals: Table;
+  readonly sys: Table;
+}
+
+export function openSystemTables(): SystemTables {
   const sys = new Library('', {}).open();
   sys.metatable = syscallFinder.open();
+  return { globals: newEnvironment(), sys };
+}
+
+/**
+ * No guest can reach these, and no system code changes them, so one copy serves all heaps. But an image could hand them to
+ * its guest, so a restored heap has its own, and shares only `strings`, which is never a value.
+ */
+export const SYSTEM = outsideHeaps(() => {
+  const { globals, sys } = openSystemTables();
   const strings = indexing(globals.field('string'));
   for (const table of [strings, sys, sys.metatable, ...globals.slots]) if (table instanceof Table) table.mark = SHARED;
-  return { globals, strings, sys, environment: Object.assign(new Cell(globals), { mark: SHARED }) };
+  return { globals, strings, sys };
 });
 
 /** A new `vm` table, with new globals for a guest, and the metatable of that guest's strings. */
-export function openGuestTables(): { vm: Table; strings: Table } {
+export function openGuestTables(sys: Table): { vm: Table; strings: Table } {
   const globals = newEnvironment();
   const vm = vmLibrary.open();
-  vm.setField('sys', SYSTEM.sys);
+  vm.setField('sys', sys);
   vm.setField('globals', globals);
   return { vm, strings: indexing(globals.field('string')) };
 }

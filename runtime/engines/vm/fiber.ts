@@ -12,7 +12,7 @@ import type {
   Variables,
   View,
 } from '../../kernel/engine.js';
-import type { Pinned, Result } from '../../kernel/values.js';
+import { Pinned, type Result } from '../../kernel/values.js';
 import { LOCALS_LIMITS } from '../shared/copy-budget.js';
 import { fromUtf8 } from '../shared/utf8.js';
 import { hiddenFunction, passOn } from './machine/builtin.js';
@@ -52,17 +52,26 @@ const positionAt = (frame: LuaFrame): Position => {
 
 const callBoot: Continuation = (frame) =>
   frame.proceed(callWith(cpu.state.libraries.load('boot'), frame.depth, frame.args), passOn);
-const boot = hiddenFunction(() => callBoot);
+export const boot = hiddenFunction(() => callBoot);
 
 /** The locals that the program declared, in order. */
 const declaredIn = ({ prototype, pc }: LuaFrame): Variable[] =>
   localsAt(prototype, pc).filter((local) => !isInternal(local));
 
+/** In place of a new fiber's arguments: the threads that it goes on with. */
+export class RestoredStack extends Pinned {
+  constructor(readonly innermost: LuaThread) {
+    super();
+  }
+
+  release(): void {}
+}
+
 export class VmFiber implements Fiber, Root {
   used = 0;
   usedByCollector = 0;
   /** The innermost thread, as of the last stop or syscall. */
-  private innermost: LuaThread;
+  innermost: LuaThread;
   private ending: Stop | undefined = undefined;
   private readonly caller: SyscallHandler;
 
@@ -71,7 +80,9 @@ export class VmFiber implements Fiber, Root {
     args: readonly Result[],
     caller: SyscallHandler,
   ) {
-    this.innermost = this.inspect(() => newRoot([boot, ...args.map(importValue)]));
+    const [first] = args;
+    this.innermost =
+      first instanceof RestoredStack ? first.innermost : this.inspect(() => newRoot([boot, ...args.map(importValue)]));
     this.caller = {
       syscall: (number, given) => {
         if (!cpu.isLoading) this.innermost = cpu.thread;
@@ -79,6 +90,10 @@ export class VmFiber implements Fiber, Root {
       },
     };
     state.roots.add(this);
+  }
+
+  get native(): VmFiber {
+    return this;
   }
 
   run(slice: Slice, reply?: Reply): Stop {
@@ -180,7 +195,7 @@ export class VmFiber implements Fiber, Root {
   }
 
   /** Innermost first. */
-  private threads(): LuaThread[] {
+  threads(): LuaThread[] {
     const threads: LuaThread[] = [];
     for (let thread: LuaThread | null = this.innermost; thread; thread = thread.resumer) threads.push(thread);
     return threads;

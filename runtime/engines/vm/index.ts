@@ -7,6 +7,7 @@
  * - `translator/`: turns hot bytecode into JavaScript.
  * - `compiler/`: turns source into bytecode, with fengari's parser.
  * - `library/`: the standard library.
+ * - `image/`: writes and reads heaps. It is loaded only with the rest of runtime/images.
  *
  * The files here implement the kernel's `Engine` interface with those.
  */
@@ -27,12 +28,16 @@ export const HOT_AFTER = 100;
 export function createVmEngine(hotAfter = HOT_AFTER, precompiled?: Precompiled): Engine {
   const compiler = new Compiler(hotAfter, precompiled);
 
-  const templates = new Map<string | undefined, Template>();
+  /** By generation of the system's Lua: one for new heaps, and one for restored ones. */
+  const templates = new Map<unknown, Template[]>();
 
   function templateFor(host: HeapHost): Template {
-    const source = host.library(SHARED_LIBRARIES);
-    if (!templates.has(source)) templates.set(source, makeTemplate(host, compiler));
-    return templates.get(source) as Template;
+    const generation = host.generation ?? host.library(SHARED_LIBRARIES);
+    const pair = templates.get(generation) ?? [];
+    const kind = host.isRestored ? 1 : 0;
+    if (!pair[kind]) templates.set(generation, pair);
+    pair[kind] ??= makeTemplate(host, compiler);
+    return pair[kind];
   }
 
   function createHeap(host: HeapHost): Heap {
@@ -53,11 +58,12 @@ export function createVmEngine(hotAfter = HOT_AFTER, precompiled?: Precompiled):
     }
 
     return {
+      native: state,
       createFiber: (args, caller) => new VmFiber(state, args, caller),
       collect: (instructions) => withState(state, Math.min(instructions, MAX_FUEL) | 0, collect),
       dispose: () => state.dispose(),
     };
   }
 
-  return { name: 'fengari', runsToSafepoint: true, takesMonitor: true, nameAccess, createHeap };
+  return { name: 'fengari', runsToSafepoint: true, takesMonitor: true, hasImages: true, nameAccess, createHeap };
 }

@@ -1,4 +1,5 @@
 /** The built-ins that make syscalls. The kernel may look at the fiber meanwhile, so its frames are saved first. */
+
 import type { Arguments, FunctionExporter, LuaType, Reply, Stop, SyscallHandler, View } from '../../kernel/engine.js';
 import type { Value as KernelValue, Pinned } from '../../kernel/values.js';
 import { Builtin, passOn } from './machine/builtin.js';
@@ -14,7 +15,8 @@ import { Raised } from './values/faults.js';
 import { Cell, LuaFunction } from './values/function.js';
 import { meter } from './values/meter.js';
 import { SHARED } from './values/sizes.js';
-import { bytesOf, newString, textOf } from './values/strings.js';
+import { bytesOf, isString, newString, textOf } from './values/strings.js';
+import { Table } from './values/table.js';
 import { Userdata } from './values/userdata.js';
 import { type Outcome, UNWIND, type Values } from './values/value.js';
 import { VmView } from './view.js';
@@ -27,6 +29,8 @@ class CallArguments implements Arguments {
   readonly count: number;
   private copier: Copier | undefined = undefined;
   private handles = 0;
+  /** Of tables and functions, by index. */
+  private copies: KernelValue[] | undefined = undefined;
 
   constructor(private readonly args: Values) {
     this.count = args.length;
@@ -49,7 +53,19 @@ class CallArguments implements Arguments {
       return value.object;
     }
     this.copier ??= new Copier();
-    return this.copier.copy(value, exportFunction);
+    const copy = this.copier.copy(value, exportFunction);
+    if (value instanceof Table || value instanceof LuaFunction) {
+      this.copies ??= [];
+      this.copies[index] = copy;
+    }
+    return copy;
+  }
+
+  snapshot(): KernelValue[] {
+    return this.args.map((value, index) => {
+      if (isString(value)) return bytesOf(value);
+      return value instanceof Table ? this.copies?.[index] : (this.copies?.[index] ?? new Copier().tryToCopy(value));
+    });
   }
 
   bytes(index: number): Uint8Array | undefined {
@@ -73,7 +89,7 @@ class CallArguments implements Arguments {
 /** `file:line: ` of the nearest guest frame, or nothing. */
 export const guestPosition = (): string => positionOf(nearestGuest(cpu.thread));
 
-const raiseOutcome: Continuation = (_, message) => fail(new Raised(message as string));
+export const raiseOutcome: Continuation = (_, message) => fail(new Raised(message as string));
 
 /** What the frame goes on with, and how. */
 function accept(frame: BuiltinFrame, reply: Reply): Outcome {
@@ -88,7 +104,7 @@ function accept(frame: BuiltinFrame, reply: Reply): Outcome {
   );
 }
 
-const awaitReply: Continuation = () => fail(new Raised('a blocked syscall was resumed without a reply'));
+export const awaitReply: Continuation = () => fail(new Raised('a blocked syscall was resumed without a reply'));
 
 /** Gives a blocked thread its reply at once, since the kernel may release a pin in it as soon as `run` returns. */
 export function deliver(thread: LuaThread, reply: Reply): void {
@@ -109,7 +125,7 @@ const callKernel: Continuation = (frame) => {
 };
 
 const saveFrames: Continuation = (frame) => frame.pause(callKernel);
-const SYSCALL = new Builtin('', () => saveFrames);
+export const SYSCALL = new Builtin('', () => saveFrames);
 
 const FUNCTIONS: LuaFunction[] = [];
 

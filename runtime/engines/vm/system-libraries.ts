@@ -1,17 +1,20 @@
 /** The system libraries of one heap. Those that its template has are copied as they are reached, and the others are run. */
+
 import type { Compiler } from './compiler/compile.js';
 import { SYSTEM } from './environments.js';
 import { callToEnd } from './machine/driver.js';
 import type { HeapState, Libraries, Root } from './machine/heap-state.js';
 import { type Frozen, makeRoomForCopies, peek, thaw } from './machine/sharing.js';
 import { Raised } from './values/faults.js';
-import { newFunction } from './values/function.js';
+import { type Cell, newFunction } from './values/function.js';
 import type { Table } from './values/table.js';
 import { first, type Value, type Values } from './values/value.js';
 
 /** What heaps start from. */
 export interface Template {
   readonly vm: Frozen;
+  /** The `_ENV` of system code. */
+  readonly environment: Cell;
   /** The metatable of a guest's strings. */
   readonly strings: Frozen;
   /** What the libraries that have been run returned. */
@@ -31,7 +34,7 @@ export class SystemLibraries implements Libraries, Root {
   constructor(
     private readonly state: HeapState,
     readonly compiler: Compiler,
-    private readonly template: Template,
+    readonly template: Template,
   ) {
     makeRoomForCopies(state, template.blueprintCount);
     this.vm = thaw(template.vm) as Table;
@@ -52,7 +55,10 @@ export class SystemLibraries implements Libraries, Root {
     if (source === undefined) return undefined;
     // A library that asks for itself, directly or not, gets nil.
     this.results.set(name, undefined);
-    const thread = callToEnd(newFunction(this.compiler.compileLibrary(name, source), [SYSTEM.environment]), this.vm);
+    const thread = callToEnd(
+      newFunction(this.compiler.compileLibrary(name, source), [this.template.environment]),
+      this.vm,
+    );
     if (thread.status !== 'dead') {
       this.results.delete(name);
       throw new Raised(thread.failure ? thread.failure.value : `system library '${name}' could not finish loading`);

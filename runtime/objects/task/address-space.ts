@@ -74,6 +74,10 @@ export class AddressSpace implements HeapHost, Collectable {
     return replaysBefore(this.job.core.choices, 2);
   }
 
+  get refusesDump(): boolean {
+    return replaysBefore(this.job.core.choices, 3);
+  }
+
   get onLoad(): HeapHost['onLoad'] {
     const { core, platform } = this.job;
     const thread = core.scheduler.current as Thread | undefined;

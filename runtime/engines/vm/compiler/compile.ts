@@ -2,13 +2,15 @@
  * From source to prototypes: fengari's compiler, with support.ts for its runtime, and then lower.ts. The result belongs to
  * no heap, so an engine keeps recent ones for all. A heap pays the same whether or not the work is really done.
  */
+
 import createCompiler from 'virtual:fengari';
-import { decode, encode } from '../../../kernel/bytes.js';
+import { decode, encode, NO_BYTES } from '../../../kernel/bytes.js';
 import { outsideHeaps } from '../machine/context.js';
 import { shortSource } from '../machine/debug/levels.js';
 import type { BuiltinFrame, Resumable } from '../machine/frame.js';
 import type { Chunk, GeneratedCode, Prototype } from '../machine/prototype.js';
 import { spend } from '../values/meter.js';
+import { SIZE } from '../values/sizes.js';
 import { compareBytes, fromLatin1, type LuaString, latin1, lengthOf, sizeOfString, textOf } from '../values/strings.js';
 import * as support from './fengari/support.js';
 import { lower } from './lower.js';
@@ -28,15 +30,16 @@ type Cost = readonly [work: number, bytes: number];
 type Compiled = Prototype | string;
 
 function* parseAndLower(
-  pieces: readonly Uint8Array[],
+  source: Uint8Array,
   chunk: Chunk,
   context: support.CompileContext,
 ): Generator<void, Compiled, void> {
-  let next = 0;
-  const input = new ZIO(context, () => pieces[next++] ?? null, null);
+  const unread = source.length > 0 ? [source] : [];
+  const input = new ZIO(context, () => unread.pop() ?? null, null);
   try {
     const { p } = yield* luaY_parser(context, input, new MBuffer(), new Dyndata(), '', input.zgetc());
-    return yield* lower(p, chunk, context);
+    chunk.main = yield* lower(p, chunk, context);
+    return chunk.main;
   } catch (thrown) {
     if (thrown instanceof support.CompileError) return thrown.text;
     throw thrown;
@@ -45,13 +48,14 @@ function* parseAndLower(
 
 /** Yields the cost of each stretch when it is done. */
 function* compileInSlices(
-  pieces: readonly Uint8Array[],
+  source: Uint8Array,
   name: LuaString,
   isSystem: boolean,
   hotAfter: number,
 ): Generator<Cost, Compiled> {
   const context = new support.CompileContext(shortSource(name), hotAfter);
-  const work = parseAndLower(pieces, { name, isSystem, bytes: sizeOfString(lengthOf(name)) }, context);
+  const bytes = sizeOfString(lengthOf(name)) + SIZE.typedArray + source.length;
+  const work = parseAndLower(source, { name, isSystem, source: isSystem ? NO_BYTES : source, bytes }, context);
   for (context.work = 100; ; context.work = context.bytes = 0) {
     const { done, value } = outsideHeaps(() => work.next());
     yield [context.work, context.bytes];
@@ -62,12 +66,10 @@ function* compileInSlices(
 interface CachedChunk {
   readonly costs: readonly Cost[];
   readonly result: Prototype;
-  readonly source: Uint8Array;
-  readonly bytes: number;
 }
 
-/** Gives a system library that was compiled beforehand. */
-export type Precompiled = (name: string) => Prototype;
+/** Gives a system library, if that very text was compiled beforehand. */
+export type Precompiled = (name: string, source: string) => Prototype | undefined;
 
 /** An engine's compiler. */
 export class Compiler {
@@ -85,26 +87,25 @@ export class Compiler {
 
   /** Throws an `Error` if the text is wrong. */
   compileLibrary(name: string, source: string): Prototype {
-    const library = this.libraries.get(source) ?? this.precompiled?.(name) ?? this.compileAtOnce(name, source);
+    const library = this.libraries.get(source) ?? this.precompiled?.(name, source) ?? this.compileAtOnce(name, source);
     this.libraries.set(source, library);
     return library;
   }
 
   private compileAtOnce(name: string, source: string): Prototype {
-    const slices = compileInSlices([encode(source)], `=${name}`, true, this.hotAfter);
+    const slices = compileInSlices(encode(source), `=${name}`, true, this.hotAfter);
     let step = slices.next();
     while (!step.done) step = slices.next();
     if (typeof step.value === 'string') throw new Error(decode(fromLatin1(step.value)));
     return step.value;
   }
 
-  /** For `load`. None of the pieces is empty. */
-  *compile(frame: BuiltinFrame, pieces: readonly Uint8Array[], name: LuaString): Resumable<Compiled> {
-    const [source] = pieces;
-    const mayKeep = pieces.length === 1 && source && source.length <= MAX_CACHED_SOURCE && typeof name === 'string';
+  /** For `load`. The chunk keeps the source, which must not change. */
+  *compile(frame: BuiltinFrame, source: Uint8Array, name: LuaString): Resumable<Compiled> {
+    const mayKeep = source.length <= MAX_CACHED_SOURCE && typeof name === 'string';
     const key = mayKeep ? `${source.length} ${latin1(source, 0, Math.min(source.length, 64))} ${textOf(name)}` : '';
     const kept = mayKeep ? this.take(key, source) : undefined;
-    const slices = kept ? replay(kept) : compileInSlices(pieces, name, false, this.hotAfter);
+    const slices = kept ? replay(kept) : compileInSlices(source, name, false, this.hotAfter);
     const costs: Cost[] = [];
     let step = slices.next();
     for (; !step.done; step = slices.next()) {
@@ -115,14 +116,14 @@ export class Compiler {
     }
     const result = step.value;
     if (mayKeep && !kept && typeof result !== 'string') {
-      this.keep(key, { costs, result, source, bytes: result.chunk.bytes + source.length });
+      this.keep(key, { costs, result });
     }
     return result;
   }
 
   private take(key: string, source: Uint8Array): CachedChunk | undefined {
     const kept = this.programs.get(key);
-    if (!kept || compareBytes(kept.source, source, 0, source.length) !== 0) return undefined;
+    if (!kept || compareBytes(kept.result.chunk.source, source, 0, source.length) !== 0) return undefined;
     this.programs.delete(key);
     this.programs.set(key, kept);
     return kept;
@@ -131,7 +132,7 @@ export class Compiler {
   private keep(key: string, kept: CachedChunk): void {
     this.drop(key);
     this.programs.set(key, kept);
-    this.cachedBytes += kept.bytes;
+    this.cachedBytes += kept.result.chunk.bytes;
     const { chunk } = kept.result;
     chunk.adopt = (code) => this.adopt(chunk, code);
     for (const oldest of this.programs.keys()) {
@@ -143,7 +144,7 @@ export class Compiler {
   private drop(key: string): void {
     const kept = this.programs.get(key);
     if (!kept) return;
-    this.cachedBytes -= kept.bytes;
+    this.cachedBytes -= kept.result.chunk.bytes;
     this.programs.delete(key);
     kept.result.chunk.adopt = undefined;
     this.discardAdopted(kept.result.chunk);

@@ -1,4 +1,5 @@
 /** A system library's bytecode as JSON. The build stores it for the command, which would spend a fifth of its start compiling. */
+import { NO_BYTES } from '../../../kernel/bytes.js';
 import type { Bytecode, Chunk, Prototype } from '../machine/prototype.js';
 import { TieredPrototype } from '../translator/tiered-prototype.js';
 import { InlineCache } from '../values/inline-cache.js';
@@ -67,9 +68,12 @@ function restoreFunction(stored: StoredFunction, chunk: Chunk, hotAfter: number)
   return new TieredPrototype(bytecode, hotAfter);
 }
 
-export const storeLibrary = (main: Prototype): string => JSON.stringify([main.chunk, storeFunction(main)]);
+export const storeLibrary = (main: Prototype): string =>
+  JSON.stringify([main.chunk.name, main.chunk.bytes, storeFunction(main)]);
 
 export function restoreLibrary(json: string, hotAfter: number): Prototype {
-  const [chunk, main] = JSON.parse(json) as [Chunk, StoredFunction];
-  return restoreFunction(main, chunk, hotAfter);
+  const [name, bytes, main] = JSON.parse(json) as [string, number, StoredFunction];
+  const chunk: Chunk = { name, isSystem: true, source: NO_BYTES, bytes };
+  chunk.main = restoreFunction(main, chunk, hotAfter);
+  return chunk.main;
 }

@@ -33,7 +33,7 @@ import { byteAt, isString, LongString, type LuaString, lengthOf, newString } fro
 import { Table } from '../values/table.js';
 import { isTruthy, listOf, NONE, type Outcome, type Value, type Values } from '../values/value.js';
 import { collectgarbage } from './collectgarbage.js';
-import { customText, plainText } from './display.js';
+import { callTostring, checkCustomText, plainText } from './display.js';
 import { load } from './load.js';
 
 /** Raises a value, after `position` if it is a string. */
@@ -83,9 +83,10 @@ function tonumber(args: Values): Value {
   return lengthOf(text) <= MAX_NUMERAL ? parseInBase(text, base) : undefined;
 }
 
-const tostringByMetamethod = runResumable((frame, args) => customText(frame, args[0]));
+export const finishTostring: Continuation = (_, outcome) => checkCustomText(outcome);
+const tostringByMetamethod: Continuation = (frame) => frame.proceed(callTostring(frame, frame.args[0]), finishTostring);
 
-const keepThree: Continuation = (_, outcome) => {
+export const keepThree: Continuation = (_, outcome) => {
   const results = listOf(outcome);
   return [results[0], results[1], results[2]];
 };

@@ -18,8 +18,10 @@ function collecting(result: Continuation): Continuation {
   };
 }
 
-const collect = collecting(() => 0);
-const step = collecting(() => true);
+export const afterCollection: Continuation = () => 0;
+export const afterStep: Continuation = () => true;
+const collect = collecting(afterCollection);
+const step = collecting(afterStep);
 
 export const collectgarbage: Body = (args) => {
   const option = optWord(args, 1, 'collect');

@@ -39,7 +39,7 @@ function transfer(coroutine: LuaThread, values: Values): Outcome {
   return outcome;
 }
 
-const finishResume: Continuation = ({ args }, outcome) => {
+export const finishResume: Continuation = ({ args }, outcome) => {
   const { failure } = args[0] as LuaThread;
   return failure ? [false, failure.value] : joinValues([true], outcome);
 };
@@ -52,8 +52,9 @@ const resume: Continuation = (frame) => {
 
 const wrappedIn = ({ self }: BuiltinFrame): LuaThread => (self.upvalues[0] as Cell).value as LuaThread;
 
-const passOnFailure: Continuation = (frame) => raiseAt(frame, callerPosition(frame), wrappedIn(frame).failure?.value);
-const finishWrapped: Continuation = (frame, outcome) =>
+export const passOnFailure: Continuation = (frame) =>
+  raiseAt(frame, callerPosition(frame), wrappedIn(frame).failure?.value);
+export const finishWrapped: Continuation = (frame, outcome) =>
   wrappedIn(frame).failure ? frame.pause(passOnFailure) : outcome;
 
 const resumeWrapped: Continuation = (frame) => {
@@ -74,7 +75,7 @@ const resumeGenerator: Shortcut = (count, first, second, _, self, depth) => {
   return save(frame);
 };
 
-const WRAPPED = new Builtin(
+export const WRAPPED = new Builtin(
   '',
   withShortcut(resumeGenerator, () => resumeWrapped),
 );

@@ -1,4 +1,5 @@
 /** What the functions of `table` take as a list: a table, or anything with the metamethods of one. */
+
 import { LibraryError } from '../../shared/library-error.js';
 import { checkTable } from '../machine/arguments.js';
 import { resultOf } from '../machine/builtin.js';
@@ -11,6 +12,7 @@ import type { InlineCache } from '../values/inline-cache.js';
 import type { Integer } from '../values/integers.js';
 import { Table } from '../values/table.js';
 import type { Outcome, Value, Values } from '../values/value.js';
+import { first } from '../values/value.js';
 
 export const READ = [EVENT.index];
 export const WRITE = [EVENT.newindex];
@@ -33,7 +35,12 @@ export function checkList(args: Values, position: number, events: readonly Inlin
 /** The length of the first argument. With `events`, anything but a table must have those and `__len`. */
 export function* lengthOfList({ args, depth }: BuiltinFrame, events?: readonly InlineCache[]): Resumable<Integer> {
   if (events && !(args[0] instanceof Table)) checkList(args, 1, [EVENT.len, ...events]);
-  const size = toInteger(yield* resultOf(length(args[0], depth, 0)));
+  return checkLength(yield* resultOf(length(args[0], depth, 0)));
+}
+
+/** Of what `#` gave. */
+export function checkLength(outcome: Outcome): Integer {
+  const size = toInteger(first(outcome));
   if (size === undefined) throw new LibraryError('object length is not an integer');
   return size;
 }

@@ -1,4 +1,5 @@
 /** `string.format`. */
+
 import { PERCENT } from '../../shared/character-classes.js';
 import {
   describeByte,
@@ -11,7 +12,7 @@ import {
 } from '../../shared/format.js';
 import { LibraryError } from '../../shared/library-error.js';
 import { argumentError, checkDouble, checkInteger, checkString } from '../machine/arguments.js';
-import { type Body, runResumable } from '../machine/builtin.js';
+import { type Body, resultOf, runResumable } from '../machine/builtin.js';
 import type { BuiltinFrame, Resumable } from '../machine/frame.js';
 import { StringBuilder } from '../machine/string-builder.js';
 import { compare, lowOf, MIN_INTEGER, widen } from '../values/integers.js';
@@ -27,8 +28,8 @@ import {
   ScratchBytes,
   textOf,
 } from '../values/strings.js';
-import type { Values } from '../values/value.js';
-import { customText, plainText } from './display.js';
+import type { Value, Values } from '../values/value.js';
+import { callTostring, checkCustomText, plainText } from './display.js';
 import { literalEnd } from './string-substitute.js';
 import { findZero, PIECE } from './string-support.js';
 
@@ -70,12 +71,49 @@ function formatShort(args: Values): LuaString | undefined {
   return newString(text + template.slice(at));
 }
 
-const formatAnything = runResumable(function* (frame, args) {
+const formatAnything = runResumable((frame) => formatFrom(frame, new StringBuilder(frame), 0, 1));
+
+/** Its progress is where the last item with a `__tostring` begins, the arguments before it, its text, and the output before it. */
+export const resumeFormat = runResumable(function* (frame, _, outcome) {
+  const [at, position, text, ...parts] = frame.kept as [number, number, LuaString | undefined];
+  const output = new StringBuilder(frame).addParts(parts);
+  const shown = text ?? checkCustomText(outcome);
+  noteProgress(frame, output, at, position, shown);
+  return yield* formatFrom(frame, output, at, position, shown);
+});
+
+function noteProgress(
+  frame: BuiltinFrame,
+  output: StringBuilder,
+  at: number,
+  position: number,
+  text?: LuaString,
+): void {
+  const { length } = output;
+  frame.kept = [text];
+  frame.progress = () => [at, position, text, ...output.parts(length)];
+}
+
+function* customText(frame: BuiltinFrame, output: StringBuilder, at: number, position: number): Resumable<LuaString> {
+  noteProgress(frame, output, at, position - 1);
+  const text = checkCustomText(yield* resultOf(callTostring(frame, frame.args[position - 1])));
+  noteProgress(frame, output, at, position - 1, text);
+  return text;
+}
+
+/** `known` is the text of the first item, if its `__tostring` has been called already. */
+function* formatFrom(
+  frame: BuiltinFrame,
+  output: StringBuilder,
+  from: number,
+  used: number,
+  known?: LuaString,
+): Resumable {
+  const { args } = frame;
   const template = checkString(args, 1);
   const length = lengthOf(template);
-  const output = new StringBuilder(frame);
-  let position = 1;
-  for (let at = 0; at < length; ) {
+  let position = used;
+  for (let at = from; at < length; ) {
     if (spend(2)) yield;
     const isEscaped = at + 1 < length && byteAt(template, at) === PERCENT && byteAt(template, at + 1) === PERCENT;
     const end = isEscaped ? at + 1 : literalEnd(template, at);
@@ -86,20 +124,22 @@ const formatAnything = runResumable(function* (frame, args) {
     }
     if (++position > args.length) throw argumentError(position, 'no value');
     const item = readFormatItem(lender.bytesOf(template), at + 1, length);
-    const isPlain = item.end === at + 2;
-    at = item.end;
-    if (item.conversion === 's') {
-      const text = plainText(args[position - 1]) ?? (yield* customText(frame, args[position - 1]));
-      output.add(isPlain ? text : yield* fitted(frame, item, text, position));
-    } else if (item.conversion === 'q') yield* addLiteral(frame, output, position);
+    const value = args[position - 1];
+    const isWord = item.conversion === 'q' && (value === undefined || typeof value === 'boolean');
+    if (item.conversion === 's' || isWord) {
+      const text =
+        (at === from ? known : undefined) ?? plainText(value) ?? (yield* customText(frame, output, at, position));
+      output.add(isWord || item.end === at + 2 ? text : yield* fitted(frame, item, text, position));
+    } else if (item.conversion === 'q') yield* addLiteral(output, value, position);
     else {
       const text = formatNumber(item, args, position);
       // `Output` takes Lua's strings, and a huge float has more digits than a short one holds.
       output.add(text.length < LONG_STRING ? text : newString(text));
     }
+    at = item.end;
   }
   return output.short ?? (yield* output.finish());
-});
+}
 
 function formatNumber(item: FormatItem, args: Values, position: number): string {
   const { conversion } = item;
@@ -123,16 +163,13 @@ function* fitted(frame: BuiltinFrame, item: FormatItem, text: LuaString, positio
   return item.precision === undefined && lengthOf(text) >= LONG_STRING ? text : pad(item, textOf(text, item.precision));
 }
 
-function* addLiteral(frame: BuiltinFrame, output: StringBuilder, position: number): Resumable<void> {
-  const value = frame.args[position - 1];
+function* addLiteral(output: StringBuilder, value: Value, position: number): Resumable<void> {
   if (isString(value)) yield* addQuoted(output, value);
   else if (isInteger(value)) output.add(compare(value, MIN_INTEGER) === 0 ? '0x8000000000000000' : numberToText(value));
   else if (isNumber(value)) {
     meter.fuel -= 30;
     output.add(formatFloat(EXACT_FLOAT, toDouble(value)));
-  } else if (value === undefined || typeof value === 'boolean')
-    output.add(plainText(value) ?? (yield* customText(frame, value)));
-  else throw argumentError(position, 'value has no literal form');
+  } else throw argumentError(position, 'value has no literal form');
 }
 
 function* addQuoted(output: StringBuilder, string: LuaString): Resumable<void> {

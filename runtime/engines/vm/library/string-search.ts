@@ -41,12 +41,14 @@ function* reportLater(
 ): Resumable {
   if (progress === 'paused' && (yield* search.finish(frame)) === 'failed') return lastEnd === null ? undefined : NONE;
   const { start, at, captureCount } = search;
-  if (lastEnd !== null) lastEnd.value = at;
-  return yield* search.addLongCaptures(
+  const results = yield* search.addLongCaptures(
     frame,
     hasPositions ? [start + 1, at] : [],
     captureCount || (hasPositions ? 0 : 1),
   );
+  // Last, so that until now the call could begin again, as it does in an image.
+  if (lastEnd !== null) lastEnd.value = at;
+  return results;
 }
 
 /** Starts where the third argument says; false if that is beyond the subject. */
@@ -84,7 +86,7 @@ export const match: Body = (args) => {
 };
 
 /** Its upvalues are the subject, the pattern, and the end of the last match. */
-const NEXT_MATCH = new Builtin('gmatch', (_, { upvalues }) => {
+export const NEXT_MATCH = new Builtin('gmatch', (_, { upvalues }) => {
   const text = (upvalues[1] as Cell).value as LuaString;
   const lastEnd = upvalues[2] as Cell;
   const search = new Search((upvalues[0] as Cell).value as LuaString, text, 'unanchored', parse(text));

@@ -1,11 +1,11 @@
 /** Lua's `string` library. A short call runs straight through; a long one works in pieces and can be pre-empted. */
+
 import { LibraryError } from '../../shared/library-error.js';
-import { argumentError, checkSize, checkString, optSize, optString, typeError } from '../machine/arguments.js';
+import { argumentError, checkSize, checkString, optSize, optString } from '../machine/arguments.js';
 import { type Body, resumableBuiltin, runResumable, type Shortcut, withShortcut } from '../machine/builtin.js';
 import { MAX_DIRECT_ARGUMENTS, MAX_VALUES } from '../machine/calls.js';
 import type { Continuation } from '../machine/frame.js';
 import { allocateString } from '../machine/string-builder.js';
-import { LuaFunction } from '../values/function.js';
 import { meter } from '../values/meter.js';
 import { isInt32 } from '../values/numbers.js';
 import { CHUNK } from '../values/sizes.js';
@@ -24,6 +24,7 @@ import {
   substring,
 } from '../values/strings.js';
 import { NONE, type Outcome, type Values } from '../values/value.js';
+import { dump } from './dump.js';
 import { Library } from './library.js';
 import { format } from './string-format.js';
 import { pack, packsize, unpack } from './string-pack.js';
@@ -172,17 +173,10 @@ function char(args: Values): LuaString | Continuation {
   });
 }
 
-/** No binary chunk can be loaded, so none is made. */
-function dump(args: Values): never {
-  throw args[0] instanceof LuaFunction
-    ? new LibraryError('unable to dump given function')
-    : typeError(args, 1, 'function');
-}
-
 export const stringLibrary = new Library('string', {
   byte: withShortcut(oneByte, byte),
   char: withShortcut(oneCharacter, char),
-  dump,
+  dump: resumableBuiltin(dump),
   find,
   format,
   gmatch,

@@ -105,7 +105,7 @@ function codeAt(text: LuaString, at: number): Outcome {
   return [at + 1, code];
 }
 
-const nextCode = sharedFunction('for iterator', (args) => {
+export const nextCode = sharedFunction('for iterator', (args) => {
   const text = checkString(args, 1);
   const previous = approximate(toInteger(args[1]) ?? 0);
   if (previous <= 0) return codeAt(text, 0);

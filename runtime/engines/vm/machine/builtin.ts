@@ -85,7 +85,7 @@ function trying(shortcut: Shortcut, general: Invoke): Invoke {
   // biome-ignore-end lint/complexity/noArguments: as above.
 }
 
-const begin: Continuation = (frame) => {
+export const begin: Continuation = (frame) => {
   meter.fuel -= COST_OF_CALL;
   const outcome = (frame.self.body as Builtin).run(frame.args, frame.self);
   return typeof outcome === 'function' ? frame.proceed(NONE, outcome) : outcome;
@@ -106,17 +106,17 @@ export function advance(frame: BuiltinFrame, outcome: Outcome): Outcome {
 
 export const passOn: Continuation = (_, outcome) => outcome;
 
-const resumeWork: Continuation = (frame, outcome) => {
+export const resumeWork: Continuation = (frame, outcome) => {
   const { done, value } = (frame.work as Resumable).next(outcome);
   if (done) return value;
   const isOwnPause = cpu.innermost === null && cpu.fault === undefined;
   return isOwnPause ? frame.pause(resumeWork) : frame.proceed(UNWIND, resumeWork);
 };
 
-/** The step that does some work to its end. */
-export function runResumable(begin: (frame: BuiltinFrame, args: Values) => Resumable): Continuation {
-  return (frame) => {
-    frame.work = begin(frame, frame.args);
+/** The step that does some work to its end. Only work that goes on from an image has a use for the outcome. */
+export function runResumable(begin: (frame: BuiltinFrame, args: Values, outcome: Outcome) => Resumable): Continuation {
+  return (frame, outcome) => {
+    frame.work = begin(frame, frame.args, outcome);
     return resumeWork(frame, NONE);
   };
 }

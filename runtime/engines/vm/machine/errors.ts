@@ -21,8 +21,8 @@ const MAX_MESSAGE = 1 << 20;
 const COST_OF_RAISING = 20;
 
 // A frame is protected while it waits to go on with one of these two.
-const succeed: Continuation = (_, outcome) => joinValues([true], outcome);
-const succeedUnhandled: Continuation = (frame, outcome) => succeed(frame, outcome);
+export const succeed: Continuation = (_, outcome) => joinValues([true], outcome);
+export const succeedUnhandled: Continuation = (frame, outcome) => succeed(frame, outcome);
 
 /** Calls the first argument with those from `from` on. One alone is not worth a list. */
 function callFirst({ args, depth }: BuiltinFrame, from: number): Outcome {
@@ -63,12 +63,12 @@ function findProtection(thread: LuaThread): [BuiltinFrame | undefined, number] {
 /** An error that its message handler has dealt with. */
 class Handled extends Raised {}
 
-const finishHandler: Continuation = (_, outcome) => fail(new Handled(first(outcome)));
+export const finishHandler: Continuation = (_, outcome) => fail(new Handled(first(outcome)));
 const callHandler: Continuation = (frame) =>
   frame.proceed(callWith(frame.args[0], frame.depth, [frame.args[1]]), finishHandler);
 
 /** Called with a handler and an error, on top of the frames that failed. */
-const runHandler = hiddenFunction(() => callHandler);
+export const runHandler = hiddenFunction(() => callHandler);
 
 /** An uncaught error, with what its `__tostring` made of it. */
 class Described extends Raised {
@@ -80,7 +80,7 @@ class Described extends Raised {
   }
 }
 
-const finishDescription: Continuation = ({ args }, outcome) => {
+export const finishDescription: Continuation = ({ args }, outcome) => {
   const [isDone, text] = outcome as readonly Value[];
   return fail(new Described(args[1], isDone && isString(text) ? text : args[1]));
 };
@@ -88,7 +88,7 @@ const callDescriber: Continuation = (frame) =>
   frame.proceed(callWith(hiddenProtectedCall, frame.depth, frame.args), finishDescription);
 
 /** Called with an uncaught error's `__tostring` and the error, on top of the frames that failed. */
-const describe = hiddenFunction(() => callDescriber);
+export const describe = hiddenFunction(() => callDescriber);
 
 /** Has the driver call one of the two above; false if even the room for handlers is used up. */
 function callOnTop(thread: LuaThread, builtin: typeof describe, handler: Value, error: Value): boolean {

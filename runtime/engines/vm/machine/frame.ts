@@ -49,6 +49,8 @@ export class BuiltinFrame {
   /** Values and bytes that the work needs across a yield. A collection cannot see into a generator. */
   kept: Values = NONE;
   heldBytes = 0;
+  /** Set by work that may wait for Lua for ever: how far it has got, as plain values. An image stores those as `kept`. */
+  progress: (() => Values) | null = null;
 
   constructor(
     readonly self: LuaFunction,

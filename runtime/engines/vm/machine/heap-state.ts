@@ -30,7 +30,7 @@ export interface Libraries {
   readonly modules: Value;
   readonly compiler: {
     /** For `load`: the prototype, or what is wrong with the text. */
-    compile(frame: BuiltinFrame, pieces: readonly Uint8Array[], name: LuaString): Resumable<Prototype | string>;
+    compile(frame: BuiltinFrame, source: Uint8Array, name: LuaString): Resumable<Prototype | string>;
   };
   /** What a library returned, running it if need be; nil if there is none. Throws if it fails. */
   load(name: string): Value;
@@ -65,7 +65,7 @@ export class HeapState {
   /** By id. A collection drops the dead ones of both maps. */
   readonly userdata = new Map<number, Userdata>();
   addresses: SplitMap<Value, number> | undefined = undefined;
-  private lastAddress = 0;
+  lastAddress = 0;
 
   readonly code: CodeBudget;
   random: Random | undefined = undefined;

@@ -9,6 +9,10 @@ export interface Chunk {
   readonly name: LuaString;
   /** Whether it is a system library, which is shared and counts for no heap. */
   readonly isSystem: boolean;
+  /** What images and `string.dump` store in place of its code. A system library is stored by name, and has none. */
+  readonly source: Uint8Array;
+  /** Set once it has been compiled. */
+  main?: Prototype;
   bytes: number;
   /** While the compiler keeps the chunk: takes over code that its heap no longer pays for. */
   adopt?: ((code: GeneratedCode) => void) | undefined;
@@ -64,3 +68,15 @@ export interface Prototype extends Bytecode, Code {
 }
 
 export const isPrototype = (body: Code): body is Prototype => body.origin !== Origin.BUILTIN;
+
+const LISTINGS = new WeakMap<Chunk, readonly Prototype[]>();
+
+/** A chunk's functions, the outer ones first. Stored code names a function by its place here. */
+export function functionsOf(chunk: Chunk): readonly Prototype[] {
+  const known = LISTINGS.get(chunk);
+  if (known) return known;
+  const functions = [chunk.main as Prototype];
+  for (const { inner } of functions) for (const each of inner) functions.push(each);
+  LISTINGS.set(chunk, functions);
+  return functions;
+}

@@ -51,7 +51,7 @@ export const thaw = (frozen: Frozen): Value => (frozen instanceof Blueprint ? fr
 export const peek = (frozen: Frozen, state: HeapState): Value =>
   frozen instanceof Blueprint ? (state.copies[frozen.number] as Value) : frozen;
 
-class TableBlueprint extends Blueprint<Table> {
+export class TableBlueprint extends Blueprint<Table> {
   /** Null for a table with no keys, which starts at the root of its heap's tree. */
   shape: Shape | null = null;
   list: readonly Frozen[] = [];
@@ -181,7 +181,7 @@ export class Freezer {
     return blueprint;
   }
 
-  private freezeCell(cell: Cell, isAssigned: boolean): Cell {
+  freezeCell(cell: Cell, isAssigned: boolean): Cell {
     const initial = this.freeze(cell.value);
     if (!isAssigned && !(initial instanceof Blueprint)) return Object.assign(cell, { mark: SHARED });
     const known = this.blueprints.get(cell) as SharedCell | undefined;

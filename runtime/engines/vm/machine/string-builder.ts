@@ -2,6 +2,7 @@ import { LibraryError } from '../../shared/library-error.js';
 import { meter, spend } from '../values/meter.js';
 import { CHUNK, costOfBytes, SIZE } from '../values/sizes.js';
 import {
+  bytesOf,
   flattened,
   LongString,
   type LuaString,
@@ -14,6 +15,7 @@ import {
   textLength,
   writeLatin1,
 } from '../values/strings.js';
+import type { Values } from '../values/value.js';
 import type { BuiltinFrame, Resumable } from './frame.js';
 
 const FIRST_BLOCK = 1024;
@@ -76,15 +78,27 @@ export class StringBuilder {
     return this.length <= MAX_SHORT_STRING ? newString(this.text) : undefined;
   }
 
-  /** All the bytes, in order. */
-  toPieces(): readonly Uint8Array[] {
-    this.makeRoom(0);
-    this.closePiece();
-    return this.pieces;
+  /** The first so many bytes, in parts that are only good for an image to store. */
+  parts(length = this.length): LuaString[] {
+    let left = length;
+    return [...this.pieces, this.block.subarray(this.start, this.used), bytesOf(this.text)].map((piece) => {
+      const part = piece.subarray(0, left);
+      left -= part.length;
+      return new LongString(part);
+    });
+  }
+
+  /** Takes such parts back. */
+  addParts(parts: Values): this {
+    for (const part of parts) this.add(part as LuaString);
+    return this;
   }
 
   *finish(): Resumable<LuaString> {
-    return this.short ?? (yield* joinBytes(this.frame, this.toPieces()));
+    if (this.length <= MAX_SHORT_STRING) return newString(this.text);
+    this.makeRoom(0);
+    this.closePiece();
+    return yield* joinBytes(this.frame, this.pieces);
   }
 
   private makeRoom(size: number): void {

@@ -8,15 +8,15 @@ import { BuiltinFrame, type Continuation } from './frame.js';
 import { LuaThread } from './thread.js';
 
 /** How deep coroutines may resume each other. */
-const MAX_NESTING = 196;
+export const MAX_NESTING = 196;
 
 const callFirst: Continuation = (frame) =>
   frame.proceed(callWith(frame.args[0], frame.depth, frame.args.slice(1)), passOn);
-const callWithResumed: Continuation = (frame, given) =>
+export const callWithResumed: Continuation = (frame, given) =>
   frame.proceed(callWith(frame.args[0], frame.depth, listOf(given)), passOn);
 
 /** Calls its first argument with the others. */
-const entry = hiddenFunction(() => callFirst);
+export const entry = hiddenFunction(() => callFirst);
 
 /** A thread that nothing has resumed and nothing can. It will call the first value with the others. */
 export function newRoot(call: Values): LuaThread {

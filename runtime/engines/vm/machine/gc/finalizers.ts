@@ -8,11 +8,11 @@ import { SplitMap } from '../../values/split-map.js';
 import { excerptOf, isString, newString } from '../../values/strings.js';
 import type { Table } from '../../values/table.js';
 import { NONE, type Outcome, UNWIND, type Values } from '../../values/value.js';
-import { deferredCall, hiddenFunction, passOn, resumableBuiltin } from '../builtin.js';
+import { deferredCall, hiddenFunction, passOn } from '../builtin.js';
 import { callWith } from '../calls.js';
 import { cpu } from '../cpu.js';
 import { hiddenProtectedCall } from '../errors.js';
-import type { Continuation } from '../frame.js';
+import type { BuiltinFrame, Continuation } from '../frame.js';
 import { EVENT, metafield } from '../operators/metatables.js';
 import type { LuaThread } from '../thread.js';
 
@@ -27,28 +27,38 @@ export function setMetatable(table: Table, metatable: Table | null): void {
   book(SIZE.mapEntry);
 }
 
-/** With a true argument, errors are dropped, as when Lua closes. */
-const finalize = hiddenFunction(
-  resumableBuiltin(function* (frame, [ignoresErrors]) {
-    const { state, thread } = cpu;
-    thread.finalizerDepth = frame.depth;
-    for (let table = state.dying.pop(); table; table = state.dying.pop()) {
-      const finalizer = metafield(table.metatable, EVENT.gc);
-      if (finalizer instanceof LuaFunction) {
-        const outcome: Outcome = callWith(hiddenProtectedCall, frame.depth, [finalizer, table]);
-        const [isDone, error] = (outcome === UNWIND ? yield : outcome) as Values;
-        if (!isDone && !ignoresErrors) {
-          thread.finalizerDepth = 0;
-          const cause = isString(error) ? excerptOf(error, MAX_MESSAGE) : 'no message';
-          throw new Raised(newString(`error in __gc metamethod (${cause})`));
-        }
-      }
-      if (spend(4)) yield;
+/** Takes what a protected call of a finalizer gave. */
+function checkFinalizer({ args: [ignoresErrors] }: BuiltinFrame, outcome: Outcome): void {
+  const [isDone, error] = outcome as Values;
+  if (isDone || ignoresErrors) return;
+  cpu.thread.finalizerDepth = 0;
+  const cause = isString(error) ? excerptOf(error, MAX_MESSAGE) : 'no message';
+  throw new Raised(newString(`error in __gc metamethod (${cause})`));
+}
+
+export const finalizeRest: Continuation = (frame) => {
+  const { state, thread } = cpu;
+  thread.finalizerDepth = frame.depth;
+  for (let table = state.dying.pop(); table; table = state.dying.pop()) {
+    const finalizer = metafield(table.metatable, EVENT.gc);
+    if (finalizer instanceof LuaFunction) {
+      const outcome = callWith(hiddenProtectedCall, frame.depth, [finalizer, table]);
+      if (outcome === UNWIND) return frame.proceed(UNWIND, afterFinalizer);
+      checkFinalizer(frame, outcome);
     }
-    thread.finalizerDepth = 0;
-    return NONE;
-  }),
-);
+    if (spend(4)) return frame.pause(finalizeRest);
+  }
+  thread.finalizerDepth = 0;
+  return NONE;
+};
+
+export const afterFinalizer: Continuation = (frame, outcome) => {
+  checkFinalizer(frame, outcome);
+  return spend(4) ? frame.pause(finalizeRest) : finalizeRest(frame, NONE);
+};
+
+/** With a true argument, errors are dropped, as when Lua closes. */
+export const finalize = hiddenFunction(() => finalizeRest);
 
 /** Called at a safepoint after a collection. Finalizers that are running already will come to the new ones too. */
 export function startFinalizers(thread: LuaThread): void {

@@ -94,7 +94,7 @@ function onRest(op: Op, left: Value, right: Value, depth: number, owed: number):
   return isSlow ? callHandler(onLongStrings, [op, left, right], depth, owed) : onOthers(op, left, right, depth, owed);
 }
 
-const onLongStrings = inBuiltin(({ args, depth }) => onOthers(args[0] as Op, args[1], args[2], depth, 0));
+export const onLongStrings = inBuiltin(({ args, depth }) => onOthers(args[0] as Op, args[1], args[2], depth, 0));
 
 function onOthers(op: Op, left: Value, right: Value, depth: number, owed: number): Outcome {
   const first = toNumber(left);

@@ -34,7 +34,7 @@ export function* orderOf(left: LuaString, right: LuaString): Resumable<number> {
   return order || first.length - second.length;
 }
 
-const compareInPieces = hiddenFunction(
+export const compareInPieces = hiddenFunction(
   resumableBuiltin(function* (_, [op, left, right]) {
     return holds(op as Op, yield* orderOf(left as LuaString, right as LuaString));
   }),
@@ -65,10 +65,10 @@ export function equals(left: Value, right: Value, depth: number, owed: number): 
   return isNumber(left) && isNumber(right) && compareNumbers(left, right) === 0;
 }
 
-const negate: Continuation = (_, outcome) => !isTruthy(first(outcome));
+export const negate: Continuation = (_, outcome) => !isTruthy(first(outcome));
 const callAndNegate: Continuation = (frame) =>
   frame.proceed(callWith(frame.args[0], frame.depth, frame.args.slice(1)), negate);
-const negation = hiddenFunction(() => callAndNegate);
+export const negation = hiddenFunction(() => callAndNegate);
 
 /** `op` is `LT` or `LE`. */
 export function precedes(op: Op, left: Value, right: Value, depth: number, owed: number): Outcome {

@@ -1,4 +1,5 @@
 /** The operator `..`. What is neither short nor plain is done by a built-in, which can pause and call metamethods. */
+
 import { isNumber, numberToText } from '../../values/numbers.js';
 import {
   adoptBytes,
@@ -12,7 +13,8 @@ import {
   writeLatin1,
 } from '../../values/strings.js';
 import type { Outcome, Value, Values } from '../../values/value.js';
-import { hiddenFunction, resultOf, resumableBuiltin } from '../builtin.js';
+import { first } from '../../values/value.js';
+import { hiddenFunction, resultOf, resumableBuiltin, runResumable } from '../builtin.js';
 import { callHandler, callWith } from '../calls.js';
 import type { BuiltinFrame, Resumable } from '../frame.js';
 import { joinBytes } from '../string-builder.js';
@@ -68,25 +70,35 @@ function concatenateOthers(operands: Values, depth: number, owed: number): Outco
   return joined ?? callHandler(concatenateSlowly, operands, depth, owed);
 }
 
-const concatenateSlowly = hiddenFunction(
-  resumableBuiltin(function* (frame, args) {
-    const operands = [...args];
-    frame.kept = operands;
-    while (operands.length > 1) {
-      let from = operands.length - 2;
-      const [left, right] = [operands[from], operands[from + 1]];
-      if (isPlain(left) && isPlain(right)) {
-        while (from > 0 && isPlain(operands[from - 1])) from--;
-        operands[from] = yield* join(frame, operands.slice(from).map(partOf));
-        frame.heldBytes = 0;
-      } else {
-        const handler = eitherHandler(left, right, EVENT.concat);
-        const culprit = isPlain(left) ? from + 1 : from;
-        if (handler === undefined) throw operandError('concatenate', operands[culprit], culprit);
-        operands[from] = yield* resultOf(callWith(handler, frame.depth, [left, right]));
-      }
+/** Joins from the right. Its progress is whether it waits for a metamethod, and then the operands that are left. */
+function* joinOperands(frame: BuiltinFrame, operands: Value[]): Resumable {
+  let isWaiting = false;
+  frame.kept = operands;
+  frame.progress = () => [isWaiting, ...operands];
+  while (operands.length > 1) {
+    let from = operands.length - 2;
+    const [left, right] = [operands[from], operands[from + 1]];
+    if (isPlain(left) && isPlain(right)) {
+      while (from > 0 && isPlain(operands[from - 1])) from--;
+      operands[from] = yield* join(frame, operands.slice(from).map(partOf));
       operands.length = from + 1;
+      frame.heldBytes = 0;
+      continue;
     }
-    return operands[0];
-  }),
-);
+    const handler = eitherHandler(left, right, EVENT.concat);
+    const culprit = isPlain(left) ? from + 1 : from;
+    if (handler === undefined) throw operandError('concatenate', operands[culprit], culprit);
+    operands.length = from;
+    isWaiting = true;
+    operands.push(yield* resultOf(callWith(handler, frame.depth, [left, right])));
+    isWaiting = false;
+  }
+  return operands[0];
+}
+
+export const concatenateSlowly = hiddenFunction(resumableBuiltin((frame, args) => joinOperands(frame, [...args])));
+
+export const resumeConcatenation = runResumable((frame, _, outcome) => {
+  const [isWaiting, ...operands] = frame.kept;
+  return joinOperands(frame, isWaiting ? [...operands, first(outcome)] : operands);
+});

@@ -116,10 +116,11 @@ function set(object: Value, key: Value, value: Value, depth: number, owed: numbe
   return fail(new VmError("'__newindex' chain too long; possible loop"));
 }
 
-/** Comparing a long key takes time, so each step of a chain is done in a built-in, before which a slice can end. */
-const getByLongKey = inBuiltin(({ args, depth }) => get(args[0], args[1], depth, 0, args[2] as number | undefined));
-const setByLongKey = inBuiltin(({ args, depth }) =>
-  set(args[0], args[1], args[2], depth, 0, args[3] as number | undefined),
-);
+/** An image could give any value. */
+const stepsIn = (value: Value): number => (typeof value === 'number' && value > 0 ? value : 0);
 
-const growAndSet = hiddenFunction(() => setInFullTable);
+/** Comparing a long key takes time, so each step of a chain is done in a built-in, before which a slice can end. */
+export const getByLongKey = inBuiltin(({ args, depth }) => get(args[0], args[1], depth, 0, stepsIn(args[2])));
+export const setByLongKey = inBuiltin(({ args, depth }) => set(args[0], args[1], args[2], depth, 0, stepsIn(args[3])));
+
+export const growAndSet = hiddenFunction(() => setInFullTable);

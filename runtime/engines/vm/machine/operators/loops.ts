@@ -30,7 +30,7 @@ import { getIndex } from './indexing.js';
 const SIMPLE = 2 ** 52;
 
 /** Taking a step back might wrap around, so such a loop's index is its start until it has begun. */
-class WideLimit extends Long {
+export class WideLimit extends Long {
   hasBegun = false;
 }
 
@@ -94,7 +94,7 @@ export const NEXT = sharedFunction('next', (args) => {
 
 const keyAfter = (args: Values): Integer => add(checkInteger(args, 2), 1);
 
-const pairWithKey: Continuation = ({ args }, outcome): Outcome =>
+export const pairWithKey: Continuation = ({ args }, outcome): Outcome =>
   first(outcome) === undefined ? undefined : [keyAfter(args), first(outcome)];
 
 const getNextItem: Continuation = (frame) =>
