@@ -221,11 +221,15 @@ export interface SyscallHandler {
 }
 
 /** A syscall's results, or an error to raise at the nearest guest frame; with `argument`, as "bad argument #n to". */
-export type Reply = readonly Result[] | { readonly raise: string; readonly argument?: number };
+export type Reply =
+  readonly Result[] | { readonly raise: string; readonly argument?: number } | { readonly raiseValue: Result };
 
 export type LuaType = 'nil' | 'boolean' | 'number' | 'string' | 'table' | 'function' | 'userdata' | 'thread';
 
-/** Gives what a copy is to have in place of a function. `identity` is the same for as long as that is pinned. */
+/**
+ * Gives what a copy is to have in place of a function. `identity` is the same for as long as that is pinned. For a function
+ * of the host's, it is the `GuestObject`.
+ */
 export interface FunctionExporter {
   (identity: unknown, pin: () => Pinned): Value;
   /** Whether the copy goes straight to the host, which is spared decoding short ASCII strings. */

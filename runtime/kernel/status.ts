@@ -1,5 +1,6 @@
 /** How calls fail. */
 import type { Account } from './account.js';
+import type { Result } from './values.js';
 
 export const ZIRCON_STATUS = {
   INTERNAL: -1,
@@ -104,6 +105,11 @@ export class GuestError {
     readonly message: string,
     readonly argument?: number | null,
   ) {}
+}
+
+/** Thrown to make a call raise a value as it is, with no position. */
+export class RaisedValue {
+  constructor(readonly value: Result) {}
 }
 
 /** A kernel bug if it fails. The process at hand is ended; the host is not. */

@@ -27,6 +27,9 @@ export class GuestObject {
 /** The kind of `GuestObject` that stands for a function which the host holds. In its own heap it is that function again. */
 export const FUNCTION_KIND = 'function';
 
+/** The kind that stands for a function of the host's. A heap shows it as a function, which calls the userdata. */
+export const CALLABLE_KIND = 'callable';
+
 /** A copy of a table, without its metatable: the values at 1..n, then every other pair. */
 export class GuestTable<Item = Value> {
   constructor(

@@ -18,7 +18,7 @@ import { SHARED } from './values/sizes.js';
 import { bytesOf, isString, newString, textOf } from './values/strings.js';
 import { Table } from './values/table.js';
 import { Userdata } from './values/userdata.js';
-import { type Outcome, UNWIND, type Values } from './values/value.js';
+import { type Outcome, UNWIND, type Value, type Values } from './values/value.js';
 import { VmView } from './view.js';
 
 const BLOCKED: Stop = { kind: 'blocked' };
@@ -89,10 +89,14 @@ class CallArguments implements Arguments {
 /** `file:line: ` of the nearest guest frame, or nothing. */
 export const guestPosition = (): string => positionOf(nearestGuest(cpu.thread));
 
-export const raiseOutcome: Continuation = (_, message) => fail(new Raised(message as string));
+export const raiseOutcome: Continuation = (_, value) => fail(new Raised(value as Value));
 
 /** What the frame goes on with, and how. */
 function accept(frame: BuiltinFrame, reply: Reply): Outcome {
+  if ('raiseValue' in reply) {
+    frame.next = raiseOutcome;
+    return importValue(reply.raiseValue);
+  }
   if (!('raise' in reply)) {
     frame.next = passOn;
     return reply.length === 1 ? importValue(reply[0]) : reply.map(importValue);

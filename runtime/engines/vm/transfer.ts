@@ -3,6 +3,7 @@ import { encodeBriefly, isAscii } from '../../kernel/bytes.js';
 import type { FunctionExporter } from '../../kernel/engine.js';
 import {
   asFloat,
+  CALLABLE_KIND,
   CopyError,
   FUNCTION_KIND,
   GuestObject,
@@ -14,6 +15,7 @@ import {
   WholeFloat,
 } from '../../kernel/values.js';
 import { CopyBudget, type CopyLimits } from '../shared/copy-budget.js';
+import { functionFor, userdataIn } from './callables.js';
 import { cpu } from './machine/cpu.js';
 import { reportAccess } from './machine/debug/accesses.js';
 import type { HeapState, Root } from './machine/heap-state.js';
@@ -80,7 +82,8 @@ export class Copier {
     if (value instanceof Userdata) return value.object;
     if (value instanceof Float) return new WholeFloat(value.value);
     if (value instanceof Long) return toBigInt(value);
-    if (value instanceof LuaFunction && exportFunction) return exportFunction(value, () => new Pin(cpu.state, value));
+    if (value instanceof LuaFunction && exportFunction)
+      return exportFunction(userdataIn(value)?.object ?? value, () => new Pin(cpu.state, value));
     throw new CopyError(`cannot copy a ${value instanceof LuaFunction ? 'function' : 'coroutine'}`);
   }
 
@@ -150,6 +153,7 @@ export function importValue(value: Result): Value {
   }
   if (value instanceof Uint8Array) return fromBytes(value);
   if (value instanceof GuestObject) {
+    if (value.kind === CALLABLE_KIND) return functionFor(cpu.state.userdataFor(value));
     return value.kind === FUNCTION_KIND
       ? importValue(cpu.state.host.findExported?.(value.id))
       : cpu.state.userdataFor(value);

@@ -18,6 +18,9 @@ const BYTES_PER_TICK = 16;
 /** A longer string is copied once, however often it is among the arguments. */
 const SHORT_STRING = 1024;
 
+const identityOf = (m: Machine, slot: SlotAddress): unknown =>
+  m.heap.objects.calledBy(m, slot) ?? m.tag(slot) * 2 ** 32 + m.word(slot);
+
 /** A syscall's arguments, which are the running frame's values. */
 export class StackArguments implements Arguments {
   readonly count: number;
@@ -56,7 +59,7 @@ export class StackArguments implements Arguments {
     const { bytes } = this.budget;
     const { m } = this;
     const onFunction: CopyFunction | undefined =
-      lend && ((slot: SlotAddress) => lend(m.tag(slot) * 2 ** 32 + m.word(slot), () => this.pinAt(slot)));
+      lend && ((slot: SlotAddress) => lend(identityOf(m, slot), () => this.pinAt(slot)));
     if (onFunction) onFunction.takesText = lend?.takesText;
     const value = copyOut(m, this.slot(index), this.budget, onFunction);
     if (this.budget.bytes > bytes) this.m.heap.ledger.lend(this.fiber, this.budget.bytes - bytes);

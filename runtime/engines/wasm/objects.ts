@@ -1,6 +1,6 @@
-import { GuestObject } from '../../kernel/values.js';
+import { CALLABLE_KIND, GuestObject } from '../../kernel/values.js';
 import type { Thread } from './api.js';
-import { Table, TableNode, Tag, Type, Userdata } from './layout.js';
+import { Closure, Table, TableNode, Tag, Type, Userdata } from './layout.js';
 import type { Machine } from './machine.js';
 import type { SlotAddress } from './memory.js';
 
@@ -26,6 +26,14 @@ export class KernelObjects {
     return object?.kind === kind ? object : new GuestObject(kind, id);
   }
 
+  /** The object that a function of the host's calls. Undefined for any other value. */
+  calledBy(m: Machine, slot: SlotAddress): GuestObject | undefined {
+    const closure = m.word(slot);
+    const isHosts =
+      m.tag(slot) === Tag.C_CLOSURE && m.word(closure + Closure.PROTOTYPE) === m.template.pointer('inner.callUserdata');
+    return isHosts ? this.read(m, closure + Closure.UPVALUES) : undefined;
+  }
+
   push(m: Machine, L: Thread, object: GuestObject): 1 {
     const { kind, id } = object;
     const { api, template } = m;
@@ -33,7 +41,8 @@ export class KernelObjects {
     api.luaL_checkstack(L, 5, 0);
     m.pushConstant(L, template.prelude('objects'));
     m.pushInteger(L, id);
-    if (api.lua_rawget(L, -2) === Type.NIL || this.read(m, m.at(L, -1)).kind !== kind) {
+    const known = api.lua_rawget(L, -2);
+    if (known === Type.NIL || (known === Type.FUNCTION ? CALLABLE_KIND : this.read(m, m.at(L, -1)).kind) !== kind) {
       m.pop(L, 1);
       this.create(m, L, kind, id);
       this.held.set(id, object);
@@ -41,6 +50,10 @@ export class KernelObjects {
         m.pushConstant(L, metatable);
         api.lua_setmetatable(L, -2);
       }
+      if (kind === CALLABLE_KIND) api.lua_pushcclosure(L, template.pointer('inner.callUserdata'), 1);
+      m.pushInteger(L, id);
+      api.lua_pushvalue(L, -2);
+      api.lua_rawset(L, -4);
     }
     api.lua_copy(L, -1, -2);
     m.pop(L, 1);
@@ -61,16 +74,13 @@ export class KernelObjects {
     m.heap.host.forget?.(lost);
   }
 
-  /** Pushes a new one, on top of `objects`. */
+  /** Pushes a new userdata. */
   private create(m: Machine, L: Thread, kind: string, id: number): void {
     const { api } = m;
     const userdata = api.lua_newuserdatauv(L, Layout.SIZE, 0) - Userdata.BYTES;
     if (!this.kinds.includes(kind)) this.kinds.push(kind);
     m.floats[(userdata + Layout.ID) >> 3] = id;
     m.setWord(userdata + Layout.KIND, this.kinds.indexOf(kind));
-    m.pushInteger(L, id);
-    api.lua_pushvalue(L, -2);
-    api.lua_rawset(L, -4);
     m.pushConstant(L, m.template.prelude('living'));
     api.lua_pushvalue(L, -2);
     m.pushInteger(L, id);

@@ -126,6 +126,14 @@ export class RunGroup extends Member {
     return this.#first?.pick();
   }
 
+  /** Its own members that are ready, from the one whose turn it is. */
+  members(): Member[] {
+    const found: Member[] = [];
+    for (let member = this.#first; member; member = member.next === this.#first ? undefined : member.next)
+      found.push(member);
+    return found;
+  }
+
   /** Everything ready, in the order of the rings. */
   tickets(found: Ticket[] = []): Ticket[] {
     let member = this.#first;

@@ -1,5 +1,5 @@
 import type { Reply } from '../../kernel/engine.js';
-import { GuestError, Refusal } from '../../kernel/status.js';
+import { GuestError, RaisedValue, Refusal } from '../../kernel/status.js';
 import { CopyError } from '../../kernel/values.js';
 import { failed } from './endings.js';
 import type { Thread } from './thread.js';
@@ -16,6 +16,7 @@ export function replyToFailure(thread: Thread, error: unknown): Reply {
       ? { raise: error.message, argument: error.argument }
       : { raise: error.message };
   }
+  if (error instanceof RaisedValue) return { raiseValue: error.value };
   if (error instanceof CopyError) return { raise: error.message };
   thread.process.crash(failed(thread.core.panic(error)));
   return [];

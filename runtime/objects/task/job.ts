@@ -34,6 +34,8 @@ export interface Surroundings {
   readonly libraries?: { readonly names: readonly string[]; readonly syscalls: ReadonlySet<number> } | undefined;
   /** Whether the job has files from the start. */
   readonly hasFiles?: boolean | undefined;
+  /** The name of a top-level job's time zone, if it has one. */
+  readonly timeZone?: string | undefined;
 }
 
 const DEFAULT_RIGHTS =

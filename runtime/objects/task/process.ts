@@ -53,6 +53,8 @@ export class Process extends Task {
   startupHandles: readonly GuestObject[] = [];
   directory: string;
   hostLink: HostLink | undefined;
+  /** The `Script` or the `Instance` that the host has for it, or for the process that it descends from. */
+  hostScript: object | undefined;
   /** The host's context when it started the process, or that of the thread which did. */
   hostContext: HostContext | undefined;
   /** Made once the host can call into the process. */
@@ -275,6 +277,7 @@ export class Process extends Task {
 
   #inherit(creator: Process): void {
     this.environment = creator.environment;
+    this.hostScript = creator.hostScript;
     if (this.job.surroundings.reachesHost) this.hostLink = creator.hostLink;
     for (const value of Object.values(STDIO)) {
       const stream = creator.table.peek(value);

@@ -37,11 +37,16 @@ function argumentMessage(m: Machine, L: Thread, argument: number, problem: strin
 }
 
 const raiseAtGuest: Builtin = (m, L) => raiseTop(m, L, guestPrefix(m));
+const raiseAsItIs: Builtin = (m, L) => raiseTop(m, L, '');
 
 /** Puts a reply in the place of the arguments, and gives what finishes the call. */
 function accept(m: Machine, L: Thread, reply: Reply): Builtin {
   m.heap.ledger.takeBack(runningFiber(m, L));
   m.pop(L, m.count(L));
+  if ('raiseValue' in reply) {
+    pushResults(m, L, [reply.raiseValue]);
+    return raiseAsItIs;
+  }
   if (!('raise' in reply)) {
     pushResults(m, L, reply);
     return returnAll;
@@ -101,6 +106,12 @@ function callSetAside(m: Machine, L: Thread): number {
   return callWithAll(m, L);
 }
 
+/** A function of the host's. */
+function callUserdata(m: Machine, L: Thread): number {
+  m.pushSlot(L, m.upvalue(L, 0));
+  return callWithAll(m, L);
+}
+
 export const vmLibrary: Library = {
   'vm.identify': identify,
   'vm.library': (m, L) => m.pushConstant(L, m.heap.libraries.load(m, L, nameAt(m, L, 1))),
@@ -112,4 +123,5 @@ export const vmLibrary: Library = {
   'helper.findSyscall': findSyscall,
   'inner.callSetAside': callSetAside,
   'inner.syscall': syscall,
+  'inner.callUserdata': callUserdata,
 };
