@@ -43,6 +43,9 @@ export class AsyncContext implements HostContext {
   readonly #resource = asyncHooks && new asyncHooks.AsyncResource('Orrery');
   readonly #tag = currentTag;
 
+  /** @param value What `currentCall` gives as `context`. */
+  constructor(readonly value?: unknown) {}
+
   run<T>(action: () => T): T {
     const resource = this.#resource;
     return withTag(this.#tag, resource ? () => resource.runInAsyncScope(action) : action);

@@ -147,6 +147,12 @@ export class HostedJob {
       stdio,
       stats: () => (ownsJob ? this.stats() : statsOf(process)),
     });
+    process.hostScript = script;
+    const { output } = options;
+    if (output) {
+      script.stdout$.subscribe((text) => output(text, 'stdout'));
+      script.stderr$.subscribe((text) => output(text, 'stderr'));
+    }
     return { script, process, crossing, read: (given) => this.#load(given, directory) };
   }
 

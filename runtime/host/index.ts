@@ -6,13 +6,21 @@ export type { Limits } from '../kernel/limits.js';
 export type { Budget } from '../objects/task/call.js';
 export type { CallOptions } from './calls/call-client.js';
 export type { LuaFunction } from './calls/functions.js';
+export { type CurrentCall, currentCall, raise, results } from './calls/host-functions.js';
 export { LuaError, type LuaErrorReason } from './calls/lua-error.js';
 export type { HostFunction, ModuleDefinition } from './calls/modules.js';
 export type { ClassDefinition } from './calls/objects.js';
 export type { LuaValue, ValueOptions } from './calls/values.js';
 export type { Device, DeviceOptions, DmaResult } from './devices.js';
 export type { Callable, Instance, ReloadOptions } from './instance.js';
-export { createKernel, type Job, type Kernel, type KernelStats, type ProcessInfo } from './kernel.js';
+export {
+  type AdvanceOptions,
+  createKernel,
+  type Job,
+  type Kernel,
+  type KernelStats,
+  type ProcessInfo,
+} from './kernel.js';
 export type {
   InstanceOptions,
   JobOptions,

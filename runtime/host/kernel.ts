@@ -8,6 +8,7 @@ import { filter, type Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { jobMachine } from '../../machines/job.js';
 import type { Fault, KernelEvent, Stamp } from '../kernel/events.js';
+import { CALL_LIMITS } from '../kernel/limits.js';
 import type { Devices } from './devices.js';
 import { disposing } from './disposing.js';
 import { type HostedJob, type Started, statsOf } from './hosted-job.js';
@@ -23,6 +24,7 @@ import {
   KERNEL_CHECKS,
   type KernelOptions,
   type LoadOptions,
+  must,
   PROCESS_CHECKS,
   type ProcessOptions,
   type SpawnOptions,
@@ -63,6 +65,11 @@ export interface KernelStats extends Stats {
   readonly timers: number;
 }
 
+export interface AdvanceOptions {
+  /** The default is 10 million. */
+  readonly instructions?: number | undefined;
+}
+
 export interface Kernel extends Disposable {
   /** Starts a program in a job of its own, which ends when the program does. */
   spawn(options: SpawnOptions): Script;
@@ -74,6 +81,11 @@ export interface Kernel extends Disposable {
     options?: Omit<LoadOptions, 'source' | 'path'>,
   ): Promise<Result>;
   createJob(options?: JobOptions): Job;
+  /**
+   * Moves the manual clock. It fires the timers that fall due, in order, and runs what is ready until all wait or the
+   * instructions are used. Jobs share those fairly.
+   */
+  advance(seconds: number, options?: AdvanceOptions): { readonly isIdle: boolean };
   readonly events$: Observable<KernelEvent>;
   /** Every exception but the notices for debuggers, whether or not a handler then deals with it. */
   readonly faults$: Observable<Fault & Stamp>;
@@ -85,6 +97,10 @@ export interface Kernel extends Disposable {
 }
 
 const checkKernelOptions = fields(KERNEL_CHECKS);
+const checkSeconds = must('a finite number from 0 up', (value) => Number.isFinite(value) && (value as number) >= 0);
+const checkAdvanceOptions = fields({
+  instructions: must('a finite positive number', (value) => Number.isFinite(value) && (value as number) > 0),
+});
 const checkJobOptions = fields(JOB_CHECKS);
 const checkProcessOptions = fields(PROCESS_CHECKS);
 const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
@@ -160,6 +176,11 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
     createJob(options = {}) {
       checkJobOptions(options, 'options');
       return presentJob(runtime, runtime.createJob(withSystem(options)));
+    },
+    advance(seconds, options = {}) {
+      checkSeconds(seconds, 'seconds');
+      checkAdvanceOptions(options, 'options');
+      return { isIdle: runtime.advance(seconds, options.instructions ?? CALL_LIMITS.advanceInstructions) };
     },
     events$: core.events.events$,
     faults$: core.events.alarms$.pipe(filter((event) => event.type === 'fault')),

@@ -9,7 +9,7 @@ const inFolder = (folder: string): string[] => LIBRARIES.filter((name) => name.s
 export const SYSTEM_MODULES = LIBRARIES.filter((name) => !name.includes('/') && name !== 'boot' && name !== 'yield');
 
 /** What Lua's own libraries and the host's calls stand on. Engines load these without naming them in any source. */
-const ALWAYS = ['boot', 'yield', 'class/file', 'class/object'];
+const ALWAYS = ['boot', 'yield', 'class/callable', 'class/file', 'class/object'];
 /** The modules that make no handles, and so need none of their methods. */
 const WITHOUT_HANDLES = ['check', 'host', 'json'];
 

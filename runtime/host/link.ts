@@ -42,7 +42,7 @@ export class MessageLink implements HostLink {
   *send({ process }: Thread, outgoing: Outgoing): Blocking<void> {
     if (this.outbox.isClosed) refuse('PEER_CLOSED');
     const copy = new OutgoingValues(this.crossing, process);
-    const message = yield* this.crossing.exportOne(copy, process.job, outgoing, !this.outbox.isHeard);
+    const [message] = yield* this.crossing.export(copy, process.job, outgoing, 1, !this.outbox.isHeard);
     if (this.outbox.isClosed) refuse('PEER_CLOSED');
     this.outbox.post(message as LuaValue, copy.bytes);
     this.sent$.next(copy.values[0]);

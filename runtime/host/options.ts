@@ -3,11 +3,12 @@ import type { Mount } from '../fs/host-volume.js';
 import type { Inspector } from '../kernel/core.js';
 import type { Engine } from '../kernel/engine.js';
 import { CALL_LIMITS, DEFAULT_LIMITS, type Limits } from '../kernel/limits.js';
-import type { ClockKind } from '../kernel/scheduling/clock.js';
+import { CLOCK_KINDS, type ClockKind } from '../kernel/scheduling/clock.js';
 import { IOMMU_KINDS, isSpaceSize } from '../objects/device/iommu.js';
 import { SYSTEMS, type SystemName } from '../objects/posix/registry.js';
 import type { Budget } from '../objects/task/call.js';
 import { POLICY_ACTIONS, POLICY_CONDITIONS, type PolicyAction, type PolicyCondition } from '../objects/task/policy.js';
+import { isTimeZone } from '../syscalls/time-zone.js';
 import type { ModuleDefinition } from './calls/modules.js';
 import type { ClassDefinition } from './calls/objects.js';
 import { isPlainObject, type ValueOptions } from './calls/values.js';
@@ -18,7 +19,7 @@ import type { Input } from './stdio.js';
 export interface KernelOptions {
   /** Seeds every `math.random`. Without one, each kernel gets its own. */
   readonly seed?: number | undefined;
-  /** The virtual clock skips the time in which nothing runs. The default is `real`. */
+  /** The virtual clock skips the time in which nothing runs, and the manual one moves only by `advance`. The default is `real`. */
   readonly clock?: ClockKind | undefined;
   /** The default is fengari. */
   readonly engine?: Engine | undefined;
@@ -47,6 +48,8 @@ export interface JobOptions {
   readonly policy?: { readonly [Condition in PolicyCondition]?: PolicyAction } | undefined;
   /** Adds that system's globals, environment and conventions, so that its own programs run. */
   readonly system?: SystemName | undefined;
+  /** For `os.date` and `os.time`, as `Intl` names it. The default is UTC. */
+  readonly timeZone?: string | undefined;
 }
 
 export interface ProcessOptions {
@@ -62,6 +65,8 @@ export interface ProcessOptions {
   /** The working directory. The default is `/`. */
   readonly cwd?: string | undefined;
   readonly stdin?: Input | undefined;
+  /** Gets all that the program writes, from its first instruction on, as a subscriber of `stdout$` and `stderr$` does. */
+  readonly output?: ((text: string, stream: 'stdout' | 'stderr') => void) | undefined;
   /** Added to the program's globals, as the members of a module are to that. */
   readonly globals?: ModuleDefinition | object | undefined;
 }
@@ -159,7 +164,7 @@ const classDefinition: Check = (value, name) => {
 
 export const KERNEL_CHECKS = {
   seed: must('an integer', Number.isSafeInteger),
-  clock: mustBeOneOf(['real', 'virtual']),
+  clock: mustBeOneOf(CLOCK_KINDS),
   engine: must('an engine, such as `await wasmEngine()`', hasMethod('createHeap')),
   inspect: must('a function or an observer', (value) => typeof value === 'function' || isObject(value)),
   system: mustBeOneOf(SYSTEMS),
@@ -171,11 +176,15 @@ export const JOB_CHECKS = {
   mounts: eachValue(must('a mount, such as `hostDirectory(path)`', hasMethod('stat'))),
   modules: eachValue(members),
   classes: eachItem(classDefinition, CALL_LIMITS.classes),
-  values: fields({ maps: boolean, null: mustBeOneOf(['null', 'nil']) }),
+  values: fields({ functions: boolean, maps: boolean, null: mustBeOneOf(['null', 'nil']) }),
   libraries: eachItem(mustBeOneOf(SYSTEM_MODULES)),
   devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
   system: mustBeOneOf(SYSTEMS),
+  timeZone: must(
+    'the name of a time zone, such as "Europe/Berlin"',
+    (value) => typeof value === 'string' && isTimeZone(value),
+  ),
 } satisfies Record<keyof JobOptions, Check>;
 
 export const PROCESS_CHECKS = {
@@ -187,13 +196,22 @@ export const PROCESS_CHECKS = {
   env: eachValue(string),
   cwd: string,
   stdin: must('a string, a Uint8Array or an Observable', (value) => isData(value) || hasMethod('subscribe')(value)),
+  output: must('a function', (value) => typeof value === 'function'),
 } satisfies Record<keyof ProcessOptions, Check>;
 
-const BUDGET_CHECKS = { instructions: limit, cpu: limit, seconds: limit } satisfies Record<keyof Budget, Check>;
+const BUDGET_CHECKS = { instructions: limit, burst: limit, cpu: limit, seconds: limit } satisfies Record<
+  keyof Budget,
+  Check
+>;
 
 export const INSTANCE_CHECKS = { ...PROCESS_CHECKS, budget: fields(BUDGET_CHECKS) };
 
-export const CALL_CHECKS = { ...BUDGET_CHECKS, signal: must('an AbortSignal', hasMethod('addEventListener')) };
+export const CALL_CHECKS = {
+  ...BUDGET_CHECKS,
+  signal: must('an AbortSignal', hasMethod('addEventListener')),
+  context: () => {},
+  results: mustBeOneOf(['first', 'all']),
+};
 
 export function checkProgram({ source, path }: ProcessOptions): void {
   if ((source === undefined) === (path === undefined))

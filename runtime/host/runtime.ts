@@ -41,6 +41,7 @@ export class Runtime {
   readonly control: TaskControl;
   readonly callClient: CallClient;
   readonly #attended: boolean;
+  #isAdvancing = false;
 
   constructor(options: KernelOptions, { choices, attended = true, memory = Infinity }: Internals = {}) {
     this.core = new Core(choices ?? createDefaultChoices(seedOf(options)), options.clock ?? 'real', options.inspect);
@@ -80,6 +81,21 @@ export class Runtime {
       hosted.kill();
       throw error;
     }
+  }
+
+  /** As `Kernel.advance`. Gives whether everything waits. */
+  advance(seconds: number, instructions: number): boolean {
+    const { clock, scheduler, transitions } = this.core;
+    if (clock.kind !== 'manual') throw new TypeError(`advance needs options.clock to be "manual", not "${clock.kind}"`);
+    if (this.#isAdvancing || this.callClient.isInSyncCall || scheduler.current || transitions > 0)
+      throw new Error('advance cannot be called inside advance, a synchronous call or a step of the kernel');
+    this.#isAdvancing = true;
+    try {
+      this.driver.advance(seconds, instructions, this.root.group, this.root.jobs.size);
+    } finally {
+      this.#isAdvancing = false;
+    }
+    return !scheduler.hasWork;
   }
 
   /** Kills everything, and frees it before returning; or, if called from inside the kernel, straight after. */

@@ -65,6 +65,7 @@ export function createSurroundings(core: Core, options: JobOptions, attended: bo
     reachesHost: true,
     attended,
     bridge,
+    timeZone: options.timeZone,
     libraries: options.libraries && allowOnly([...options.libraries], options.system !== undefined),
     hasFiles: options.files !== undefined || options.mounts !== undefined,
   };

@@ -47,6 +47,16 @@ export type EventBody =
       readonly vmos: number;
       readonly message: string;
     }
+  /** A call from the host has ended. `reason` is a `LuaError`'s, if it failed. The figures are what its budget counts. */
+  | {
+      readonly type: 'call';
+      readonly pid: number;
+      readonly name: string;
+      readonly reason?: string;
+      readonly instructions: number;
+      readonly cpu: number;
+      readonly seconds: number;
+    }
   /** The host called a script's function, that failed, and nobody awaited it. `reason` is a `LuaError`'s. */
   | {
       readonly type: 'unhandled';

@@ -45,6 +45,8 @@ export function withDefaults(given: { readonly [Name in keyof Limits]?: number |
 export const CALL_LIMITS = {
   /** The budget of a synchronous call that is given no finite one. */
   syncInstructions: 10_000_000,
+  /** What one `advance` of the manual clock may run, unless it is told otherwise. */
+  advanceInstructions: 10_000_000,
   /** Calls inside each other. */
   depth: 100,
   /** A job's memory over its limit, while JavaScript has yet to collect its dropped callbacks: alive, and with garbage. */

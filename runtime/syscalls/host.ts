@@ -58,9 +58,10 @@ function isFile({ job, directory }: Process, name: string): boolean {
   }
 }
 
-function* answer(thread: Thread, value: Outgoing): Blocking<void> {
+function* answer(thread: Thread, value: Outgoing, wantsAll = false): Blocking<void> {
   const call = callOf(thread);
-  call.outcome = { result: yield* bridgeOf(thread).resultOf(thread, call.request.name, value) };
+  const results = yield* bridgeOf(thread).resultOf(thread, call.request.name, value, wantsAll);
+  call.outcome = { result: wantsAll ? results : results[0] };
 }
 
 export const hostSyscalls: Family = {
@@ -98,6 +99,14 @@ export const hostSyscalls: Family = {
     (thread, object, member, args) => bridgeOf(thread).useMember(thread, object, member, args),
     HOST_COST,
   ),
+
+  host_apply: syscall(
+    [hostObject, outgoing],
+    (thread, callable, args) => bridgeOf(thread).apply(thread, callable, args),
+    HOST_COST,
+  ),
+
+  call_return_all: syscall([outgoing], (thread, values) => new SelfCharging(answer(thread, values, true))),
 
   call_return: syscall([outgoing], (thread, value) => {
     const type = value.args.type(value.first);

@@ -1,4 +1,10 @@
-/** C99's `strftime`, in UTC and the C locale. */
+/** C99's `strftime`, in the C locale. A date's UTC fields are what the zone's clocks show. */
+
+/** What `%z` and `%Z` give. The second is dear, so it is asked for only if it is needed. */
+export interface ZoneNames {
+  readonly z: string;
+  Z(): string;
+}
 
 const DAYS = ['Sunday', 'Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday'];
 const MONTHS = 'January February March April May June July August September October November December'.split(' ');
@@ -51,16 +57,15 @@ const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | nu
   X: '%T',
   y: (date) => pad(modulo(date.getUTCFullYear(), 100)),
   Y: (date) => date.getUTCFullYear(),
-  z: '+0000',
   '%': () => '%',
 };
 
 /** In the C locale, the modifiers E and O change nothing. */
 const SPECIFIER = /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs;
 
-const expand = (format: string, date: Date, zone: string): string =>
+const expand = (format: string, date: Date, zone: ZoneNames): string =>
   format.replace(SPECIFIER, (_match, afterE, afterO, plain) => {
-    const conversion = plain === 'Z' ? zone : CONVERSIONS[afterE ?? afterO ?? plain];
+    const conversion = plain in zone ? zone[plain as keyof ZoneNames] : CONVERSIONS[afterE ?? afterO ?? plain];
     return typeof conversion === 'string' ? expand(conversion, date, zone) : String(conversion?.(date));
   });
 
@@ -70,11 +75,11 @@ const asBytes = (text: string): Uint8Array => Uint8Array.from(text, (character) 
 export function formatDate(
   bytes: Uint8Array,
   date: Date,
-  zone: string,
+  zone: ZoneNames,
 ): [text: Uint8Array] | [text: undefined, problem: Uint8Array] {
   const format = String.fromCharCode(...bytes);
   for (const { 3: plain, index } of format.matchAll(SPECIFIER)) {
-    if (plain === undefined || plain === 'Z' || plain in CONVERSIONS) continue;
+    if (plain === undefined || plain in zone || plain in CONVERSIONS) continue;
     return [undefined, asBytes(`invalid conversion specifier '${format.slice(index)}'`)];
   }
   return [asBytes(expand(format, date, zone))];

@@ -133,7 +133,7 @@ describe('calls', () => {
     const seen = [];
     kernel.events$.subscribe(({ type, by }) => seen.push([type, by]));
     await failure(() => lua.call('price'));
-    expect(seen.map(([type]) => type)).toEqual(['message', 'receipt']);
+    expect(seen.map(([type]) => type)).toEqual(['message', 'receipt', 'call']);
     await lua.reload({ source: 'function price() return require("zx").thread.self():name() end' });
     expect(lua.callSync('price')).toBe('price');
   });

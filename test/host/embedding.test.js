@@ -201,7 +201,9 @@ test.each([
 });
 
 test("a kernel's own options are checked", () => {
-  expect(() => createKernel({ clock: 'fast' })).toThrow('options.clock must be one of real, virtual, not "fast"');
+  expect(() => createKernel({ clock: 'fast' })).toThrow(
+    'options.clock must be one of real, virtual, manual, not "fast"',
+  );
   expect(() => createKernel({ engine: Promise.resolve() })).toThrow(/await wasmEngine/);
 });
 

@@ -11,7 +11,7 @@ const sorted = (lines) => `${[...new Set(lines)].sort().join('\n')}\n`;
 test('every kind of handle is looked at', async () => {
   const classes = Object.keys(luaSources('lib/class')).map((path) => path.slice('lib/class/'.length));
   const made = await printed(`${MAKE_HANDLES} for kind in pairs(handles) do print(kind) end`);
-  expect(made.sort()).toEqual(classes.filter((kind) => kind !== 'null' && kind !== 'object').sort());
+  expect(made.sort()).toEqual(classes.filter((kind) => !['callable', 'null', 'object'].includes(kind)).sort());
 });
 
 test('the members of modules and handles are as reported', async () => {

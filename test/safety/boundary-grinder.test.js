@@ -29,13 +29,17 @@ const ACTIONS = {
     host.request(budget, (token) => host.follow(() => instance.callSync(random.pick(FUNCTIONS), token))),
   within({ host, instance, random }) {
     const instructions = random.pick(BUDGETS);
-    const other = random.pick([{ signal: host.controller.signal }, { seconds: 0.003 }, { cpu: 0.005 }]);
-    const callable = instance.within({ instructions, ...other });
-    const call = random.pick([callable.call, callable.call, callable.callSync]);
-    host.request(instructions, (token) => host.follow(() => call(random.pick(FUNCTIONS), token)));
+    const other = random.pick([{ signal: host.controller.signal }, { seconds: 0.003 }, { cpu: 0.005 }, { burst: 1e4 }]);
+    const results = random.pick(['first', 'all']);
+    host.request(instructions, (token) => {
+      const callable = instance.within({ instructions, results, context: host.context(), ...other });
+      const call = random.pick([callable.call, callable.call, callable.callSync]);
+      void host.follow(() => call(random.pick(FUNCTIONS), token));
+    });
   },
   has: ({ host, instance }) => host.follow(() => instance.has('f1')),
-  reload: ({ host, instance, random }) => host.follow(() => instance.reload({ source: rudeScript(random) })),
+  reload: ({ host, instance, random }) =>
+    host.follow(() => instance.reload({ source: rudeScript(random), forget: random.below(2) === 0 })),
   send: ({ instance }) => instance.send({ list: [1, 'two'] }),
   drained: ({ instance }) => instance.drained(),
   queueEvent: ({ instance }) => instance.queueEvent('event', 1),
@@ -45,6 +49,11 @@ const ACTIONS = {
   kill: ({ instance, random }) => random.below(10) === 0 && instance.kill(),
   pid: ({ host, instance, sender }) => host.follow(() => sender.callSync('signal', instance.pid)),
 };
+/** The same for the members of a kernel. */
+const KERNEL_ACTIONS = {
+  advance: ({ kernel, random }) => pass(kernel, random.pick([0, 0.001, 0.01]), random.pick([1, 1e4, 1e6])),
+  processes: ({ kernel }) => kernel.processes(),
+};
 const HOST_ACTIONS = [
   ({ host }) => host.emit(),
   ({ host }) => host.abort(),
@@ -52,6 +61,12 @@ const HOST_ACTIONS = [
 ];
 /** These only watch, or belong to the sockets and devices that the syscall grinder covers. */
 const OTHER_MEMBERS = 'stdout$ stderr$ messages$ state$ actor exited read connect listen devices'.split(' ');
+/** These start, watch and end a run. A job's `load` stands for the first three. */
+const OTHER_KERNEL_MEMBERS = 'spawn load evaluate createJob events$ faults$ stats dispose'.split(' ');
+
+function pass(kernel, seconds, instructions) {
+  if (runtimeOf(kernel).core.clock.kind === 'manual') kernel.advance(seconds, { instructions });
+}
 
 function randomFrom(seed) {
   const next = createRandom(seed);
@@ -68,6 +83,7 @@ async function settle(host, kernel) {
     steps = scheduler.steps, await nextTurn()
   ) {
     quiet = scheduler.steps === steps && clock.timerCount === 0 ? quiet + 1 : 0;
+    pass(kernel, 0.01, 1e5);
     if (quiet > 3) await sleep(1);
   }
   if (host.pending > 0) host.violations.push(`${host.pending} promises never settled`);
@@ -76,28 +92,34 @@ async function settle(host, kernel) {
 async function grind(seed, seen) {
   const random = randomFrom(seed);
   const isRecorded = seed % 3 === 0;
-  const kernel = (isRecorded ? record : createKernel)({ clock: 'virtual', seed, engine });
+  const kernel = (isRecorded ? record : createKernel)({ clock: seed % 4 === 1 ? 'manual' : 'virtual', seed, engine });
   const host = new GrindingHost(seen, Math.max(...BUDGETS));
   kernel.events$.subscribe(({ type, message }) => (type === 'panic' ? host.violations.push(message) : seen.add(type)));
   try {
     const subjects = [];
     for (let count = 1 + random.below(3); count > 0; count--) {
       const budget = random.pick(BUDGETS);
-      const job = kernel.createJob({ classes: host.classes, limits: { threads: random.pick([5, 1024]) } });
+      const job = kernel.createJob({
+        classes: host.classes,
+        limits: { threads: random.pick([5, 1024]) },
+        values: { functions: random.below(4) > 0 },
+        timeZone: random.pick([undefined, 'Europe/Berlin']),
+      });
       const sender = await job.load({ source: 'function signal(pid) require("userland").signal(pid, "usr1") end' });
       const options = {
         source: rudeScript(random),
         globals: { ...host.globals, own_index: subjects.length },
         budget: { instructions: budget },
+        output: () => seen.add('output'),
       };
       const instance = await job.load(options);
       instance.messages$.subscribe((message) => host.look(message));
-      instance.stderr$.subscribe();
       host.instances.push(instance);
-      subjects.push({ host, random, instance, sender, budget, job });
+      subjects.push({ host, random, kernel, instance, sender, budget, job });
     }
     const actions = [
       ...Object.values(ACTIONS),
+      ...Object.values(KERNEL_ACTIONS),
       ...HOST_ACTIONS,
       ...Array(4).fill([ACTIONS.call, ACTIONS.within]).flat(),
     ];
@@ -120,14 +142,19 @@ async function grind(seed, seen) {
 }
 
 /** The instance answers and handles signals, unless it has ended; and no call has left anything in the books. */
-async function expectRecovery({ instance, sender }) {
+async function expectRecovery({ kernel, instance, sender }) {
   const { ending } = instance.actor.getSnapshot().context;
   if (ending) return expect(ending.message ?? '').not.toMatch(/deadlock|memory|internal/);
   const calm = instance.within({ instructions: Infinity });
   expect(await calm.call('ping')).toBe('pong');
-  const handled = await calm.call('handled');
+  const countHandled = () => {
+    const count = calm.call('handled');
+    pass(kernel, 2, 1e7);
+    return count;
+  };
+  const handled = await countHandled();
   await sender.call('signal', instance.pid);
-  expect(await calm.call('handled')).toBe(handled + 1);
+  expect(await countHandled()).toBe(handled + 1);
   expect(instance.stats().threads).toBeLessThanOrEqual(2);
 }
 
@@ -143,13 +170,25 @@ test('generated hosts and rude scripts break no promise of the boundary', { time
     });
     expect(unhandled, `seed ${seed}`).toEqual([]);
   }
-  const outcomes = ['a result', 'unhandled', 'error', 'instructions', 'timeout', 'aborted', 'blocked'];
+  const outcomes = [
+    'a result',
+    'a signal',
+    'output',
+    'call',
+    'unhandled',
+    'error',
+    'instructions',
+    'timeout',
+    'aborted',
+    'blocked',
+  ];
   const hostFunctions = Object.keys(new GrindingHost().globals).filter((name) => name !== 'violation');
   expect([...outcomes, ...hostFunctions].filter((each) => !seen.has(each))).toEqual([]);
 });
 
-test('the grinder uses every member of an instance', async () => {
+test('the grinder uses every member of an instance and of a kernel', async () => {
   const kernel = testKernel();
   const members = Object.keys(await kernel.load({ source: '' }));
   expect(members.sort()).toEqual([...Object.keys(ACTIONS), ...OTHER_MEMBERS].sort());
+  expect(Object.keys(kernel).sort()).toEqual([...Object.keys(KERNEL_ACTIONS), ...OTHER_KERNEL_MEMBERS].sort());
 });

@@ -109,7 +109,7 @@ const NEEDS = {
 
 /** Holding the handle is enough for these. */
 const NEED_NONE =
-  /^(handle_(close|replace|info)|socket_close|pmt_unpin|vmar_unmap|vmo_(size|replace_as_executable)|exception_(thread|process|report|info)|host_(class|member)|iommu_.*|terminal_.*|file_(close|seek|flush|is_open|is_terminal))$/;
+  /^(handle_(close|replace|info)|socket_close|pmt_unpin|vmar_unmap|vmo_(size|replace_as_executable)|exception_(thread|process|report|info)|host_(apply|class|member)|iommu_.*|terminal_.*|file_(close|seek|flush|is_open|is_terminal))$/;
 
 const rows = Object.entries(NEEDS).flatMap(([kind, byRights]) =>
   Object.entries(byRights).flatMap(([rights, calls]) =>

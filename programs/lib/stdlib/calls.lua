@@ -44,10 +44,12 @@ local function run_chunk(load_program, wants_result, source, name, ...)
   if wants_result then answer(result) end
 end
 
+local function missing(name) return sys.call_missing("there is no function '" .. name .. "'") end
+
 -- A tail call leaves the syscall no frames to save.
 local function call(_, name, ...)
   local callee = find(name)
-  if not callee then return sys.call_missing("there is no function '" .. name .. "'") end
+  if not callee then return missing(name) end
   local result = callee(...)
   if result ~= nil then return answer(result) end
 end
@@ -65,4 +67,21 @@ local function evaluate(_, source, ...)
   answer((chunk(...)))
 end
 
-return { run_chunk, call, apply, has, evaluate }
+local function apply_for_all(_, callee, ...) return sys.call_return_all(callee(...)) end
+
+local function call_for_all(_, name, ...)
+  local callee = find(name)
+  if not callee then return missing(name) end
+  return sys.call_return_all(callee(...))
+end
+
+-- Modules are forgotten only once the chunk has compiled.
+local function run_chunk_afresh(load_program, ...)
+  return run_chunk(function(...)
+    local main = load_program(...)
+    vm.library("stdlib/loader").forget_files()
+    return main
+  end, ...)
+end
+
+return { run_chunk, call, apply, has, evaluate, call_for_all, apply_for_all, run_chunk_afresh }

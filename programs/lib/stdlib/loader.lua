@@ -55,6 +55,17 @@ function loader.searchpath(_, ...)
   return nil, misses
 end
 
+-- The names of the modules that were found in files.
+local in_files = {}
+
+function loader.forget_files()
+  local loaded = vm.library("stdlib/loaded")
+  for name in pairs(in_files) do
+    rawset(loaded, name, nil)
+  end
+  in_files = {}
+end
+
 function loader.search_path(package, name)
   if type(package.path) ~= "string" then error("'package.path' must be a string", 2) end
   local path, misses = loader.searchpath(package, name, package.path)
@@ -62,6 +73,7 @@ function loader.search_path(package, name)
   sys.module_loading(path)
   local chunk, problem = loader.loadfile(package, path)
   if not chunk then error(string.format("error loading module '%s' from file '%s':\n\t%s", name, path, problem), 0) end
+  in_files[name] = true
   return chunk, path
 end
 

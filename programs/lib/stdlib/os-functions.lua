@@ -10,8 +10,10 @@ local function representable(result) return result or error("time result cannot 
 
 function os.date(format, time)
   format = check.string(1, "os.date", format, "%c")
+  -- A Date of the host's crosses as seconds with a fraction.
+  if math.type(time) == "float" then time = time // 1 end
   time = time == nil and sys.calendar_now() or check.integer(2, "os.date", time)
-  if format == "*t" or format == "!*t" then return representable(sys.calendar_fields(time)) end
+  if format == "*t" or format == "!*t" then return representable(sys.calendar_fields(time, format == "!*t")) end
   local text, problem = sys.calendar_format(format, time)
   if problem then check.fail(1, "os.date", problem) end
   return representable(text)
@@ -31,8 +33,9 @@ function os.time(date)
   check.type(1, "os.time", date, "table")
   local sec, min, hour = date_field(date, "sec", 0), date_field(date, "min", 0), date_field(date, "hour", 12)
   local day, month, year = date_field(date, "day"), date_field(date, "month"), date_field(date, "year")
-  local time = representable(sys.calendar_time(year, month, day, hour, min, sec))
-  for key, value in pairs(sys.calendar_fields(time)) do
+  local is_dst = date.isdst
+  local time = representable(sys.calendar_time(year, month, day, hour, min, sec, is_dst and true))
+  for key, value in pairs(representable(sys.calendar_fields(time))) do
     date[key] = value
   end
   return time

@@ -1,6 +1,7 @@
 /** The shape of each kind of entry. A trace is a user's file, so nothing in it is taken on trust. */
 import { toHost } from '../../host/calls/exporter.js';
 import { isPlainObject } from '../../host/calls/values.js';
+import { CLOCK_KINDS } from '../../kernel/scheduling/clock.js';
 import type { Value } from '../../kernel/values.js';
 import type { Entry, Json } from './format.js';
 import { restoreJob, restoreProcess } from './options.js';
@@ -89,6 +90,6 @@ export function parseEntry(line: string): Entry | undefined {
 export const isHeader = record({
   release: string,
   engine: string,
-  clock: (field) => field === 'real' || field === 'virtual',
+  clock: (field) => CLOCK_KINDS.some((kind) => kind === field),
   attended: boolean,
 });

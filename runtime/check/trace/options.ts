@@ -3,6 +3,7 @@ import { NEVER } from 'rxjs';
 import type { Mount } from '../../fs/host-volume.js';
 import type { Crossing } from '../../host/calls/crossing.js';
 import type { ClassDefinition } from '../../host/calls/objects.js';
+import { isPlainObject } from '../../host/calls/values.js';
 import {
   fields,
   INSTANCE_CHECKS,
@@ -10,6 +11,7 @@ import {
   JOB_CHECKS,
   type JobOptions,
   type SpawnOptions,
+  string,
 } from '../../host/options.js';
 import type { Json } from './format.js';
 import { absent, type Converter, fromJson, mapValues, toJson } from './values.js';
@@ -23,6 +25,15 @@ const converting = (crossing: Crossing): Converter => ({
   convert: (object) => crossing.import(object, 'options'),
 });
 
+/** The functions in a list are values, and not members of a module. Each must keep the id that it has in the run. */
+function withListsImported(members: object, crossing: Crossing): Record<string, unknown> {
+  return mapValues(members as Record<string, unknown>, (member) => {
+    if (!crossing.exportOptions.functions) return member;
+    if (Array.isArray(member)) return crossing.import(member, 'options');
+    return isPlainObject(member) ? withListsImported(member, crossing) : member;
+  });
+}
+
 /** What a mount holds is recorded as it is read. */
 export function describeJob({ mounts, modules, limits, classes, ...rest }: JobOptions, crossing: Crossing): Json {
   const described = {
@@ -31,14 +42,23 @@ export function describeJob({ mounts, modules, limits, classes, ...rest }: JobOp
     classes: classes?.map((definition) => ({ ...pick(definition, definition), class: definition.class.name })),
     mounts: mounts && mapValues(mounts, ({ writable }) => ({ writable })),
     // A module may be an instance of a class. Only its own properties count.
-    modules: modules && mapValues(modules, (module) => ({ ...module })),
+    modules: modules && mapValues(modules, (module) => withListsImported(module, crossing)),
   };
   return toJson(pick(described, JOB_CHECKS), converting(crossing));
 }
 
 /** Input is recorded as it arrives. */
-export const describeProcess = (options: InstanceOptions, crossing: Crossing): Json =>
-  toJson(pick({ ...options, stdin: undefined }, INSTANCE_CHECKS), converting(crossing));
+export function describeProcess(options: InstanceOptions, crossing: Crossing): Json {
+  const { args, globals } = options;
+  const described = {
+    ...options,
+    args: crossing.exportOptions.functions ? args?.map((value) => crossing.import(value, 'options')) : args,
+    globals: globals && withListsImported(globals, crossing),
+    stdin: undefined,
+    output: undefined,
+  };
+  return toJson(pick(described, INSTANCE_CHECKS), converting(crossing));
+}
 
 const absentMount = ({ writable }: Mount): Mount => ({
   writable: writable === true,
@@ -62,12 +82,13 @@ export function restoreJob(json: Json): JobOptions {
   const recorded = fromJson(json) as SpawnOptions;
   const { mounts, classes } = recorded;
   const options = { ...recorded, mounts: mounts && mapValues(mounts, absentMount), classes: classes?.map(absentClass) };
-  fields(JOB_CHECKS)(options, 'options');
+  // The trace has all that the zone was asked, so this machine need not know it.
+  fields({ ...JOB_CHECKS, timeZone: string })(options, 'options');
   return options;
 }
 
 export function restoreProcess(json: Json): InstanceOptions {
-  const options = { ...(fromJson(json) as InstanceOptions), stdin: NEVER };
+  const options = { ...(fromJson(json) as InstanceOptions), stdin: NEVER, output: undefined };
   fields(INSTANCE_CHECKS)(options, 'options');
   return options;
 }

@@ -3,12 +3,12 @@ import { OBJECT_KIND } from '../../host/calls/objects.js';
 import { isPlainObject } from '../../host/calls/values.js';
 import { decodeExactly, encode, fromBase64, toBase64 } from '../../kernel/bytes.js';
 import { COPY_LIMITS } from '../../kernel/limits.js';
-import { FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
+import { CALLABLE_KIND, FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
 import type { Json } from './format.js';
 
 /** A Lua table takes several levels of JSON. */
 const DEEPEST = 4 * COPY_LIMITS.depth;
-const REFERENCES = [FUNCTION_KIND, OBJECT_KIND];
+const REFERENCES = [FUNCTION_KIND, OBJECT_KIND, CALLABLE_KIND];
 
 export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
@@ -83,7 +83,7 @@ function toTable(parts: unknown): GuestTable {
 function toReference(parts: Json): GuestObject {
   const [kind, id] = expect<[string, number]>(parts, Array.isArray(parts) && Number.isSafeInteger(parts[1]));
   // An object's id is never that of a handle.
-  return expect(new GuestObject(kind, id), kind === FUNCTION_KIND || (kind === OBJECT_KIND && id < -1));
+  return expect(new GuestObject(kind, id), kind === FUNCTION_KIND || (REFERENCES.includes(kind) && id < -1));
 }
 
 /** Throws if the JSON is not something that `toJson` writes. */

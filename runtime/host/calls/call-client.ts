@@ -26,6 +26,10 @@ import { findStarved } from './starvation.js';
 export interface CallOptions extends Budget {
   /** Ends the call, alone and uncatchably. */
   readonly signal?: AbortSignal | undefined;
+  /** Any value, which `currentCall` gives to the call's host functions. Lua never sees it. */
+  readonly context?: unknown;
+  /** With `all`, a call gives an array of every result. The default is `first`. */
+  readonly results?: 'first' | 'all' | undefined;
 }
 
 /** A process that can be called. */
@@ -88,20 +92,30 @@ export class CallClient implements CallListener {
   }
 
   call(callee: Callee, name: string, args: readonly Result[], options?: CallOptions): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const signal = options?.signal;
-      const request = this.#request(callee, name, args, options, false);
-      const abort = (): void => this.#abort(callee, request);
-      const node = new CallNode(name, HostFrame.current(callee.crossing.id), callee.crossing.id, abort);
-      const stopWatching = signal && onAbort(signal, abort);
-      const answer = (outcome: Outcome): void => {
-        stopWatching?.();
-        if ('result' in outcome) resolve(outcome.result);
-        else reject(this.#errorFor(callee, outcome, signal));
-      };
-      this.#waiting.add(request.id, { node, answer });
-      this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
-    });
+    return new Promise((resolve, reject) => this.begin(callee, name, args, options, resolve, reject));
+  }
+
+  /** Throws, or else calls one of the two functions, perhaps inside a step. */
+  begin(
+    callee: Callee,
+    name: string,
+    args: readonly Result[],
+    options: CallOptions | undefined,
+    resolve: (result: unknown) => void,
+    reject: (error: LuaError) => void,
+  ): void {
+    const signal = options?.signal;
+    const request = this.#request(callee, name, args, options, false);
+    const abort = (): void => this.#abort(callee, request);
+    const node = new CallNode(name, HostFrame.current(callee.crossing.id), callee.crossing.id, abort, options?.context);
+    const stopWatching = signal && onAbort(signal, abort);
+    const answer = (outcome: Outcome): void => {
+      stopWatching?.();
+      if ('result' in outcome) resolve(outcome.result);
+      else reject(this.#errorFor(callee, outcome, signal));
+    };
+    this.#waiting.add(request.id, { node, answer });
+    this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
   }
 
   callSync(callee: Callee, name: string, args: readonly Result[], options?: CallOptions): unknown {
@@ -115,7 +129,13 @@ export class CallClient implements CallListener {
         const request = this.#request(callee, name, args, options, true);
         const abort = (): void => this.#abort(callee, request);
         const run = (node: CallNode): Outcome => this.#runToEnd(callee, request, node, options?.signal);
-        return nestSyncCall(name, args[0] === OPERATION.has ? undefined : callee.crossing.id, abort, run);
+        return nestSyncCall(
+          name,
+          args[0] === OPERATION.has ? undefined : callee.crossing.id,
+          abort,
+          options?.context,
+          run,
+        );
       });
       if ('result' in outcome) return outcome.result;
       throw this.#errorFor(callee, outcome, options?.signal);
@@ -128,8 +148,10 @@ export class CallClient implements CallListener {
     this.#inlet.push({ pid, release: id });
   }
 
-  settle({ request, outcome }: Call): void {
-    this.#answer(request.id, outcome);
+  settle(call: Call): void {
+    const { request, outcome } = call;
+    const answered = this.#answer(request.id, outcome);
+    if (this.core.events.active && request.args[0] !== OPERATION.has) this.#report(call, answered);
   }
 
   overrun({ queue, request }: Call, end: Interruption): void {
@@ -147,18 +169,33 @@ export class CallClient implements CallListener {
     this.#inlet.push({ pid: process.pid, id, end: 'aborted' });
   }
 
-  #answer(id: number, outcome: Outcome): void {
+  #report({ queue, request, spending, began }: Call, outcome: Outcome): void {
+    const { clock, events, scheduler } = this.core;
+    const about = { type: 'call', pid: queue.process.pid, name: request.name, seconds: clock.peek() - began } as const;
+    const failure = 'reason' in outcome && { reason: outcome.reason };
+    // The call's last slice is counted at the end of the step.
+    scheduler.exclusively(() =>
+      events.emit({ ...about, ...failure, instructions: spending.instructions, cpu: spending.cpu }),
+    );
+  }
+
+  /** Gives the outcome as the caller gets it. */
+  #answer(id: number, outcome: Outcome): Outcome {
     const pending = this.#waiting.get(id);
-    if (!pending) return;
+    if (!pending) return outcome;
     const { node } = pending;
     this.#waiting.delete(id);
     node.noteEnd();
     const isAborted = 'reason' in outcome && outcome.reason === 'aborted';
     if (isAborted && !node.failure)
       node.endNested({ reason: 'aborted', message: 'a call that this one is inside was aborted' });
-    if (!node.failure || !isAborted) return pending.answer(outcome);
-    const { reason, message } = node.failure;
-    pending.answer({ ...outcome, reason, message: located(outcome.position, message) });
+    const { failure } = node;
+    const answered =
+      failure && isAborted
+        ? { ...outcome, reason: failure.reason, message: located(outcome.position, failure.message) }
+        : outcome;
+    pending.answer(answered);
+    return answered;
   }
 
   #request(
@@ -177,7 +214,10 @@ export class CallClient implements CallListener {
     const [cpu, seconds] = [options?.cpu ?? usual?.cpu, options?.seconds ?? usual?.seconds];
     const isLookup = args[0] === OPERATION.has;
     let instructions = options?.instructions ?? usual?.instructions;
-    if (isLookup || (isSync && !isBounded(instructions) && !isBounded(cpu) && !isBounded(seconds)))
+    const burst = options?.burst ?? usual?.burst;
+    // The manual clock stands still during a call.
+    const hasDeadline = isBounded(seconds) && this.core.clock.kind !== 'manual';
+    if (isLookup || (isSync && !isBounded(instructions) && !isBounded(burst) && !isBounded(cpu) && !hasDeadline))
       instructions = CALL_LIMITS.syncInstructions;
     const running = process.calls?.running;
     const cutsIn = isLookup || (isSync && running !== undefined && this.inHost.has(running));
@@ -185,7 +225,7 @@ export class CallClient implements CallListener {
       id: this.#made++,
       name,
       args,
-      budget: isLookup ? { instructions } : { instructions, cpu, seconds },
+      budget: isLookup ? { instructions } : { instructions, burst, cpu, seconds },
       cutsIn,
     };
   }
@@ -229,7 +269,7 @@ export class CallClient implements CallListener {
     if ('call' in command) {
       return queue
         ? queue.add(command.call, this.#waiting.get(command.call.id)?.node)
-        : this.#answer(command.call.id, { reason: 'killed', message: 'the script has ended' });
+        : void this.#answer(command.call.id, { reason: 'killed', message: 'the script has ended' });
     }
     const call = queue?.find(command.id);
     if (call) queue?.interrupt(call, command.end);

@@ -1,7 +1,7 @@
 /** All that crosses between the host and one top-level job: data, functions, objects, and the calls that carry them. */
 import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { GuestError, refuse } from '../../kernel/status.js';
-import type { GuestObject, Result } from '../../kernel/values.js';
+import { CALLABLE_KIND, type GuestObject, type Result } from '../../kernel/values.js';
 import type { Blocking } from '../../kernel/wait.js';
 import type { Job } from '../../objects/task/job.js';
 import type { HostBridge, Outgoing, Results } from '../../objects/task/platform.js';
@@ -15,7 +15,7 @@ import { collectHostGarbage } from './host-collector.js';
 import { Importer } from './importer.js';
 import { appeal } from './memory-appeal.js';
 import type { HostFunctionProfile } from './nesting.js';
-import { classIndexOf, OBJECT_KIND, ObjectTable, Reference } from './objects.js';
+import { classIndexOf, FunctionReference, OBJECT_KIND, ObjectTable, Reference } from './objects.js';
 import { OutgoingValues } from './outgoing.js';
 import { asTypeError } from './values.js';
 
@@ -69,9 +69,17 @@ export class Crossing implements HostBridge {
     return new Importer({
       null: this.exportOptions.null,
       referenceTo: (value) =>
-        (typeof value === 'function' ? this.callClient.functions.referenceTo(value, destination) : undefined) ??
-        this.objects.referenceTo(value),
+        typeof value === 'function' ? this.#referenceToFunction(value, destination) : this.objects.referenceTo(value),
     });
+  }
+
+  #referenceToFunction(value: object, destination: Process | undefined): GuestObject | undefined {
+    const { functions: areShared = false } = this.exportOptions;
+    return (
+      this.callClient.functions.referenceTo(value, destination, areShared) ??
+      this.objects.referenceTo(value) ??
+      (areShared ? this.objects.referenceToFunction(value) : undefined)
+    );
   }
 
   /** Throws a `TypeError` that starts with `what`. */
@@ -98,18 +106,24 @@ export class Crossing implements HostBridge {
   }
 
   /**
-   * Converts one value for a syscall that does not wait. The job is not charged for the copy meanwhile, since a value need
+   * Converts so many values for a syscall that does not wait. The job is not charged for the copy meanwhile, since a value need
    * not fit in its memory twice, unless it `willBeKept` at the job's expense, or another is under way already.
    */
-  *exportOne(values: OutgoingValues, { account }: Job, outgoing: Outgoing, willBeKept = false): Sliced<unknown> {
-    const slices = values.convert(outgoing, 1);
+  *export(
+    values: OutgoingValues,
+    { account }: Job,
+    outgoing: Outgoing,
+    count: number,
+    willBeKept = false,
+  ): Sliced<unknown[]> {
+    const slices = values.convert(outgoing, count);
     const first = slices.next();
-    if (first.done) return first.value[0];
+    if (first.done) return first.value;
     const charged = this.#exportsUnderWay++ > 0 || willBeKept ? values.bytes : 0;
     account.charge(charged);
     try {
       yield first.value;
-      return (yield* slices)[0];
+      return yield* slices;
     } finally {
       slices.return([]);
       account.release(charged);
@@ -117,8 +131,10 @@ export class Crossing implements HostBridge {
     }
   }
 
-  resultOf({ process }: Thread, name: string, outgoing: Outgoing): Blocking<unknown> {
-    return this.exportOne(new OutgoingValues(this, process, () => `${name}: the result`), process.job, outgoing);
+  resultOf({ process }: Thread, name: string, outgoing: Outgoing, wantsAll: boolean): Blocking<unknown[]> {
+    const describe = (index: number): string => `${name}: ${wantsAll ? `result #${index + 1}` : 'the result'}`;
+    const count = wantsAll ? outgoing.args.count - outgoing.first : 1;
+    return this.export(new OutgoingValues(this, process, describe), process.job, outgoing, count);
   }
 
   appeal(job: Job, ratio: number, recount: () => void): boolean {
@@ -135,6 +151,17 @@ export class Crossing implements HostBridge {
         ),
       );
     return { name: definition.class.name, methods: numbered('methods'), get: numbered('get'), set: numbered('set') };
+  }
+
+  apply(thread: Thread, callable: GuestObject, outgoing: Outgoing): Blocking<Results> {
+    if (callable.kind !== CALLABLE_KIND) refuse('WRONG_TYPE');
+    const reference = callable instanceof FunctionReference ? callable : undefined;
+    const invoke = (args: unknown[]): unknown => {
+      if (!reference?.target) throw new Error('the function has been revoked');
+      return this.callClient.functions.callForLua(reference.target, args);
+    };
+    // A replay does not know its name.
+    return callHost(thread, this, { label: 'a host function', invoke, profile: reference?.profile ?? {} }, outgoing);
   }
 
   useMember(thread: Thread, object: GuestObject, number: number, outgoing: Outgoing): Blocking<Results> {

@@ -1,6 +1,14 @@
 /** Values on their way from Lua to the host. A wide one is converted in slices. */
 import { decodeExactly } from '../../kernel/bytes.js';
-import { CopyError, FUNCTION_KIND, GuestObject, GuestTable, type Value, WholeFloat } from '../../kernel/values.js';
+import {
+  CALLABLE_KIND,
+  CopyError,
+  FUNCTION_KIND,
+  GuestObject,
+  GuestTable,
+  type Value,
+  WholeFloat,
+} from '../../kernel/values.js';
 import { PAUSE } from '../../kernel/wait.js';
 import { OBJECT_KIND, Reference } from './objects.js';
 import { isImplicitMethod, NULL, refuseImplicitMethod, type ValueOptions } from './values.js';
@@ -64,7 +72,8 @@ export class Exporter {
   #referent(object: GuestObject): unknown {
     if (object.kind === NULL.kind) return null;
     if (object.kind === FUNCTION_KIND) return this.options.functionFor?.(object.id);
-    if (object.kind === OBJECT_KIND) return object instanceof Reference ? object.target : undefined;
+    if (object.kind === OBJECT_KIND || object.kind === CALLABLE_KIND)
+      return object instanceof Reference ? object.target : undefined;
     throw new CopyError(`cannot pass a handle (${object.kind}) to the host`);
   }
 

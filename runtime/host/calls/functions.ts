@@ -6,7 +6,9 @@ import type { CallClient, Callee } from './call-client.js';
 import { CallbackPromise } from './callback-promise.js';
 import type { Crossing } from './crossing.js';
 import { nextTask } from './host-collector.js';
+import { Raised, SeveralResults } from './host-functions.js';
 import { describeFailure, LuaError } from './lua-error.js';
+import { isServingSyncCall, PendingAnswer } from './nesting.js';
 import { OPERATION } from './operation.js';
 
 /** A function of a script's. Both ways of calling it give its first result, and fail with a `LuaError`. */
@@ -28,10 +30,19 @@ interface Loan extends Callee {
   wrapper: WeakRef<LuaFunction> | undefined;
 }
 
+interface Wrapped {
+  readonly loan: Loan;
+  /** Calls it for another script, which gets all its results, and its error as it was raised. */
+  callForLua(args: unknown[]): PendingAnswer;
+}
+
+const asRaised = (error: unknown): unknown =>
+  error instanceof LuaError && error.reason === 'error' && error.value !== undefined ? new Raised(error.value) : error;
+
 /** The functions that one kernel's scripts have lent to the host. */
 export class FunctionTable {
   readonly #loans = new Map<number, Loan>();
-  readonly #wrapped = new WeakMap<object, Loan>();
+  readonly #wrapped = new WeakMap<object, Wrapped>();
   readonly #collected = new FinalizationRegistry<number>((id) => void this.releaseCollected([id]));
   /** The ids of those whose wrappers may have been collected. */
   readonly #suspects = new Queue<number>();
@@ -56,13 +67,22 @@ export class FunctionTable {
     return loan && (loan.wrapper?.deref() ?? this.#wrap(loan));
   }
 
-  /** Undefined for any function but Lua's. Throws `CopyError` if it cannot go to that process. */
-  referenceTo(wrapper: object, destination: Process | undefined): GuestObject | undefined {
-    const loan = this.#wrapped.get(wrapper);
+  /**
+   * Undefined for any function but Lua's, and if `areShared`, for another heap's. Throws `CopyError` if it cannot go to
+   * that process.
+   */
+  referenceTo(wrapper: object, destination: Process | undefined, areShared: boolean): GuestObject | undefined {
+    const loan = this.#wrapped.get(wrapper)?.loan;
     if (!loan) return undefined;
     if (destination && !destination.ending && destination.space.findExported(loan.id))
       return new GuestObject(FUNCTION_KIND, loan.id);
+    if (areShared && this.has(loan.id)) return undefined;
     throw new CopyError("cannot pass a function that has been released, or is another script's, to Lua");
+  }
+
+  /** Calls a function that has crossed as a value, and may be a script's. */
+  callForLua(target: object, args: unknown[]): unknown {
+    return this.#wrapped.get(target)?.callForLua(args) ?? Reflect.apply(target as () => unknown, undefined, args);
   }
 
   releaseIfCollected(id: number): void {
@@ -91,24 +111,39 @@ export class FunctionTable {
     const { callClient } = this;
     let pending = 0;
     let isReleased = false;
-    const prepare = (args: unknown[]): Result[] => {
+    const prepare = (args: unknown[], operation: number = OPERATION.apply): Result[] => {
       if (isReleased) throw new LuaError('missing', 'the function has been released');
-      return [
-        OPERATION.apply,
-        new GuestObject(FUNCTION_KIND, loan.id),
-        ...loan.crossing.importAll(args, NAME, loan.process),
-      ];
+      return [operation, new GuestObject(FUNCTION_KIND, loan.id), ...loan.crossing.importAll(args, NAME, loan.process)];
     };
     // This holds the wrapper, so that it is not collected while its call waits in the queue.
     const noteEnd = (): void => void (--pending === 0 && isReleased && wrapper.release());
+    const begin = (request: Result[], resolve: (result: unknown) => void, reject: (error: unknown) => void): void => {
+      const ending = (then: typeof resolve) => (outcome: unknown) => {
+        noteEnd();
+        then(outcome);
+      };
+      pending++;
+      try {
+        callClient.begin(loan, NAME, request, undefined, ending(resolve), ending(reject));
+      } catch (error) {
+        ending(reject)(error);
+      }
+    };
+    const callForLua = (args: unknown[]): PendingAnswer =>
+      new PendingAnswer((resolve, reject) => {
+        const request = prepare(args, OPERATION.applyForAll);
+        const give = (values: unknown): void => resolve(new SeveralResults(values as unknown[]));
+        const fail = (error: unknown): void => reject(asRaised(error));
+        if (!isServingSyncCall()) return begin(request, give, fail);
+        try {
+          give(callClient.callSync(loan, NAME, request));
+        } catch (error) {
+          fail(error);
+        }
+      });
     const call = (...args: unknown[]): Promise<unknown> =>
       CallbackPromise.start(
-        (resolve, reject) => {
-          const answer = callClient.call(loan, NAME, prepare(args));
-          pending++;
-          answer.then(noteEnd, noteEnd);
-          answer.then(resolve, reject);
-        },
+        (resolve, reject) => begin(prepare(args), resolve, reject),
         (error) => reportUnhandled(loan.process, error),
       );
     const wrapper: LuaFunction = Object.assign(call, {
@@ -120,7 +155,7 @@ export class FunctionTable {
       },
     });
     loan.wrapper = new WeakRef(wrapper);
-    this.#wrapped.set(wrapper, loan);
+    this.#wrapped.set(wrapper, { loan, callForLua });
     this.#collected.register(wrapper, loan.id);
     return wrapper;
   }

@@ -4,8 +4,9 @@
  */
 
 import { Subject } from 'rxjs';
+import { FIXED_LIMITS } from '../../kernel/limits.js';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
-import { GuestError } from '../../kernel/status.js';
+import { GuestError, RaisedValue } from '../../kernel/status.js';
 import { CopyError, type Result } from '../../kernel/values.js';
 import { type Blocking, waitFor, YIELD } from '../../kernel/wait.js';
 import type { Call } from '../../objects/task/call.js';
@@ -13,6 +14,7 @@ import type { Outgoing, Results } from '../../objects/task/platform.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
+import { Raised, SeveralResults } from './host-functions.js';
 import { type CallNode, HostFrame, type HostFunctionProfile, isThenable } from './nesting.js';
 import { OutgoingValues } from './outgoing.js';
 import { describeThrow } from './values.js';
@@ -24,7 +26,12 @@ export interface HostCall {
   readonly profile: HostFunctionProfile;
 }
 
-type Answer = ({ readonly value: Result } | { readonly error: string }) & {
+type Answer = (
+  | { readonly value: Result }
+  | { readonly values: readonly Result[] }
+  | { readonly error: string }
+  | { readonly raised: Result }
+) & {
   /** Only in traces of version 1: the function did something to the kernel, which arrived after the step. */
   readonly acted?: true;
 };
@@ -45,20 +52,32 @@ class Reply {
     return isThenable(result) && !this.destination?.crossing.objects.isListed(result as object);
   }
 
-  fail(error: unknown, prefix = ''): void {
-    this.cause = error;
-    this.inlet.push({ error: prefix + describeThrow(error) });
+  fail(error: unknown): void {
+    this.inlet.push(this.#answerFor(error, true));
   }
 
   give(result: unknown): void {
+    this.inlet.push(result === undefined ? { value: undefined } : this.#answerFor(result, false));
+  }
+
+  #answerFor(outcome: unknown, isThrown: boolean): Answer {
     const { destination } = this;
-    let value: Result;
+    if (!destination) return { value: undefined };
     try {
-      value = result === undefined ? undefined : destination?.crossing.importer(destination.process).copy(result);
+      if (isThrown && !(outcome instanceof Raised)) return this.#errorFor(outcome);
+      const importer = destination.crossing.importer(destination.process);
+      if (isThrown) return { raised: importer.copy((outcome as Raised).value) };
+      if (!(outcome instanceof SeveralResults)) return { value: importer.copy(outcome) };
+      if (outcome.values.length > FIXED_LIMITS.callArguments) throw new RangeError('too many results');
+      return { values: outcome.values.map((value) => importer.copy(value)) };
     } catch (error) {
-      return this.fail(error, error instanceof CopyError ? 'the result: ' : '');
+      return this.#errorFor(error, error instanceof CopyError ? `the ${isThrown ? 'error' : 'result'}: ` : '');
     }
-    this.inlet.push({ value });
+  }
+
+  #errorFor(error: unknown, prefix = ''): Answer {
+    this.cause = error;
+    return { error: prefix + describeThrow(error) };
   }
 }
 
@@ -110,7 +129,8 @@ export function* callHost(
     late?.next(true);
   }, 'answer');
   const reply = new Reply(inlet, { crossing, process });
-  const frame = new HostFrame(call?.origin as CallNode | undefined);
+  const frame = new HostFrame(call?.origin as CallNode | undefined, hostContext?.value);
+  frame.script = process.hostScript;
   try {
     const invoke = (): void => callIn(frame, request, args, reply);
     const inContext = hostContext ? (): void => hostContext.run(invoke) : invoke;
@@ -124,6 +144,8 @@ export function* callHost(
       yield* waitFor({ kind: 'HOST', describe: () => `for the host's ${label}`, source: late, host: 'will' });
     }
     if (!answer || 'value' in answer) return [answer?.value];
+    if ('values' in answer) return answer.values;
+    if ('raised' in answer) throw new RaisedValue(answer.raised);
     const message = `${label}: ${answer.error}`;
     if (call) call.hostError = { message, cause: reply.cause };
     throw new GuestError(message);
@@ -131,5 +153,7 @@ export function* callHost(
     reply.destination = undefined;
     frame.closeWhenCollected(reply);
     inlet.close();
+    // After the step, so that the signal's listeners may use the kernel.
+    if (!answer) core.scheduler.exclusively(() => frame.abandon());
   }
 }

@@ -27,12 +27,43 @@ const abandonedFrames = new FinalizationRegistry<HostFrame>((frame) => frame.clo
 export const isThenable = (value: unknown): boolean =>
   typeof (value as { then?: unknown } | undefined)?.then === 'function';
 
+/** As a promise, for work inside a kernel. Its answer needs no microtask, so it can come before `advance` returns. */
+export class PendingAnswer {
+  constructor(readonly start: (resolve: (result: unknown) => void, reject: (error: unknown) => void) => void) {}
+}
+
 export class HostFrame {
   isOpen = true;
+  /** Whose function it is. Only while that is on the stack, so that a promise which never settles keeps no script alive. */
+  script: object | undefined;
   #isStored = false;
+  #isAbandoned = false;
+  /** Made when it is first asked for. */
+  #controller: AbortController | undefined;
 
-  /** @param caller Undefined in a thread of the script's own, and once the frame is closed. */
-  constructor(public caller: CallNode | undefined) {}
+  constructor(
+    /** Undefined in a thread of the script's own, and once the frame is closed. */
+    public caller: CallNode | undefined,
+    /** The `context` of the call that it serves. */
+    readonly context: unknown = caller?.context.value,
+  ) {}
+
+  /** That of the host function which is on the stack. */
+  static get running(): HostFrame | undefined {
+    return runningFrame;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#isAbandoned) this.#controller.abort();
+    return this.#controller.signal;
+  }
+
+  /** Nobody waits for the function any more. Its signal's listeners run now. */
+  abandon(): void {
+    this.#isAbandoned = true;
+    this.#controller?.abort();
+  }
 
   /**
    * The open frame that a call of that job would be in, if it were made now. A function whose caller has ended may have started
@@ -62,12 +93,19 @@ export class HostFrame {
     let result: unknown;
     try {
       result = this.enter(profile.mayWait === false ? hostFunction : () => this.#store(hostFunction));
+      if (result instanceof PendingAnswer) {
+        const { start } = result;
+        profile.mayWait ??= false;
+        return this.enter(() => start(closing(onResult), closing(onError)));
+      }
       if (isPromise(result)) {
         profile.mayWait = true;
         return void Promise.resolve(result).then(closing(onResult), closing(onError));
       }
     } catch (error) {
       return closing(onError)(error);
+    } finally {
+      this.script = undefined;
     }
     profile.mayWait ??= false;
     this.close();
@@ -107,7 +145,7 @@ export class HostFrame {
 
 /** A call of Lua that has been made, and its place among the others. */
 export class CallNode implements CallOrigin {
-  readonly context = new AsyncContext();
+  readonly context: AsyncContext;
   /** From its arrival to its end. A call in a pool has neither this nor `spending` on the caller's side. */
   call: Call | undefined;
   /** Outlasts the call, as the calls inside it may. */
@@ -130,7 +168,10 @@ export class CallNode implements CallOrigin {
     /** As `Crossing.id`. */
     readonly job?: number,
     private abort?: (() => void) | undefined,
+    /** By default, that of the call which it is inside. */
+    context: unknown = frame?.context,
   ) {
+    this.context = new AsyncContext(context);
     let depth = 0;
     for (let outer = this.parent; outer; outer = outer.parent) {
       if (outer.#overrun) throw new LuaError(outer.#overrun.reason, outer.#overrun.message);
@@ -239,6 +280,9 @@ const syncCalls: {
   readonly madeIn: HostFrame | undefined;
 }[] = [];
 
+/** Whether the host function on the stack serves a synchronous call. */
+export const isServingSyncCall = (): boolean => syncCalls.some(({ own }) => own.caller === runningFrame?.caller);
+
 /**
  * Runs a synchronous call. One that a listener makes of the same job is inside the call that the listener heard from, or a
  * script could hold the host without end by sending messages. Without `job` it runs none of a program, and is inside no call.
@@ -247,6 +291,7 @@ export function nestSyncCall<T>(
   name: string,
   job: number | undefined,
   abort: () => void,
+  context: unknown,
   run: (node: CallNode) => T,
 ): T {
   if (syncCalls.length >= CALL_LIMITS.depth)
@@ -254,7 +299,7 @@ export function nestSyncCall<T>(
   const madeIn = HostFrame.current(job);
   const outer = syncCalls.findLast((each) => each.job === job);
   const frame = outer && outer.madeIn === madeIn ? outer.own : madeIn;
-  const node = new CallNode(name, job === undefined ? undefined : frame, job, abort);
+  const node = new CallNode(name, job === undefined ? undefined : frame, job, abort, context);
   const own = new HostFrame(node);
   syncCalls.push({ job, own, madeIn });
   try {

@@ -1,6 +1,7 @@
 /** The host's objects, as Lua holds them: opaque references that have the listed members and no others. */
 import { CALL_LIMITS } from '../../kernel/limits.js';
-import { GuestObject } from '../../kernel/values.js';
+import { CALLABLE_KIND, GuestObject } from '../../kernel/values.js';
+import type { HostFunctionProfile } from './nesting.js';
 
 export interface ClassDefinition {
   /** Its instances cross as references, and so do those of its subclasses. */
@@ -21,8 +22,18 @@ export class Reference extends GuestObject {
     id: number,
     /** Undefined once it has been revoked. */
     public target: object | undefined,
+    kind = OBJECT_KIND,
   ) {
-    super(OBJECT_KIND, id);
+    super(kind, id);
+  }
+}
+
+/** The same for a function that crosses as a value. */
+export class FunctionReference extends Reference {
+  readonly profile: HostFunctionProfile = {};
+
+  constructor(id: number, target: object) {
+    super(id, target, CALLABLE_KIND);
   }
 }
 
@@ -48,10 +59,12 @@ export class ObjectTable {
     const known = this.#references?.get(object);
     const classIndex = known ? undefined : this.#classIndexOf(object);
     if (classIndex === undefined) return known;
-    const reference = new Reference(idOf(this.#made++, classIndex), object);
-    this.#references ??= new WeakMap();
-    this.#references.set(object, reference);
-    return reference;
+    return this.#add(object, new Reference(idOf(this.#made++, classIndex), object));
+  }
+
+  /** For one that has no reference yet. */
+  referenceToFunction(target: object): Reference {
+    return this.#add(target, new FunctionReference(idOf(this.#made++, 0), target));
   }
 
   isListed(object: object): boolean {
@@ -62,6 +75,12 @@ export class ObjectTable {
     const reference = this.#references?.get(object);
     if (reference) reference.target = undefined;
     this.#references?.delete(object);
+  }
+
+  #add(object: object, reference: Reference): Reference {
+    this.#references ??= new WeakMap();
+    this.#references.set(object, reference);
+    return reference;
   }
 
   #classIndexOf(object: object): number | undefined {

@@ -82,6 +82,7 @@ export class OutgoingValues {
   }
 
   #exportFunction(identity: unknown, pin: () => Pinned): GuestObject {
+    if (identity instanceof GuestObject) return identity;
     if (this.#lent.length < LENT_AT_ONCE || this.crossing.replaysOldTrace) return this.#lend(identity, pin);
     const unlent = new UnlentFunction(identity, pin());
     this.#unlent.push(unlent);

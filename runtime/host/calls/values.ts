@@ -6,6 +6,8 @@ export type LuaValue =
   undefined | null | boolean | number | bigint | string | Uint8Array | LuaValue[] | { [key: string]: LuaValue };
 
 export interface ValueOptions {
+  /** Lets JavaScript's functions cross as values, and so other scripts' callbacks. */
+  readonly functions?: boolean | undefined;
   /** Makes a `Map` of a table that is neither a list nor has only strings as keys. */
   readonly maps?: boolean | undefined;
   /** `nil` leaves `null` out of tables. By default it is `host.null` there. */

@@ -2,7 +2,9 @@ import { SCHEDULING } from '../limits.js';
 import type { Choices } from './choices.js';
 import { type Timer, TimerHeap } from './timer-heap.js';
 
-export type ClockKind = 'real' | 'virtual';
+/** The manual clock is a virtual one that moves only when the host says so. */
+export type ClockKind = 'real' | 'virtual' | 'manual';
+export const CLOCK_KINDS: readonly ClockKind[] = ['real', 'virtual', 'manual'];
 
 /** Where the virtual clock's calendar starts: 2000-01-01T00:00:00Z. */
 const VIRTUAL_EPOCH = 946_684_800;
@@ -29,12 +31,12 @@ export class Clock {
   ) {}
 
   now(): number {
-    return this.kind === 'virtual' ? this.#time : this.choices.ask('time', () => this.peek());
+    return this.kind !== 'real' ? this.#time : this.choices.ask('time', () => this.peek());
   }
 
   /** The time, for the host's eyes only: nothing a guest can see may depend on it. */
   peek(): number {
-    if (this.kind === 'virtual' || this.choices.isManual) return this.#time;
+    if (this.kind !== 'real' || this.choices.isManual) return this.#time;
     return ((this.#stoppedAt ?? performance.now()) - this.#origin) / 1000;
   }
 
@@ -52,7 +54,7 @@ export class Clock {
 
   /** As `peek`, for measuring work. It stands still on the virtual clock. */
   stopwatch(): number {
-    return this.kind === 'virtual' ? 0 : this.peek();
+    return this.kind === 'real' ? this.peek() : 0;
   }
 
   /** The time up to which timers are due. */
@@ -75,7 +77,7 @@ export class Clock {
 
   /** The CPU time of a run that began at `peek()` and took so many instructions. As `peek`, for the host only. */
   cpuTime(began: number, instructions: number): number {
-    return this.kind === 'virtual' ? instructions / SCHEDULING.instructionsPerVirtualSecond : this.peek() - began;
+    return this.kind !== 'real' ? instructions / SCHEDULING.instructionsPerVirtualSecond : this.peek() - began;
   }
 
   get nextDeadline(): number {
@@ -118,7 +120,7 @@ export class Clock {
 
   /** Virtual time passes under load too; otherwise one spinner would keep every sleeper asleep. */
   countWork(instructions: number): void {
-    if (this.kind === 'real' || this.choices.isManual) return;
+    if (this.kind !== 'virtual' || this.choices.isManual) return;
     this.#workSinceTick += instructions;
     if (this.#workSinceTick < SCHEDULING.instructionsPerVirtualTick) return;
     this.advanceTo(this.#time + SCHEDULING.instructionsPerVirtualTick / SCHEDULING.instructionsPerVirtualSecond);

@@ -1,6 +1,8 @@
 import { SCHEDULING } from '../limits.js';
+import { Advance } from './advance.js';
 import type { Clock } from './clock.js';
 import { HostLoop } from './host-loop.js';
+import type { RunGroup } from './run-queue.js';
 import type { Inlet, Scheduler } from './scheduler.js';
 
 /** Steps a scheduler from the host's event loop: in short turns while there is work, and not at all when idle. */
@@ -61,7 +63,15 @@ export class Driver {
     }
   }
 
-  /** In such a turn, fires the timers whose time has come. */
+  /** Moves the manual clock, and takes the steps that are due on the way. `jobs` holds the groups of so many top-level jobs. */
+  advance(seconds: number, instructions: number, jobs: RunGroup, jobCount: number): void {
+    const { scheduler, clock } = this;
+    const moveTo = (time: number): void => this.#time.push(time);
+    const advance = new Advance(scheduler, jobs, jobCount, instructions, () => this.#paused);
+    this.lendTurn(() => advance.cover(clock, seconds, moveTo));
+  }
+
+  /** In a lent turn, fires the timers whose time has come. */
   fireTimers(): void {
     this.#passTime(false);
     while (this.clock.hasDueTimer) this.scheduler.fireTimer();
@@ -103,7 +113,7 @@ export class Driver {
     const { nextDeadline, kind } = this.clock;
     const delay = nextDeadline === Infinity ? Infinity : nextDeadline - this.clock.peek();
     if (this.scheduler.hasWork || delay <= 0) this.#loop.soon(this.#takeTurn);
-    else if (nextDeadline === Infinity) this.#loop.cancel();
+    else if (nextDeadline === Infinity || kind === 'manual') this.#loop.cancel();
     else if (kind === 'real') this.#loop.after(delay, this.#takeTurn);
     else if (!this.#waitsForHost) this.#loop.soon(this.#takeTurn);
     // While the host owes an answer, virtual time runs no faster than real time.

@@ -2,6 +2,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { JobOptions, KernelOptions, ProcessOptions } from '../../host/options.js';
 import { SYSTEMS, type SystemName } from '../../objects/posix/registry.js';
+import { isTimeZone } from '../../syscalls/time-zone.js';
 import { hostDirectory } from '../host-directory.js';
 import { engineNamed } from './engine.js';
 
@@ -23,6 +24,7 @@ export interface Flags {
   readonly virtualTime?: boolean;
   readonly engine?: string;
   readonly system?: SystemName;
+  readonly timeZone?: string;
   readonly record?: string;
 }
 
@@ -45,6 +47,8 @@ function size(text: string): number {
   const bytes = Math.floor(Number(amount) * 1024 ** (unit ? 'KMG'.indexOf(unit.toUpperCase()) + 1 : 0));
   return bytes > 0 ? bytes : invalid('a size such as 512K, 64M or 1G');
 }
+
+const timeZone = (text: string): string => (isTimeZone(text) ? text : invalid('a time zone such as Europe/Berlin'));
 
 function addMount(text: string, mounts: Mounts = {}): Mounts {
   const [, host, guest, mode] = /^(.+):(\/[^:]*)(?::(rw|ro))?$/.exec(text) ?? [];
@@ -78,6 +82,7 @@ export function addFlags(command: Command): Command {
     .option('--mount <HOST:GUEST[:rw]>', 'mount a host directory, read-only unless :rw (repeatable)', addMount)
     .option('--env <K=V>', 'set an environment variable (repeatable)', addVariable)
     .addOption(new Option('--system <NAME>', "add what a system's own programs expect").choices(SYSTEMS))
+    .option('--time-zone <NAME>', 'the zone of os.date and os.time, such as Europe/Berlin; by default UTC', timeZone)
     .option('--record <TRACE>', 'write a trace, for orrery replay')
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
@@ -100,5 +105,6 @@ export function spawnOptions(flags: Flags, base: JobOptions & ProcessOptions): J
     mounts: { ...base.mounts, ...flags.mount },
     env: { ...base.env, ...flags.env },
     system: flags.system,
+    timeZone: flags.timeZone,
   };
 }

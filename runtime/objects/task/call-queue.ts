@@ -100,6 +100,7 @@ export class CallQueue {
 
   /** Called when a call's thread has begun to wait. */
   noteWait(call: Call): void {
+    call.spending.burst = undefined;
     if (this.running === call) this.running = undefined;
     this.#passTurn();
   }
@@ -142,7 +143,7 @@ export class CallQueue {
             message: `the call of ${request.name} ${why === 'aborted' ? 'was aborted' : `is synchronous, and it ${obstacle}`}`,
           }
         : overBudget(why, request.budget);
-    call.isOverworked = why === 'instructions' || why === 'cpu';
+    call.isOverworked = why === 'instructions' || why === 'burst' || why === 'cpu';
     this.#end(call, { reason, message: located(position, message), position, traceback: thread?.fiber?.traceback() });
   }
 
@@ -186,6 +187,7 @@ export class CallQueue {
     if (!thread) job.account.chargeUnread('calls', -bytes);
     else if (hasThread) this.#retire(thread, call);
     call.outcome = outcome;
+    call.spending.burst = undefined;
     this.listener.settle(call);
     this.#passTurn();
     if (hasThread) thread?.blockIfWaiting();
@@ -218,6 +220,7 @@ export class CallQueue {
   #resume(call: Call): void {
     if (!this.#calls.has(call.request.id) || call.thread?.wait) return;
     this.running = call;
+    call.spending.burst ??= 0;
     call.thread?.wake();
   }
 

@@ -10,6 +10,8 @@ import type { Thread } from './thread.js';
 export interface Budget {
   /** Lua instructions, with the work of built-ins and syscalls counted in. */
   readonly instructions?: number | undefined;
+  /** The same instructions, between two waits. */
+  readonly burst?: number | undefined;
   /** Seconds in the call's own turns. */
   readonly cpu?: number | undefined;
   /** Seconds on the kernel's clock since the call was made, waiting included. */
@@ -46,6 +48,8 @@ export type Interruption = keyof Budget | 'aborted' | 'blocked';
 
 /** The host's asynchronous context at some moment. */
 export interface HostContext {
+  /** The `context` that the host gave to the call. */
+  readonly value?: unknown;
   run<T>(action: () => T): T;
 }
 
@@ -65,21 +69,27 @@ export interface CallOrigin {
 
 /** What has been used of a budget. */
 export class Spending {
-  #instructions = 0;
-  #cpu = 0;
+  instructions = 0;
+  cpu = 0;
+  /** The instructions since the call last waited. Undefined while it waits, when those of the calls inside it are their own. */
+  burst: number | undefined = 0;
 
   constructor(readonly budget: Budget) {}
 
   get instructionsLeft(): number {
-    return (this.budget.instructions ?? Infinity) - this.#instructions;
+    const { budget, burst } = this;
+    const left = (budget.instructions ?? Infinity) - this.instructions;
+    return budget.burst === undefined || burst === undefined ? left : Math.min(left, budget.burst - burst);
   }
 
   /** Gives the part that has run out, if one has. */
   add(instructions: number, cpu: number): keyof Budget | undefined {
-    this.#instructions += instructions;
-    this.#cpu += cpu;
-    if (this.instructionsLeft <= 0) return 'instructions';
-    return this.#cpu >= (this.budget.cpu ?? Infinity) ? 'cpu' : undefined;
+    this.instructions += instructions;
+    this.cpu += cpu;
+    if (this.burst !== undefined) this.burst += instructions;
+    if (this.instructionsLeft <= 0)
+      return this.instructions >= (this.budget.instructions ?? Infinity) ? 'instructions' : 'burst';
+    return this.cpu >= (this.budget.cpu ?? Infinity) ? 'cpu' : undefined;
   }
 }
 
@@ -88,6 +98,8 @@ export class Call {
   readonly spending: Spending;
   /** What its arguments are charged as while it is in the queue. */
   readonly bytes: number;
+  /** When it arrived, as `Clock.peek` gives it. */
+  readonly began: number;
   thread: Thread | undefined;
   timer: Timer | undefined;
   /** Whether it is being ended for its instructions or its CPU time. */
@@ -103,6 +115,7 @@ export class Call {
     readonly origin: CallOrigin | undefined,
   ) {
     this.spending = new Spending(request.budget);
+    this.began = queue.process.core.clock.peek();
     this.bytes = footprintOf(request.args) + (origin?.isFromScript ? FOOTPRINT.call : 0);
   }
 

@@ -23,6 +23,8 @@ function inUnits(bytes: number): string {
 export function overBudget(what: keyof Budget, budget: Budget): { reason: Reason; message: string } {
   const most = budget[what];
   if (what === 'instructions') return { reason: what, message: `limit of ${most} instructions exceeded` };
+  if (what === 'burst')
+    return { reason: 'instructions', message: `limit of ${most} instructions without a wait exceeded` };
   return { reason: 'timeout', message: `timeout: ${what === 'cpu' ? 'CPU' : 'time'} limit of ${most} s exceeded` };
 }
 

@@ -51,8 +51,10 @@ export interface HostBridge {
   /** The name of an object's class, and the numbers of its members by name. */
   describeClass(object: GuestObject): Result;
   useMember(thread: Thread, object: GuestObject, member: number, outgoing: Outgoing): Blocking<Results>;
-  /** Converts a call's result. */
-  resultOf(thread: Thread, name: string, outgoing: Outgoing): Blocking<unknown>;
+  /** Calls a function that has crossed as a value. */
+  apply(thread: Thread, callable: GuestObject, outgoing: Outgoing): Blocking<Results>;
+  /** Converts a call's first result, or all of them. */
+  resultOf(thread: Thread, name: string, outgoing: Outgoing, wantsAll: boolean): Blocking<unknown[]>;
   /** Hears of each count of a job's memory, as the bytes needed over those allowed. True puts the verdict off until `recount`. */
   appeal(job: Job, ratio: number, recount: () => void): boolean;
 }

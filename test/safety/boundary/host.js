@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { LuaError } from 'orrery-kernel';
+import { currentCall, LuaError, raise, results } from 'orrery-kernel';
 import { SECRET, WORK } from './scripts.js';
 
 /** Callbacks that nobody waits for could go on for ever, as they may. */
@@ -17,6 +17,8 @@ export class GrindingHost {
   instances = [];
   /** Every function that has crossed, to be released in the end. */
   callbacks = new Set();
+  /** Those that scripts offer to each other. */
+  shared = [];
   controller = new AbortController();
   pending = 0;
   /** What has happened, so that a test can tell that the grinder reaches it. */
@@ -45,6 +47,7 @@ export class GrindingHost {
       name,
       (token, ...args) => {
         this.#expectRequest(token);
+        this.#expectCall(token);
         seen.add(name);
         this.#keepCallbacks(args);
         return run(token, ...args);
@@ -111,8 +114,31 @@ export class GrindingHost {
     if (actual !== token) this.violations.push(`a host function of request ${token} ran in the context of ${actual}`);
   }
 
+  /** Only calls through `within` have a context, and what is inside them. */
+  #expectCall(token) {
+    const { context, script } = currentCall();
+    if (!this.instances.includes(script)) this.violations.push('a host function was given an unknown script');
+    if (this.#requests.getStore()?.hasContext && context !== token)
+      this.violations.push(`a host function of request ${token} was given the context ${context}`);
+  }
+
+  /** The context for the request at hand. */
+  context() {
+    return Object.assign(this.#requests.getStore(), { hasContext: true }).token;
+  }
+
+  #hang() {
+    const { signal } = currentCall();
+    let isAnswered = false;
+    signal.onabort = () => {
+      this.seen.add('a signal');
+      if (isAnswered) this.violations.push('the signal of a host function fired after its answer');
+    };
+    return new Promise((resolve) => this.#hung.push(resolve)).finally(() => setImmediate(() => (isAnswered = true)));
+  }
+
   #keepCallbacks(value) {
-    if (typeof value === 'function') this.callbacks.add(value);
+    if (typeof value === 'function' && value.release) this.callbacks.add(value);
     else if (typeof value === 'object' && value !== null && !(value instanceof this.Door))
       for (const part of Object.values(value)) this.#keepCallbacks(part);
   }
@@ -166,11 +192,16 @@ export class GrindingHost {
             .finally(() => {}),
         ),
       abort: () => this.abort(),
-      hang: () => (this.#isDraining ? undefined : new Promise((resolve) => this.#hung.push(resolve))),
+      hang: () => (this.#isDraining ? undefined : this.#hang()),
       throw: () => {
         throw secretError;
       },
       reject: () => Promise.reject(Object.assign(new Error('refused'), secretError)),
+      offer: (_, callback) => void this.shared.push(callback),
+      several: (_, value) => results(undefined, value, 3),
+      raise: (_, value) => raise(value),
+      // A function of the host's, or one that any script has offered.
+      lend: (_, index) => (index > 0 && this.shared.at(-index)) || this.globals.look,
       door: () => new this.Door(),
       rows: () => Rows.of(SECRET),
     };

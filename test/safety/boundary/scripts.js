@@ -34,6 +34,7 @@ export function rudeScript({ pick, below }) {
       () => `{ ["${pick(IMPLICIT)}"] = trap }`,
       () => `wide(${pick([3, 300, 2500])}, ${pick(['tostring', 'function(i) return function() return i end end'])})`,
       () => 'door(token)',
+      () => `select(2, pcall(lend, token, ${below(3)}))`,
       () => callback(depth),
       () => (depth > 0 ? `{ ${value(depth - 1)}, inner = ${value(depth - 1)} }` : '{}'),
     ])();
@@ -51,6 +52,10 @@ export function rudeScript({ pick, below }) {
       () => `call_later(token, own_index, "${pick(FUNCTIONS)}")`,
       () => `${pick(['listen', 'set_timer', 'chain'])}(token, ${callback(depth)})`,
       () => `${pick(['emit', 'abort', 'hang'])}(token)`,
+      () => `search(${pick(['several(', 'pcall(raise, '])}token, ${value(depth)}))`,
+      () => `offer(token, ${callback(depth)})`,
+      () => `lend(token, ${below(3)})(token)`,
+      () => `print(os.date("%c %Z", ${pick(['0', '1e9 + 0.5', '-1 << 42'])}))`,
       () => `search(pcall(${pick(['throw', 'reject'])}, token))`,
       () => 'search(door(token), rows(token), door(token).code, door(token).name)',
     ])();
