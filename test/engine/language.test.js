@@ -182,7 +182,7 @@ describe('a guest has no way out', () => {
       local function outer() return function(x) return tostring(x), a, b, debug.getinfo(1, "l").currentline end end
       local dumped = string.dump(outer())
       print(load(dumped)(5))
-      local copy = load(dumped, "name", "b", { tostring = type })
+      local copy = load(dumped, "name", "b", { tostring = type, debug = debug })
       debug.setupvalue(copy, 3, "set")
       print(copy(5))
       local at = 0
