@@ -22,6 +22,17 @@ export const asyncHooks = (globalThis as Globals).process?.getBuiltinModule?.('n
   | AsyncHooks
   | undefined;
 
+let canSwitchOff = true;
+
+/** Until it is next used. workerd throws, and has no need of it. */
+export function switchOff(storage: LocalStorage<unknown> | undefined): void {
+  try {
+    if (canSwitchOff) storage?.disable();
+  } catch {
+    canSwitchOff = false;
+  }
+}
+
 let currentTag: number | undefined;
 
 /** The tag of the running `withTag`, or of the context that is being run in. It does not last through an `await`. */

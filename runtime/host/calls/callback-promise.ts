@@ -13,9 +13,17 @@ interface Source {
 
 type Executor<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => void;
 
-/** Node's `EventTarget` takes the promise of a listener only to end the process if it fails. Nothing else tells it apart. */
-const isEventTargets = (onError: unknown): boolean =>
-  typeof onError === 'function' && Function.prototype.toString.call(onError).includes('emitUncaughtException');
+/**
+ * The `EventTarget` of Node and of Bun takes the promise of a listener only to end the process if it fails. Nothing but the
+ * text of its handler tells it apart. Bun's is a nameless built-in.
+ */
+function isEventTargets(onError: unknown): boolean {
+  if (typeof onError !== 'function') return false;
+  const text = Function.prototype.toString.call(onError);
+  return 'Bun' in globalThis
+    ? onError.name === '' && text.includes('[native code]')
+    : text.includes('emitUncaughtException');
+}
 
 export class CallbackPromise<T> extends Promise<T> {
   #source: Source | undefined;
@@ -64,6 +72,11 @@ export class CallbackPromise<T> extends Promise<T> {
     const derived = super.then(onResult, isDecoy ? () => undefined as B : onError);
     const source = this.#source;
     return source ? CallbackPromise.#guard(source, (resolve, reject) => derived.then(resolve, reject)) : derived;
+  }
+
+  /** An `EventTarget` calls `then`, so this handler is the host's own, even if it is a promise's nameless `reject`. */
+  override catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
+    return this.then((result) => result, onError);
   }
 
   #noteFailure(source: Source, error: unknown): void {

@@ -1,5 +1,6 @@
 /** Lua's functions, as the host holds them. Each stays pinned in its heap until it is released, or JavaScript collects it. */
 import { Queue } from '../../kernel/queue.js';
+import { IS_WORKERD } from '../../kernel/scheduling/host-loop.js';
 import { CopyError, FUNCTION_KIND, GuestObject, type Pinned, type Result } from '../../kernel/values.js';
 import type { Process } from '../../objects/task/process.js';
 import type { CallClient, Callee } from './call-client.js';
@@ -43,7 +44,10 @@ const asRaised = (error: unknown): unknown =>
 export class FunctionTable {
   readonly #loans = new Map<number, Loan>();
   readonly #wrapped = new WeakMap<object, Wrapped>();
-  readonly #collected = new FinalizationRegistry<number>((id) => void this.releaseCollected([id]));
+  /** workerd calls back outside any request, where the kernel cannot be woken. There the next loan does the work. */
+  readonly #collected = new FinalizationRegistry<number>((id) =>
+    IS_WORKERD ? this.#suspects.push(id) : this.releaseCollected([id]),
+  );
   /** The ids of those whose wrappers may have been collected. */
   readonly #suspects = new Queue<number>();
   #sweep: Promise<void> | undefined;
@@ -52,6 +56,7 @@ export class FunctionTable {
   constructor(private readonly callClient: CallClient) {}
 
   lend(process: Process, crossing: Crossing, identity: unknown, pin: () => Pinned): GuestObject {
+    if (this.#suspects.length > 0) void this.releaseCollected([]);
     const reference = this.callClient.open(process).exportFunction(identity, pin, () => this.#made++);
     const { id } = reference;
     if (!this.#loans.has(id)) this.#loans.set(id, { id, process, crossing, wrapper: undefined });

@@ -1,14 +1,17 @@
 /**
  * Gets JavaScript's own collector to run. Only it can tell which callbacks the host has dropped, and it knows nothing of the
  * Lua memory that they hold. There is no call for that, but engines collect when buffers pile up. These are never written to,
- * so they take addresses and no real memory.
+ * so they take addresses and no real memory. A worker of Cloudflare's has room for none.
  */
-const PRESSURE = { bufferBytes: 64 << 20, mostBuffers: 64 };
+import { IS_WORKERD } from '../../kernel/scheduling/host-loop.js';
+
+const PRESSURE = { bufferBytes: 64 << 20, mostBuffers: IS_WORKERD ? 0 : 64 };
 /** After a collection that could wait, the next waits for so many times as long as that took. */
 const REST_FACTOR = 2;
 
+/** In workerd it does not wait, since all who share the promise would hang if its request ended. */
 export const nextTask = (milliseconds = 0): Promise<void> =>
-  new Promise((resolve) => setTimeout(resolve, milliseconds));
+  IS_WORKERD ? Promise.resolve() : new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /** Making a weak reference, or looking through it, keeps its target for the rest of the task. So each is used once, later. */
 function makeSentinels(): { targets: object[]; readonly references: WeakRef<object>[] } {

@@ -8,7 +8,7 @@ import { CALL_LIMITS } from '../../kernel/limits.js';
 import type { Clock } from '../../kernel/scheduling/clock.js';
 import type { Call, CallFailure, CallOrigin, Spending } from '../../objects/task/call.js';
 import { overBudget } from '../../objects/task/endings.js';
-import { AsyncContext, asyncHooks } from '../async-context.js';
+import { AsyncContext, asyncHooks, switchOff } from '../async-context.js';
 import { LuaError } from './lua-error.js';
 
 /** What has been learnt of a host function by calling it. */
@@ -126,7 +126,7 @@ export class HostFrame {
   close(): void {
     this.isOpen = false;
     this.caller = undefined;
-    if (this.#isStored && --storedFrames === 0) frameStorage?.disable();
+    if (this.#isStored && --storedFrames === 0) switchOff(frameStorage);
     this.#isStored = false;
   }
 

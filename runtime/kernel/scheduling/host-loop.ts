@@ -1,3 +1,6 @@
+/** In Cloudflare's workerd a timer belongs to a request: it is dropped when that ends, and cannot be set outside one. */
+export const IS_WORKERD = globalThis.navigator?.userAgent === 'Cloudflare-Workers';
+
 /** Gets the kernel called again from the host's event loop. Once cancelled, it keeps nothing alive. */
 export class HostLoop {
   #cancel: (() => void) | undefined;
@@ -10,12 +13,20 @@ export class HostLoop {
   soon(callback: () => void): void {
     if (this.#isSoon) return;
     this.cancel();
-    this.#isSoon = true;
+    // There the call may never come, and each request must ask for its own.
+    this.#isSoon = !IS_WORKERD;
     const run = (): void => {
       this.#isSoon = false;
       this.#cancel = undefined;
       callback();
     };
+    if (IS_WORKERD) {
+      // Its messages go ahead of all timers, and it throws if one request clears the immediate of another.
+      const number = ++this.#posted;
+      (typeof setImmediate === 'function' ? setImmediate : setTimeout)(() => number === this.#posted && run());
+      this.#cancel = () => void this.#posted++;
+      return;
+    }
     if (typeof setImmediate === 'function') {
       const immediate = setImmediate(run);
       this.#cancel = () => clearImmediate(immediate);
