@@ -1,10 +1,9 @@
-import { availableParallelism } from 'node:os';
 import { openPool, type Pool, type PoolOptions } from '../pool/pool.js';
-import { threadsOf } from './start-thread.js';
+import { thisMachine } from './start-thread.js';
 
 export type * from '../pool/types.js';
 
 /** Runs scripts on other threads, or on other machines. */
 export function createPool(options: PoolOptions = {}): Promise<Pool> {
-  return openPool(options, threadsOf(new URL('./pool-thread.js', import.meta.url)), availableParallelism());
+  return openPool(options, thisMachine(new URL('./pool-thread.js', import.meta.url)));
 }

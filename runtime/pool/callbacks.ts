@@ -1,6 +1,7 @@
 /** A remote script's functions, as the caller holds them. */
 import { CallbackPromise } from '../host/calls/callback-promise.js';
 import { collectHostGarbage } from '../host/calls/host-collector.js';
+import { LuaError } from '../host/calls/lua-error.js';
 
 /** A function of a script's in a pool. */
 export interface RemoteFunction<Args extends unknown[] = unknown[], Result = unknown> {
@@ -11,55 +12,84 @@ export interface RemoteFunction<Args extends unknown[] = unknown[], Result = unk
 
 /** The worker's side of them. */
 export interface Lender {
-  apply(id: number, args: unknown[]): Promise<unknown>;
-  /** `received` tells the worker whether the function is on its way here again. */
-  release(id: number, received: number): void;
+  apply(callback: RemoteFunction, args: unknown[]): Promise<unknown>;
+  /** Ids, each followed by how often it has come. That tells the worker whether the function is on its way here again. */
+  release(counts: number[]): void;
   reportUnhandled(error: unknown): void;
 }
 
+interface Loan {
+  /** Undefined once the caller has released it. */
+  wrapper: WeakRef<RemoteFunction> | undefined;
+  received: number;
+  /** How many calls that mention it have yet to end. A release would overtake those that wait. */
+  uses: number;
+}
+
+const RELEASES_PER_MESSAGE = 1000;
+
 export class RemoteFunctions {
-  readonly #borrowed = new Map<number, { readonly wrapper: WeakRef<RemoteFunction>; received: number }>();
+  readonly #loans = new Map<number, Loan>();
   readonly #ids = new WeakMap<object, number>();
-  readonly #collected = new FinalizationRegistry<number>((id) => this.#releaseIfCollected(id));
+  readonly #collected = new FinalizationRegistry<number>((id) => this.#returnIfUnused(id));
+  readonly #returned: number[] = [];
 
   constructor(private readonly lender: Lender) {}
 
+  /** Undefined for any other function, and for one that has been released. */
   idOf(wrapper: object): number | undefined {
     return this.#ids.get(wrapper);
   }
 
   receive(id: number): RemoteFunction {
-    const known = this.#borrowed.get(id);
-    const wrapper = known?.wrapper.deref() ?? this.#wrap(id);
-    this.#borrowed.set(id, { wrapper: new WeakRef(wrapper), received: (known?.received ?? 0) + 1 });
-    return wrapper;
+    const loan = this.#loans.get(id) ?? { wrapper: undefined, received: 0, uses: 0 };
+    if (loan.received++ === 0) this.#loans.set(id, loan);
+    return loan.wrapper?.deref() ?? this.#wrap(id, loan);
+  }
+
+  /** Keeps them until the result is called. */
+  retain(ids: readonly number[]): () => void {
+    for (const id of ids) (this.#loans.get(id) as Loan).uses++;
+    return () => {
+      for (const id of ids) if (--(this.#loans.get(id) as Loan).uses === 0) this.#returnIfUnused(id);
+    };
   }
 
   /** For a script that is short of memory. */
   async releaseDropped(): Promise<void> {
     await collectHostGarbage();
-    for (const id of this.#borrowed.keys()) this.#releaseIfCollected(id);
+    for (const id of this.#loans.keys()) this.#returnIfUnused(id);
+    this.#tellLender();
   }
 
-  #wrap(id: number): RemoteFunction {
+  #wrap(id: number, loan: Loan): RemoteFunction {
     const { lender } = this;
-    const call = (...args: unknown[]): Promise<unknown> =>
-      CallbackPromise.start(
-        (resolve, reject) => void lender.apply(id, args).then(resolve, reject),
-        lender.reportUnhandled,
-      );
-    const wrapper = Object.assign(call, { release: () => this.#release(id) });
+    const wrapper = ((...args) =>
+      CallbackPromise.start((resolve, reject) => {
+        if (!this.#ids.has(wrapper)) throw new LuaError('missing', 'the function has been released');
+        lender.apply(wrapper, args).then(resolve, reject);
+      }, lender.reportUnhandled)) as RemoteFunction;
+    wrapper.release = () => {
+      if (!this.#ids.delete(wrapper)) return;
+      loan.wrapper = undefined;
+      this.#returnIfUnused(id);
+    };
+    loan.wrapper = new WeakRef(wrapper);
     this.#ids.set(wrapper, id);
     this.#collected.register(wrapper, id);
     return wrapper;
   }
 
-  #releaseIfCollected(id: number): void {
-    if (!this.#borrowed.get(id)?.wrapper.deref()) this.#release(id);
+  #returnIfUnused(id: number): void {
+    const loan = this.#loans.get(id);
+    if (!loan || loan.uses > 0 || loan.wrapper?.deref()) return;
+    this.#loans.delete(id);
+    const count = this.#returned.push(id, loan.received) / 2;
+    if (count === 1) queueMicrotask(() => this.#tellLender());
+    else if (count === RELEASES_PER_MESSAGE) this.#tellLender();
   }
 
-  #release(id: number): void {
-    const loan = this.#borrowed.get(id);
-    if (loan && this.#borrowed.delete(id)) this.lender.release(id, loan.received);
+  #tellLender(): void {
+    if (this.#returned.length > 0) this.lender.release(this.#returned.splice(0));
   }
 }

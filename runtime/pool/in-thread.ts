@@ -1,39 +1,60 @@
-import { createKernel, type Kernel } from '../host/kernel.js';
+import type { Runtime } from '../host/runtime.js';
 import type { Engine } from '../kernel/engine.js';
+import { Counters } from './counters.js';
 import type { Receiver } from './link.js';
 import { serve } from './serve.js';
-import { OPENING, type Setup } from './threads.js';
+import { createThreadRuntime } from './thread-kernel.js';
+import { type Post, postBytes, type Setup, type ThreadMessage } from './threads.js';
 
-/** The inside of a pool's thread: one kernel for all its scripts. Gives the function that takes the thread's messages. */
+/** A thread says how much memory it uses once that has changed by this much. */
+const NOTABLE_BYTES = 1 << 20;
+const CHECK_MILLISECONDS = 500;
+
+/**
+ * The inside of a pool's thread: one kernel for all its scripts, which may be charged `capacity` bytes together. Gives the
+ * function that takes the thread's messages.
+ */
 export function serveThread(
-  post: (message: unknown) => void,
+  post: Post,
   engineNamed: (name: string | undefined) => Promise<Engine | undefined>,
+  capacity: number,
 ): (message: never) => Promise<void> | undefined {
   const receivers = new Map<number, Receiver>();
-  const early: [number, unknown?, string?][] = [];
+  const early: ThreadMessage[] = [];
+  const counters = new Counters();
   let setup: Setup | undefined;
-  let kernel: Kernel | undefined;
+  let runtime: Runtime | undefined;
+  let reported = 0;
 
-  function deliver(ready: Kernel, message: [number, unknown?, string?]): void {
-    const [id, content, mark] = message;
-    if (mark === OPENING) {
+  function report(isAnswer = false): void {
+    const memory = runtime?.root.account.used.memory ?? 0;
+    if (!isAnswer && Math.abs(memory - reported) < NOTABLE_BYTES) return;
+    reported = memory;
+    post([0, { memory, capacity, counts: counters.values, isAnswer }], []);
+    counters.values.clear();
+  }
+
+  function deliver(ready: Runtime, [id, content]: ThreadMessage): void {
+    if (id === 0) report(true);
+    else if (content === 'open') {
       const link = {
-        send: (reply: unknown) => post([id, reply]),
-        close: () => void (receivers.delete(id) && post([id])),
+        send: (bytes: Uint8Array) => postBytes(post, id, bytes),
+        close: () => void (receivers.delete(id) && post([id], [])),
       };
-      receivers.set(id, serve(ready, link, setup?.caps));
-    } else if (message.length > 1) receivers.get(id)?.receive(content);
+      receivers.set(id, serve({ runtime: ready, caps: setup?.caps, counters, reportMemory: () => report() }, link));
+    } else if (content) receivers.get(id)?.receive(content as Uint8Array);
     else receivers.get(id)?.lose('the caller has gone');
   }
 
   async function begin(given: Setup): Promise<void> {
     setup = given;
-    kernel = createKernel({ engine: await engineNamed(given.engine) });
-    for (const message of early.splice(0)) deliver(kernel, message);
+    runtime = createThreadRuntime(await engineNamed(given.engine), capacity);
+    setInterval(() => report(), CHECK_MILLISECONDS);
+    for (const message of early.splice(0)) deliver(runtime, message);
   }
 
   return (message) => {
     if (!setup) return begin(message);
-    return void (kernel ? deliver(kernel, message) : early.push(message));
+    return void (runtime ? deliver(runtime, message) : early.push(message));
   };
 }

@@ -2,7 +2,10 @@ import type { CallOptions } from '../host/calls/call-client.js';
 import { LuaError } from '../host/calls/lua-error.js';
 import type { ReloadOptions } from '../host/instance.js';
 import { RETCODE } from '../kernel/status.js';
-import { mapInBatches, type Settled } from './map.js';
+import { mapInBatches } from './map.js';
+import type { Waiting } from './peer.js';
+import { Reloads } from './reloads.js';
+import { RemoteCall, type Terms } from './remote-call.js';
 import type { RemoteScript, Sessions } from './script.js';
 import type { RemoteEnding, Session } from './session.js';
 
@@ -30,7 +33,7 @@ const RETRY_MILLISECONDS = 1000;
 export class Copies {
   readonly #ready = new Set<Session>();
   readonly #starting = new Set<Promise<void>>();
-  readonly #reloads: ReloadOptions[] = [];
+  readonly #reloads = new Reloads();
   #retryAt = 0;
   #ending: RemoteEnding | undefined;
 
@@ -56,53 +59,79 @@ export class Copies {
     });
     const allEnded = killed.then(() => Promise.all([...sessions.live].map(({ exited }) => exited)));
     const [first] = this.#ready;
-    return {
-      ...sessions.present(this.count ? allEnded.then(() => this.#ending as RemoteEnding) : (first as Session).exited),
+    const ended = this.count ? allEnded.then(() => this.#ending as RemoteEnding) : (first as Session).exited;
+    const members: Omit<RemoteInstance, keyof RemoteScript> = {
       ...this.#callable(undefined),
       within: (options) => this.#callable({ ...options }),
-      has: (name) => this.#onCopy((session) => session.request('has', name)),
+      has: (name) => this.#has(name),
       reload: (options) => this.#reload(options),
     };
+    return Object.assign(sessions.present(ended), members);
   }
 
   #callable(options: CallOptions | undefined): RemoteCallable {
-    return {
-      call: (name, ...args) => this.#onCopy((session) => session.call(name, args, options)),
-      map: (name, items) =>
-        mapInBatches(items, this.count ?? 1, (batch) =>
-          this.#onCopy((session) => runBatch(session, name, batch, options)).catch((reason) =>
-            batch.map((): Settled => ({ status: 'rejected', reason })),
-          ),
+    const { signal, context, ...others } = options ?? {};
+    const terms = { signal, context, seconds: others.seconds ?? this.sessions.seconds };
+    const itemTerms = { ...terms, countsFromStart: true };
+    const call = <Result>(name: string, args: unknown[], given: Terms): Promise<Result> =>
+      RemoteCall.make(name, given, (made) =>
+        this.#onCopy(made, (session) =>
+          session.start(made, 'call', () => [
+            name,
+            session.writeArguments(name, args),
+            options ? session.writeData(others) : null,
+          ]),
         ),
+      );
+    return {
+      call: (name, ...args) => call(name, args, terms),
+      map: (name, items) => mapInBatches(items, this.count ?? 1, (item) => call(name, [item], itemTerms)),
     };
   }
 
-  /** With a copy at hand it does not wait, so that calls keep their order. */
-  async #onCopy<Result>(use: (session: Session) => Promise<Result>): Promise<Result> {
+  /** With a copy at hand it does not wait, so that calls keep their order. Without one, it may fail `waiting`. */
+  #onCopy(waiting: Waiting, use: (session: Session) => void): void {
     const { count } = this;
-    if (this.#ending) throw new LuaError('killed', this.#ending.message as string);
     let least: Session | undefined;
-    for (const session of this.#ready) {
-      if (count && !session.takesCalls) this.#ready.delete(session);
-      else if (!least || session.peer.pending < least.peer.pending) least = session;
+    try {
+      if (this.#ending) throw new LuaError('killed', this.#ending.message as string);
+      for (const session of this.#ready) {
+        if (count && !session.takesCalls) this.#ready.delete(session);
+        else if (!least || session.pending < least.pending) least = session;
+      }
+      const missing = (count ?? 0) - this.#ready.size - this.#starting.size;
+      if (missing > 0 && (!least || performance.now() >= this.#retryAt))
+        for (let started = 0; started < missing; started++) this.#start().catch(() => {});
+      if (least) return use(least);
+    } catch (error) {
+      return waiting.reject(error);
     }
-    const mayStart = !least || performance.now() >= this.#retryAt;
-    while (mayStart && this.#ready.size + this.#starting.size < (count ?? 0)) this.#start().catch(() => {});
-    if (least) return use(least);
-    await Promise.any(this.#starting).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
-    return this.#onCopy(use);
+    Promise.any(this.#starting).then(
+      () => this.#onCopy(waiting, use),
+      ({ errors: [error] }: AggregateError) => waiting.reject(beforeItRan(error)),
+    );
+  }
+
+  #anyCopy(): Promise<Session> {
+    return new Promise((resolve, reject) => this.#onCopy({ resolve, reject }, resolve));
+  }
+
+  async #has(name: string): Promise<boolean> {
+    const session = await this.#anyCopy();
+    return session.peer
+      .request<boolean>('has', name)
+      .catch((error) => Promise.reject(session.ending ? session.failure(false) : error));
   }
 
   #start(): Promise<void> {
     const session = this.sessions.open();
     const load = async (): Promise<void> => {
-      await session.request('load', session.writeOptions(this.options));
-      session.isInstance = true;
+      await session.runMain('load', this.options);
       this.sessions.watch(session);
       // One that failed on the other copies has left there whatever it had done by then.
-      for (const options of this.#reloads)
-        await session.request('reload', session.write(options, 'options')).catch(() => {});
-      if (!session.takesCalls) throw new LuaError('lost', 'a new copy ended at once');
+      for (const options of this.#reloads) await this.#reloadCopy(session, options).catch(() => {});
+      if (this.count && !session.takesCalls)
+        throw new LuaError('lost', 'a new copy ended at once', { mayHaveRun: true });
       this.#ready.add(session);
     };
     const starting: Promise<void> = load()
@@ -116,36 +145,26 @@ export class Copies {
     return starting;
   }
 
-  async #reload(options: ReloadOptions): Promise<void> {
-    await this.#onCopy(async () => {});
-    const reloading = [...this.#ready].map((session) => session.request('reload', session.write(options, 'options')));
-    if (this.count) this.#reloads.push({ ...options });
-    await Promise.all(reloading);
+  /** A later call must not overtake it, so it is sent at once if there is a copy. */
+  #reload(options: ReloadOptions): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.#onCopy({ resolve, reject }, () => {
+        const reloading = Promise.all([...this.#ready].map((session) => this.#reloadCopy(session, options)));
+        if (this.count) this.#reloads.add({ ...options }, reloading);
+        reloading.then(() => resolve(), reject);
+      }),
+    );
+  }
+
+  #reloadCopy(session: Session, options: ReloadOptions): Promise<void> {
+    return RemoteCall.make('the main chunk', { seconds: this.sessions.seconds }, (call) =>
+      session.start(call, 'reload', () => [session.writeData(options)]),
+    );
   }
 }
 
-async function runBatch(
-  session: Session,
-  name: string,
-  batch: unknown[],
-  options: CallOptions | undefined,
-): Promise<Settled[]> {
-  // Each needs an id of its own, to be aborted.
-  if (options?.signal) return Promise.allSettled(batch.map((item) => session.call(name, [item], options)));
-  const lists: unknown[] = [];
-  const refusals = batch.map((item): Settled | undefined => {
-    try {
-      return void lists.push(session.writeArguments(name, [item]));
-    } catch (reason) {
-      return { status: 'rejected', reason };
-    }
-  });
-  const replies = await session.request<[boolean, unknown][]>('batch', name, lists, session.write(options, 'options'));
-  const settled = replies.map(
-    ([isOk, reply]): Settled =>
-      isOk
-        ? { status: 'fulfilled', value: session.read(reply) }
-        : { status: 'rejected', reason: session.errorFrom(reply) },
-  );
-  return refusals.map((refusal) => refusal ?? (settled.shift() as Settled));
-}
+/** The main chunk of a new copy may have run, but the call that waited for it has not. */
+const beforeItRan = (error: unknown): unknown =>
+  error instanceof LuaError && error.mayHaveRun
+    ? new LuaError(error.reason, error.message, { mayHaveRun: false })
+    : error;

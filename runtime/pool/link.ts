@@ -1,20 +1,24 @@
 /** What joins the two sides of one script, and what both of them know. */
+import type { JobOptions } from '../host/options.js';
 
-/** Carries JSON in order and once, or else is lost. */
+/** Carries a stream of bytes, in order and once, or else is lost. It may cut them up anew. */
 export interface Link {
-  send(message: unknown): void;
+  /** The bytes then belong to the link. */
+  send(bytes: Uint8Array): void;
   /** The other side learns of it as a loss. */
   close(): void;
 }
 
 /** Is told nothing after a loss, or after the link was closed from this side. */
 export interface Receiver {
-  receive(message: unknown): void;
+  receive(bytes: Uint8Array): void;
   lose(why: string): void;
+  /** The worker is about to stop. */
+  drain?(): void;
 }
 
 export interface Transport {
-  /** Chooses a worker. Rejects if there is none. */
+  /** Chooses a worker. Rejects if none has room. */
   open(receiver: Receiver): Promise<Link>;
   close(): Promise<void>;
 }
@@ -22,5 +26,17 @@ export interface Transport {
 export const STREAMS = ['stdout', 'stderr', 'messages'] as const;
 export type StreamName = (typeof STREAMS)[number];
 
-/** The options that cannot cross. The caller refuses them early, and the worker does not rely on that. */
+/** The options that cannot cross. */
 export const LOCAL_ONLY = ['mounts', 'classes', 'devices'] as const;
+
+/** The caller refuses them early, and the worker does not rely on that. */
+export function refuseLocalOptions(options: object): void {
+  if (typeof options !== 'object' || options === null) throw new TypeError('options must be an object');
+  for (const name of LOCAL_ONLY)
+    if (Reflect.get(options, name) !== undefined) throw new TypeError(`options.${name} cannot cross to a worker`);
+  if ((options as JobOptions).values?.functions)
+    throw new TypeError('options.values.functions does not work in a pool');
+}
+
+/** What the caller needs of a call besides its outcome: to be able to abort it, or that and word of when it starts. */
+export type Oversight = 'abort' | 'start' | null;

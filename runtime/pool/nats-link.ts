@@ -1,11 +1,17 @@
 /**
  * A link over two NATS subjects. NATS delivers at most once, and drops messages for a slow consumer or across a reconnection;
  * so frames are numbered, and a gap or a silence is a loss. Nothing is ever sent again.
+ *
+ * NATS has no back-pressure either, and cuts off a connection that falls behind, with all its links. So each frame says how
+ * far the other side may send, and the links of a connection share one window. No beat waits behind more than that.
  */
-import { concatBytes, decode, encode } from '../kernel/bytes.js';
+import { decode, encode, NO_BYTES } from '../kernel/bytes.js';
+import { Queue } from '../kernel/queue.js';
 import type { Link, Receiver } from './link.js';
+import { createInbox } from './nats.js';
+import { setWord, wordAt } from './packets.js';
 
-interface Delivery {
+export interface Delivery {
   readonly data: Uint8Array;
   respond(data: Uint8Array): unknown;
 }
@@ -13,7 +19,7 @@ interface Delivery {
 /** What a pool needs of a connection of the package `nats`. */
 export interface NatsConnection {
   readonly info?: { readonly max_payload: number } | undefined;
-  publish(subject: string, data: Uint8Array): void;
+  publish(subject: string, data: Uint8Array, options?: { reply: string }): void;
   request(subject: string, data: Uint8Array, options: { timeout: number }): Promise<{ readonly data: Uint8Array }>;
   subscribe(
     subject: string,
@@ -26,55 +32,76 @@ export interface NatsSubscription {
   drain(): Promise<void>;
 }
 
-/** A frame is its number in four bytes, its kind in one, and then a part of a message's JSON. */
-const HEADER_BYTES = 5;
-const [PART, LAST, BEAT, FAREWELL] = [0, 1, 2, 3];
+/** A frame has its number in four bytes, its kind in one, and in four the byte up to which the other side may send. */
+const [KIND_AT, LIMIT_AT, HEADER_BYTES] = [4, 5, 9];
+const [DATA, BEAT, FAREWELL, DRAIN] = [0, 1, 2, 3];
 const BEAT_MILLISECONDS = 1000;
 /** Counted in beats of its own, so that a side that was itself held up does not blame the other. */
 const MOST_SILENT_BEATS = 5;
-const LARGEST_MESSAGE = 64 << 20;
+const WINDOW = { least: 16 << 10, most: 1 << 20, shared: 4 << 20 };
+const LARGEST_FRAME = 256 << 10;
+/** The client knows no `max_payload` while it reconnects. */
 const SMALLEST_PAYLOAD = 1024;
-const NOTHING = new Uint8Array(0);
+const LONGEST_FAREWELL = 256;
 
 export class NatsLink implements Link {
-  readonly inbox =
-    `_INBOX.orrery.${Array.from(crypto.getRandomValues(new Uint32Array(4)), (word) => word.toString(36)).join('')}`;
+  readonly inbox = createInbox();
   /** The other side's inbox. */
   target: string | undefined;
   readonly #subscription: NatsSubscription;
-  readonly #beat = setInterval(() => this.#onBeat(), BEAT_MILLISECONDS);
-  #parts: Uint8Array[] = [];
-  #partBytes = 0;
-  #sent = 0;
-  #received = 0;
+  readonly #beat: ReturnType<typeof setInterval>;
+  readonly #unsent = new Queue<Uint8Array>();
+  /** How much of the first of those has gone. */
+  #offset = 0;
+  #framesSent = 0;
+  #framesReceived = 0;
+  /** Counts of bytes wrap around at 2^32. */
+  #bytesSent = 0;
+  #bytesReceived = 0;
+  #limit = WINDOW.least;
+  /** The bytes that have come since the other side was last told its limit. */
+  #untold = 0;
+  #isBusy = false;
   #silentBeats = 0;
   #isClosed = false;
 
+  /** @param busy The links of this connection that have lately received much. */
   constructor(
     private readonly connection: NatsConnection,
+    private readonly busy: Set<NatsLink>,
     private readonly receiver: Receiver,
   ) {
-    try {
-      this.#subscription = connection.subscribe(this.inbox, {
-        callback: (error, delivery) => (error ? this.lose(`NATS failed: ${error.message}`) : this.#take(delivery.data)),
-      });
-    } catch (error) {
-      clearInterval(this.#beat);
-      throw error;
-    }
+    this.#subscription = connection.subscribe(this.inbox, {
+      callback: (error, delivery) => {
+        // The client would stop reading its whole connection at a throw.
+        try {
+          if (error) this.lose(`NATS failed: ${error.message}`);
+          else this.#take(delivery.data);
+        } catch (thrown) {
+          this.lose(`a message could not be taken: ${(thrown as Error).message}`);
+        }
+      },
+    });
+    this.#beat = setInterval(() => this.#onBeat(), BEAT_MILLISECONDS);
   }
 
-  send(message: unknown): void {
-    const bytes = encode(JSON.stringify(message));
-    const room = (this.connection.info?.max_payload ?? SMALLEST_PAYLOAD) - HEADER_BYTES;
-    for (let at = 0; at < bytes.length; at += room)
-      this.#publish(at + room < bytes.length ? PART : LAST, bytes.subarray(at, at + room));
+  send(bytes: Uint8Array): void {
+    if (this.#isClosed) return;
+    this.#unsent.push(bytes);
+    this.#sendAllowed();
+  }
+
+  /** Tells the caller that the worker is about to stop. */
+  announceDrain(): void {
+    this.#publish(DRAIN, NO_BYTES);
   }
 
   close(why = 'the other side has left'): void {
     if (this.#isClosed) return;
-    this.#publish(FAREWELL, encode(why));
+    this.#publish(FAREWELL, encode(why).subarray(0, LONGEST_FAREWELL));
     this.#isClosed = true;
+    this.#unsent.extract();
+    this.busy.delete(this);
     clearInterval(this.#beat);
     this.#subscription.unsubscribe();
   }
@@ -85,12 +112,28 @@ export class NatsLink implements Link {
     this.receiver.lose(why);
   }
 
+  #sendAllowed(): void {
+    for (let next = this.#unsent.peek(); next; next = this.#unsent.peek()) {
+      const payload = Math.min(this.connection.info?.max_payload ?? SMALLEST_PAYLOAD, LARGEST_FRAME);
+      const length = Math.min(payload - HEADER_BYTES, (this.#limit - this.#bytesSent) | 0, next.length - this.#offset);
+      if (length <= 0) return;
+      const part = length === next.length ? next : next.subarray(this.#offset, this.#offset + length);
+      this.#bytesSent = (this.#bytesSent + length) >>> 0;
+      this.#offset = (this.#offset + length) % next.length;
+      if (this.#offset === 0) this.#unsent.shift();
+      this.#publish(DATA, part);
+    }
+  }
+
   #publish(kind: number, content: Uint8Array): void {
     if (this.#isClosed || this.target === undefined) return;
+    const share = this.busy.has(this) ? Math.min(WINDOW.most, Math.floor(WINDOW.shared / this.busy.size)) : 0;
     const frame = new Uint8Array(HEADER_BYTES + content.length);
-    new DataView(frame.buffer).setInt32(0, this.#sent++);
-    frame[HEADER_BYTES - 1] = kind;
+    setWord(frame, 0, this.#framesSent++);
+    frame[KIND_AT] = kind;
+    setWord(frame, LIMIT_AT, this.#bytesReceived + Math.max(WINDOW.least, share));
     frame.set(content, HEADER_BYTES);
+    this.#untold = 0;
     try {
       this.connection.publish(this.target, frame);
     } catch (error) {
@@ -100,32 +143,32 @@ export class NatsLink implements Link {
 
   #onBeat(): void {
     if (++this.#silentBeats > MOST_SILENT_BEATS) this.lose('the other side has fallen silent');
-    this.#publish(BEAT, NOTHING);
+    if (!this.#isBusy) this.busy.delete(this);
+    this.#isBusy = false;
+    this.#publish(BEAT, NO_BYTES);
   }
 
   #take(frame: Uint8Array): void {
-    const number = frame.length < HEADER_BYTES ? undefined : new DataView(frame.buffer, frame.byteOffset).getInt32(0);
-    if (number !== (this.#received++ | 0)) return this.lose('a message was dropped on its way, or is malformed');
-    const [kind, content] = [frame[HEADER_BYTES - 1], frame.subarray(HEADER_BYTES)];
+    if (frame.length < HEADER_BYTES || wordAt(frame, 0) !== this.#framesReceived++ >>> 0)
+      return this.lose('a message was dropped on its way, or is malformed');
+    const kind = frame[KIND_AT];
     this.#silentBeats = 0;
-    if (kind === FAREWELL) return this.lose(decode(content.subarray(0, 256)));
-    if (kind === BEAT) return;
-    this.#parts.push(content);
-    this.#partBytes += frame.length;
-    if (this.#partBytes > LARGEST_MESSAGE) return this.lose(`a message has more than ${LARGEST_MESSAGE} bytes`);
-    if (kind === LAST) this.#deliver();
+    this.#limit = wordAt(frame, LIMIT_AT);
+    if (kind === FAREWELL) return this.lose(decode(frame.subarray(HEADER_BYTES, HEADER_BYTES + LONGEST_FAREWELL)));
+    if (kind === DRAIN) this.receiver.drain?.();
+    if (kind === DATA) this.#takeData(frame.subarray(HEADER_BYTES));
+    this.#sendAllowed();
   }
 
-  #deliver(): void {
-    const text = decode(concatBytes(this.#parts));
-    this.#parts = [];
-    this.#partBytes = 0;
-    let message: unknown;
-    try {
-      message = JSON.parse(text);
-    } catch {
-      return this.lose('a message is not JSON');
+  #takeData(bytes: Uint8Array): void {
+    this.#bytesReceived = (this.#bytesReceived + bytes.length) >>> 0;
+    this.#untold += bytes.length;
+    // A sender that has reached its limit has sent twice this, so it never waits in vain.
+    if (this.#untold >= WINDOW.least / 2) {
+      this.#isBusy = true;
+      this.busy.add(this);
+      this.#publish(BEAT, NO_BYTES);
     }
-    this.receiver.receive(message);
+    this.receiver.receive(bytes);
   }
 }

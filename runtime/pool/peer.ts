@@ -1,113 +1,221 @@
 /**
  * Requests in both directions over one link: `[id, name, args, cause?]`, with an id of 0 for no reply, and
- * `[-id, isOk, value]`.
+ * `[-id, isOk, value]`. A message that cannot be written, or whose values cannot be read, fails its own request alone.
  */
+import { nextTask } from '../host/calls/host-collector.js';
 import { LuaError } from '../host/calls/lua-error.js';
+import { concatBytes } from '../kernel/bytes.js';
+import { Queue } from '../kernel/queue.js';
+import { Credit } from './credit.js';
 import type { Link, Receiver } from './link.js';
+import { type Packet, PacketReader, pack } from './packets.js';
+import { fromWire, functionIdsIn, type IdOfFunction, toWire, Written } from './wire.js';
 
 export interface Request {
   readonly id: number;
+  readonly name: string;
+  readonly args: readonly unknown[];
   /** The id of this side's request that the other was serving when it made this one. */
   readonly cause: number | undefined;
 }
 
 export type Handlers = Readonly<Record<string, (request: Request, ...args: never[]) => unknown>>;
 
-/** How errors travel. */
-export interface Errors {
-  write(error: unknown): unknown;
-  read(written: unknown): unknown;
+/** The caller's side of a script, or the worker's. */
+export interface Side {
+  /** `room` is one of them: its reply lets the other side send more. */
+  readonly handlers: Handlers;
+  readonly idOf: IdOfFunction;
+  /** Undefined if it has been released. */
+  functionFor(id: number): unknown;
+  describeError(error: unknown): unknown;
+  errorFrom(description: never): unknown;
+  onRoomChange(): void;
+  onLoss(why: string): void;
 }
+
+export interface Waiting {
+  resolve(value: never): void;
+  reject(error: unknown): void;
+}
+
+/** A message may hold tens of thousands. So many are looked up between two turns of the event loop. */
+const FUNCTIONS_PER_TASK = 2000;
+/** No shorter JSON can hold so many. */
+const WIDE_JSON = FUNCTIONS_PER_TASK * '{"function":1},'.length;
+/** Messages of one task go together, up to about this size. */
+const JOINED_BYTES = 64 << 10;
 
 export class Peer implements Receiver {
   /** Why nothing can be sent any more. */
   loss: string | undefined;
-  readonly #waiting = new Map<number, { resolve(value: never): void; reject(error: unknown): void }>();
-  /** Messages from before there was a link. */
-  readonly #unsent: unknown[] = [];
+  readonly #waiting = new Map<number, Waiting>();
+  readonly #credit = new Credit(
+    () => this.request('room'),
+    () => this.side.onRoomChange(),
+  );
+  readonly #reader = new PacketReader();
+  readonly #unread = new Queue<Packet>();
+  #isReading = false;
+  #unsent: Uint8Array[] = [];
   #link: Link | undefined;
   #lastRequestId = 0;
+  /** No request with a higher id has left. */
+  #lastSentId = 0;
 
-  constructor(
-    private readonly handlers: Handlers,
-    private readonly errors: Errors,
-    private readonly onLoss: (why: string) => void,
-  ) {}
+  constructor(private readonly side: Side) {}
 
-  /** How many requests await their replies. */
-  get pending(): number {
-    return this.#waiting.size;
+  /** False while the other side is behind. Whoever can wait should. */
+  get hasRoom(): boolean {
+    return this.#credit.hasRoom;
   }
 
-  /** The id that the next request will have. */
-  get nextId(): number {
-    return this.#lastRequestId + 1;
+  /** Whether a request has left, so that the other side may have acted on it. */
+  hasSent(id: number): boolean {
+    return id <= this.#lastSentId;
   }
 
   attach(link: Link): void {
     if (this.loss !== undefined) return link.close();
     this.#link = link;
-    for (const message of this.#unsent.splice(0)) link.send(message);
+    this.#flush();
   }
 
   request<Reply = unknown>(name: string, ...args: unknown[]): Promise<Reply> {
-    return this.requestFor(undefined, name, args);
+    return new Promise((resolve, reject) => this.ask(name, args, undefined, { resolve, reject }));
   }
 
-  requestFor<Reply = unknown>(cause: number | undefined, name: string, args: unknown[]): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      if (this.loss !== undefined) return reject(new LuaError('lost', this.loss));
-      this.#waiting.set(++this.#lastRequestId, { resolve, reject });
-      this.#send(cause ? [this.#lastRequestId, name, args, cause] : [this.#lastRequestId, name, args]);
-    });
+  /** Gives the request's id. Throws if it cannot be sent. */
+  ask(name: string, args: readonly unknown[], cause: number | undefined, waiting: Waiting): number {
+    if (this.loss !== undefined) throw new LuaError('lost', this.loss, { mayHaveRun: false });
+    const id = this.#lastRequestId + 1;
+    const packet = this.#pack(`${id},"${name}"`, args, 'the arguments', cause);
+    this.#lastRequestId = id;
+    this.#waiting.set(id, waiting);
+    this.#send(packet);
+    return id;
   }
 
   notify(name: string, ...args: unknown[]): void {
-    this.#send([0, name, args]);
+    if (this.loss === undefined) this.#send(this.#pack(`0,"${name}"`, args, 'the arguments'));
   }
 
-  receive(message: unknown): void {
-    const [id, name, content, cause] = Array.isArray(message) ? message : [];
-    if (!Number.isSafeInteger(id)) {
-      this.notify('refused', 'a message must be a list that starts with an id');
-      return this.lose('the other side sent a malformed message');
-    }
-    if (id >= 0) return void this.#answer({ id, cause }, name, content);
-    const waiting = this.#waiting.get(-id);
-    this.#waiting.delete(-id);
+  receive(bytes: Uint8Array): void {
     try {
-      if (!name) throw this.errors.read(content);
-      waiting?.resolve(content as never);
+      for (const packet of this.#reader.read(bytes)) this.#unread.push(packet);
     } catch (error) {
-      waiting?.reject(error);
+      return this.#refuse((error as Error).message);
     }
+    if (!this.#isReading) this.#readAll();
   }
 
   lose(why: string): void {
     if (this.loss !== undefined) return;
     this.loss = why;
+    this.#unsent = [];
+    this.#unread.extract();
     this.#link?.close();
-    for (const { reject } of this.#waiting.values()) reject(new LuaError('lost', why));
+    this.side.onLoss(why);
+    for (const [id, waiting] of this.#waiting)
+      waiting.reject(new LuaError('lost', why, { mayHaveRun: this.hasSent(id) }));
     this.#waiting.clear();
-    this.onLoss(why);
   }
 
-  async #answer(request: Request, name: string, args: never[]): Promise<void> {
-    const { id } = request;
+  #readAll(): void {
+    this.#isReading = true;
+    for (let packet = this.#unread.shift(); packet; packet = this.#unread.shift()) {
+      if (packet.json.length >= WIDE_JSON) return void this.#readInSlices(packet);
+      this.#read(packet, (id) => this.side.functionFor(id));
+    }
+    this.#isReading = false;
+  }
+
+  async #readInSlices(packet: Packet): Promise<void> {
+    const functions = new Queue<unknown>();
+    for (const id of functionIdsIn(packet.json)) {
+      functions.push(this.side.functionFor(id));
+      if (functions.length % FUNCTIONS_PER_TASK === 0) await nextTask();
+    }
+    if (this.loss === undefined) this.#read(packet, () => functions.shift());
+    this.#readAll();
+  }
+
+  #read({ json, blobs }: Packet, functionFor: (id: number) => unknown): void {
+    const [id, name, content, cause] = parseList(json);
+    if (!Number.isSafeInteger(id)) return this.#refuse('it must be a list that starts with an id');
+    const waiting = id < 0 ? this.#waiting.get(-id) : undefined;
+    if (waiting) this.#waiting.delete(-id);
     try {
-      const handler = Object.hasOwn(this.handlers, name) && Array.isArray(args) ? this.handlers[name] : undefined;
-      if (!handler)
-        throw new TypeError(`there is no such request as ${String(name).slice(0, 40)}, with those arguments`);
-      const value = await handler(request, ...args);
-      if (id > 0) this.#send([-id, true, value ?? null]);
+      // Even if nobody waits for it, so that its functions are released in the end.
+      const value = fromWire(content, blobs, (wanted) => functionFor(wanted) ?? refuseReleased()) as never;
+      if (id >= 0) void this.#answer({ id, name, args: value, cause });
+      else if (name) waiting?.resolve(value);
+      else waiting?.reject(this.side.errorFrom(value));
     } catch (error) {
-      if (id > 0) this.#send([-id, false, this.errors.write(error)]);
+      if (id > 0) this.#reply(id, false, this.side.describeError(error));
+      else waiting?.reject(error);
     }
   }
 
-  #send(message: unknown): void {
-    if (this.loss !== undefined) return;
-    if (this.#link) this.#link.send(message);
-    else this.#unsent.push(message);
+  #refuse(problem: string): void {
+    this.notify('refused', problem);
+    this.#flush();
+    this.lose(`the other side sent a malformed message: ${problem}`);
   }
+
+  async #answer(request: Request): Promise<void> {
+    const { id, name, args } = request;
+    const { handlers } = this.side;
+    try {
+      const handler = Object.hasOwn(handlers, name) && Array.isArray(args) ? handlers[name] : undefined;
+      if (!handler)
+        throw new TypeError(`there is no such request as ${String(name).slice(0, 40)}, with those arguments`);
+      const value = await handler(request, ...(args as never[]));
+      if (id > 0) this.#reply(id, true, value);
+    } catch (error) {
+      if (id > 0) this.#reply(id, false, this.side.describeError(error));
+    }
+  }
+
+  #reply(id: number, isOk: boolean, value: unknown): void {
+    if (this.loss === undefined) this.#send(this.#pack(`${-id},${isOk}`, value, 'the result'));
+  }
+
+  #pack(head: string, content: unknown, what: string, cause?: number): Uint8Array {
+    const { json, blobs } = toWire(content, what, this.side.idOf);
+    return pack(new Written(cause ? `[${head},${json},${cause}]` : `[${head},${json}]`, blobs));
+  }
+
+  #send(packet: Uint8Array): void {
+    if (this.#unsent.push(packet) === 1) void Promise.resolve().then(() => this.#flush());
+    this.#credit.spend(packet.length);
+  }
+
+  #flush(): void {
+    const link = this.#link;
+    if (!link) return;
+    const packets = this.#unsent;
+    this.#unsent = [];
+    this.#lastSentId = this.#lastRequestId;
+    for (let [first, end] = [0, 0]; first < packets.length; first = end) {
+      for (let bytes = 0; end < packets.length; end++) {
+        bytes += (packets[end] as Uint8Array).length;
+        if (bytes > JOINED_BYTES && end > first) break;
+      }
+      link.send(end === first + 1 ? (packets[first] as Uint8Array) : concatBytes(packets.slice(first, end)));
+    }
+  }
+}
+
+function parseList(json: string): [number, string, unknown, number | undefined] {
+  try {
+    const parsed = JSON.parse(json);
+    return (Array.isArray(parsed) ? parsed : []) as never;
+  } catch {
+    return [] as never;
+  }
+}
+
+function refuseReleased(): never {
+  throw new LuaError('missing', 'the function has been released');
 }

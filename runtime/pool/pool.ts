@@ -1,8 +1,8 @@
 /**
- * A pool runs each script in a kernel on another thread or machine. The two sides of one script talk over a `Link`,
- * which threads.ts or nats.ts carries. On it a `Peer` makes requests both ways, with values as wire.ts writes them. A
- * `Session` is the caller's side and serve.ts the worker's; script.ts and instance.ts put one or more sessions behind
- * the members of a script or an instance.
+ * A pool runs each script in a kernel on another thread or machine. The two sides of one script talk over a `Link`, a
+ * stream of bytes that threads.ts or the nats files carry. On it a `Peer` makes requests both ways, with values as wire.ts
+ * writes them. A `Session` is the caller's side and serve.ts the worker's; script.ts and instance.ts put one or more
+ * sessions behind the members of a script or an instance.
  */
 import { type Observable, Subject } from 'rxjs';
 import { describeFailure, type LuaError } from '../host/calls/lua-error.js';
@@ -10,11 +10,12 @@ import { disposing } from '../host/disposing.js';
 import type { LoadOptions, SpawnOptions } from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
 import { Copies, type RemoteInstance } from './instance.js';
-import { LOCAL_ONLY, type Transport } from './link.js';
-import { DEFAULT_NAME, isPoolName, NatsTransport } from './nats.js';
+import { type LOCAL_ONLY, refuseLocalOptions, type Transport } from './link.js';
+import { DEFAULT_NAME, isPoolName } from './nats.js';
 import type { NatsConnection } from './nats-link.js';
+import { NatsTransport } from './nats-transport.js';
 import { type RemoteScript, Sessions } from './script.js';
-import { type StartThread, Threads } from './threads.js';
+import { type Machine, Threads } from './threads.js';
 
 export interface PoolOptions {
   /** How many threads. The default is one for each core. */
@@ -62,15 +63,7 @@ function demand(isRight: boolean, problem: string): void {
 const isCount = (value: unknown): boolean =>
   value === undefined || (Number.isSafeInteger(value) && (value as number) > 0);
 
-/** The worker checks the rest. */
-function crossable<Options extends object>(options: Options): Options {
-  demand(typeof options === 'object' && options !== null, 'options must be an object');
-  for (const name of LOCAL_ONLY)
-    demand(Reflect.get(options, name) === undefined, `options.${name} cannot cross to a worker`);
-  return options;
-}
-
-function transportFor(options: PoolOptions, start: StartThread, cores: number): Transport {
+function transportFor(options: PoolOptions, machine: Machine): Transport {
   const { workers, engine, nats, name, ...others } = options;
   for (const key of Object.keys(others)) demand(false, `options has no "${key}"; it takes workers, engine, nats, name`);
   demand(isCount(workers), 'options.workers must be a positive integer');
@@ -79,7 +72,7 @@ function transportFor(options: PoolOptions, start: StartThread, cores: number): 
     name === undefined || (isPoolName(name) && nats !== undefined),
     'options.name goes with nats, and must be letters, digits, - and _',
   );
-  if (nats === undefined) return new Threads(start, workers ?? cores, { engine, caps: undefined });
+  if (nats === undefined) return new Threads(machine, workers, { engine, caps: undefined });
   demand(typeof nats?.request === 'function', 'options.nats must be a NATS connection');
   demand(
     workers === undefined && engine === undefined,
@@ -88,8 +81,8 @@ function transportFor(options: PoolOptions, start: StartThread, cores: number): 
   return new NatsTransport(nats, name ?? DEFAULT_NAME);
 }
 
-export async function openPool(options: PoolOptions, start: StartThread, cores: number): Promise<Pool> {
-  const transport = transportFor(options, start, cores);
+export async function openPool(options: PoolOptions, machine: Machine): Promise<Pool> {
+  const transport = transportFor(options, machine);
   /** Those of instances with copies, which outlive any one session. */
   const fleets = new Set<Sessions>();
   const events = new Subject<PoolEvent>();
@@ -102,26 +95,27 @@ export async function openPool(options: PoolOptions, start: StartThread, cores: 
   return disposing<Omit<Pool, keyof Disposable>>(() => void close(), {
     events$: events.asObservable(),
     async evaluate(source, given = {}) {
-      const all = { ...crossable(given), source };
-      const session = new Sessions(transport, onUnhandled).open();
+      refuseLocalOptions(given);
+      const session = new Sessions(transport, onUnhandled, given).open();
       try {
-        return session.read(await session.request('evaluate', session.writeOptions(all)));
+        return await session.runMain<never>('evaluate', { ...given, source });
       } finally {
         session.peer.lose('the script has ended');
       }
     },
     async load(given) {
-      const { copies, ...others } = crossable(given);
+      refuseLocalOptions(given);
+      const { copies, ...others } = given;
       demand(isCount(copies), 'options.copies must be a positive integer');
-      const sessions = new Sessions(transport, onUnhandled);
+      const sessions = new Sessions(transport, onUnhandled, given);
       const instance = await new Copies(sessions, others, copies).open();
       if (copies) fleets.add(sessions);
       void instance.exited.then(() => fleets.delete(sessions));
       return instance;
     },
     spawn(given) {
-      crossable(given);
-      const sessions = new Sessions(transport, onUnhandled);
+      refuseLocalOptions(given);
+      const sessions = new Sessions(transport, onUnhandled, given);
       const session = sessions.open();
       try {
         session.peer.request('spawn', session.writeOptions(given)).catch(({ message }: Error) => {

@@ -1,9 +1,10 @@
 /** What a script and an instance in a pool have in common: output, messages and an end, over one session or several. */
 
-import type { Observable } from 'rxjs';
+import { type Observable, Subject } from 'rxjs';
 import { AsyncContext } from '../host/async-context.js';
 import type { LuaValue } from '../host/calls/values.js';
 import { disposing } from '../host/disposing.js';
+import type { InstanceOptions } from '../host/options.js';
 import type { Stats } from '../host/script.js';
 import { STREAMS, type StreamName, type Transport } from './link.js';
 import { RemoteOutput } from './output.js';
@@ -36,14 +37,27 @@ export class Sessions {
     STREAMS.map((stream) => [stream, new RemoteOutput(() => this.#notify('watch', () => [stream]))]),
   ) as Record<StreamName, RemoteOutput<never>>;
 
-  readonly #owner: SessionOwner;
+  /** Of each call's budget. */
+  readonly seconds: number | undefined;
+  readonly #owner: SessionOwner & { script?: RemoteScript };
 
   constructor(
     private readonly transport: Transport,
     onUnhandled: SessionOwner['onUnhandled'],
+    { budget, output }: Pick<InstanceOptions, 'budget' | 'output'>,
   ) {
-    const onOutput: SessionOwner['onOutput'] = (stream, item) => this.#outputs[stream].post(item);
-    this.#owner = { context: new AsyncContext(), onOutput, onUnhandled };
+    if (output !== undefined && typeof output !== 'function') throw new TypeError('options.output must be a function');
+    // As a subscriber, so that what it throws is reported as it is for a local script.
+    const printed = new Subject<Parameters<SessionOwner['onPrint']>>();
+    if (output) printed.subscribe((args) => output(...args));
+    this.seconds = budget?.seconds;
+    this.#owner = {
+      context: new AsyncContext(),
+      seconds: this.seconds,
+      onOutput: (stream, item) => this.#outputs[stream].post(item),
+      onPrint: (...args) => printed.next(args),
+      onUnhandled,
+    };
   }
 
   open(): Session {
@@ -70,7 +84,7 @@ export class Sessions {
       Promise.allSettled([...this.live].map((session) => session.peer.request(name, ...argsFor(session)))).then(
         () => {},
       );
-    return disposing<Omit<RemoteScript, keyof Disposable>>(kill, {
+    this.#owner.script = disposing<Omit<RemoteScript, keyof Disposable>>(kill, {
       stdout$: stdout.items$,
       stderr$: stderr.items$,
       messages$: messages.items$,
@@ -85,6 +99,7 @@ export class Sessions {
       kill,
       stats: () => this.#stats(),
     });
+    return this.#owner.script;
   }
 
   #notify(name: string, argsFor: (session: Session) => unknown[]): void {

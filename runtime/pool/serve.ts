@@ -1,6 +1,5 @@
-/** The worker's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
+/** The worker's side of one script. */
 
-import { firstValueFrom } from 'rxjs';
 import { contextTag, withTag } from '../host/async-context.js';
 import type { CallOptions } from '../host/calls/call-client.js';
 import type { LuaFunction } from '../host/calls/functions.js';
@@ -8,116 +7,105 @@ import { LuaError } from '../host/calls/lua-error.js';
 import { HostFrame } from '../host/calls/nesting.js';
 import type { Started } from '../host/hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from '../host/instance.js';
-import { checkLoadOptions, type Kernel, runtimeOf, startInstance, startScript } from '../host/kernel.js';
+import { checkLoadOptions, startInstance, startScript } from '../host/kernel.js';
 import type { LoadOptions } from '../host/options.js';
-import type { Script } from '../host/script.js';
+import type { Runtime } from '../host/runtime.js';
 import { type Limits, withDefaults } from '../kernel/limits.js';
-import { type Link, LOCAL_ONLY, type Receiver, STREAMS, type StreamName } from './link.js';
-import { type Handlers, Peer } from './peer.js';
-import { fromWire, toWire, type Wire } from './wire.js';
+import { Brake } from './brake.js';
+import { CallGate } from './call-gate.js';
+import type { Counters } from './counters.js';
+import { describeError, HostFunctionError } from './errors.js';
+import { type HostAnswer, repeatAnswer } from './host-functions.js';
+import { type Link, type Oversight, type Receiver, refuseLocalOptions } from './link.js';
+import { Loans } from './loans.js';
+import { type Handlers, Peer, type Request } from './peer.js';
+import { Pumps, piecesOf } from './pumps.js';
 
-/** What the caller's function threw stays with the caller, under this id. */
-class HostFunctionError extends Error {
-  constructor(
-    message: string,
-    readonly id: number,
-  ) {
-    super(message);
-  }
+/** What the scripts of one thread share. */
+export interface ThreadContext {
+  readonly runtime: Runtime;
+  /** The most that a script may ask for. */
+  readonly caps: Limits | undefined;
+  readonly counters: Counters;
+  /** Called before the caller hears of a start or an end, so that its next script is admitted by the new figure. */
+  reportMemory(): void;
 }
 
-/** So many messages are sent before the worker waits for the caller to take them. */
-const MESSAGES_AHEAD = 32;
-const END = Symbol('end');
+interface Running extends Started {
+  readonly gate: CallGate;
+  readonly pumps: Pumps;
+  readonly brake: Brake;
+}
 
-export function serve(kernel: Kernel, link: Link, caps: Limits | undefined): Receiver {
-  const served = new ServedScript(kernel, caps);
-  served.peer.attach(link);
-  return served.peer;
+export function serve(thread: ThreadContext, link: Link): Receiver {
+  const { peer } = new ServedScript(thread);
+  peer.attach(link);
+  return peer;
 }
 
 class ServedScript {
   readonly peer: Peer;
-  /** It takes messages from the start, and becomes an instance once its main chunk has run. */
-  #script: Script | undefined;
-  #hasStarted = false;
-  #isOver = false;
-  readonly #calls = new Map<number, AbortController>();
-  readonly #pumps = new Map<StreamName, Promise<void>>();
-  /** Each ends a pump's wait for the caller. */
-  readonly #pumpWakers = new Set<() => void>();
-  /** Lua's functions, with how often each was sent: a release may cross the next one on its way. */
-  readonly #lent = new Map<number, { readonly run: LuaFunction; sent: number }>();
-  readonly #ids = new WeakMap<object, number>();
+  /** It takes messages from the start, while its main chunk runs. */
+  #running: Running | undefined;
+  #instance: Instance | undefined;
+  readonly #aborters = new Map<number, AbortController>();
+  readonly #loans = new Loans();
   /** The calls of the caller's functions that are under way, by the ids of their requests. */
   readonly #frames = new Map<number | undefined, HostFrame | undefined>();
-  #lastFunctionId = 0;
 
-  constructor(
-    private readonly kernel: Kernel,
-    private readonly caps: Limits | undefined,
-  ) {
-    const errors = { write: (error: unknown) => this.#writeError(error), read: readHostFunctionError };
-    this.peer = new Peer(this.#inContext(this.#handlers()), errors, () => this.#script?.kill());
-  }
-
-  /** A request is served inside the host function that made it, and tags the host functions that it leads to. */
-  #inContext(handlers: Handlers): Handlers {
-    const wrap =
-      (handle: Handlers[string]): Handlers[string] =>
-      (request, ...args) => {
-        const run = (): unknown => withTag(request.id, () => handle(request, ...args));
-        const frame = this.#frames.get(request.cause);
-        return frame ? frame.enter(run) : run();
-      };
-    return Object.fromEntries(Object.entries(handlers).map(([name, handle]) => [name, wrap(handle)]));
+  constructor(private readonly thread: ThreadContext) {
+    this.peer = new Peer({
+      handlers: this.#handlers(),
+      idOf: (run) => this.#loans.lend(run as LuaFunction),
+      functionFor: (id) => (id < 0 ? (...args: unknown[]) => this.#callHost(id, args) : this.#loans.find(id)),
+      describeError: (error) => describeError(error, Boolean(this.#running?.process.ending)),
+      errorFrom: (failure) => new HostFunctionError(failure),
+      onRoomChange: () => this.#running?.brake.set(!this.peer.hasRoom),
+      onLoss: () => this.#running?.script.kill(),
+    });
   }
 
   #handlers(): Handlers {
-    const script = (): Script => this.#script ?? fail('no script has been started');
-    const instance = (): Instance => ('call' in script() ? (script() as Instance) : fail('the script is no instance'));
-    const read = (wire: unknown): never => this.#read(wire);
+    const running = (): Running => this.#running ?? fail('no script has been started');
+    const instance = (): Instance => this.#instance ?? fail('the script is no instance');
     return {
-      spawn: (_, options) =>
-        this.#adopt(this.#watch(startScript(runtimeOf(this.kernel), this.#prepare(options))).script),
-      load: async (_, options) => this.#adopt(await this.#runMain(options, openInstance)),
-      evaluate: async (_, options) => this.#write(await this.#runMain(options, evaluateIn)),
-      call: ({ id }, name, args, options, mayAbort) =>
-        this.#call(instance(), name, args, read(options), mayAbort && id),
-      batch: (_, name: string, lists: unknown[], options) => {
-        const settle = (args: unknown): Promise<unknown> =>
-          this.#call(instance(), name, args, read(options), false).then(
-            (value) => [true, value],
-            (error) => [false, this.#writeError(error)],
-          );
-        return Promise.all(lists.map(settle));
+      spawn: (_, options) => {
+        this.#adopt(startScript(this.thread.runtime, this.#prepare(options)));
+        this.#reportExit();
       },
-      abort: (_, id) => this.#calls.get(id)?.abort(),
-      apply: async (_, id, args) => this.#write(await this.#functionFor(id)(...(read(args) as unknown[]))),
-      release: (_, id, count: number) => {
-        const loan = this.#lent.get(id);
-        if (loan) loan.sent -= count;
-        if (loan && loan.sent <= 0 && this.#lent.delete(id)) loan.run.release();
+      load: async (request, oversight, options) => {
+        this.#instance = (await this.#runMain(request, oversight, options, openInstance)) as Instance;
+        this.#reportExit();
       },
-      has: (_, name) => instance().has(name),
-      reload: (_, options) => instance().reload(read(options)),
-      send: (_, value) => (script().send(read(value)) ? undefined : script().drained()),
-      drained: () => script().drained(),
-      queueEvent: (_, name, values) => script().queueEvent(name, ...(read(values) as unknown[])),
-      watch: (_, stream: StreamName) => void (STREAMS.includes(stream) && this.#pump(script(), stream)),
-      stats: () => script().stats(),
-      kill: () => this.#script?.kill(),
+      evaluate: (request, oversight, options) => this.#runMain(request, oversight, options, evaluateIn),
+      call: (request, oversight, name, args: unknown[], options: CallOptions | null) =>
+        this.#run(request, oversight, (signal) =>
+          (options || signal ? instance().within({ ...options, signal }) : instance()).call(name, ...args),
+        ),
+      apply: (request, oversight, run: LuaFunction, args: unknown[]) =>
+        this.#run(request, oversight, () => run(...args)),
+      reload: (request, oversight, options) => this.#run(request, oversight, () => instance().reload(options)),
+      room: (request) => this.#running?.gate.enter(request, async () => {}),
+      abort: (_, id) => this.#aborters.get(id)?.abort(),
+      release: (_, counts) => this.#loans.takeBack(counts),
+      has: (_, name) => running().brake.whenOff(() => instance().has(name)),
+      send: (_, value) => (running().script.send(value) ? undefined : running().script.drained()),
+      drained: () => running().script.drained(),
+      queueEvent: (_, name, values: unknown[]) => running().script.queueEvent(name, ...values),
+      watch: (_, stream) => running().pumps.start(stream),
+      stats: () => running().script.stats(),
+      kill: () => this.#running?.script.kill(),
     };
   }
 
-  #prepare(wire: unknown): LoadOptions {
-    if (this.#hasStarted) fail('a link serves one script');
-    this.#hasStarted = true;
-    const options: LoadOptions = this.#read(wire);
-    for (const name of LOCAL_ONLY) {
-      if (options[name] !== undefined) fail(`options.${name} cannot cross to a worker`);
-    }
-    const { caps } = this;
+  #prepare(given: LoadOptions): LoadOptions {
+    if (this.#running) fail('a link serves one script');
+    refuseLocalOptions(given);
+    const print: LoadOptions['output'] = (text, stream) => {
+      for (const piece of piecesOf(text)) this.peer.notify('print', piece, stream);
+    };
+    const options = { ...given, output: given.output ? print : undefined };
+    const { caps } = this.thread;
     if (!caps) return options;
     const limits = Object.entries(withDefaults(options.limits ?? {})).map(([name, value]) => [
       name,
@@ -126,119 +114,87 @@ class ServedScript {
     return { ...options, limits: Object.fromEntries(limits) };
   }
 
-  /** A main chunk may run for ever, so the script is noted first. */
-  #runMain<Result>(wire: unknown, run: (started: Started, options: LoadOptions) => Promise<Result>): Promise<Result> {
-    const options = this.#prepare(wire);
+  #runMain(
+    request: Request,
+    oversight: Oversight,
+    given: LoadOptions,
+    run: (started: Started, options: LoadOptions) => Promise<unknown>,
+  ): Promise<unknown> {
+    const options = this.#prepare(given);
     checkLoadOptions(options, 'options');
-    return run(this.#watch(startInstance(runtimeOf(this.kernel), options)), options);
+    const started = this.#adopt(startInstance(this.thread.runtime, options));
+    return this.#run(request, oversight, () => run(started, options)).finally(this.thread.reportMemory);
   }
 
-  #watch(started: Started): Started {
-    this.#script = started.script;
+  #adopt(started: Started): Started {
+    const { script, process, crossing } = started;
+    const [gate, pumps, brake] = [new CallGate(process), new Pumps(script, this.peer), new Brake(process.job)];
+    this.#running = { ...started, gate, pumps, brake };
     // The caller releases the callbacks that it has dropped, and then answers.
-    started.crossing.collectHostGarbage = () => this.peer.request('collect').catch(() => {});
+    crossing.collectHostGarbage = () => this.peer.request('collect').catch(() => {});
     return started;
   }
 
-  #adopt(script: Script): void {
-    this.#script = script;
-    void script.exited.then(async (ending) => {
-      this.#isOver = true;
-      for (const hurry of this.#pumpWakers) hurry();
-      await Promise.all(STREAMS.map((stream) => this.#pump(script, stream)));
-      this.peer.notify('exit', ending, script.stats());
-    });
+  async #reportExit(): Promise<void> {
+    const { script, pumps } = this.#running as Running;
+    const ending = await script.exited;
+    await pumps.finish();
+    this.thread.reportMemory();
+    this.peer.notify('exit', ending, script.stats());
   }
 
-  async #call(
-    instance: Instance,
-    name: string,
-    args: unknown,
-    options: CallOptions | undefined,
-    id: number | false,
-  ): Promise<Wire> {
-    const controller = id ? new AbortController() : undefined;
-    const callable = options || controller ? instance.within({ ...options, signal: controller?.signal }) : instance;
-    if (id && controller) this.#calls.set(id, controller);
-    try {
-      return this.#write(await callable.call(name, ...(this.#read(args) as unknown[])));
-    } finally {
-      if (id) this.#calls.delete(id);
-    }
-  }
-
-  /** Sends a stream on, a piece at a time. Until the caller has taken one, the rest waits here, at the job's expense. */
-  #pump(script: Script, stream: StreamName): Promise<void> {
-    const run = async (): Promise<void> => {
-      let unheeded = 0;
-      for await (const piece of stream === 'messages' ? messagesOf(script) : script.read(stream)) {
-        const taken = this.peer.request('output', stream, this.#write(piece)).catch(() => {});
-        if (this.#isOver || (stream === 'messages' && ++unheeded % MESSAGES_AHEAD !== 0)) continue;
-        await new Promise<void>((resolve) => {
-          const goOn = (): void => resolve(void this.#pumpWakers.delete(goOn));
-          this.#pumpWakers.add(goOn);
-          void taken.then(goOn);
-        });
+  /** A call is made inside the host function that led to it, and tags the host functions that it leads to. */
+  async #run(
+    request: Request,
+    oversight: Oversight,
+    call: (signal: AbortSignal | undefined) => Promise<unknown>,
+  ): Promise<unknown> {
+    const { id, cause } = request;
+    const { gate } = this.#running ?? fail('no script has been started');
+    const aborter = oversight ? new AbortController() : undefined;
+    const start = (): Promise<unknown> => {
+      try {
+        if (aborter?.signal.aborted) throw new LuaError('aborted', 'the call was aborted');
+        if (oversight === 'start') this.peer.notify('started', id);
+        return (this.#frames.get(cause) ?? NO_FRAME).enter(() => withTag(id, () => call(aborter?.signal)));
+      } catch (error) {
+        return Promise.reject(error);
       }
     };
-    if (!this.#pumps.has(stream)) this.#pumps.set(stream, run());
-    return this.#pumps.get(stream) as Promise<void>;
-  }
-
-  #functionFor(id: number): (...args: unknown[]) => Promise<unknown> {
-    if (id < 0) return (...args) => this.#callHost(id, args);
-    const loan = this.#lent.get(id);
-    if (!loan) throw new LuaError('missing', 'the function has been released');
-    return loan.run;
-  }
-
-  async #callHost(id: number, args: unknown[]): Promise<unknown> {
-    const { nextId } = this.peer;
-    this.#frames.set(nextId, HostFrame.current());
+    const began = performance.now();
+    let outcome = 'ok';
+    if (aborter) this.#aborters.set(id, aborter);
     try {
-      return this.#read(await this.peer.requestFor(contextTag(), 'host', [id, this.#write(args)]));
+      return await gate.enter(request, start);
+    } catch (error) {
+      outcome = error instanceof LuaError ? error.reason : 'refused';
+      throw error;
     } finally {
-      this.#frames.delete(nextId);
+      if (aborter) this.#aborters.delete(id);
+      this.thread.counters.noteCall(outcome, (performance.now() - began) / 1000);
     }
   }
 
-  #read(wire: unknown): never {
-    return fromWire(wire, (id) => this.#functionFor(id)) as never;
-  }
-
-  #write(value: unknown): Wire {
-    return toWire(value, 'the result', (run) => {
-      const id = this.#ids.get(run) ?? ++this.#lastFunctionId;
-      const loan = this.#lent.get(id) ?? { run: run as LuaFunction, sent: 0 };
-      loan.sent++;
-      this.#ids.set(run, id);
-      this.#lent.set(id, loan);
-      return ['function', id];
-    });
-  }
-
-  #writeError(error: unknown): unknown {
-    if (!(error instanceof LuaError)) return { message: error instanceof Error ? error.message : String(error) };
-    const { reason, message, file, line, traceback, value, cause } = error;
-    const isLast = Boolean(this.#script?.actor.getSnapshot().context.ending);
-    const causeId = cause instanceof HostFunctionError ? cause.id : undefined;
-    return { reason, message, file, line, traceback, value: this.#write(value), causeId, isLast };
+  async #callHost(functionId: number, args: unknown[]): Promise<unknown> {
+    const frame = HostFrame.current();
+    let id: number | undefined;
+    try {
+      const answer = await new Promise<HostAnswer>((resolve, reject) => {
+        id = this.peer.ask('host', [functionId, args], contextTag(), { resolve, reject });
+        this.#frames.set(id, frame);
+        frame?.signal.addEventListener('abort', () => this.peer.notify('abandon', id));
+      });
+      return repeatAnswer(answer);
+    } finally {
+      this.#frames.delete(id);
+    }
   }
 }
 
-function readHostFunctionError(written: unknown): HostFunctionError {
-  const { message, id } = written as HostFunctionError;
-  return new HostFunctionError(String(message), id);
-}
+/** A call that has waited at the gate may be let in during any host function, and is not inside that one. */
+const NO_FRAME = new HostFrame(undefined);
+NO_FRAME.close();
 
 function fail(problem: string): never {
   throw new TypeError(problem);
-}
-
-async function* messagesOf({ messages$ }: Script): AsyncGenerator<unknown> {
-  for (;;) {
-    const message = await firstValueFrom(messages$, { defaultValue: END });
-    if (message === END) return;
-    yield message;
-  }
 }

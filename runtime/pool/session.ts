@@ -1,40 +1,40 @@
-/** The caller's side of one script. Ids of the caller's functions are negative, and those of Lua's positive. */
+/** The caller's side of one script. Calls wait here, in order, while the worker has no room for them. */
 
 import type { Ending } from '../../machines/ending.js';
-import type { AsyncContext } from '../host/async-context.js';
-import { onAbort } from '../host/calls/abort.js';
-import type { CallOptions } from '../host/calls/call-client.js';
-import { LuaError, type LuaErrorReason } from '../host/calls/lua-error.js';
-import { CallNode, HostFrame, type HostFunctionProfile } from '../host/calls/nesting.js';
-import { describeThrow } from '../host/calls/values.js';
+import { LuaError } from '../host/calls/lua-error.js';
+import type { ProcessOptions } from '../host/options.js';
 import type { Stats } from '../host/script.js';
+import { COPY_LIMITS } from '../kernel/limits.js';
+import { Queue } from '../kernel/queue.js';
 import { RETCODE } from '../kernel/status.js';
 import { RemoteFunctions } from './callbacks.js';
+import { type ErrorDescription, errorFrom } from './errors.js';
+import { HostFunctions, type HostFunctionsOwner } from './host-functions.js';
 import type { StreamName, Transport } from './link.js';
-import { type Handlers, Peer, type Request } from './peer.js';
-import { fromWire, toWire, type Wire } from './wire.js';
+import { type Handlers, Peer } from './peer.js';
+import { RemoteCall } from './remote-call.js';
+import { type IdOfFunction, toWire, type Written } from './wire.js';
 
 export type RemoteEnding = Omit<Ending, 'reason'> & { readonly reason: Ending['reason'] | 'lost' };
 
 /** What a session has of the script or the instance that it serves. */
-export interface SessionOwner {
-  /** The caller's, when it started that. */
-  readonly context: AsyncContext;
+export interface SessionOwner extends HostFunctionsOwner {
+  /** Of each call's budget. */
+  readonly seconds: number | undefined;
   onOutput(stream: StreamName, item: never): unknown;
+  /** The option `output`. */
+  onPrint(text: string, stream: 'stdout' | 'stderr'): void;
   onUnhandled(error: unknown): void;
 }
 
-interface WrittenError {
-  readonly reason?: LuaErrorReason;
-  readonly message: string;
-  readonly value?: unknown;
-  readonly causeId?: number;
-  /** Whether the script is ending. Its exit follows its output, which may take a while. */
-  readonly isLast?: boolean;
-}
+/** The requests that run Lua. */
+type CallKind = 'load' | 'evaluate' | 'call' | 'apply' | 'reload';
 
-/** How many of the errors that the caller's functions threw are kept, to be the `cause` of a call's. */
-const KEPT_CAUSES = 256;
+interface Unsent {
+  readonly call: RemoteCall;
+  readonly kind: CallKind;
+  readonly args: unknown[];
+}
 
 export class Session {
   readonly peer: Peer;
@@ -42,61 +42,54 @@ export class Session {
   ending: RemoteEnding | undefined;
   /** As the script ended. */
   stats: Stats | undefined;
-  /** Set when the worker is about to stop. An instance then takes no more calls, and leaves when it is idle. */
-  #isDraining = false;
-  isInstance = false;
-  readonly #hostFunctions: { run(args: unknown[]): unknown; readonly profile: HostFunctionProfile }[] = [];
+  /** How many calls it has taken that have not ended. */
+  pending = 0;
+  readonly #hostFunctions: HostFunctions;
   readonly #callbacks: RemoteFunctions;
-  /** The requests that run Lua and await their replies, by id. */
-  readonly #calls = new Map<number | undefined, CallNode>();
-  /** The ids of the worker's requests, by the frames of the host functions that serve them. */
-  readonly #served = new WeakMap<HostFrame, number>();
-  readonly #causes = new Map<number, unknown>();
-  #thrown = 0;
+  readonly #unsent = new Queue<Unsent>();
+  /** The calls that await the worker's replies, by id. */
+  readonly #sent = new Map<number | undefined, RemoteCall>();
+  /** While a call's arguments are being written, the callbacks among them. */
+  #mentioned: number[] | undefined;
+  #isInstance = false;
+  /** Set when the worker is about to stop. An instance then takes no more calls, and ends when it is idle. */
+  #isDraining = false;
   #isEnding = false;
-  #end: (ending: RemoteEnding) => void = () => {};
+  #noteExit: (ending: RemoteEnding) => void = () => {};
 
   constructor(
     transport: Transport,
     private readonly owner: SessionOwner,
   ) {
+    this.#hostFunctions = new HostFunctions(owner);
     this.#callbacks = new RemoteFunctions({
-      apply: async (id, args) =>
-        this.read(await this.#request('a callback', 'apply', [id, this.writeArguments('a callback', args)])),
-      release: (id, received) => this.peer.notify('release', id, received),
+      apply: (callback, args) =>
+        RemoteCall.make('a callback', { seconds: owner.seconds }, (call) =>
+          this.start(call, 'apply', () => [this.write(callback, call.name), this.writeArguments(call.name, args)]),
+        ),
+      release: (counts) => this.peer.notify('release', counts),
       reportUnhandled: owner.onUnhandled,
     });
     this.exited = new Promise((resolve) => {
-      this.#end = (ending) => {
-        this.ending ??= ending;
-        resolve(this.ending);
-      };
+      this.#noteExit = resolve;
     });
-    const handlers: Handlers = {
-      host: (request, id, args) => this.#callHost(request, id, args),
-      collect: () => this.#callbacks.releaseDropped(),
-      output: (_, stream, item) => owner.context.run(() => owner.onOutput(stream, this.read(item))),
-      exit: (_, ending, stats) => {
-        this.stats = stats;
-        this.#end(ending);
-        this.peer.lose('the script has ended');
+    this.peer = new Peer({
+      handlers: this.#handlers(),
+      idOf: this.#idOf,
+      functionFor: (id) => this.#callbacks.receive(id),
+      describeError: (error) => this.#hostFunctions.keepCause(error),
+      errorFrom: (description: ErrorDescription) => {
+        this.#isEnding ||= description.isLast === true;
+        return errorFrom(description, this.#hostFunctions.causeFor(description.causeId));
       },
-      draining: () => {
-        this.#isDraining = true;
-        this.#leaveIfDrained();
-      },
-      refused: (_, why) => this.peer.lose(`the worker refused: ${why}`),
-    };
-    const errors = {
-      write: (error: unknown) => this.#keepCause(error),
-      read: (written: unknown) => this.errorFrom(written),
-    };
-    this.peer = new Peer(handlers, errors, (message) =>
-      this.#end({ code: RETCODE.SYSCALL_KILL, reason: 'lost', message }),
-    );
-    transport.open(this.peer).then(
-      (link) => this.peer.attach(link),
-      (error: Error) => this.peer.lose(error.message),
+      onRoomChange: () => this.#sendWaiting(),
+      onLoss: (message) => this.#end({ code: RETCODE.SYSCALL_KILL, reason: 'lost', message }),
+    });
+    const { peer } = this;
+    const receive = (bytes: Uint8Array): void => peer.receive(bytes);
+    transport.open({ receive, lose: (why) => peer.lose(why), drain: () => this.#drain() }).then(
+      (link) => peer.attach(link),
+      (error: Error) => peer.lose(error.message),
     );
   }
 
@@ -104,104 +97,145 @@ export class Session {
     return !this.ending && !this.#isEnding && !this.#isDraining;
   }
 
-  /** Only here may the caller's own functions cross: those among `modules` and `globals`. */
-  writeOptions(options: object): Wire {
-    return toWire(options, 'options', (run, holder) => [
-      'function',
-      -this.#hostFunctions.push({ run: (args) => Reflect.apply(run as () => unknown, holder, args), profile: {} }),
-    ]);
-  }
-
-  write(value: unknown, what: string): Wire {
-    return toWire(value, what, (run) => {
-      const id = this.#callbacks.idOf(run);
-      return id === undefined ? id : ['function', id];
-    });
-  }
-
-  writeArguments(name: string, args: readonly unknown[]): Wire {
-    return ['list', args.map((value, at) => this.write(value, `${name}: argument #${at + 1}`))];
-  }
-
-  read(wire: unknown): never {
-    return fromWire(wire, (id) => this.#callbacks.receive(id), true) as never;
-  }
-
-  /** Fails as a local call does once the script has ended. */
-  request<Reply>(name: string, ...args: unknown[]): Promise<Reply> {
-    return this.#request(typeof args[0] === 'string' ? args[0] : 'the main chunk', name, args);
-  }
-
-  async #request<Reply>(called: string, name: string, args: unknown[]): Promise<Reply> {
-    if (this.#isDraining && this.isInstance) throw new LuaError('lost', 'the worker is stopping');
-    const node = new CallNode(called, HostFrame.current());
-    const id = this.peer.nextId;
-    this.#calls.set(id, node);
-    try {
-      return await this.peer.requestFor<Reply>(this.#causeOf(node), name, args);
-    } catch (error) {
-      const { ending } = this;
-      if (!ending || (error as LuaError).reason !== 'lost') throw error;
-      throw new LuaError(ending.reason, ending.message ?? `the script has exited with status ${ending.code}`);
-    } finally {
-      this.#calls.delete(id);
-      node.noteEnd();
-      this.#leaveIfDrained();
-    }
-  }
-
-  async call(name: string, args: readonly unknown[], options: CallOptions | undefined): Promise<never> {
-    const written = this.writeArguments(name, args);
-    const { signal, ...budget } = options ?? {};
-    const aborted = (): LuaError =>
-      new LuaError('aborted', `the call of ${name} was aborted`, { cause: signal?.reason });
-    if (signal?.aborted) throw aborted();
-    const id = this.peer.nextId;
-    const stopWatching = signal && onAbort(signal, () => this.peer.notify('abort', id));
-    try {
-      return this.read(await this.request('call', name, written, this.write(options && budget, 'options'), !!signal));
-    } catch (error) {
-      throw (error as LuaError).reason === 'aborted' ? aborted() : error;
-    } finally {
-      stopWatching?.();
-    }
-  }
-
-  errorFrom(written: unknown): Error {
-    const { reason, message, value, causeId = 0, isLast, ...place } = written as WrittenError;
-    this.#isEnding ||= isLast === true;
-    if (reason === undefined) return new TypeError(message);
-    return new LuaError(reason, message, { ...place, value: this.read(value), cause: this.#causes.get(causeId) });
-  }
-
-  #leaveIfDrained(): void {
-    if (this.#isDraining && this.isInstance && this.peer.pending === 0) this.peer.lose('the worker has stopped');
-  }
-
-  #keepCause(error: unknown): unknown {
-    this.#causes.set(++this.#thrown, error);
-    this.#causes.delete(this.#thrown - KEPT_CAUSES);
-    return { message: describeThrow(error), id: this.#thrown };
-  }
-
-  /** The nearest of the worker's calls of a host function that a call is inside. */
-  #causeOf(node: CallNode): number | undefined {
-    for (let { frame } = node; frame; frame = frame.caller?.frame) {
-      const id = this.#served.get(frame);
-      if (id) return id;
-    }
-    return undefined;
-  }
-
-  #callHost({ id, cause }: Request, functionId: number, args: unknown): Promise<Wire> {
-    const { run, profile = {} } = this.#hostFunctions[-1 - functionId] ?? {};
-    const caller = this.#calls.get(cause);
-    const frame = new HostFrame(caller);
-    this.#served.set(frame, id);
-    return (caller ?? this.owner).context.run(() =>
-      new Promise((resolve, reject) => frame.invoke(profile, () => run?.(this.read(args)), resolve, reject)).then(
-        (result) => this.write(result, 'the result'),
-      ),
+  /** Runs the main chunk. */
+  async runMain<Result>(kind: 'load' | 'evaluate', options: object): Promise<Result> {
+    const terms = { seconds: this.owner.seconds, countsFromStart: true };
+    const result = await RemoteCall.make<Result>('the main chunk', terms, (call) =>
+      this.start(call, kind, () => [this.writeOptions(options)]),
     );
+    this.#isInstance = kind === 'load';
+    this.#stopIfIdle();
+    return result;
+  }
+
+  /** Throws if the call is refused here. `write` gives its request's arguments, which are copied at once. */
+  start(call: RemoteCall, kind: CallKind, write: () => unknown[]): void {
+    const outer = this.#mentioned;
+    const mentioned: number[] = [];
+    let args: unknown[];
+    // A getter in an argument may make a call of its own.
+    this.#mentioned = mentioned;
+    try {
+      args = write();
+    } finally {
+      this.#mentioned = outer;
+    }
+    if (call.hasEnded) return;
+    if (this.ending) throw this.failure(false);
+    // The calls under way may be waiting for a callback, or for a call that is inside them.
+    if (this.#isDraining && this.#isInstance && kind !== 'apply' && !call.node.frame)
+      throw new LuaError('lost', 'the worker is stopping', { mayHaveRun: false });
+    const giveBack = mentioned.length > 0 ? this.#callbacks.retain(mentioned) : undefined;
+    this.pending++;
+    call.onEnd = (isAbandoned) => {
+      this.pending--;
+      args.length = 0;
+      if (this.#sent.delete(call.id) && isAbandoned) this.peer.notify('abort', call.id);
+      giveBack?.();
+      if (isAbandoned) {
+        this.#hostFunctions.abandonAll(call.node);
+        this.#sendWaiting();
+      }
+      this.#stopIfIdle();
+    };
+    this.#unsent.push({ call, kind, args });
+    this.#sendWaiting();
+  }
+
+  /** What a call fails with, as a local one does, once the script has ended. */
+  failure(mayHaveRun: boolean | undefined): LuaError {
+    const { reason, code, message } = this.ending as RemoteEnding;
+    const details = reason === 'lost' ? { mayHaveRun } : {};
+    return new LuaError(reason, message ?? `the script has exited with status ${code}`, details);
+  }
+
+  /** Only here may the caller's own functions cross: those among `modules` and `globals`. */
+  writeOptions(options: object): Written {
+    // The worker needs to know only whether there is one.
+    const { output } = options as ProcessOptions;
+    return toWire({ ...options, output: output !== undefined }, 'options', (run, holder) =>
+      this.#hostFunctions.add(run, holder),
+    );
+  }
+
+  write(value: unknown, what: string): Written {
+    return toWire(value, what, this.#idOf, COPY_LIMITS);
+  }
+
+  writeArguments(name: string, args: readonly unknown[]): unknown[] {
+    return args.map((value, at) =>
+      typeof value === 'number' ? value : this.write(value, `${name}: argument #${at + 1}`),
+    );
+  }
+
+  /** For options that are not a job's. */
+  writeData(options: object): Written {
+    return toWire(options, 'options', this.#idOf);
+  }
+
+  readonly #idOf: IdOfFunction = (run) => {
+    const id = this.#callbacks.idOf(run);
+    if (id !== undefined) this.#mentioned?.push(id);
+    return id;
+  };
+
+  #handlers(): Handlers {
+    const { owner } = this;
+    return {
+      host: async ({ id, cause }, functionId, args) => {
+        const [kind, value] = await this.#hostFunctions.call(id, this.#sent.get(cause)?.node, functionId, args);
+        return [kind, this.write(value, `the ${kind}`)];
+      },
+      abandon: (_, id) => this.#hostFunctions.abandon(id),
+      print: (_, text, stream) => owner.context.run(() => owner.onPrint(text, stream)),
+      started: (_, id) => this.#sent.get(id)?.startClock(),
+      room: () => {},
+      collect: () => this.#callbacks.releaseDropped(),
+      output: (_, stream, item) => owner.context.run(() => owner.onOutput(stream, item)),
+      exit: (_, ending, stats) => {
+        this.stats = stats;
+        this.ending ??= ending;
+        this.peer.lose('the script has ended');
+      },
+      refused: (_, why) => this.peer.lose(`the worker refused a message: ${why}`),
+    };
+  }
+
+  #sendWaiting(): void {
+    for (let next = this.#unsent.peek(); next; next = this.#unsent.peek()) {
+      if (!next.call.hasEnded && !this.peer.hasRoom) return;
+      this.#unsent.shift();
+      if (!next.call.hasEnded) this.#send(next);
+    }
+  }
+
+  #send({ call, kind, args }: Unsent): void {
+    try {
+      call.id = this.peer.ask(kind, [call.oversight, ...args], this.#hostFunctions.requestAround(call.node), call);
+      this.#sent.set(call.id, call);
+      args.length = 0;
+    } catch (error) {
+      call.reject(error);
+    }
+  }
+
+  #end(loss: RemoteEnding): void {
+    this.ending ??= loss;
+    this.#noteExit(this.ending);
+    for (const [id, call] of this.#sent) call.reject(this.failure(this.peer.hasSent(id as number)));
+    for (const { call } of this.#unsent.extract()) call.reject(this.failure(false));
+    this.#hostFunctions.abandonAll();
+  }
+
+  #drain(): void {
+    this.#isDraining = true;
+    this.#stopIfIdle();
+  }
+
+  /** It is killed, and not just left, so that its last output comes. */
+  #stopIfIdle(): void {
+    if (!this.#isDraining || !this.#isInstance || this.pending > 0 || this.ending) return;
+    this.ending = { code: RETCODE.SYSCALL_KILL, reason: 'lost', message: 'the worker has stopped' };
+    this.peer.notify('kill');
   }
 }

@@ -1,7 +1,9 @@
 import { serveThread } from './in-thread.js';
 
+// A browser does not say how much memory a worker may have.
 const receive = serveThread(
-  (message) => postMessage(message),
+  (message, transfer) => postMessage(message, { transfer }),
   async () => undefined,
+  Infinity,
 );
 addEventListener('message', ({ data }) => receive(data as never));

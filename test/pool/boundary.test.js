@@ -3,17 +3,13 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { firstValueFrom } from 'rxjs';
 import { expect, test } from 'vitest';
-import { fromWire } from '../../runtime/pool/wire.ts';
-import { testPool } from './support.js';
+import { failureOf, testPool } from './support.js';
 
 const load = async (source, options) => (await testPool({ workers: 1 })).load({ name: 'a.lua', source, ...options });
-const failureOf = (promise) => promise.then(expect.unreachable, (error) => error);
 
-test('a function that JavaScript would call by itself is refused, also from a worker that lets it through', async () => {
+test('a function that JavaScript would call by itself is refused', async () => {
   const lua = await load('function get() return { ["then"] = print } end');
   expect((await failureOf(lua.call('get'))).message).toContain('cannot pass a function named "then"');
-  const wire = ['list', [['object', [['toJSON', ['function', 1]]]]]];
-  expect(() => fromWire(wire, () => () => {}, true)).toThrow('cannot pass a function named "toJSON"');
 });
 
 test("a callback's failure that nobody awaits is an event of the pool", async () => {

@@ -1,33 +1,18 @@
-import { join } from 'node:path';
-import { nkeyAuthenticator, nkeys } from 'nats';
-import { firstValueFrom, lastValueFrom, Subject, take, toArray } from 'rxjs';
+import { lastValueFrom, Subject, toArray } from 'rxjs';
 import { describe, expect, test } from 'vitest';
-import { scratch, shell } from '../support/command.js';
 import { has } from '../support/packages.js';
-import { awaitText, connectTo, gate, LuaError, startBroker, startWorker, testPool } from './support.js';
+import { collect, connectTo, failureOf, gate, LuaError, startBroker, startWorker, testPool } from './support.js';
 
 const TRANSPORTS = {
   threads: () => testPool({ workers: 2 }),
   async NATS() {
-    const broker = await startBroker('max_payload: 4096');
+    const broker = await startBroker('max_payload: 16KB');
     await startWorker(broker.address);
     return testPool({ nats: await connectTo(broker) });
   },
 };
 
-const failureOf = (promise) =>
-  promise.then(
-    () => expect.unreachable(),
-    (error) => error,
-  );
 const all = (stream) => lastValueFrom(stream.pipe(toArray()));
-
-async function collect(results) {
-  const list = [];
-  for await (const { status, value, reason } of results)
-    list.push(status === 'fulfilled' ? value : (reason.reason ?? reason.name));
-  return list;
-}
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   const open = TRANSPORTS[transport];
@@ -126,6 +111,23 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     );
   });
 
+  run('a value within the limits crosses, and one beyond them fails only its own call', async () => {
+    const lua = await (await open()).load({
+      source: `function echo(value) return value end
+        function size(...) local sum = 0 for _, each in ipairs { ... } do sum = sum + #each end return sum end
+        function zeros(n) return ("\\0"):rep(n) end
+        function ask(n) return pcall(give, n) end`,
+      globals: { give: (length) => 'x'.repeat(length) },
+    });
+    const most = 16 << 20;
+    const zeros = '\0'.repeat(most);
+    expect((await lua.call('echo', zeros)) === zeros).toBe(true);
+    await expect(lua.call('size', `${zeros}x`)).rejects.toThrow(/size: argument #1: .* too large/);
+    await expect(lua.call('size', Array(100_001).fill(0))).rejects.toThrow('over 100000 parts');
+    await expect(lua.call('zeros', most + 1)).rejects.toThrow('too large');
+    expect([await lua.call('ask', most + 1), await lua.call('size', 'a', 'bc')]).toEqual([false, 3]);
+  });
+
   run('map keeps order, reads only a little ahead, and a copy that dies is replaced', async () => {
     const pool = await open();
     const source = 'function f(n) if n == 3 then error() elseif n == -1 then os.exit(1) end return n * scale end';
@@ -155,7 +157,11 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     const waiting = failureOf(pool.evaluate('wait()', { globals: { wait: held.wait } }));
     await held.reached;
     await pool.close();
-    expect([(await waiting).reason, (await fleet.exited).reason]).toEqual(['lost', 'killed']);
+    expect([await waiting, await fleet.exited]).toMatchObject([
+      { reason: 'lost', mayHaveRun: true },
+      { reason: 'killed' },
+    ]);
+    expect(await failureOf(pool.evaluate(''))).toMatchObject({ reason: 'lost', mayHaveRun: false });
   });
 });
 
@@ -165,133 +171,17 @@ test('threads can run the wasm engine, and wrong options are named', async () =>
   await expect(testPool({ threads: 2 })).rejects.toThrow('options has no "threads"');
 });
 
-test('a thread that runs out of memory leaves the host alive, and is replaced', async () => {
-  const input = `import { createPool } from 'orrery-kernel/pool';
-    const pool = await createPool({ workers: 1 });
-    const hoard = pool.evaluate('local t while true do t = { t } end', { limits: { memory: Infinity } });
-    console.log(await hoard.catch((error) => error.reason), await pool.evaluate('return 1'));
-    await pool.close();`;
-  expect(await shell('node --max-old-space-size=64 --input-type=module', { input })).toMatchObject({
-    status: 0,
-    stdout: 'lost 1\n',
-  });
-});
-
-describe.runIf(has('nats-server'))('over NATS', () => {
-  const WAITER = 'function f() return wait() end function g() return "fine" end';
-
-  test('a worker that is killed in mid-call loses that call once, and its copy is replaced', async () => {
-    const broker = await startBroker();
-    const pool = await testPool({ nats: await connectTo(broker), name: 'rules' });
-    await expect(pool.evaluate('')).rejects.toMatchObject({
-      reason: 'lost',
-      message: 'no worker serves the pool "rules"',
-    });
-    const first = await startWorker(broker.address, '--name', 'rules');
-    const held = gate();
-    const fleet = await pool.load({ source: WAITER, copies: 1, globals: { wait: held.wait } });
-    const call = failureOf(fleet.call('f'));
-    await held.reached;
-    first.child.kill('SIGKILL');
-    await startWorker(broker.address, '--name', 'rules');
-    expect([(await call).reason, await fleet.call('g'), held.calls]).toEqual(['lost', 'fine', 1]);
-  });
-
-  test('a restart of the broker settles every call, and SIGTERM lets those under way finish', async () => {
-    const broker = await startBroker();
-    const worker = await startWorker(broker.address);
-    const pool = await testPool({ nats: await connectTo(broker) });
-    const held = gate();
-    const fleet = await pool.load({ source: WAITER, copies: 1, globals: { wait: held.wait } });
-    const call = fleet.call('f').catch(({ reason }) => reason);
-    await held.reached;
-    broker.child.kill('SIGKILL');
-    await broker.done;
-    held.open('answered');
-    await startBroker('', broker.port);
-    expect(['answered', 'lost']).toContain(await call);
-    await expect.poll(() => fleet.call('g').catch(() => {}), { timeout: 90_000 }).toBe('fine');
-    expect(held.calls).toBe(1);
-
-    const last = gate();
-    const lastCall = (await pool.load({ source: WAITER, globals: { wait: last.wait } })).call('f');
-    await last.reached;
-    worker.child.kill('SIGTERM');
-    await expect
-      .poll(() => pool.evaluate('').catch(({ message }) => message), { timeout: 90_000 })
-      .toMatch(/no worker serves/);
-    last.open('finished');
-    expect([await lastCall, (await worker.done).status]).toEqual(['finished', 0]);
-  });
-
-  test('a worker that the broker cuts off as a slow consumer loses its calls, and then serves again', async () => {
-    const broker = await startBroker('max_payload: 64KB, max_pending: 1MB');
-    const { child } = await startWorker(broker.address);
-    const fleet = await (await testPool({ nats: await connectTo(broker) })).load({ source: WAITER, copies: 1 });
-    const isCutOff = awaitText(broker, /Slow Consumer Detected/);
-    child.kill('SIGSTOP');
-    const cargo = 'x'.repeat(1 << 20);
-    const calls = Array.from({ length: 32 }, () => fleet.call('g', cargo).catch(({ reason }) => reason));
-    await isCutOff;
-    child.kill('SIGCONT');
-    const outcomes = await Promise.all(calls);
-    expect([outcomes.at(-1), outcomes.filter((each) => each !== 'fine' && each !== 'lost')]).toEqual(['lost', []]);
-    await expect.poll(() => fleet.call('g').catch(() => {}), { timeout: 90_000 }).toBe('fine');
-  });
-
-  test('a worker signs in with a credentials file', async () => {
-    const user = nkeys.createUser();
-    const block = (name, text) => `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n\n`;
-    const text = block('NATS USER JWT', 'unused') + block('USER NKEY SEED', Buffer.from(user.getSeed()));
-    const folder = scratch({ 'app.creds': text, 'empty.creds': '' });
-    const broker = await startBroker(`authorization { users: [{ nkey: ${user.getPublicKey()} }] }`);
-    for (const name of ['empty.creds', 'missing.creds'])
-      await expect(startWorker(broker.address, '--creds', join(folder, name))).rejects.toThrow(
-        'cannot connect to NATS',
-      );
-    await startWorker(broker.address, '--creds', join(folder, 'app.creds'));
-    const nats = await connectTo(broker, { authenticator: nkeyAuthenticator(user.getSeed()) });
-    expect(await (await testPool({ nats })).evaluate('return 1')).toBe(1);
-  });
-
-  test('a worker takes credentials, caps limits, refuses what is malformed, and frees what a vanished caller left', async () => {
-    const broker = await startBroker('authorization { user: app, password: secret }');
-    await expect(startWorker(broker.address)).rejects.toThrow(/cannot connect to NATS/);
-    await startWorker(`nats://app:secret@${broker.address}`, '--memory', '1M', '--scripts', '1');
-    const [connection, other] = await Promise.all([1, 2].map(() => connectTo(broker, { user: 'app', pass: 'secret' })));
-    const pool = await testPool({ nats: connection });
-    await expect(pool.evaluate('return #("x"):rep(1e7)', { limits: { memory: 1e9 } })).rejects.toMatchObject({
-      reason: 'memory',
-    });
-
-    const ask = async (text) => (await connection.request('orrery.default.open', text, { timeout: 90_000 })).json();
-    for (const text of ['{', 'null', '{"version":1,"inbox":"elsewhere"}'])
-      expect(await ask(text)).toHaveProperty('error');
-    const frame = (number, text) => Buffer.concat([Buffer.of(0, 0, 0, number, 1), Buffer.from(text)]);
-    const replies = new Subject();
-    connection.subscribe('_INBOX.orrery.test', {
-      callback: (_, { data }) => data[4] !== 2 && replies.next(`${Buffer.from(data.subarray(5))}`),
-    });
-    const { inbox } = await ask('{"version":1,"inbox":"_INBOX.orrery.test"}');
-    for (const [number, text, reply] of [
-      [0, '[1,"constructor",[]]', 'no such request'],
-      [1, '[2,"load",[["object",[["mounts",1]]]]]', 'cannot cross'],
-      // As after the broker has dropped a frame for a slow consumer.
-      [3, '[3,"stats",[]]', 'was dropped'],
-    ]) {
-      connection.publish(inbox, frame(number, text));
-      expect(await firstValueFrom(replies)).toContain(reply);
-    }
-
-    const ending = all(replies.pipe(take(2)));
-    connection.publish((await ask('{"version":1,"inbox":"_INBOX.orrery.test"}')).inbox, frame(0, '"open"'));
-    expect(await ending).toEqual([expect.stringContaining('refused'), 'the worker has ended the script']);
-
-    await (await testPool({ nats: other })).load({ source: '' });
-    await expect(pool.evaluate('')).rejects.toThrow('at its limit of 1 scripts');
-    await other.close();
-    await expect
-      .poll(() => pool.evaluate('return "free"').catch(() => {}), { timeout: 90_000, interval: 500 })
-      .toBe('free');
-  });
+test('a new copy runs the latest reloads, and of the earlier ones the last of each program', async () => {
+  const ran = [];
+  const pool = await testPool({ workers: 1 });
+  const fleet = await pool.load({ source: '', globals: { note: (what) => void ran.push(what) }, copies: 1 });
+  const reload = (name, what) => fleet.reload({ name, source: `note "${what}"` });
+  await reload('tax.lua', 'old tax');
+  await reload('tax.lua', 'tax');
+  await failureOf(fleet.reload({ name: 'tax.lua', source: 'note(' }));
+  for (let version = 1; version <= 100; version++) await reload('rules.lua', version);
+  await failureOf(fleet.call('os.exit'));
+  ran.length = 0;
+  await fleet.has('note');
+  expect(ran).toEqual(['tax', ...Array.from({ length: 32 }, (_, at) => `${69 + at}`)]);
 });

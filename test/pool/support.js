@@ -3,13 +3,13 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { connect } from 'nats';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { cli, root, scratch, start } from '../support/command.js';
 import { which } from '../support/packages.js';
 
 const load = createRequire(import.meta.url);
 const { createPool } = load(join(root, 'dist/pool.js'));
-export const { LuaError } = load(join(root, 'dist/index.js'));
+export const { currentCall, LuaError, raise, results } = load(join(root, 'dist/index.js'));
 
 export async function testPool(options) {
   const pool = await createPool(options);
@@ -38,8 +38,52 @@ export async function startBroker(settings = '', port = -1) {
 
 export async function startWorker(url, ...flags) {
   const worker = start(process.execPath, [cli, 'worker', '--nats', url, '--workers', '1', ...flags]);
-  await awaitText(worker, /serving/);
-  return worker;
+  const { input } = await awaitText(worker, /serving/);
+  const [origin] = /http:.*(?=\/metrics)/.exec(input) ?? [];
+  const get = (path) => fetch(origin + path);
+  return {
+    ...worker,
+    get,
+    /** The value of one series. */
+    async metric(name) {
+      const line = (await (await get('/metrics')).text())
+        .split('\n')
+        .find((each) => each.startsWith(`orrery_${name} `));
+      return Number(line?.split(' ').at(-1));
+    },
+    /** Resolves once it has told its callers. */
+    drain() {
+      const told = awaitText(worker, /draining/);
+      worker.child.kill('SIGTERM');
+      return told;
+    },
+  };
+}
+
+/** A broker, a worker with metrics for each list of flags, and a pool that uses them. */
+export async function startFleet(...flagLists) {
+  const broker = await startBroker();
+  const add = (...flags) => startWorker(broker.address, '--metrics', '0', ...flags);
+  const workers = await Promise.all(flagLists.map((flags) => add(...flags)));
+  const nats = await connectTo(broker);
+  return { broker, workers, add, nats, pool: await testPool({ nats }) };
+}
+
+export const failureOf = (promise) =>
+  promise.then(
+    () => expect.unreachable(),
+    (error) => error,
+  );
+
+/** Not a speed check: only long enough that a slow machine never trips it. */
+export const eventually = (look) => expect.poll(look, { timeout: 90_000 });
+
+/** What `map` gives, with each failure as its reason. */
+export async function collect(results) {
+  const list = [];
+  for await (const { status, value, reason } of results)
+    list.push(status === 'fulfilled' ? value : (reason.reason ?? reason.name));
+  return list;
 }
 
 export async function connectTo({ address }, options) {

@@ -6,6 +6,7 @@ const FOR_TESTS = [
   { command: 'lua5.3', debian: 'lua5.3', purpose: 'the comparisons with PUC Lua' },
   { command: 'chromium', debian: 'chromium', purpose: 'the browser tests' },
   { command: 'nats-server', debian: 'nats-server', purpose: 'the tests of pools over NATS' },
+  { command: 'promtool', debian: 'prometheus', purpose: "the test of a worker's metrics" },
   { command: 'python3', debian: 'python3', purpose: 'the comparisons with Linux sockets, and the terminal tests' },
 ];
 

@@ -2,10 +2,17 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_NAME, isPoolName } from '../../pool/nats.js';
 import { addLimitFlags, count, positive } from './flags.js';
 import type { WorkerFlags } from './worker.js';
+import type { Address } from './worker-metrics.js';
 
 function poolName(text: string): string {
   if (!isPoolName(text)) throw new InvalidArgumentError('Expected letters, digits, - and _.');
   return text;
+}
+
+function address(text: string): Address {
+  const [, bracketed, host = bracketed ?? '127.0.0.1', port] = /^(?:(?:\[(.+)\]|([^:]+)):)?(\d+)$/.exec(text) ?? [];
+  if (!(Number(port) <= 65535)) throw new InvalidArgumentError('Expected PORT or HOST:PORT.');
+  return { host, port: Number(port) };
 }
 
 /** `entry` is the built pool-thread.ts. */
@@ -18,6 +25,7 @@ export function addWorkerCommand(orrery: Command, entry: URL): void {
     .option('--workers <N>', 'how many threads; by default one for each core', count)
     .option('--scripts <N>', 'the most scripts at once', count, 1000)
     .option('--grace <SECONDS>', 'how long work may go on after SIGTERM', positive, 30)
+    .option('--metrics <[HOST:]PORT>', 'serve /metrics and /healthz; the default host is 127.0.0.1', address)
     .action(async (flags: WorkerFlags) => {
       const { work } = await import('./worker.js');
       process.exitCode = await work(flags, entry);

@@ -1,16 +1,20 @@
 /** What `orrery worker` does. The other commands load nothing of it. */
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import type { NatsConnection } from 'nats';
 import { withDefaults } from '../../kernel/limits.js';
-import { NatsService } from '../../pool/nats.js';
+import { NatsService } from '../../pool/nats-service.js';
 import { Threads } from '../../pool/threads.js';
-import { threadsOf } from '../start-thread.js';
+import { settlesWithin } from '../../pool/waiting.js';
+import { thisMachine } from '../start-thread.js';
 import { engineNamed } from './engine.js';
 import { type Flags, limitsOf } from './flags.js';
 import { EXIT, report, UsageError } from './usage.js';
+import { type Address, serveMetrics } from './worker-metrics.js';
+
+const LONGEST_TIMER_MILLISECONDS = 2 ** 31 - 1;
 
 export interface WorkerFlags extends Flags {
   readonly nats: string;
@@ -19,6 +23,7 @@ export interface WorkerFlags extends Flags {
   readonly scripts: number;
   readonly grace: number;
   readonly creds?: string;
+  readonly metrics?: Address;
 }
 
 async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConnection> {
@@ -32,6 +37,9 @@ async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConne
       servers: host,
       maxReconnectAttempts: -1,
       reconnectTimeWait: 500,
+      // By default the client takes six minutes to notice a server that has stopped answering.
+      pingInterval: 2000,
+      maxPingOut: 3,
       ...(protocol === 'tls:' && { tls: {} }),
       ...(user && (pass ? { user, pass } : { token: user })),
       ...(creds && { authenticator: nats.credsAuthenticator(readFileSync(creds)) }),
@@ -41,26 +49,58 @@ async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConne
   }
 }
 
+/** Keeps `isConnected` true to the facts. A publication that the server refuses is reported nowhere else. */
+async function follow(connection: NatsConnection, state: { isConnected: boolean }): Promise<void> {
+  for await (const { type, data, permissionContext: denied } of connection.status()) {
+    if (type === 'error') report(`NATS reports ${data}${denied ? `: ${denied.operation} to ${denied.subject}` : ''}`);
+    if (type !== 'disconnect' && type !== 'reconnect') continue;
+    state.isConnected = type === 'reconnect';
+    report(state.isConnected ? 'the broker is back' : 'the broker is gone');
+  }
+}
+
+const nextSignal = (): Promise<unknown> => Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+
+function reportMetrics(server: Server): void {
+  const { address, family, port } = server.address() as AddressInfo;
+  report(`metrics at http://${family === 'IPv6' ? `[${address}]` : address}:${port}/metrics`);
+}
+
 export async function work(flags: WorkerFlags, entry: URL): Promise<number> {
   await engineNamed(flags.engine);
   const connection = await connect(flags);
   const caps = withDefaults(limitsOf(flags));
-  const threads = new Threads(threadsOf(entry), flags.workers ?? availableParallelism(), {
-    engine: flags.engine,
-    caps,
+  const threads = new Threads(thisMachine(entry), flags.workers, { engine: flags.engine, caps });
+  let fail: (error: Error) => void = () => {};
+  const failed = new Promise<Error>((resolve) => {
+    fail = resolve;
   });
-  const service = new NatsService(connection, flags.name, threads, flags.scripts);
-  const stopped = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
-  await connection.flush();
-  report(`serving the pool "${flags.name}"`);
-  const failure = await Promise.race([
-    stopped.then(() => undefined),
-    connection.closed().then((error) => error?.message ?? 'it was closed'),
-  ]);
-  if (failure) report(`the connection to NATS has ended: ${failure}`);
-  else await Promise.race([service.drain(), sleep(1000 * flags.grace, undefined, { ref: false })]);
-  await threads.close();
-  await Promise.race([connection.flush().catch(() => {}), sleep(1000, undefined, { ref: false })]);
-  await connection.close();
-  return failure ? EXIT.failure : 0;
+  void connection.closed().then((error) => fail(error ?? new Error('it was closed')));
+  const service = new NatsService(connection, flags.name, threads, flags.scripts, fail);
+  const observed = { threads, service, isConnected: true };
+  const stopped = nextSignal();
+  let metrics: Server | undefined;
+  try {
+    void follow(connection, observed);
+    metrics = flags.metrics && (await serveMetrics(flags.metrics, observed));
+    if (metrics) reportMetrics(metrics);
+    // After a disconnection the client subscribes again by itself.
+    await connection.flush().catch(() => {});
+    report(`serving the pool "${flags.name}"`);
+    const failure = await Promise.race([stopped.then(() => undefined), failed]);
+    if (failure) {
+      report(`the connection to NATS has failed: ${failure.message}`);
+      return EXIT.failure;
+    }
+    report(`draining ${service.scripts} scripts, for at most ${flags.grace} s`);
+    const grace = Math.min(1000 * flags.grace, LONGEST_TIMER_MILLISECONDS);
+    await settlesWithin(grace, Promise.race([service.drain(), nextSignal(), failed]));
+    return 0;
+  } finally {
+    service.close('the worker has stopped');
+    metrics?.close().closeAllConnections();
+    await threads.close();
+    await settlesWithin(1000, connection.flush());
+    await connection.close();
+  }
 }

@@ -1,0 +1,154 @@
+/** More than either side has room for: calls, results, functions and memory. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { AsyncContext } from '../../runtime/host/async-context.ts';
+import { Counters } from '../../runtime/pool/counters.ts';
+import { Survey } from '../../runtime/pool/nats-survey.ts';
+import { serve } from '../../runtime/pool/serve.ts';
+import { Session } from '../../runtime/pool/session.ts';
+import { createThreadRuntime } from '../../runtime/pool/thread-kernel.ts';
+import { shell } from '../support/command.js';
+import { collect, eventually, failureOf, testPool } from './support.js';
+
+const load = async (source, options) => (await testPool({ workers: 1 })).load({ source, ...options });
+const MEGABYTE = 'x'.repeat(1 << 20);
+
+test("a backlog of calls waits with the caller, in order, and not in the job's memory", async () => {
+  const source = 'n = 0 function spin() while true do end end function count() n = n + 1 return n end';
+  const lua = await load(source, { limits: { memory: 8 << 20 } });
+  const [first, last] = [new AbortController(), new AbortController()];
+  const spin = failureOf(lua.within({ signal: first.signal }).call('spin'));
+  const calls = Array.from({ length: 30 }, () => lua.call('count', MEGABYTE));
+  const withdrawn = failureOf(lua.within({ signal: last.signal }).call('count'));
+  const late = failureOf(lua.within({ seconds: 0.001 }).call('count'));
+  last.abort();
+  expect([await withdrawn, await late]).toMatchObject([
+    { reason: 'aborted', mayHaveRun: false },
+    { reason: 'timeout', mayHaveRun: false },
+  ]);
+  first.abort();
+  expect(await spin).toMatchObject({ reason: 'aborted', mayHaveRun: true });
+  expect(await Promise.all([...calls, lua.call('count')])).toEqual(Array.from({ length: 31 }, (_, at) => at + 1));
+});
+
+test('a callback that is released still serves the calls that were made before', async () => {
+  const lua = await load('function get() return function() return 1 end end function run(f) return f() end');
+  const callback = await lua.call('get');
+  const backlog = Array.from({ length: 6 }, () => lua.call('type', MEGABYTE));
+  const calls = [callback(), lua.call('run', callback)];
+  callback.release();
+  expect((await Promise.all([...calls, ...backlog])).slice(0, 2)).toEqual([1, 1]);
+});
+
+test('a job stands still while its caller does not take what it sends', async () => {
+  const runtime = createThreadRuntime(undefined, Infinity);
+  onTestFinished(() => runtime.dispose());
+  let [undelivered, deliver] = [[], undefined];
+  const transport = {
+    async open(caller) {
+      deliver = (bytes) => caller.receive(bytes);
+      const send = (bytes) => (undelivered ? undelivered.push(bytes) : deliver(bytes));
+      const worker = serve({ runtime, counters: new Counters(), reportMemory() {} }, { send, close() {} });
+      return { send: (bytes) => worker.receive(bytes), close() {} };
+    },
+  };
+  const source = `local zx, text, threads = require "zx", ("x"):rep(1 << 20), {}
+    for at = 1, 30 do threads[at] = zx.thread.spawn(take, text) end
+    for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end`;
+  let taken = 0;
+  const session = new Session(transport, { context: new AsyncContext() });
+  const done = session.runMain('evaluate', { source, globals: { take: () => void taken++ } });
+  await eventually(() => undelivered.length > 0 && !runtime.core.scheduler.hasWork).toBe(true);
+  expect(Buffer.concat(undelivered).length).toBeLessThan(6 << 20);
+  for (const bytes of undelivered) deliver(bytes);
+  undelivered = undefined;
+  await done;
+  expect(taken).toBe(30);
+});
+
+test('map reads fewer items ahead when they, or their results, are large', async () => {
+  const lua = await load('function rep(n) return ("x"):rep(n) end');
+  for (const [name, item] of [
+    ['type', { text: MEGABYTE }],
+    ['rep', 1 << 20],
+  ]) {
+    let [given, taken, furthest] = [0, 0, 0];
+    const items = (function* () {
+      while (given < 40) yield ++given && item;
+    })();
+    for await (const { status } of lua.map(name, items))
+      furthest = Math.max(furthest, given - taken++, status === 'fulfilled' ? 0 : Infinity);
+    expect(furthest).toBeLessThanOrEqual(3);
+  }
+});
+
+test("an item's seconds start when it is its turn, and a call's when it is made", async () => {
+  const lua = await load('function spin() while true do end end');
+  const controller = new AbortController();
+  const spin = failureOf(lua.within({ signal: controller.signal }).call('spin'));
+  await lua.stats();
+  const items = collect(lua.within({ seconds: 0.01 }).map('spin', [1, 2]));
+  let hasEnded = false;
+  void items.then(() => (hasEnded = true));
+  expect((await failureOf(lua.within({ seconds: 0.1 }).call('spin'))).reason).toBe('timeout');
+  expect(hasEnded).toBe(false);
+  controller.abort();
+  expect([(await spin).reason, await items]).toEqual(['aborted', ['timeout', 'timeout']]);
+});
+
+test('a result with many functions is taken over several turns of the event loop, and nothing overtakes it', async () => {
+  const lua = await load(
+    'function many() local all = {} for at = 1, 10000 do all[at] = function() return at end end return all end',
+  );
+  const { WeakRef: Original } = globalThis;
+  let [made, most, isCounting] = [0, 0, true];
+  globalThis.WeakRef = class extends Original {
+    count = made++;
+  };
+  onTestFinished(() => {
+    globalThis.WeakRef = Original;
+  });
+  const order = [];
+  const calls = ['many', 'os.time'].map((name) => lua.call(name).finally(() => order.push(name)));
+  void calls[1].then(() => (isCounting = false));
+  for (; isCounting; made = 0) {
+    await nextTurn();
+    most = Math.max(most, made);
+  }
+  expect(most).toBeGreaterThan(0);
+  expect(most).toBeLessThanOrEqual(4000);
+  expect([order, await (await calls[0])[9999]()]).toEqual([['many', 'os.time'], 10000]);
+});
+
+test('the least loaded worker is the one with the fewest scripts for each thread, those on their way included', () => {
+  const survey = new Survey();
+  const [small, large] = ['_INBOX.orrery.small', '_INBOX.orrery.large'];
+  survey.noteOffer({ address: small, scripts: 3, threads: 1 });
+  survey.noteOffer({ address: large, scripts: 8, threads: 4 });
+  expect([survey.leastLoaded(new Set()), survey.leastLoaded(new Set([large]))]).toEqual([large, small]);
+  survey.noteArriving(large, 8);
+  expect(survey.leastLoaded(new Set())).toBe(small);
+});
+
+test('scripts that outgrow a small heap end or are refused, and the host and the other scripts go on', async () => {
+  const input = `import { createPool } from 'orrery-kernel/pool';
+    const pool = await createPool({ workers: 1 });
+    const small = await pool.load({ source: 'kept = ("x"):rep(1e5) function size() return #kept end' });
+    const limits = { memory: Infinity };
+    for (const source of ['local t while true do t = { t } end', 'local t = {} for i = 1, 1e9 do t[i] = i end', 'local s = ("x"):rep(1e9)'])
+      console.log(await pool.evaluate(source, { limits }).catch((error) => error.reason));
+    const loaded = [];
+    try {
+      for (;;) loaded.push(await pool.load({ source: 't = {} for i = 1, 2e5 do t[i] = i end' }));
+    } catch ({ reason, message, mayHaveRun }) {
+      console.log(reason, message, mayHaveRun);
+    }
+    for (const each of loaded) each.kill();
+    await Promise.all(loaded.map(({ exited }) => exited));
+    console.log(await small.call('size'), await pool.evaluate('return 1'));
+    await pool.close();`;
+  expect(await shell('node --max-old-space-size=96 --input-type=module', { input })).toMatchObject({
+    status: 0,
+    stdout: 'memory\nmemory\nmemory\nlost the worker has no memory for another script false\n100000 1\n',
+  });
+});
