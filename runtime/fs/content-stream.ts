@@ -1,10 +1,11 @@
 import { FIXED_LIMITS } from '../kernel/limits.js';
 import { refuse } from '../kernel/status.js';
-import type { Stream } from './stream.js';
+import type { Stream, StreamOrigin } from './stream.js';
 import type { OpenMode } from './volume.js';
 
 /** The bytes of a regular file. */
 export interface Content {
+  readonly origin: StreamOrigin;
   size(): number;
   /** Short only at the end of the file. */
   read(offset: number, length: number): Uint8Array;
@@ -27,6 +28,7 @@ export function streamContent(content: Content, mode: OpenMode): Stream {
     position += bytes.length;
   };
   return {
+    origin: content.origin,
     ...(mode.read && { read }),
     ...(mode.write && { write }),
     seek(whence, offset) {
@@ -40,5 +42,7 @@ export function streamContent(content: Content, mode: OpenMode): Stream {
 
 /** As in C, a directory can be opened for reading, though not read. */
 export function streamDirectory(mode: OpenMode): Stream {
-  return mode.write ? refuse('EISDIR') : { read: () => refuse('EISDIR'), close: () => {} };
+  return mode.write
+    ? refuse('EISDIR')
+    : { origin: { kind: 'directory' }, read: () => refuse('EISDIR'), close: () => {} };
 }

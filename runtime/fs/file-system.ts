@@ -22,22 +22,22 @@ const IMPLIED_DIRECTORY: Stat = { type: 'directory', size: 0, modified: 0 };
 /** One job's view of files: volumes, each mounted at a path. The folders that lead to a mount are implied. */
 export class FileSystem {
   /** Longest path first. */
-  #mounts: MountPoint[] = [];
+  mounts: MountPoint[] = [];
 
   get mountPoints(): string[] {
-    return this.#mounts.map(({ at }) => formatPath(at)).sort();
+    return this.mounts.map(({ at }) => formatPath(at)).sort();
   }
 
   /** Replaces whatever is mounted at that very path. */
   mount(at: Path, volume: Volume): void {
-    const others = this.#mounts.filter((mount) => formatPath(mount.at) !== formatPath(at));
-    this.#mounts = [...others, { at, volume, owned: true }].sort((a, b) => b.at.length - a.at.length);
+    const others = this.mounts.filter((mount) => formatPath(mount.at) !== formatPath(at));
+    this.mounts = [...others, { at, volume, owned: true }].sort((a, b) => b.at.length - a.at.length);
   }
 
   /** A child job's view: the same volumes, or those of them mounted at `kept`. */
   inherit(kept?: readonly string[]): FileSystem {
     const view = new FileSystem();
-    view.#mounts = this.#mounts
+    view.mounts = this.mounts
       .filter(({ at }) => kept?.includes(formatPath(at)) ?? true)
       .map((mount) => ({ ...mount, owned: false }));
     return view;
@@ -45,7 +45,7 @@ export class FileSystem {
 
   /** The volume that holds a path, and the path within it. */
   locate(path: Path): [Volume, Path] {
-    const { at, volume } = this.#mounts.find((mount) => isWithin(path, mount.at)) ?? refuse('ENOENT');
+    const { at, volume } = this.mounts.find((mount) => isWithin(path, mount.at)) ?? refuse('ENOENT');
     return [volume, path.slice(at.length)];
   }
 
@@ -85,7 +85,7 @@ export class FileSystem {
   }
 
   dispose(): void {
-    for (const { volume, owned } of this.#mounts.splice(0)) if (owned) volume.dispose?.();
+    for (const { volume, owned } of this.mounts.splice(0)) if (owned) volume.dispose?.();
   }
 
   #locateWritable(path: Path): [Volume, Path] {
@@ -94,11 +94,11 @@ export class FileSystem {
   }
 
   #leadsToMount(path: Path): boolean {
-    return this.#mounts.some(({ at }) => isWithin(at, path));
+    return this.mounts.some(({ at }) => isWithin(at, path));
   }
 
   #mountedBelow(path: Path): string[] {
-    return this.#mounts.flatMap(({ at }) => (isWithin(at, path) ? at.slice(path.length, path.length + 1) : []));
+    return this.mounts.flatMap(({ at }) => (isWithin(at, path) ? at.slice(path.length, path.length + 1) : []));
   }
 
   #orImplied<T>(path: Path, implied: T, look: (volume: Volume, inner: Path) => T): T {

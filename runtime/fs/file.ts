@@ -3,6 +3,7 @@ import { concatBytes, NO_BYTES } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { FIXED_LIMITS, FOOTPRINT } from '../kernel/limits.js';
 import { KernelObject } from '../kernel/object.js';
+import type { Progress } from '../kernel/progress.js';
 import { rights } from '../kernel/rights.js';
 import { Refusal, refuse } from '../kernel/status.js';
 import { type Blocking, PAUSE } from '../kernel/wait.js';
@@ -16,7 +17,7 @@ export class File extends KernelObject {
   readonly type = 'file';
   readonly defaultRights = DEFAULT_RIGHTS;
   /** Read from the stream, and not yet by a program. */
-  #ahead = NO_BYTES;
+  ahead = NO_BYTES;
   #aheadCost = 0;
 
   constructor(
@@ -29,19 +30,24 @@ export class File extends KernelObject {
 
   /** The next bytes, without consuming them; none at the end. */
   *peek(): Blocking<Uint8Array> {
-    if (this.#ahead.length > 0) return this.#ahead;
+    if (this.ahead.length > 0) return this.ahead;
     this.#requireOpen();
     const read = this.stream.read?.() ?? refuse('EBADF');
     const bytes = read instanceof Uint8Array ? read : yield* read;
     this.#requireOpen();
     // Another reader may have got there first.
-    this.#setAhead(this.#ahead.length > 0 ? concatBytes([this.#ahead, bytes]) : bytes);
-    return this.#ahead;
+    this.#setAhead(this.ahead.length > 0 ? concatBytes([this.ahead, bytes]) : bytes);
+    return this.ahead;
   }
 
   skip(count: number): void {
-    if (count < this.#ahead.length) this.#ahead = this.#ahead.subarray(count);
+    if (count < this.ahead.length) this.ahead = this.ahead.subarray(count);
     else this.#setAhead(NO_BYTES);
+  }
+
+  /** Puts bytes back, to be read first. */
+  unread(parts: readonly Uint8Array[]): void {
+    if (parts.length > 0) this.#setAhead(concatBytes([...parts, this.ahead]));
   }
 
   *skipWhile(matches: (byte: number) => boolean): Blocking<void> {
@@ -53,9 +59,8 @@ export class File extends KernelObject {
     }
   }
 
-  /** Reads `limit` bytes, or up to the end, or up to and with `delimiter`. The reader pays for what piles up. */
-  *read(reader: Account, limit: number, delimiter?: number): Blocking<Uint8Array> {
-    const parts: Uint8Array[] = [];
+  /** Reads `limit` bytes, or up to the end, or up to and with `delimiter`. The reader pays for what piles up in `parts`. */
+  *read(reader: Account, parts: Uint8Array[], limit: number, delimiter?: number): Blocking<Uint8Array> {
     let length = 0;
     let charged = 0;
     try {
@@ -82,11 +87,12 @@ export class File extends KernelObject {
   }
 
   /** Waits while the stream is congested. */
-  *write(bytes: Uint8Array): Blocking<void> {
+  *write(bytes: Uint8Array, progress: Progress): Blocking<void> {
     for (let offset = 0; offset < bytes.length; offset += transferBytes) {
       if (offset > 0) yield PAUSE;
       for (let wait = this.stream.congestion?.(); wait; wait = this.stream.congestion?.()) yield* wait;
       this.#writeNow(bytes.subarray(offset, offset + transferBytes));
+      progress.written += Math.min(transferBytes, bytes.length - offset);
     }
   }
 
@@ -111,7 +117,7 @@ export class File extends KernelObject {
 
   seek(whence: 'set' | 'cur' | 'end', offset: number): number {
     const position =
-      this.stream.seek?.(whence, whence === 'cur' ? offset - this.#ahead.length : offset) ?? refuse('ESPIPE');
+      this.stream.seek?.(whence, whence === 'cur' ? offset - this.ahead.length : offset) ?? refuse('ESPIPE');
     this.#setAhead(NO_BYTES);
     return position;
   }
@@ -130,7 +136,7 @@ export class File extends KernelObject {
   #writeNow(bytes: Uint8Array): void {
     this.#requireOpen();
     if (!this.stream.write) refuse('EBADF');
-    if (this.#ahead.length > 0 && this.stream.seek) this.seek('cur', 0);
+    if (this.ahead.length > 0 && this.stream.seek) this.seek('cur', 0);
     this.stream.write(bytes);
   }
 
@@ -142,6 +148,6 @@ export class File extends KernelObject {
   #setAhead(bytes: Uint8Array): void {
     this.payer?.charge(bytes.length - this.#aheadCost);
     this.#aheadCost = bytes.length;
-    this.#ahead = bytes;
+    this.ahead = bytes;
   }
 }

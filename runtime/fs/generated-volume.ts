@@ -5,6 +5,7 @@ import { streamContent, streamDirectory } from './content-stream.js';
 import type { Path } from './path.js';
 import type { Stream } from './stream.js';
 import type { OpenMode, Stat, Volume } from './volume.js';
+import { READ_ONLY } from './volume.js';
 
 /** A file's text, a device, or a directory. */
 export type Generated = string | { open(mode: OpenMode): Stream } | Listing;
@@ -21,6 +22,20 @@ export const listing = (entries: Readonly<Record<string, () => Generated>>): Lis
 });
 
 const isListing = (node: Generated): node is Listing => typeof node !== 'string' && 'names' in node;
+
+export function streamText(bytes: Uint8Array, payer: Account): Stream {
+  payer.charge(bytes.length);
+  return streamContent(
+    {
+      origin: { kind: 'text', bytes },
+      size: () => bytes.length,
+      read: (offset, length) => bytes.subarray(offset, offset + length),
+      write: () => refuse('EROFS'),
+      close: () => payer.release(bytes.length),
+    },
+    READ_ONLY,
+  );
+}
 
 /** Files that the kernel makes up as they are opened. Only devices can be written to. */
 export class GeneratedVolume implements Volume {
@@ -45,17 +60,7 @@ export class GeneratedVolume implements Volume {
     const node = this.#find(path, mode.create ? 'EROFS' : 'ENOENT');
     if (typeof node !== 'string') return isListing(node) ? streamDirectory(mode) : node.open(mode);
     if (mode.write) refuse('EROFS');
-    const bytes = encode(node);
-    payer.charge(bytes.length);
-    return streamContent(
-      {
-        size: () => bytes.length,
-        read: (offset, length) => bytes.subarray(offset, offset + length),
-        write: () => refuse('EROFS'),
-        close: () => payer.release(bytes.length),
-      },
-      mode,
-    );
+    return streamText(encode(node), payer);
   }
 
   makeDirectory(): void {

@@ -54,6 +54,7 @@ export class HostVolume implements Volume {
     if (mode.read) read(0, 0);
     return streamContent(
       {
+        origin: { kind: 'mount', volume: this, path, mode },
         size: () => this.stat(path).size,
         read,
         write: (offset, bytes) => this.#ask('call write', path, () => this.mount.write(path, offset, bytes)),

@@ -17,7 +17,7 @@ export interface InputSource {
 /** Bytes from the host. What it sends ahead of the reader is charged to the job. */
 export class InputStream implements Stream {
   readonly isTerminal: boolean;
-  readonly #chunks = new Mailbox<Uint8Array>();
+  readonly chunks = new Mailbox<Uint8Array>();
   readonly #inlet: Inlet<Uint8Array | null>;
   readonly #source: InputSource;
   #ended = false;
@@ -34,14 +34,14 @@ export class InputStream implements Stream {
 
   *read(): Blocking<Uint8Array> {
     const isOver = (): boolean => this.#ended;
-    if (this.#chunks.length === 0 && !isOver()) this.scheduler.exclusively(() => this.#source.request?.());
-    yield* this.#chunks.ready({ kind: 'STREAM', describe: () => 'for standard input', host: 'may' }, isOver);
-    return this.#chunks.shift() ?? NO_BYTES;
+    if (this.chunks.length === 0 && !isOver()) this.scheduler.exclusively(() => this.#source.request?.());
+    yield* this.chunks.ready({ kind: 'STREAM', describe: () => 'for standard input', host: 'may' }, isOver);
+    return this.chunks.shift() ?? NO_BYTES;
   }
 
   close(): void {
     this.#inlet.close();
-    this.#chunks.extract();
+    this.chunks.extract();
     this.#accept(null);
     this.scheduler.exclusively(() => this.#source.close?.());
   }
@@ -50,8 +50,8 @@ export class InputStream implements Stream {
     this.#ended ||= bytes === null;
     for (let offset = 0; bytes && offset < bytes.length; offset += FIXED_LIMITS.transferBytes) {
       const chunk = bytes.slice(offset, offset + FIXED_LIMITS.transferBytes);
-      this.#chunks.post(chunk, this.payer, chunk.length);
+      this.chunks.post(chunk, this.payer, chunk.length);
     }
-    if (this.#ended) this.#chunks.wakeWaiters();
+    if (this.#ended) this.chunks.wakeWaiters();
   }
 }

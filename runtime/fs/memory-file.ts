@@ -14,12 +14,12 @@ const costOf = (page: Page): number => FOOTPRINT.queueEntry + page.bytes.length;
 /** A file's bytes, in pages, so that growing never copies much and a hole costs nothing. Writers pay for them. */
 export class MemoryFile {
   size = 0;
-  readonly #pages = new Map<number, Page>();
+  readonly pages = new Map<number, Page>();
 
   read(offset: number, length: number): Uint8Array {
     const result = new Uint8Array(Math.max(0, Math.min(length, this.size - offset)));
     for (const { index, start, end, done } of pieces(offset, result.length)) {
-      const page = this.#pages.get(index);
+      const page = this.pages.get(index);
       if (page) result.set(page.bytes.subarray(start, end), done);
     }
     return result;
@@ -33,20 +33,24 @@ export class MemoryFile {
   }
 
   truncate(): void {
-    for (const page of this.#pages.values()) page.payer.release(costOf(page));
-    this.#pages.clear();
+    for (const page of this.pages.values()) page.payer.release(costOf(page));
+    this.pages.clear();
     this.size = 0;
   }
 
   #pageReaching(index: number, end: number, payer: Account): Uint8Array {
-    const old = this.#pages.get(index);
+    const old = this.pages.get(index);
     if (old && old.bytes.length >= end) return old.bytes;
     const page = { bytes: new Uint8Array(Math.min(PAGE, Math.max(end, 2 * (old?.bytes.length ?? 0)))), payer };
     if (old) page.bytes.set(old.bytes);
     old?.payer.release(costOf(old));
-    payer.charge(costOf(page));
-    this.#pages.set(index, page);
+    this.addPage(index, page);
     return page.bytes;
+  }
+
+  addPage(index: number, page: Page): void {
+    page.payer.charge(costOf(page));
+    this.pages.set(index, page);
   }
 }
 

@@ -8,19 +8,19 @@ import { isWithin, type Path } from './path.js';
 import type { Stream } from './stream.js';
 import type { OpenMode, Stat, Volume } from './volume.js';
 
-type Entries = Map<string, Node>;
+type Entries = Map<string, MemoryNode>;
 type Body =
   | { readonly type: 'directory'; readonly entries: Entries }
   | { readonly type: 'file'; readonly file: MemoryFile }
   | { readonly type: 'socket'; readonly endpoint: object };
 
 /** `users` counts its name and its open files: a removed file lasts until the last of those closes. */
-type Node = Body & { readonly payer: Account | undefined; users: number; modified: number };
+export type MemoryNode = Body & { readonly payer: Account | undefined; users: number; modified: number };
 
 /** Files in memory, charged to those who make them. */
 export class MemoryVolume implements Volume {
   readonly writable = true;
-  readonly #root: Node = { type: 'directory', entries: new Map(), payer: undefined, users: 1, modified: 0 };
+  readonly root: MemoryNode = { type: 'directory', entries: new Map(), payer: undefined, users: 1, modified: 0 };
 
   /** A job's root: empty but for /tmp. */
   static withTmp(clock: Clock): MemoryVolume {
@@ -49,19 +49,9 @@ export class MemoryVolume implements Volume {
     const node = isNew ? this.#add(path, { type: 'file', file: new MemoryFile() }, payer) : this.#find(path);
     if (node.type === 'directory') return streamDirectory(mode);
     if (node.type === 'socket') refuse('ENXIO');
-    const { file } = node;
-    if (mode.truncate) file.truncate();
+    if (mode.truncate) node.file.truncate();
     if (mode.write) node.modified = this.clock.calendar();
-    node.users++;
-    return streamContent(
-      {
-        size: () => file.size,
-        read: (offset, length) => file.read(offset, length),
-        write: (offset, bytes) => file.write(offset, bytes, payer),
-        close: () => release(node),
-      },
-      mode,
-    );
+    return streamFile(node, mode, payer);
   }
 
   makeDirectory(path: Path, payer: Account | undefined): void {
@@ -102,7 +92,7 @@ export class MemoryVolume implements Volume {
   }
 
   dispose(): void {
-    const nodes = [this.#root];
+    const nodes = [this.root];
     for (let node = nodes.pop(); node; node = nodes.pop()) {
       release(node);
       if (node.type !== 'directory') continue;
@@ -111,8 +101,8 @@ export class MemoryVolume implements Volume {
     }
   }
 
-  #find(path: Path): Node {
-    let node = this.#root;
+  #find(path: Path): MemoryNode {
+    let node = this.root;
     for (const name of path) {
       if (node.type !== 'directory') refuse('ENOTDIR');
       node = node.entries.get(name) ?? refuse('ENOENT');
@@ -132,13 +122,13 @@ export class MemoryVolume implements Volume {
     return [this.#entriesOf(path.slice(0, -1)), name];
   }
 
-  #existing(path: Path): Node | undefined {
-    if (path.length === 0) return this.#root;
+  #existing(path: Path): MemoryNode | undefined {
+    if (path.length === 0) return this.root;
     const [entries, name] = this.#place(path);
     return entries.get(name);
   }
 
-  #add(path: Path, body: Body, payer: Account | undefined): Node {
+  #add(path: Path, body: Body, payer: Account | undefined): MemoryNode {
     if (this.#existing(path)) refuse('EEXIST');
     const [entries, name] = this.#place(path);
     const node = { ...body, payer, users: 1, modified: this.clock.calendar() };
@@ -148,7 +138,22 @@ export class MemoryVolume implements Volume {
   }
 }
 
-function release(node: Node): void {
+export function streamFile(node: MemoryNode & { type: 'file' }, mode: OpenMode, payer: Account): Stream {
+  const { file } = node;
+  node.users++;
+  return streamContent(
+    {
+      origin: { kind: 'memory', node, mode },
+      size: () => file.size,
+      read: (offset, length) => file.read(offset, length),
+      write: (offset, bytes) => file.write(offset, bytes, payer),
+      close: () => release(node),
+    },
+    mode,
+  );
+}
+
+export function release(node: MemoryNode): void {
   if (--node.users > 0) return;
   if (node.type === 'file') node.file.truncate();
   node.payer?.release(FOOTPRINT.fileNode);

@@ -7,13 +7,15 @@ const HEXADECIMAL = '0123456789abcdefABCDEF';
 const SPACE = ' \t\n\v\f\r';
 
 /** Consumes what `io.read("n")` does: the longest text that could start a numeral. It may turn out not to be one. */
-export function* readNumeral(file: File): Blocking<string> {
+export function* readNumeral(file: File, taken: Uint8Array[]): Blocking<string> {
   let text = '';
   function* accept(characters: string): Blocking<boolean> {
     const [byte] = yield* file.peek();
     if (byte === undefined || text.length > LONGEST || !characters.includes(String.fromCharCode(byte))) return false;
     text += String.fromCharCode(byte);
-    if (text.length <= LONGEST) file.skip(1);
+    if (text.length > LONGEST) return true;
+    file.skip(1);
+    taken.push(Uint8Array.of(byte));
     return true;
   }
   function* acceptAll(characters: string): Blocking<number> {

@@ -1,5 +1,6 @@
 import type { Position } from './engine.js';
 import { CALL_LIMITS, CODE_LIMITS, type Limits } from './limits.js';
+import { Namespace } from './namespace.js';
 import { type Collectable, Reclaim } from './reclaim.js';
 import { Roster } from './roster.js';
 import type { RunGroup } from './scheduling/run-queue.js';
@@ -20,6 +21,8 @@ export class Account {
   readonly unread = { messages: 0, output: 0, calls: 0 };
   /** The heaps of the job and its descendants. */
   readonly heaps = new Roster<Collectable>();
+  /** Its parent's, unless it is a restored job's. */
+  namespace: Namespace;
   /** The thread that ran last, which a broken limit is blamed on. */
   lastRun: { position(): Position | undefined } | undefined;
   /** Memory may reach this, garbage included, before it is counted properly. */
@@ -28,7 +31,7 @@ export class Account {
   #reclaim: Reclaim | undefined;
 
   constructor(
-    private readonly parent: Link,
+    readonly parent: Link,
     readonly limits: Limits,
     private readonly group: RunGroup,
     /** False if the excess is let pass. `ratio` is the memory needed over the memory allowed. */
@@ -37,6 +40,7 @@ export class Account {
     private readonly appeal: (ratio: number, recount: () => void) => boolean,
   ) {
     this.#ceiling = limits.memory;
+    this.namespace = parent?.namespace ?? new Namespace();
   }
 
   /** This account, then those above it. */

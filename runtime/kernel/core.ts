@@ -8,7 +8,6 @@ import { type Observable, Subject, type Unsubscribable } from 'rxjs';
 import type { AnyActorRef, AnyEventObject, InspectionEvent, Observer } from 'xstate';
 import { relayTo } from './actors/inspection.js';
 import { EventStream } from './events.js';
-import type { HandleTable } from './handle-table.js';
 import { Notifier } from './notifier.js';
 import type { KernelObject } from './object.js';
 import { Queue } from './queue.js';
@@ -29,8 +28,6 @@ export class Core {
   readonly events: EventStream;
   /** Every object that has not been destroyed, by KoID. */
   readonly objects = new Roster<KernelObject>();
-  /** The tables of the handles that a collection may close, by value. */
-  readonly collectable = new Roster<HandleTable>();
   /** Counted so that tests can show that nothing leaks. */
   readonly open = { handles: 0, waits: 0 };
   /** A copy of what reaches the host's standard output and error, for inspectors. Listening changes nothing. */
@@ -46,9 +43,7 @@ export class Core {
   /** Every message on its way into a channel or a socket. */
   readonly traffic = new Notifier<Delivery>();
 
-  #nextKoid = FIRST_KOID;
-  #nextPid = 1;
-  #nextHandle = 3;
+  readonly next = { koid: FIRST_KOID, pid: 1, handle: 3 };
   readonly #cascade = new Queue<() => void>();
   #cascading = false;
 
@@ -81,16 +76,16 @@ export class Core {
   }
 
   newKoid(): number {
-    return this.#nextKoid++;
+    return this.next.koid++;
   }
 
   newPid(): number {
-    return this.#nextPid++;
+    return this.next.pid++;
   }
 
   /** Never reused, so a handle that is closed, or is another process's, is always a bad one. 0 to 2 are stdio. */
   newHandleValue(): number {
-    return this.#nextHandle++;
+    return this.next.handle++;
   }
 
   /** Runs `action` before the outermost such call returns. Closing can set off a chain too long for the stack. */

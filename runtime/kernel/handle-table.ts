@@ -1,6 +1,7 @@
 import type { Account } from './account.js';
 import type { Core } from './core.js';
 import { closeAll, Handle, type ObjectClass } from './handle.js';
+import type { Namespace } from './namespace.js';
 import type { KernelObject } from './object.js';
 import { RIGHTS } from './rights.js';
 import { Roster } from './roster.js';
@@ -46,12 +47,12 @@ export class HandleTable {
   }
 
   /** Takes a handle in, with no check for room. */
-  add(handle: Handle, value = this.core.newHandleValue()): GuestObject {
+  add(handle: Handle, value = this.core.newHandleValue() + this.account.namespace.offsets.handle): GuestObject {
     handle.leaveQueue();
     handle.table = this;
     handle.chargeTo(this.account);
     this.#handles.set(value, handle);
-    if (handle.object.isCollectable !== undefined) this.core.collectable.set(value, this);
+    if (handle.object.isCollectable !== undefined) this.account.namespace.collectable.set(value, this);
     return new GuestObject(handle.object.type, value);
   }
 
@@ -74,7 +75,7 @@ export class HandleTable {
   remove(value: number): Handle {
     const handle = this.#handles.get(value) ?? refuse('BAD_HANDLE');
     this.#handles.delete(value);
-    this.core.collectable.delete(value);
+    this.account.namespace.collectable.delete(value);
     handle.table = undefined;
     handle.chargeTo(this.account);
     return handle;
@@ -116,17 +117,17 @@ export class HandleTable {
 
   closeAll(): void {
     const handles = [...this.#handles];
-    for (const value of this.#handles.ids()) this.core.collectable.delete(value);
+    for (const value of this.#handles.ids()) this.account.namespace.collectable.delete(value);
     this.#handles = new Roster();
     closeAll(handles);
   }
 }
 
 /** The kernel holds a copy of this value, and may hand it back: no collection may close the handles in it. */
-export function exemptFromCollection<Kept extends Value>(core: Core, value: Kept): Kept {
-  if (value instanceof GuestObject) core.collectable.delete(value.id);
+export function exemptFromCollection<Kept extends Value>(namespace: Namespace, value: Kept): Kept {
+  if (value instanceof GuestObject) namespace.collectable.delete(value.id);
   if (!(value instanceof GuestTable)) return value;
-  for (const item of value.list) exemptFromCollection(core, item);
-  for (const pair of value.pairs) for (const part of pair) exemptFromCollection(core, part);
+  for (const item of value.list) exemptFromCollection(namespace, item);
+  for (const pair of value.pairs) for (const part of pair) exemptFromCollection(namespace, part);
   return value;
 }

@@ -24,6 +24,11 @@ export class Mailbox<T> implements Iterable<T> {
     return this.#entries.length;
   }
 
+  /** Oldest first, with who pays for each. */
+  get entries(): Iterable<Entry<T>> {
+    return this.#entries;
+  }
+
   /** Fires when those who wait should look again. */
   get arrivals$(): Observable<true> {
     this.#arrivals ??= new Notifier();

@@ -26,6 +26,8 @@ export abstract class KernelObject {
   abstract readonly type: string;
   abstract readonly defaultRights: number;
   readonly koid: number;
+  /** The KoID as programs see it. See `Namespace`. */
+  localKoid: number;
 
   #handles: Set<Handle> | undefined;
   #name = '';
@@ -40,6 +42,7 @@ export abstract class KernelObject {
     private readonly footprint: number = FOOTPRINT.object,
   ) {
     this.koid = core.newKoid();
+    this.localKoid = this.koid + (payer?.namespace.offsets.koid ?? 0);
     core.objects.set(this.koid, this);
     payer?.charge(footprint);
   }
@@ -72,8 +75,13 @@ export abstract class KernelObject {
     return undefined;
   }
 
+  /** Its parent, or its other end. */
+  get related(): KernelObject | undefined {
+    return undefined;
+  }
+
   get relatedKoid(): number {
-    return 0;
+    return this.related?.koid ?? 0;
   }
 
   /** The other end; null once that is closed, and undefined for kinds that have none. */
@@ -141,6 +149,11 @@ export abstract class KernelObject {
     this.#extensions ??= new Map();
     if (!this.#extensions.has(kind)) this.#extensions.set(kind, kind.create(this));
     return this.#extensions.get(kind) as T;
+  }
+
+  /** As `extension`, but it makes none. */
+  existingExtension<T>(kind: Extension<this, T>): T | undefined {
+    return this.#extensions?.get(kind) as T | undefined;
   }
 
   /** Whether nobody could tell if a handle to it were closed now. Undefined for the kinds where somebody always could. */

@@ -1,6 +1,8 @@
 /** Calls that may block are generators: each `yield` hands the thread something to wait for. */
+
 import { NEVER, Observable } from 'rxjs';
 import type { Handle } from './handle.js';
+import type { Progress } from './progress.js';
 import { refuse } from './status.js';
 
 /** As `t:info().state` gives it, after `BLOCKED_`. */
@@ -56,8 +58,13 @@ export interface SignalWatch {
 const isMatched = ({ handle, signals }: SignalWatch): boolean => (handle.object.signals & signals) !== 0;
 
 /** Waits until any watch matches. Gives, for each, every signal that was set at some time during the wait. */
-export function* waitForSignals(watches: readonly SignalWatch[], deadline: number): Blocking<number[]> {
-  const observed = watches.map(({ handle }) => handle.object.signals);
+export function* waitForSignals(
+  watches: readonly SignalWatch[],
+  deadline: number,
+  progress?: Progress,
+): Blocking<number[]> {
+  const observed = watches.map(({ handle }, index) => handle.object.signals | (progress?.signals?.[index] ?? 0));
+  if (progress) progress.signals = observed;
   if (watches.some(isMatched)) return observed;
   const source = new Observable<true | typeof CANCELLED>((subscriber) => {
     const look = (): void => {

@@ -68,6 +68,6 @@ export const channelSyscalls: Family = {
   channel_call: syscall([handleValue, bytes, cargo, timeout], (thread, value, request, values, deadline) => {
     const end = checkWrite(thread, value, RIGHT_GROUPS.IO, request.length, values, TRANSACTION_BYTES);
     const send = (stamped: Uint8Array): void => write(thread, end.object, stamped, values);
-    return end.object.call(request, send, end, thread.process.table, deadline);
+    return end.object.call(request, send, end, thread.process.table, deadline, thread.progress);
   }),
 };

@@ -25,7 +25,7 @@ import { livePid } from './pids.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
 /** The event that a thread took last. Its pins must last until the thread has the values. */
-const TAKEN: Extension<Thread, { event: ProcessEvent }> = {
+export const TAKEN: Extension<Thread, { event: ProcessEvent }> = {
   create: () => ({ event: [] }),
   dispose: ({ event }) => releasePins(event),
 };
@@ -64,7 +64,7 @@ const wantedName: Parameter<string | undefined> = {
 };
 
 function* takeEvent(thread: Thread, deadline: number, wanted?: string): Blocking<ProcessEvent> {
-  if (deadline === -Infinity) yield YIELD;
+  if (deadline === -Infinity && thread.restartDeadline === undefined) yield YIELD;
   const event = (yield* thread.process.extension(EVENT_QUEUE).take(deadline, wanted)) ?? [];
   const taken = thread.extension(TAKEN);
   releasePins(taken.event);
@@ -85,7 +85,7 @@ export const eventSyscalls: Family = {
   }),
 
   event_message: syscall([livePid, valuesFor], ({ process }, target, values) =>
-    postEvent(target, ['ipc', process.pid, ...values(target)], process.job.account),
+    postEvent(target, ['ipc', process.localPid, ...values(target)], process.job.account),
   ),
 
   event_send: syscall([livePid, eventName, valuesFor], ({ process }, target, name, values) =>

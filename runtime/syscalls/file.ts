@@ -1,4 +1,5 @@
 /** What Lua's `io`, `os` and `require` stand on. Failures come back as they do from C: nil, a message, an errno. */
+
 import { File } from '../fs/file.js';
 import { readNumeral } from '../fs/numeral.js';
 import { type Path, resolvePath } from '../fs/path.js';
@@ -6,6 +7,7 @@ import { decodeScript, readScript } from '../fs/script.js';
 import { type OpenMode, OVERWRITE } from '../fs/volume.js';
 import { concatBytes, decode } from '../kernel/bytes.js';
 import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
+import type { Progress } from '../kernel/progress.js';
 import { RIGHTS } from '../kernel/rights.js';
 import { GuestError, Refusal, refuse } from '../kernel/status.js';
 import type { GuestObject } from '../kernel/values.js';
@@ -13,6 +15,7 @@ import { type Blocking, PAUSE } from '../kernel/wait.js';
 import { located } from '../objects/task/endings.js';
 import type { Results } from '../objects/task/platform.js';
 import { type Process, STDIO } from '../objects/task/process.js';
+import type { Thread } from '../objects/task/thread.js';
 import {
   bound,
   bytes,
@@ -109,25 +112,33 @@ const printable: Parameter<Uint8Array> = {
   },
 };
 
-function* read({ job }: Process, source: File, format: number | 'n' | 'l' | 'L' | 'a'): Blocking<Results> {
-  if (format === 'n') return [yield* readNumeral(source)];
-  if (format === 'a') return [yield* source.read(job.account, Infinity)];
+function* read(
+  { process: { job }, progress: { parts } }: Thread,
+  source: File,
+  format: number | 'n' | 'l' | 'L' | 'a',
+): Blocking<Results> {
+  // A call that is made again after a restore begins from the start.
+  source.unread(parts.splice(0));
+  if (format === 'n') return [yield* readNumeral(source, parts)];
+  if (format === 'a') return [yield* source.read(job.account, parts, Infinity)];
   if (format === 0) return [(yield* source.peek()).length > 0 ? '' : undefined];
   const isCount = typeof format === 'number';
   const data = yield* isCount
-    ? source.read(job.account, format < 0 ? Infinity : format)
-    : source.read(job.account, Infinity, NEWLINE);
+    ? source.read(job.account, parts, format < 0 ? Infinity : format)
+    : source.read(job.account, parts, Infinity, NEWLINE);
   if (data.length === 0) return [undefined];
   return [format === 'l' && data.at(-1) === NEWLINE ? data.subarray(0, -1) : data];
 }
 
-function* write(target: File, parts: Uint8Array[], result: GuestObject): Blocking<Results> {
+function* write(target: File, parts: Uint8Array[], result: GuestObject, progress: Progress): Blocking<Results> {
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   // One piece, so that the lines of different threads do not mix.
-  if (length <= FIXED_LIMITS.transferBytes) yield* target.write(concatBytes(parts));
+  if (length <= FIXED_LIMITS.transferBytes) yield* target.write(concatBytes(parts), progress);
   else {
+    let skipped = progress.written;
     for (const part of parts) {
-      yield* target.write(part);
+      yield* target.write(part.subarray(skipped), progress);
+      skipped = Math.max(0, skipped - part.length);
       yield PAUSE;
     }
   }
@@ -165,12 +176,12 @@ export const fileSyscalls: Family = {
   // For "n" it gives the text of the numeral, which Lua converts.
   file_read: syscall(
     [file(RIGHTS.READ), either('number', bound, oneOf(['n', 'l', 'L', 'a']))],
-    ({ process }, { file }, format) => onStream(read(process, file, format)),
+    (thread, { file }, format) => onStream(read(thread, file, format)),
   ),
 
   file_write: syscall(
     [file(RIGHTS.WRITE), rest(printable)],
-    (_, { file, value }, parts) => onStream(write(file, parts, value)),
+    ({ progress }, { file, value }, parts) => onStream(write(file, parts, value, progress)),
     FILE_COST / 4,
   ),
 
@@ -194,8 +205,8 @@ export const fileSyscalls: Family = {
   file_create_temporary: syscall(
     [],
     ({ process }) => {
-      const { core, job } = process;
-      const name = `/tmp/lua_${core.newKoid()}`;
+      const { job } = process;
+      const name = `/tmp/lua_${job.newLocalKoid()}`;
       return onPath(process, name, (at) => {
         job.files.open(at, { ...OVERWRITE, truncate: false }, job.account).close();
         return [name];

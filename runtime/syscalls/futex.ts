@@ -36,11 +36,16 @@ export const futexSyscalls: Family = {
   futex_wait: syscall(
     [wordAddress, bits, timeout, optional(handleValue)],
     (thread, address, expected, deadline, ownerValue) => {
-      const { process } = thread;
+      const {
+        process,
+        progress: { key: waitingAt },
+      } = thread;
+      const futexes = process.extension(FUTEXES);
+      if (waitingAt !== undefined) return futexes.wait(thread, waitingAt, futexes.owner(waitingAt), deadline);
       requireValue(process, address, expected);
       const owner = findOwner(process, ownerValue, address);
       if (owner === thread) refuse('INVALID_ARGS');
-      return process.extension(FUTEXES).wait(thread, address, owner, deadline);
+      return futexes.wait(thread, address, owner, deadline);
     },
   ),
 
@@ -61,5 +66,7 @@ export const futexSyscalls: Family = {
     },
   ),
 
-  futex_owner: syscall([wordAddress], ({ process }, address) => [process.extension(FUTEXES).owner(address)?.koid ?? 0]),
+  futex_owner: syscall([wordAddress], ({ process }, address) => [
+    process.extension(FUTEXES).owner(address)?.localKoid ?? 0,
+  ]),
 };

@@ -40,9 +40,10 @@ function signal(target: KernelObject, clear: number, set: number): void {
 
 function findChild(parent: KernelObject, koid: number): KernelObject {
   if (!(parent instanceof Job || parent instanceof Process)) refuse('WRONG_TYPE');
-  const child = parent.core.objects.get(koid);
+  const { restoredKoids, offsets } = (parent instanceof Job ? parent : parent.job).account.namespace;
+  const child = parent.core.objects.get(restoredKoids.get(koid) ?? koid - offsets.koid);
   const isTask = child instanceof Job || child instanceof Process || child instanceof Thread;
-  return isTask && child.relatedKoid === parent.koid ? child : refuse('NOT_FOUND');
+  return isTask && child.related === parent && child.localKoid === koid ? child : refuse('NOT_FOUND');
 }
 
 export const handleSyscalls: Family = {
@@ -78,10 +79,10 @@ export const handleSyscalls: Family = {
   handle_info: syscall([handle(KernelObject)], (_, { object, rights }) => [
     {
       ...(rights & RIGHTS.INSPECT ? object.info() : undefined),
-      koid: object.koid,
+      koid: object.localKoid,
       type: object.type,
       rights,
-      related_koid: object.relatedKoid,
+      related_koid: object.related?.localKoid ?? 0,
     },
   ]),
 

@@ -74,7 +74,7 @@ const spawnOptions = record({
 });
 
 /** A child can only narrow its parent's limits, which go on counting all that the child uses. */
-function narrowLimits(parent: Limits, wanted: Partial<Limits> = {}): Limits {
+export function narrowLimits(parent: Limits, wanted: Partial<Limits> = {}): Limits {
   const entries = Object.entries(parent).map(([name, value]) => [
     name,
     Math.min(value, wanted[name as keyof Limits] ?? value),
@@ -82,11 +82,13 @@ function narrowLimits(parent: Limits, wanted: Partial<Limits> = {}): Limits {
   return Object.fromEntries(entries) as Limits;
 }
 
-function narrowSurroundings(parent: Job, mounts: string[] | undefined, modules: string[] | undefined): Surroundings {
+export function narrowSurroundings(
+  parent: Job,
+  mounts: string[] | undefined,
+  modules: string[] | undefined,
+): Surroundings {
   const inherited = parent.surroundings;
   const keeps = (name: string): boolean => modules?.includes(name) ?? true;
-  if (mounts?.some((point) => !parent.files.mountPoints.includes(point))) refuse('NOT_FOUND');
-  if (modules?.some((name) => name !== 'host' && !inherited.modules.has(name))) refuse('NOT_FOUND');
   return {
     createFiles() {
       const files = parent.files.inherit(mounts);
@@ -98,6 +100,7 @@ function narrowSurroundings(parent: Job, mounts: string[] | undefined, modules: 
     attended: inherited.attended,
     libraries: inherited.libraries,
     hasFiles: inherited.hasFiles,
+    kept: { mounts, modules },
   };
 }
 
@@ -118,6 +121,8 @@ export const jobSyscalls: Family = {
   job_create_job: syscall(
     [object(Job, RIGHTS.MANAGE_JOB), optional(limits), optional(reach)],
     ({ process }, parent, wanted, kept) => {
+      if (kept?.mounts?.some((point) => !parent.files.mountPoints.includes(point))) refuse('NOT_FOUND');
+      if (kept?.modules?.some((name) => name !== 'host' && !parent.surroundings.modules.has(name))) refuse('NOT_FOUND');
       const surroundings = narrowSurroundings(parent, kept?.mounts, kept?.modules);
       return [
         process.table.create(() => Job.create(parent, narrowLimits(parent.account.limits, wanted), surroundings)),
@@ -189,7 +194,9 @@ export const jobSyscalls: Family = {
     job.killOnOom = marked;
   }),
 
-  job_children: syscall([object(Job, RIGHTS.ENUMERATE)], (_, job) => [[...job.jobs].map(({ koid }) => koid)]),
+  job_children: syscall([object(Job, RIGHTS.ENUMERATE)], (_, job) => [[...job.jobs].map(({ localKoid }) => localKoid)]),
 
-  job_processes: syscall([object(Job, RIGHTS.ENUMERATE)], (_, job) => [[...job.processes].map(({ koid }) => koid)]),
+  job_processes: syscall([object(Job, RIGHTS.ENUMERATE)], (_, job) => [
+    [...job.processes].map(({ localKoid }) => localKoid),
+  ]),
 };

@@ -57,7 +57,7 @@ export const launchSyscalls: Family = {
       if (owner !== parent.owner && parent.owner !== 0) refuse('EPERM');
       thread.requirePolicy('NEW_PROCESS');
       const child = spawnProcess(caller.job, options.name ?? '', caller, (made) => {
-        if (options.name === undefined) made.name = `${made.pid}`;
+        if (options.name === undefined) made.name = `${made.localPid}`;
         if (options.env) made.environment = options.env;
         for (const slot of ['stdin', 'stdout', 'stderr'] as const) {
           const file = options[slot];
@@ -69,10 +69,10 @@ export const launchSyscalls: Family = {
       const procEntry = procEntryOf(child);
       procEntry.owner = owner;
       procEntry.isWatched = options.watched;
-      if (group) procEntry.group = group === true ? child.pid : group;
+      if (group) procEntry.group = group === true ? child.localPid : group;
       if (options.dependent) procEntry.dependOn(parent);
       if (options.holds_caller) procEntry.hold(caller);
-      return [child.pid];
+      return [child.localPid];
     },
     2 * SCHEDULING.taskCost,
   ),

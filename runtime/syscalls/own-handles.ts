@@ -3,7 +3,7 @@ import { GuestObject } from '../kernel/values.js';
 import type { Process } from '../objects/task/process.js';
 
 /** The values of the handles that `self()` and `vmar()` gave out, by KoID. */
-const GIVEN: Extension<Process, Map<number, number>> = { create: () => new Map() };
+export const GIVEN: Extension<Process, Map<number, number>> = { create: () => new Map() };
 
 /** The same handle each time, until it is closed or sent away: few handles are collected, so a new one might leak. */
 export function ownHandle(process: Process, object: KernelObject): GuestObject {

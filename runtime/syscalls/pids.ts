@@ -38,9 +38,13 @@ const dispatcher = inPlace('function', 'function');
 const named = ({ name, pid }: Process): string => `"${name}" (pid ${pid})`;
 
 export const pidSyscalls: Family = {
-  pid_self: lookup([], ({ process }) => [process.pid]),
+  pid_self: lookup([], ({ process }) => [process.localPid]),
 
-  pid_list: syscall([], ({ process }) => [listProcesses(process.job).map(({ pid }) => pid)], SCHEDULING.taskCost),
+  pid_list: syscall(
+    [],
+    ({ process }) => [listProcesses(process.job).map(({ localPid }) => localPid)],
+    SCHEDULING.taskCost,
+  ),
 
   pid_describe: syscall([livePid], (_, target) => [describeProcess(target)]),
 
@@ -72,7 +76,7 @@ export const pidSyscalls: Family = {
   // A process may detach itself, or a child of its own.
   pid_detach: syscall([livePid], ({ process }, target) => {
     const procEntry = procEntryOf(target);
-    if (target !== process && procEntry.parentPid !== process.pid) refuse('EPERM');
+    if (target !== process && procEntry.parentPid !== process.localPid) refuse('EPERM');
     procEntry.detach();
   }),
 
@@ -86,7 +90,7 @@ export const pidSyscalls: Family = {
     [livePid, signalName, optional(exactInteger)],
     function* ({ process }, target, signal, number): Blocking<void> {
       if (!maySignal(process, target)) refuse('EPERM');
-      const asEvent = (): void => postEvent(target, ['signal', process.pid, number], process.job.account);
+      const asEvent = (): void => postEvent(target, ['signal', process.localPid, number], process.job.account);
       sendSignal(target, signal, process, number === undefined ? undefined : asEvent);
       yield YIELD;
     },

@@ -72,7 +72,7 @@ export const processSyscalls: Family = {
   }),
 
   process_threads: syscall([object(Process, RIGHTS.ENUMERATE)], (_, process) => [
-    process.liveThreads.map(({ koid }) => koid),
+    process.liveThreads.map(({ localKoid }) => localKoid),
   ]),
 
   // Only a job that the caller could reach from its own: a handle to a process gives no power over its siblings.

@@ -165,12 +165,14 @@ export const socketSyscalls: Family = {
   ),
 
   socket_accept: syscall([socket(RIGHTS.READ)], (thread, listener) =>
-    withSecondTry(thread, () => accept(listener, (end) => translated(thread, () => thread.process.table.adopt([end])))),
+    withSecondTry(thread, () =>
+      accept(listener, (end) => translated(thread, () => thread.process.table.adopt([end])), thread.progress),
+    ),
   ),
 
   socket_connect: syscall(
     [socket(RIGHTS.WRITE), name],
-    (thread, end, address) => translatedWhileWaiting(thread, connect(thread.process, end, address)),
+    (thread, end, address) => translatedWhileWaiting(thread, connect(thread.process, end, address, thread.progress)),
     SCHEDULING.taskCost / 2,
   ),
 
@@ -179,25 +181,36 @@ export const socketSyscalls: Family = {
   socket_send: syscall(
     [socket(RIGHTS.WRITE), bytes, optional(sendOptionsOrReceipt)],
     function* (thread, end, content, options) {
-      const { process } = thread;
-      if (!options) return [yield* send(process, end, content, NO_OPTIONS)];
+      const { process, progress } = thread;
+      if (!options) return [yield* send(process, end, content, NO_OPTIONS, progress)];
       const { to, dontwait, handles, credentials } = options;
       checkPacketConnection(end.object);
-      const take = handles && translated(thread, () => offerHandles(process, handles));
-      if (credentials && ((credentials.pid ?? process.pid) !== process.pid || credentials.uid || credentials.gid))
+      const take =
+        handles && progress.written === 0 ? translated(thread, () => offerHandles(process, handles)) : undefined;
+      if (
+        credentials &&
+        ((credentials.pid ?? process.localPid) !== process.localPid || credentials.uid || credentials.gid)
+      )
         refuse('EPERM');
       const takeHandles = take && ((): Handle[] => translated(thread, take));
-      return [yield* send(process, end, content, { to, dontwait, takeHandles, signed: credentials !== undefined })];
+      return [
+        yield* send(process, end, content, { to, dontwait, takeHandles, signed: credentials !== undefined }, progress),
+      ];
     },
   ),
 
   socket_receive: syscall(
     [socket(RIGHTS.READ), size, optional(receiveOptions)],
     function* (thread, end, most, options) {
-      const { process } = thread;
+      const { process, progress } = thread;
       const { bytes, length, from, handles, credentials } = yield* withSecondTry(thread, () =>
-        receive(process, end, most, options ?? NO_OPTIONS, (cargo, peek) =>
-          translated(thread, () => adoptHandles(process.table, cargo, peek)),
+        receive(
+          process,
+          end,
+          most,
+          options ?? NO_OPTIONS,
+          (cargo, peek) => translated(thread, () => adoptHandles(process.table, cargo, peek)),
+          progress,
         ),
       );
       return [bytes, { from, handles, credentials, truncated: length > bytes.length, length }];

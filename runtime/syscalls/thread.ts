@@ -16,7 +16,7 @@ import { type Family, syscall } from './syscall.js';
 export const threadSyscalls: Family = {
   task_kill: syscall(
     [object(Task, RIGHTS.DESTROY)],
-    ({ process }, task) => task.kill(killed(`killed by "${process.name}" (pid ${process.pid})`)),
+    ({ process }, task) => task.kill(killed(`killed by "${process.name}" (pid ${process.localPid})`)),
     SCHEDULING.taskCost,
   ),
 

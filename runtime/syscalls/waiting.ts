@@ -15,21 +15,22 @@ import { type Family, syscall } from './syscall.js';
 const waitable = handle(KernelObject, RIGHTS.WAIT);
 
 export const waitingSyscalls: Family = {
-  clock_now: syscall([], ({ core }) => [asFloat(core.clock.now())]),
+  clock_now: syscall([], ({ process }) => [asFloat(process.job.now())]),
 
   // Whoever sleeps for ever means to stay until the host kills it.
   sleep: syscall([timeout], (_, deadline) => sleepUntil(deadline, 'if-attended')),
 
-  object_wait: syscall([waitable, bits, timeout], (_, handle, signals, deadline) =>
-    waitForSignals([{ handle, signals }], deadline),
+  object_wait: syscall([waitable, bits, timeout], ({ progress }, handle, signals, deadline) =>
+    waitForSignals([{ handle, signals }], deadline, progress),
   ),
 
-  object_wait_many: syscall([list(tuple(waitable, bits)), timeout], function* (_, items, deadline) {
+  object_wait_many: syscall([list(tuple(waitable, bits)), timeout], function* ({ progress }, items, deadline) {
     if (items.length > FIXED_LIMITS.waitItems) refuse('OUT_OF_RANGE');
     return [
       yield* waitForSignals(
         items.map(([handle, signals]) => ({ handle, signals })),
         deadline,
+        progress,
       ),
     ];
   }),

@@ -35,26 +35,16 @@ export function appeal(crossing: Crossing, job: Job, ratio: number, recount: () 
       conclude(ids.some((id) => !functions.has(id)));
     });
   } else if (!HELD.has(job)) {
-    const release = hold(job);
-    void releaseDropped(crossing, job, ids).then(conclude).then(release);
+    const release = job.hold();
+    HELD.add(job);
+    void releaseDropped(crossing, job, ids)
+      .then(conclude)
+      .then(() => {
+        HELD.delete(job);
+        release();
+      });
   }
   return true;
-}
-
-/** Gives the function that lets it go on. Meanwhile it is not deadlocked, and the virtual clock does not rush on. */
-function hold(job: Job): () => void {
-  const { scheduler } = job.core;
-  const withdraw = job.deadlock.expect();
-  HELD.add(job);
-  scheduler.owedByHost++;
-  job.group.hold();
-  return () =>
-    scheduler.exclusively(() => {
-      HELD.delete(job);
-      scheduler.owedByHost--;
-      job.group.release();
-      withdraw();
-    });
 }
 
 /** Whether any of those functions has been released. */

@@ -22,7 +22,7 @@ export class Bridge {
     private readonly notify: (id: number, notice: Notice) => void,
   ) {
     this.#workQueue = new WorkQueue(job.core);
-    this.#caller = { job, pid: 0, directory: '/' };
+    this.#caller = { job, localPid: 0, directory: '/' };
   }
 
   /** The job is ending. */

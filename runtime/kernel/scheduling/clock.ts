@@ -101,8 +101,13 @@ export class Clock {
     return this.#due.length > 0 || this.nextDeadline <= this.#time;
   }
 
+  /** A place in line, for a timer or a wait. */
+  nextOrder(): number {
+    return this.#timersMade++;
+  }
+
   setTimer(deadline: number, fire: () => void, isLimit = false): Timer {
-    const timer = { deadline, fire, isLimit, order: this.#timersMade++, index: -1 };
+    const timer = { deadline, fire, isLimit, order: this.nextOrder(), index: -1 };
     this.#timers.add(timer);
     return timer;
   }

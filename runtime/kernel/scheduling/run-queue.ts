@@ -94,20 +94,21 @@ export class RunGroup extends Member {
   #first: Member | undefined;
   /** The heaviest of its recent steps. */
   #heaviest = 0;
-  #isHeld = false;
+  #holds = 0;
 
   override enqueue(): void {
-    if (!this.#isHeld) super.enqueue();
+    if (this.#holds <= 0) super.enqueue();
   }
 
-  /** Gives the group no turns until `release`. */
+  /** Gives the group no turns until each such call has had its `release`. */
   hold(): void {
-    this.#isHeld = true;
+    this.#holds++;
     this.dequeue();
   }
 
-  release(): void {
-    this.#isHeld = false;
+  /** With Infinity, nothing can hold it any more. */
+  release(count = 1): void {
+    this.#holds -= count;
     if (this.#first) this.enqueue();
   }
 

@@ -51,7 +51,7 @@ export class Bti extends KernelObject {
   /** Those that hold pages. Their own machines say which have leaked. */
   readonly #pmts = new Set<Pmt>();
   readonly #leaks = new Leaks(this, () => [...this.#pmts].filter((pmt) => pmt.isQuarantined));
-  #faults = 0;
+  faults = 0;
   #lastFault: { readonly address: number; readonly access: Access } | undefined;
 
   static readonly #behaviour = provideEffects(btiMachine, {
@@ -93,7 +93,7 @@ export class Bti extends KernelObject {
       quarantine_count: quarantined,
       in_fault_state: this.#life.state === 'fault',
       revoked,
-      fault_count: this.#faults,
+      fault_count: this.faults,
       fault_address: this.#lastFault?.address,
       fault_access: this.#lastFault?.access,
     };
@@ -173,7 +173,7 @@ export class Bti extends KernelObject {
   /** Refuses the access, unless the IOMMU is of a kind that cannot notice it. */
   #reportBadAccess(address: number, access: Access): void {
     if (!this.#life.can({ type: 'badAccess' })) return;
-    this.#faults++;
+    this.faults++;
     this.#lastFault = { address, access };
     this.#life.send({ type: 'badAccess' });
     refuse('ACCESS_DENIED');

@@ -38,8 +38,8 @@ export class Pmt extends KernelObject {
     return this.#life.actor;
   }
 
-  override get relatedKoid(): number {
-    return this.bti.koid;
+  override get related(): KernelObject | undefined {
+    return this.bti;
   }
 
   get isQuarantined(): boolean {
@@ -51,7 +51,7 @@ export class Pmt extends KernelObject {
   }
 
   override info(): Info {
-    return { size: this.size, vmo_koid: this.grant.vmo.koid, vmo_offset: this.grant.first * PAGE_BYTES };
+    return { size: this.size, vmo_koid: this.grant.vmo.localKoid, vmo_offset: this.grant.first * PAGE_BYTES };
   }
 
   /** The device's address of every `stride`th byte. */

@@ -3,11 +3,13 @@
  * only signals, and a `Timer` signals at a deadline. A `Port` gathers packets, from programs and from waits on other
  * objects. Channels and event pairs have two ends (`Peered`). `delay.ts` holds messages back for the checker.
  */
+
 import type { Account } from '../../kernel/account.js';
 import type { Core } from '../../kernel/core.js';
 import { closeAll, type Handle } from '../../kernel/handle.js';
 import type { HandleTable } from '../../kernel/handle-table.js';
 import { Mailbox } from '../../kernel/mailbox.js';
+import type { Progress } from '../../kernel/progress.js';
 import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
@@ -29,10 +31,10 @@ const wordsOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, byte
 export class Channel extends Peered {
   readonly type = 'channel';
   readonly defaultRights = DEFAULT_RIGHTS;
-  readonly #inbox = new Mailbox<Message>();
+  readonly inbox = new Mailbox<Message>();
   /** Where the reply to each pending call goes, by transaction id. */
-  #calls: Map<number, Mailbox<Message>> | undefined;
-  #callsMade = 0;
+  calls: Map<number, Mailbox<Message>> | undefined;
+  callsMade = 0;
 
   static pair(core: Core, payer: Account): [Channel, Channel] {
     const ends = Peered.join(new Channel(core, payer), new Channel(core, payer));
@@ -45,11 +47,11 @@ export class Channel extends Peered {
   }
 
   get unread(): number {
-    return this.#inbox.length;
+    return this.inbox.length;
   }
 
   override get queued(): Uint8Array[] {
-    return Array.from(this.#inbox, ({ bytes }) => bytes);
+    return Array.from(this.inbox, ({ bytes }) => bytes);
   }
 
   /** Never waits. If it refuses, the handles are still the caller's to close. */
@@ -60,18 +62,18 @@ export class Channel extends Peered {
 
   enqueue(message: Message): void {
     const { bytes, payer } = message;
-    const mayBeReply = this.#calls?.size && bytes.length >= TRANSACTION_BYTES;
-    const replies = mayBeReply ? this.#calls?.get(wordsOf(bytes).getInt32(0, true)) : undefined;
-    const mailbox = replies?.length === 0 ? replies : this.#inbox;
+    const mayBeReply = this.calls?.size && bytes.length >= TRANSACTION_BYTES;
+    const replies = mayBeReply ? this.calls?.get(wordsOf(bytes).getInt32(0, true)) : undefined;
+    const mailbox = replies?.length === 0 ? replies : this.inbox;
     mailbox.post(message, payer, bytes.length);
-    if (mailbox === this.#inbox) this.updateSignals(0, SIGNALS.READABLE);
+    if (mailbox === this.inbox) this.updateSignals(0, SIGNALS.READABLE);
   }
 
   /** Never waits. A message whose handles do not fit into `table` stays in the queue. */
   read(table: HandleTable): Received {
-    if (this.#inbox.length === 0) refuse(this.peer ? 'SHOULD_WAIT' : 'PEER_CLOSED');
-    const received = this.#take(this.#inbox, table);
-    if (this.#inbox.length === 0) this.updateSignals(SIGNALS.READABLE, 0);
+    if (this.inbox.length === 0) refuse(this.peer ? 'SHOULD_WAIT' : 'PEER_CLOSED');
+    const received = this.#take(this.inbox, table);
+    if (this.inbox.length === 0) this.updateSignals(SIGNALS.READABLE, 0);
     return received;
   }
 
@@ -83,8 +85,8 @@ export class Channel extends Peered {
     expected?: (message: Message) => boolean,
   ): Blocking<Received> {
     // Not `Mailbox.ready`: each generator on the way costs a few percent of a round trip.
-    while (this.#mustWait(this.#inbox)) requireArrival(yield this.#arrival(this.#inbox, through, deadline));
-    const next = this.#inbox.peek();
+    while (this.#mustWait(this.inbox)) requireArrival(yield this.#arrival(this.inbox, through, deadline));
+    const next = this.inbox.peek();
     if (next && expected?.(next) === false) refuse('WRONG_TYPE');
     return this.read(table);
   }
@@ -96,25 +98,29 @@ export class Channel extends Peered {
     through: Handle,
     table: HandleTable,
     deadline: number,
+    progress: Progress,
   ): Blocking<Received> {
-    this.#calls ??= new Map();
-    const id = this.#newTransaction(this.#calls);
+    this.calls ??= new Map();
+    const isSent = progress.key !== undefined;
+    const id = progress.key ?? this.#newTransaction(this.calls);
+    progress.key = id;
     const bytes = request.slice();
     wordsOf(bytes).setInt32(0, id, true);
-    const replies = new Mailbox<Message>();
-    this.#calls.set(id, replies);
+    const replies = this.calls.get(id) ?? new Mailbox<Message>();
+    this.calls.set(id, replies);
     try {
-      send(bytes);
+      if (!isSent) send(bytes);
       while (this.#mustWait(replies)) requireArrival(yield this.#arrival(replies, through, deadline));
       return this.#take(replies, table);
     } finally {
-      this.#calls.delete(id);
+      this.calls.delete(id);
       discard(replies);
     }
   }
 
   override closeQueuedHandles(): void {
-    discard(this.#inbox);
+    discard(this.inbox);
+    for (const replies of this.calls?.values() ?? []) discard(replies);
   }
 
   override onZeroHandles(): void {
@@ -124,12 +130,12 @@ export class Channel extends Peered {
 
   protected override onPeerClosed(): void {
     super.onPeerClosed();
-    for (const mailbox of [this.#inbox, ...(this.#calls?.values() ?? [])]) mailbox.wakeWaiters();
+    for (const mailbox of [this.inbox, ...(this.calls?.values() ?? [])]) mailbox.wakeWaiters();
   }
 
   #newTransaction(pending: ReadonlyMap<number, unknown>): number {
     let id: number;
-    do id = ++this.#callsMade | (1 << 31);
+    do id = ++this.callsMade | (1 << 31);
     while (pending.has(id));
     return id;
   }
@@ -139,7 +145,7 @@ export class Channel extends Peered {
   }
 
   #arrival(mailbox: Mailbox<Message>, through: Handle, deadline: number): Wait {
-    const describe = (): string => `for ${mailbox === this.#inbox ? 'a message' : 'a reply'} on ${this}`;
+    const describe = (): string => `for ${mailbox === this.inbox ? 'a message' : 'a reply'} on ${this}`;
     return { kind: 'CHANNEL', describe, source: mailbox.arrivals$, deadline, through };
   }
 

@@ -5,13 +5,12 @@ import { refuse } from '../../kernel/status.js';
 /** One of two ends, each of which learns when the other has closed. */
 export abstract class Peered extends KernelObject {
   #peer: this | null = null;
-  #peerKoid = 0;
+  /** The peer, even once that has closed. */
+  #related: this | undefined;
 
   protected static join<T extends Peered>(a: T, b: T): [T, T] {
-    a.#peer = b;
-    a.#peerKoid = b.koid;
-    b.#peer = a;
-    b.#peerKoid = a.koid;
+    a.#peer = a.#related = b;
+    b.#peer = b.#related = a;
     return [a, b];
   }
 
@@ -19,8 +18,8 @@ export abstract class Peered extends KernelObject {
     return this.#peer;
   }
 
-  override get relatedKoid(): number {
-    return this.#peerKoid;
+  override get related(): KernelObject | undefined {
+    return this.#related;
   }
 
   requirePeer(): this {

@@ -17,6 +17,7 @@ export interface Watch {
   /** Wait for a signal to become set, even if one is set now. */
   readonly edge: boolean;
   readonly timestamp: boolean;
+  readonly payer: Account;
 }
 
 interface Packet {
@@ -31,8 +32,8 @@ const DEFAULT_RIGHTS = rights('DUPLICATE', 'TRANSFER', 'INSPECT', 'IO');
 export class Port extends KernelObject {
   readonly type = 'port';
   readonly defaultRights = DEFAULT_RIGHTS;
-  readonly #packets = new Mailbox<Packet>();
-  readonly #watches = new Map<Watch, Subscription>();
+  readonly packets = new Mailbox<Packet>();
+  readonly watches = new Map<Watch, Subscription>();
   /** The watches that the host may set off. Looking through all at each wait would take quadratic time. */
   readonly #hostWatches = new Set<Watch>();
   #userPackets = 0;
@@ -42,30 +43,30 @@ export class Port extends KernelObject {
   }
 
   override get queued(): Result[] {
-    return Array.from(this.#packets, ({ fields }) => fields);
+    return Array.from(this.packets, ({ fields }) => fields);
   }
 
   queue(fields: Result, payer: Account): void {
     this.#userPackets++;
-    this.#post({ fields }, payer);
+    this.post({ fields }, payer);
   }
 
   /** Until it fires, a watch counts as one of the job's handles. */
-  watch(watch: Watch, payer: Account): void {
-    const { handle, signals, edge } = watch;
+  watch(watch: Watch): void {
+    const { handle, signals, edge, payer } = watch;
     let before = handle.object.signals;
     if (!edge && before & signals) {
-      this.#fire(watch, payer);
+      this.#fire(watch);
       return;
     }
     payer.requireRoom('handles');
     this.#countWatch(payer, 1);
     const subscription = new Subscription(() => {
-      this.#watches.delete(watch);
+      this.watches.delete(watch);
       this.#hostWatches.delete(watch);
       this.#countWatch(payer, -1);
     });
-    this.#watches.set(watch, subscription);
+    this.watches.set(watch, subscription);
     this.#noteHost(watch);
     subscription.add(this.core.listen(handle.cancelled$, () => subscription.unsubscribe()));
     subscription.add(
@@ -76,7 +77,7 @@ export class Port extends KernelObject {
         this.#noteHost(watch);
         if (!risen) return;
         subscription.unsubscribe();
-        this.#fire(watch, payer);
+        this.#fire(watch);
       }),
     );
   }
@@ -84,9 +85,9 @@ export class Port extends KernelObject {
   /** Drops the watches made through `handle` with this key, and their packets. */
   cancel(handle: Handle, key: Watch['key']): void {
     const matches = (watch: Watch | undefined): boolean => watch?.handle === handle && watch.key === key;
-    const pending = [...this.#watches].filter(([watch]) => matches(watch));
+    const pending = [...this.watches].filter(([watch]) => matches(watch));
     for (const [, subscription] of pending) subscription.unsubscribe();
-    const queued = this.#packets.extract(({ watch }) => matches(watch));
+    const queued = this.packets.extract(({ watch }) => matches(watch));
     if (pending.length + queued.length === 0) refuse('NOT_FOUND');
   }
 
@@ -94,16 +95,16 @@ export class Port extends KernelObject {
     const describe = (): string => `for a packet on ${this}`;
     const involvesHost = (): boolean => this.#hostWatches.size > 0;
     const host = involvesHost() ? 'if-attended' : undefined;
-    yield* this.#packets.ready({ kind: 'PORT', describe, deadline, through, host, involvesHost });
-    const { fields, watch } = this.#packets.shift() ?? refuse('TIMED_OUT');
+    yield* this.packets.ready({ kind: 'PORT', describe, deadline, through, host, involvesHost });
+    const { fields, watch } = this.packets.shift() ?? refuse('TIMED_OUT');
     if (!watch) this.#userPackets--;
     if (this.core.events.active) this.core.events.emit({ type: 'receipt', from: this.label });
     return fields;
   }
 
   override onZeroHandles(): void {
-    for (const subscription of [...this.#watches.values()]) subscription.unsubscribe();
-    this.#packets.extract();
+    for (const subscription of [...this.watches.values()]) subscription.unsubscribe();
+    this.packets.extract();
     this.destroy();
   }
 
@@ -118,9 +119,9 @@ export class Port extends KernelObject {
     this.core.open.waits += change;
   }
 
-  #fire(watch: Watch, payer: Account): void {
-    const { key, signals: trigger, handle } = watch;
-    const timestamp = watch.timestamp ? this.core.clock.now() : 0;
+  #fire(watch: Watch): void {
+    const { key, signals: trigger, handle, payer } = watch;
+    const timestamp = watch.timestamp ? payer.namespace.localTime(this.core.clock.now()) : 0;
     const fields = {
       type: 'SIGNAL_ONE',
       key,
@@ -130,12 +131,12 @@ export class Port extends KernelObject {
       count: 1,
       timestamp,
     };
-    this.#post({ fields, watch }, payer);
+    this.post({ fields, watch }, payer);
   }
 
-  #post(packet: Packet, payer: Account): void {
+  post(packet: Packet, payer: Account): void {
     const { events } = this.core;
     if (events.active) events.emit({ type: 'message', to: this.label, bytes: 0, handles: 0 });
-    this.#packets.post(packet, payer, footprintOf(packet.fields));
+    this.packets.post(packet, payer, footprintOf(packet.fields));
   }
 }

@@ -1,5 +1,6 @@
 import { KernelObject } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
+import type { Timer as ClockTimer } from '../../kernel/scheduling/timer-heap.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import type { Job } from '../task/job.js';
 
@@ -9,6 +10,8 @@ const DEFAULT_RIGHTS = rights('BASIC', 'WRITE', 'SIGNAL');
 export class Timer extends KernelObject {
   readonly type = 'timer';
   readonly defaultRights = DEFAULT_RIGHTS;
+  /** While it is set. */
+  armed: ClockTimer | undefined;
   #disarm: (() => void) | undefined;
 
   constructor(private readonly job: Job) {
@@ -27,8 +30,9 @@ export class Timer extends KernelObject {
     const { clock } = this.core;
     const timer = clock.setTimer(deadline, () => this.set(-Infinity));
     const withdraw = this.job.deadlock.expect();
+    this.armed = timer;
     this.#disarm = () => {
-      this.#disarm = undefined;
+      this.#disarm = this.armed = undefined;
       clock.cancel(timer);
       withdraw();
     };

@@ -2,6 +2,7 @@ import { Observable } from 'rxjs';
 import type { Account } from '../../kernel/account.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Extension } from '../../kernel/object.js';
+import type { Progress } from '../../kernel/progress.js';
 import { refuse } from '../../kernel/status.js';
 import { type Blocking, waitFor } from '../../kernel/wait.js';
 import type { Process } from '../task/process.js';
@@ -11,6 +12,7 @@ interface Waiter {
   readonly thread: Thread;
   /** A requeue changes it. */
   address: number;
+  readonly progress: Progress;
   wake(): void;
 }
 
@@ -23,7 +25,7 @@ interface Futex {
 
 /** A process's futexes, by address. Only those with a waiter or an owner take room. */
 export class Futexes {
-  readonly #futexes = new Map<number, Futex>();
+  readonly futexes = new Map<number, Futex>();
   readonly #payer: Account;
 
   constructor(private readonly process: Process) {
@@ -31,7 +33,7 @@ export class Futexes {
   }
 
   owner(address: number): Thread | undefined {
-    const thread = this.process.core.objects.get(this.#futexes.get(address)?.owner ?? 0);
+    const thread = this.process.core.objects.get(this.futexes.get(address)?.owner ?? 0);
     return thread instanceof Thread ? thread : undefined;
   }
 
@@ -39,12 +41,14 @@ export class Futexes {
   requireFitOwner(owner: Thread, ...addresses: number[]): void {
     if (owner.state === 'new') refuse('INVALID_ARGS');
     for (const address of addresses) {
-      for (const { thread } of this.#futexes.get(address)?.waiters ?? []) if (thread === owner) refuse('INVALID_ARGS');
+      for (const { thread } of this.futexes.get(address)?.waiters ?? []) if (thread === owner) refuse('INVALID_ARGS');
     }
   }
 
   *wait(thread: Thread, address: number, owner: Thread | undefined, deadline: number): Blocking<void> {
-    const waiter: Waiter = { thread, address, wake: () => {} };
+    const { progress } = thread;
+    const waiter: Waiter = { thread, address, progress, wake: () => {} };
+    progress.key = address;
     // Leaving the queue is the teardown, so a waiter whose time is up never uses up a wake.
     const source = new Observable<true>((subscriber) => {
       waiter.wake = () => subscriber.next(true);
@@ -55,39 +59,40 @@ export class Futexes {
       const holder = this.owner(waiter.address);
       return `on the futex at 0x${waiter.address.toString(16)}${holder ? `, which ${holder} owns` : ''}`;
     };
-    this.#setOwner(address, owner);
+    this.setOwner(address, owner);
     if (!(yield* waitFor({ kind: 'FUTEX', describe, source, deadline }))) refuse('TIMED_OUT');
   }
 
   wake(address: number, count: number): void {
     for (const waiter of this.#first(address, count)) waiter.wake();
-    this.#setOwner(address, undefined);
+    this.setOwner(address, undefined);
   }
 
   wakeSingleOwner(address: number): void {
     const [waiter] = this.#first(address, 1);
     waiter?.wake();
-    this.#setOwner(address, waiter?.thread);
+    this.setOwner(address, waiter?.thread);
   }
 
   requeue(from: number, wakeCount: number, to: number, moveCount: number, owner: Thread | undefined): void {
     this.wake(from, wakeCount);
     for (const waiter of this.#first(from, moveCount)) {
       this.#leave(waiter);
-      waiter.address = to;
+      waiter.address = waiter.progress.key = to;
+      waiter.progress.order = this.process.core.clock.nextOrder();
       this.#change(to, (futex) => futex.waiters.add(waiter));
     }
-    this.#setOwner(to, owner);
+    this.setOwner(to, owner);
   }
 
   dispose(): void {
-    this.#payer.release(this.#futexes.size * FOOTPRINT.queueEntry);
-    this.#futexes.clear();
+    this.#payer.release(this.futexes.size * FOOTPRINT.queueEntry);
+    this.futexes.clear();
   }
 
   #first(address: number, count: number): Waiter[] {
     const taken: Waiter[] = [];
-    for (const waiter of this.#futexes.get(address)?.waiters ?? []) {
+    for (const waiter of this.futexes.get(address)?.waiters ?? []) {
       if (taken.length >= count) break;
       taken.push(waiter);
     }
@@ -98,19 +103,19 @@ export class Futexes {
     this.#change(waiter.address, (futex) => futex.waiters.delete(waiter));
   }
 
-  #setOwner(address: number, owner: Thread | undefined): void {
+  setOwner(address: number, owner: Thread | undefined): void {
     this.#change(address, (futex) => {
       futex.owner = owner?.koid ?? 0;
     });
   }
 
   #change(address: number, change: (futex: Futex) => void): void {
-    const before = this.#futexes.size;
-    const futex = this.#futexes.get(address) ?? { waiters: new Set(), owner: 0 };
+    const before = this.futexes.size;
+    const futex = this.futexes.get(address) ?? { waiters: new Set(), owner: 0 };
     change(futex);
-    if (futex.waiters.size > 0 || futex.owner !== 0) this.#futexes.set(address, futex);
-    else this.#futexes.delete(address);
-    this.#payer.charge((this.#futexes.size - before) * FOOTPRINT.queueEntry);
+    if (futex.waiters.size > 0 || futex.owner !== 0) this.futexes.set(address, futex);
+    else this.futexes.delete(address);
+    this.#payer.charge((this.futexes.size - before) * FOOTPRINT.queueEntry);
   }
 }
 

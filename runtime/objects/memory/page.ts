@@ -41,12 +41,12 @@ export class Page {
   pins = 0;
   #watchers: Set<PageWatcher> | undefined;
   /** Undefined while it is all zeros. */
-  #bytes: Uint8Array | undefined;
+  bytes: Uint8Array | undefined;
   /** Whether a snapshot may have the same bytes, which are then copied before they change. */
   #isShared = false;
 
   read(offset: number, into: Uint8Array): void {
-    if (this.#bytes) into.set(this.#bytes.subarray(offset, offset + into.length));
+    if (this.bytes) into.set(this.bytes.subarray(offset, offset + into.length));
     else into.fill(0);
   }
 
@@ -55,15 +55,15 @@ export class Page {
   }
 
   copyFrom(original: Page): void {
-    this.#bytes = original.#bytes;
+    this.bytes = original.bytes;
     this.#isShared = true;
     original.#isShared = true;
   }
 
   /** The range may reach beyond the page at either end. */
   zero(from: number, to: number): void {
-    if (from <= 0 && to >= PAGE_BYTES) this.#bytes = undefined;
-    else if (this.#bytes) this.#ownBytes().fill(0, Math.max(from, 0), to);
+    if (from <= 0 && to >= PAGE_BYTES) this.bytes = undefined;
+    else if (this.bytes) this.#ownBytes().fill(0, Math.max(from, 0), to);
   }
 
   watch(watcher: PageWatcher): void {
@@ -80,8 +80,8 @@ export class Page {
   }
 
   #ownBytes(): Uint8Array {
-    this.#bytes = (this.#isShared ? this.#bytes?.slice() : this.#bytes) ?? new Uint8Array(PAGE_BYTES);
+    this.bytes = (this.#isShared ? this.bytes?.slice() : this.bytes) ?? new Uint8Array(PAGE_BYTES);
     this.#isShared = false;
-    return this.#bytes;
+    return this.bytes;
   }
 }

@@ -29,10 +29,10 @@ export class Vmar extends KernelObject {
   readonly type = 'vmar';
   readonly defaultRights: number;
   /** In order of address. */
-  readonly #children: Child[] = [];
-  #isDismantled = false;
+  readonly children: Child[] = [];
+  isDismantled = false;
   /** Addresses are not used again at once, so that a stale one faults. */
-  #searchFrom: number;
+  searchFrom: number;
   readonly #depth: number;
 
   constructor(
@@ -45,7 +45,7 @@ export class Vmar extends KernelObject {
   ) {
     super(core, account);
     this.defaultRights = BASE_RIGHTS | permissions;
-    this.#searchFrom = parent ? start : FIRST_CHOSEN_ADDRESS;
+    this.searchFrom = parent ? start : FIRST_CHOSEN_ADDRESS;
     this.#depth = parent ? parent.#depth + 1 : 0;
   }
 
@@ -55,7 +55,7 @@ export class Vmar extends KernelObject {
 
   /** The mapping that holds an address, at any depth. */
   find(address: number): Mapping | undefined {
-    const child = this.#children[this.#indexAfter(address)];
+    const child = this.children[this.#indexAfter(address)];
     if (!child || child.start > address) return undefined;
     return child instanceof Vmar ? child.find(address) : child;
   }
@@ -101,27 +101,27 @@ export class Vmar extends KernelObject {
 
   /** Takes the region out of its parent, with everything in it. */
   remove(): void {
-    if (this.#isDismantled) refuse('BAD_STATE');
+    if (this.isDismantled) refuse('BAD_STATE');
     (this.parent ?? refuse('NOT_SUPPORTED')).#replace(this.start, this.end);
   }
 
   dismantle(): void {
-    this.#isDismantled = true;
-    for (const child of this.#children.splice(0)) child.dismantle();
+    this.isDismantled = true;
+    for (const child of this.children.splice(0)) child.dismantle();
     this.onZeroHandles();
   }
 
   /** Closing its handles leaves a region, and its mappings, in place. */
   override onZeroHandles(): void {
-    if (this.#isDismantled && this.handles.size === 0) this.destroy();
+    if (this.isDismantled && this.handles.size === 0) this.destroy();
   }
 
   /** The index of the first child that ends after `address`. */
   #indexAfter(address: number): number {
-    let [low, high] = [0, this.#children.length];
+    let [low, high] = [0, this.children.length];
     while (low < high) {
       const middle = (low + high) >> 1;
-      if ((this.#children[middle] as Child).end > address) high = middle;
+      if ((this.children[middle] as Child).end > address) high = middle;
       else low = middle + 1;
     }
     return low;
@@ -129,20 +129,20 @@ export class Vmar extends KernelObject {
 
   #overlapping(start: number, end: number): Child[] {
     const last = this.#indexAfter(end);
-    const straddles = (this.#children[last]?.start ?? end) < end;
-    return this.#children.slice(this.#indexAfter(start), straddles ? last + 1 : last);
+    const straddles = (this.children[last]?.start ?? end) < end;
+    return this.children.slice(this.#indexAfter(start), straddles ? last + 1 : last);
   }
 
   /** Checks a range that a program gave. */
   #covered(start: number, length: number): Child[] {
     requireAligned(start, length);
     if (length === 0 || start < this.start || start + length > this.end) refuse('INVALID_ARGS');
-    if (this.#isDismantled) refuse('BAD_STATE');
+    if (this.isDismantled) refuse('BAD_STATE');
     return this.#overlapping(start, start + length);
   }
 
   #requireRoom(): void {
-    if (this.#children.length >= MEMORY_LIMITS.regionChildren) refuse('NO_RESOURCES');
+    if (this.children.length >= MEMORY_LIMITS.regionChildren) refuse('NO_RESOURCES');
   }
 
   #place({ length, at, overwrite }: Placement): number {
@@ -158,18 +158,18 @@ export class Vmar extends KernelObject {
   #choose(length: number): number {
     requireAligned(length);
     if (length === 0) refuse('INVALID_ARGS');
-    if (this.#isDismantled) refuse('BAD_STATE');
+    if (this.isDismantled) refuse('BAD_STATE');
     this.#requireRoom();
-    const start = this.#gap(this.#searchFrom, length) ?? this.#gap(this.start, length) ?? refuse('NO_RESOURCES');
+    const start = this.#gap(this.searchFrom, length) ?? this.#gap(this.start, length) ?? refuse('NO_RESOURCES');
     // The root can spare an unmapped page between two mappings, so that an overrun faults.
-    this.#searchFrom = start + length + (this.parent ? 0 : PAGE_BYTES);
+    this.searchFrom = start + length + (this.parent ? 0 : PAGE_BYTES);
     return start;
   }
 
   #gap(from: number, length: number): number | undefined {
     let start = from;
     for (let index = this.#indexAfter(from); start + length <= this.end; index++) {
-      const child = this.#children[index];
+      const child = this.children[index];
       if (!child || start + length <= child.start) return start;
       start = child.end;
     }
@@ -180,9 +180,9 @@ export class Vmar extends KernelObject {
   #cut(...addresses: number[]): void {
     for (const address of addresses) {
       const index = this.#indexAfter(address);
-      const child = this.#children[index];
+      const child = this.children[index];
       if (child instanceof Mapping && child.start < address)
-        this.#children.splice(index + 1, 0, child.splitOff(address));
+        this.children.splice(index + 1, 0, child.splitOff(address));
     }
   }
 
@@ -190,12 +190,12 @@ export class Vmar extends KernelObject {
   #replace(start: number, end: number, ...fresh: [] | [Child]): void {
     this.#cut(start, end);
     const first = this.#indexAfter(start);
-    for (const old of this.#children.splice(first, this.#indexAfter(end) - first, ...fresh)) old.dismantle();
+    for (const old of this.children.splice(first, this.#indexAfter(end) - first, ...fresh)) old.dismantle();
   }
 }
 
 /** The first page is in no VMAR, so that address 0 always faults. */
-const ROOT_VMAR: Extension<Process, Vmar> = {
+export const ROOT_VMAR: Extension<Process, Vmar> = {
   create: ({ core, job }) =>
     new Vmar(core, job.account, undefined, PAGE_BYTES, MEMORY_LIMITS.addressEnd, ALL_PERMISSIONS),
   dispose: (root) => root.dismantle(),

@@ -32,12 +32,12 @@ export class Vmo extends KernelObject {
   /** The size that was asked for, unless a program has set another. The kernel only keeps it. */
   contentSize: number;
 
-  readonly #pages = new Map<number, Page>();
+  readonly pages = new Map<number, Page>();
   #size: number;
   /** Mappings, pins and calls under way. They keep the VMO alive without a handle. */
   #users = 0;
   #children = 0;
-  #parent: Vmo | undefined;
+  parent: Vmo | undefined;
   /** A slice has no pages of its own: it shows those of another VMO, from an offset. */
   #store: Vmo = this;
   #base = 0;
@@ -72,8 +72,8 @@ export class Vmo extends KernelObject {
     return {
       size: this.#size,
       content_size: this.contentSize,
-      committed_bytes: this.#pages.size * PAGE_BYTES,
-      parent_koid: this.#parent?.koid,
+      committed_bytes: this.pages.size * PAGE_BYTES,
+      parent_koid: this.parent?.localKoid,
       resizable: this.resizable,
       contiguous: this.isContiguous,
     };
@@ -94,13 +94,13 @@ export class Vmo extends KernelObject {
 
   override onZeroHandles(): void {
     if (this.#users > 0 || this.handles.size > 0) return;
-    this.#free([...this.#pages]);
+    this.#free([...this.pages]);
     this.destroy();
     // This can run twice: the last mapping may go while the close of the last handle waits in a cascade.
-    if (!this.#parent) return;
-    this.#parent.#countChild(-1);
+    if (!this.parent) return;
+    this.parent.#countChild(-1);
     if (this.#store !== this) this.#store.release();
-    this.#parent = undefined;
+    this.parent = undefined;
   }
 
   /** A window on the same pages. */
@@ -140,7 +140,7 @@ export class Vmo extends KernelObject {
     this.requireRange(start, into.length);
     for (const { page, offset, from, to } of spansOf(this.#base + start, into.length)) {
       const part = into.subarray(from, to);
-      const committed = this.#store.#pages.get(page);
+      const committed = this.#store.pages.get(page);
       if (committed) committed.read(offset, part);
       else part.fill(0);
     }
@@ -205,10 +205,10 @@ export class Vmo extends KernelObject {
 
   /** Commits the page if need be. Not for a slice. */
   page(index: number): Page {
-    let page = this.#pages.get(index);
+    let page = this.pages.get(index);
     if (!page) {
       page = new Page();
-      this.#pages.set(index, page);
+      this.pages.set(index, page);
       this.payer?.charge(FOOTPRINT.page);
     }
     return page;
@@ -242,7 +242,7 @@ export class Vmo extends KernelObject {
   }
 
   #adopt(child: Vmo): Vmo {
-    child.#parent = this;
+    child.parent = this;
     this.#countChild(1);
     return child;
   }
@@ -255,10 +255,10 @@ export class Vmo extends KernelObject {
   /** Walks the range or the pages, whichever is shorter: a VMO may be vast and nearly empty. */
   #committed(offset: number, length: number): [index: number, page: Page][] {
     const [first, end] = [pageOf(offset), pagesIn(offset + length)];
-    if (end - first > this.#pages.size) return [...this.#pages].filter(([index]) => index >= first && index < end);
+    if (end - first > this.pages.size) return [...this.pages].filter(([index]) => index >= first && index < end);
     const found: [number, Page][] = [];
     for (let index = first; index < end; index++) {
-      const page = this.#pages.get(index);
+      const page = this.pages.get(index);
       if (page) found.push([index, page]);
     }
     return found;
@@ -272,7 +272,7 @@ export class Vmo extends KernelObject {
 
   #free(pages: readonly [index: number, page: Page][]): void {
     for (const [index, page] of pages) {
-      this.#pages.delete(index);
+      this.pages.delete(index);
       page.free();
     }
     this.payer?.release(pages.length * FOOTPRINT.page);

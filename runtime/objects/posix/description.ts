@@ -11,7 +11,7 @@ export function describeProcess(process: Process) {
   const deadline = waits.reduce((soonest, wait) => Math.min(soonest, wait ? (wait.deadline ?? Infinity) : 0), Infinity);
   const [cpu, memory] = process.core.choices.ask('usage', () => [process.used.cpu, process.heapBytes] as const);
   return {
-    pid: process.pid,
+    pid: process.localPid,
     name: process.name,
     parent: parentPid,
     owner,
@@ -19,7 +19,7 @@ export function describeProcess(process: Process) {
     status: stopped ? 'stopped' : waiting ? 'waiting' : 'running',
     stopped,
     waiting,
-    deadline: asFloat(deadline),
+    deadline: asFloat(deadline && process.job.account.namespace.localTime(deadline)),
     threads: waits.length,
     started: asFloat(process.startTime),
     cputime: asFloat(cpu),

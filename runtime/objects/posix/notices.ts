@@ -64,54 +64,54 @@ const costOf = ({ exitStatus }: Notice): number => FOOTPRINT.queueEntry + 2 * (e
  * so a notice costs the same however many listen, and a process that never reads cannot fill the job's memory.
  */
 export class NoticeLog {
-  /** By a serial number, from `#first` on. */
-  readonly #notices = new Map<number, Notice>();
+  /** By a serial number, from `first` on. */
+  readonly notices = new Map<number, Notice>();
   /** For each heap, the dialects that it listens to, with the stamp at which it began. */
-  readonly #listeners = new WeakMap<AddressSpace, Map<Dialect, number>>();
-  readonly #positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
+  readonly listeners = new WeakMap<AddressSpace, Map<Dialect, number>>();
+  readonly positions = new WeakMap<Process, Partial<Record<Dialect, number>>>();
   /** Fates that a parent had no chance to wait for, by PID. */
-  readonly #unclaimed = new Map<number, ExitStatus>();
+  readonly unclaimed = new Map<number, ExitStatus>();
   readonly #starts = new Subject<true>();
   readonly #ends = new Subject<true>();
   readonly #newListeners = new Subject<true>();
-  #first = 0;
+  first = 0;
   #bytes = 0;
 
   constructor(private readonly job: Job) {}
 
   /** Fires when there may be an event for this process. */
   arrivalsFor({ space }: Process): Observable<true> {
-    const dialects = this.#listeners.get(space);
+    const dialects = this.listeners.get(space);
     if (!dialects) return this.#newListeners;
     return merge(this.#ends, dialects.has('monolith') ? this.#starts : this.#newListeners);
   }
 
   listen(space: AddressSpace, dialect: Dialect): void {
-    const dialects = this.#listeners.get(space) ?? new Map<Dialect, number>();
+    const dialects = this.listeners.get(space) ?? new Map<Dialect, number>();
     if (dialects.has(dialect)) return;
-    this.#listeners.set(space, dialects.set(dialect, this.job.core.newKoid()));
+    this.listeners.set(space, dialects.set(dialect, this.job.newLocalKoid()));
     this.#newListeners.next(true);
   }
 
   add(notice: Notice, isUnclaimed: boolean): void {
     const room = Math.min(USERLAND_LIMITS.noticeBytes, this.job.account.limits.memory / 16);
-    while (this.#notices.size > 0 && this.#bytes + costOf(notice) > room) this.#dropOldest();
-    this.#notices.set(this.#first + this.#notices.size, notice);
-    if (notice.exitStatus && isUnclaimed) this.#unclaimed.set(notice.pid, notice.exitStatus);
+    while (this.notices.size > 0 && this.#bytes + costOf(notice) > room) this.#dropOldest();
+    this.notices.set(this.first + this.notices.size, notice);
+    if (notice.exitStatus && isUnclaimed) this.unclaimed.set(notice.pid, notice.exitStatus);
     this.#charge(costOf(notice));
     (notice.exitStatus ? this.#ends : this.#starts).next(true);
   }
 
   /** The oldest event that the process has yet to hear. */
   take(process: Process): Result[] | undefined {
-    const positions = this.#positions.get(process) ?? {};
-    this.#positions.set(process, positions);
+    const positions = this.positions.get(process) ?? {};
+    this.positions.set(process, positions);
     let oldest: { dialect: Dialect; at: number; event: Result[] } | undefined;
-    for (const [dialect, since] of this.#listeners.get(process.space) ?? []) {
-      let at = Math.max(this.#first, positions[dialect] ?? this.#firstAfter(Math.max(since, process.koid)));
+    for (const [dialect, since] of this.listeners.get(process.space) ?? []) {
+      let at = Math.max(this.first, positions[dialect] ?? this.#firstAfter(Math.max(since, process.localKoid)));
       let event: Result[] | undefined;
-      for (let notice = this.#notices.get(at); notice; notice = this.#notices.get(++at)) {
-        event = notice.pid === process.pid ? undefined : translate(notice, dialect);
+      for (let notice = this.notices.get(at); notice; notice = this.notices.get(++at)) {
+        event = notice.pid === process.localPid ? undefined : translate(notice, dialect);
         if (event) break;
       }
       positions[dialect] = at;
@@ -123,17 +123,17 @@ export class NoticeLog {
 
   /** The process will never hear of the notices so far. */
   skip(process: Process): void {
-    const end = this.#first + this.#notices.size;
-    this.#positions.set(
+    const end = this.first + this.notices.size;
+    this.positions.set(
       process,
-      Object.fromEntries([...(this.#listeners.get(process.space)?.keys() ?? [])].map((dialect) => [dialect, end])),
+      Object.fromEntries([...(this.listeners.get(process.space)?.keys() ?? [])].map((dialect) => [dialect, end])),
     );
   }
 
   /** Gives an unclaimed exitStatus, once. */
   claim(pid: number): ExitStatus | undefined {
-    const exitStatus = this.#unclaimed.get(pid);
-    this.#unclaimed.delete(pid);
+    const exitStatus = this.unclaimed.get(pid);
+    this.unclaimed.delete(pid);
     return exitStatus;
   }
 
@@ -142,15 +142,15 @@ export class NoticeLog {
   }
 
   #firstAfter(stamp: number): number {
-    let at = this.#first + this.#notices.size;
-    while ((this.#notices.get(at - 1)?.stamp ?? 0) > stamp) at--;
+    let at = this.first + this.notices.size;
+    while ((this.notices.get(at - 1)?.stamp ?? 0) > stamp) at--;
     return at;
   }
 
   #dropOldest(): void {
-    const notice = this.#notices.get(this.#first) as Notice;
-    this.#notices.delete(this.#first++);
-    if (notice.exitStatus) this.#unclaimed.delete(notice.pid);
+    const notice = this.notices.get(this.first) as Notice;
+    this.notices.delete(this.first++);
+    if (notice.exitStatus) this.unclaimed.delete(notice.pid);
     this.#charge(-costOf(notice));
   }
 
@@ -167,15 +167,19 @@ export const noticesOf = (job: Job): NoticeLog | undefined => job.extension(NOTI
 
 /** From now on, every process of this one's heap gets the dialect's events. */
 export function listenToNotices({ job, space }: Process, dialect: Dialect): void {
+  openNotices(job).listen(space, dialect);
+}
+
+export function openNotices(job: Job): NoticeLog {
   const holder = job.extension(NOTICES);
   holder.log ??= new NoticeLog(job);
-  holder.log.listen(space, dialect);
+  return holder.log;
 }
 
 /** Those hear of a process who can list it: its own job, and the jobs above. */
-function announce({ job: home, pid, core }: Process, exitStatus?: ExitStatus, claimant?: Job): void {
+function announce({ job: home, localPid: pid }: Process, exitStatus?: ExitStatus, claimant?: Job): void {
   for (let job = home; job.parent; job = job.parent) {
-    noticesOf(job)?.add({ stamp: core.newKoid(), pid, ...(exitStatus && { exitStatus }) }, job === claimant);
+    noticesOf(job)?.add({ stamp: job.newLocalKoid(), pid, ...(exitStatus && { exitStatus }) }, job === claimant);
   }
 }
 

@@ -36,7 +36,8 @@ export class ProcEntry {
   owner = 0;
   /** The processes that a terminal treats as one. 0 until a shell makes groups. */
   group = 0;
-  parentPid: number;
+  /** As programs see it. */
+  parentPid = 0;
   /** Whether the parent gets a `Report` of each change. */
   isWatched = false;
   /** The signal that ended the process, if one did. */
@@ -46,15 +47,13 @@ export class ProcEntry {
 
   #news: Subject<true> | undefined;
   /** Whether one of the process's suspensions is the work of a signal. */
-  #isStopped = false;
+  isStopped = false;
   /** A process that is suspended until this one ends. */
-  #held: Process | undefined;
+  held: Process | undefined;
   /** Children that end with this process. */
-  #dependants: Set<ProcEntry> | undefined;
+  dependants: Set<ProcEntry> | undefined;
 
-  constructor(readonly process: Process) {
-    this.parentPid = process.parentPid;
-  }
+  constructor(readonly process: Process) {}
 
   get parent(): Process | undefined {
     return findProcess(this.process.job.top, this.parentPid);
@@ -71,21 +70,21 @@ export class ProcEntry {
   }
 
   setStopped(isStopped: boolean): void {
-    if (isStopped === this.#isStopped) return;
-    this.#isStopped = isStopped;
+    if (isStopped === this.isStopped) return;
+    this.isStopped = isStopped;
     if (isStopped) this.process.suspend();
     else this.process.resume();
-    this.#report({ pid: this.process.pid, change: isStopped ? 'stopped' : 'continued' });
+    this.#report({ pid: this.process.localPid, change: isStopped ? 'stopped' : 'continued' });
   }
 
   hold(other: Process): void {
-    this.#held = other;
+    this.held = other;
     other.suspend();
   }
 
   dependOn(parent: ProcEntry): void {
-    parent.#dependants ??= new Set();
-    parent.#dependants.add(this);
+    parent.dependants ??= new Set();
+    parent.dependants.add(this);
   }
 
   /** Cuts every tie to the parent, and takes the first process in sight as the new one. */
@@ -93,32 +92,32 @@ export class ProcEntry {
     this.#leaveParent();
     this.isWatched = false;
     const [first] = this.process.job.processes;
-    this.parentPid = first && first !== this.process ? first.pid : 0;
+    this.parentPid = first && first !== this.process ? first.localPid : 0;
   }
 
   /** The process is terminating. */
   conclude(): void {
     const { process, endedBy: signal } = this;
     const ending = process.ending as Ending;
-    registryOf(process.job).processes.delete(process.pid);
-    this.#held?.resume();
+    registryOf(process.job).processes.delete(process.localPid);
+    this.held?.resume();
     this.#leaveParent();
-    this.#report({ pid: process.pid, change: 'ended', code: process.returnCode, reason: ending.reason, signal });
+    this.#report({ pid: process.localPid, change: 'ended', code: process.returnCode, reason: ending.reason, signal });
     announceEnd(process, signal, this.parent);
     if (ending.reason !== 'error') this.#endDependants(ending.reason === 'exited');
   }
 
   #leaveParent(): void {
     const { parent } = this;
-    if (parent) procEntryOf(parent).#dependants?.delete(this);
+    if (parent) procEntryOf(parent).dependants?.delete(this);
   }
 
   /** As on Monolith, an exit reaches only the children, and a kill all descendants. */
   #endDependants(sparesTheirs: boolean): void {
-    for (const child of this.#dependants ?? []) {
+    for (const child of this.dependants ?? []) {
       if (child.process.ending) continue;
-      if (sparesTheirs) child.#dependants = undefined;
-      child.process.end(killed(`its parent (pid ${this.process.pid}) ended`));
+      if (sparesTheirs) child.dependants = undefined;
+      child.process.end(killed(`its parent (pid ${this.process.localPid}) ended`));
     }
   }
 
@@ -143,7 +142,8 @@ export function registerProcess(process: Process, creator: Process | undefined):
     const { owner, group } = procEntryOf(creator);
     procEntry.owner = owner;
     procEntry.group = group;
+    procEntry.parentPid = creator.localPid;
   }
-  registryOf(process.job).processes.set(process.pid, process);
+  registryOf(process.job).processes.set(process.localPid, process);
   announceStart(process);
 }

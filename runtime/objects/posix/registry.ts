@@ -31,4 +31,4 @@ export function findProcess(job: Job, pid: number): Process | undefined {
 }
 
 export const listProcesses = (job: Job): Process[] =>
-  [...job.allProcesses()].filter((process) => !process.ending).sort((a, b) => a.pid - b.pid);
+  [...job.allProcesses()].filter((process) => !process.ending).sort((a, b) => a.localPid - b.localPid);

@@ -18,30 +18,30 @@ const UNBLOCKABLE = ['kill', 'stop', 'continue'];
  * by one, and is armed again when none is left; so handlers never interrupt each other.
  */
 class Handlers {
-  readonly #caught = new Set<string>();
-  readonly #pending = new Mailbox<string>();
-  #dispatcher: Pinned | undefined;
+  readonly caught = new Set<string>();
+  readonly pending = new Mailbox<string>();
+  dispatcher: Pinned | undefined;
   /** The thread that the dispatcher is running on. */
-  #interrupted: Thread | undefined;
+  interrupted: Thread | undefined;
 
   constructor(private readonly process: Process) {}
 
   /** A dispatcher that died with its thread catches nothing, until a handler is set again. */
   catches(signal: string): boolean {
-    return this.#caught.has(signal) && !this.#interrupted?.isTerminated;
+    return this.caught.has(signal) && !this.interrupted?.isTerminated;
   }
 
   setCaught(signal: string, isCaught: boolean, dispatcher: () => Pinned): void {
     if (UNBLOCKABLE.includes(signal)) refuse('EINVAL');
-    if (!isCaught) return void this.#caught.delete(signal);
-    if (!this.#caught.has(signal) && this.#caught.size >= USERLAND_LIMITS.caughtSignals) refuse('NO_RESOURCES');
-    this.#caught.add(signal);
-    if (this.#interrupted?.isTerminated) this.#interrupted = undefined;
-    this.#dispatcher ??= dispatcher();
+    if (!isCaught) return void this.caught.delete(signal);
+    if (!this.caught.has(signal) && this.caught.size >= USERLAND_LIMITS.caughtSignals) refuse('NO_RESOURCES');
+    this.caught.add(signal);
+    if (this.interrupted?.isTerminated) this.interrupted = undefined;
+    this.dispatcher ??= dispatcher();
   }
 
   post(signal: string, sender: Process): void {
-    this.#pending.post(signal, sender.job.account, 0);
+    this.pending.post(signal, sender.job.account, 0);
     const { core } = this.process;
     // A thread cannot be interrupted in the middle of its own step.
     if (callerOf(core) === this.process) core.scheduler.exclusively(() => this.#interrupt());
@@ -49,29 +49,29 @@ class Handlers {
   }
 
   take(): string | undefined {
-    const signal = this.#pending.shift();
-    if (signal === undefined) this.#interrupted = undefined;
+    const signal = this.pending.shift();
+    if (signal === undefined) this.interrupted = undefined;
     return signal;
   }
 
   dispose(): void {
-    this.#pending.extract();
-    this.#dispatcher?.release();
+    this.pending.extract();
+    this.dispatcher?.release();
   }
 
   /** The dispatcher was thrown away with a call of the host's. The signals that it had not taken need another run. */
   onDrop(): void {
-    this.#interrupted = undefined;
+    this.interrupted = undefined;
     this.process.core.scheduler.exclusively(() => this.#interrupt());
   }
 
   #interrupt(): void {
     const { process } = this;
     const thread = process.liveThreads.find((each) => !each.isDying);
-    const isBusy = this.#interrupted?.isTerminated || this.#interrupted?.isInHandler;
-    if (!thread || isBusy || !this.#dispatcher || this.#pending.length === 0) return;
-    this.#interrupted = thread;
-    thread.redirect({ args: [this.#dispatcher], onReturn: 'restore', owner: process, handler: this });
+    const isBusy = this.interrupted?.isTerminated || this.interrupted?.isInHandler;
+    if (!thread || isBusy || !this.dispatcher || this.pending.length === 0) return;
+    this.interrupted = thread;
+    thread.redirect({ args: [this.dispatcher], onReturn: 'restore', owner: process, handler: this });
   }
 }
 
@@ -98,7 +98,7 @@ export function sendSignal(target: Process, signal: string, sender?: Process, ot
   else if (signal === 'stop' || signal === 'kbdstop') procEntry.setStopped(true);
   else if (signal === 'continue') procEntry.setStopped(false);
   else {
-    const origin = sender && sender !== target ? ` from "${sender.name}" (pid ${sender.pid})` : '';
+    const origin = sender && sender !== target ? ` from "${sender.name}" (pid ${sender.localPid})` : '';
     procEntry.endedBy = signal;
     target.end(killed(`ended by the signal ${signal}${origin}`));
   }

@@ -43,7 +43,7 @@ function processDirectory(process: Process): Listing {
 }
 
 const processes = (job: Job): Listing => ({
-  names: () => listProcesses(job).map(({ pid }) => `${pid}`),
+  names: () => listProcesses(job).map(({ localPid }) => `${localPid}`),
   find(name) {
     const process = /^[1-9]\d*$/.test(name) ? findProcess(job, Number(name)) : undefined;
     return process && processDirectory(process);
@@ -56,22 +56,18 @@ function* readThrough(file: File): Blocking<Uint8Array> {
   return bytes;
 }
 
-interface Alias extends Stream {
-  readonly original: File;
-}
-
 /** Another way to the same file. It keeps the file open. */
-function alias(original: Handle | undefined, mode: OpenMode): Alias {
+export function alias(original: Handle | undefined, mode: OpenMode): Stream {
   if (!original) refuse('ENXIO');
   const rights = RIGHTS.DUPLICATE | (mode.read ? RIGHTS.READ : 0) | (mode.write ? RIGHTS.WRITE : 0);
   if (!original.allows(rights)) refuse('EACCES');
   const { object } = original.check(File, rights);
   if ((mode.read && !object.stream.read) || (mode.write && !object.stream.write)) refuse('EACCES');
   // Never an alias of an alias, or a chain of them could outgrow the stack.
-  const file = (object.stream as Partial<Alias>).original ?? object;
+  const file = object.stream.origin?.kind === 'alias' ? object.stream.origin.file : object;
   const held = new Handle(file);
   return {
-    original: file,
+    origin: { kind: 'alias', file, mode },
     isTerminal: file.stream.isTerminal === true,
     ...(mode.read && { read: () => readThrough(file) }),
     ...(mode.write && {
@@ -83,6 +79,8 @@ function alias(original: Handle | undefined, mode: OpenMode): Alias {
     close: () => held.close(),
   };
 }
+
+export const NULL_DEVICE: Stream = { origin: { kind: 'null' }, read: () => NO_BYTES, write: () => {}, close: () => {} };
 
 /** What a device stands for depends on who opens it, so none gives a program more than it has. */
 function devices({ core }: Job): Listing {
@@ -96,7 +94,7 @@ function devices({ core }: Job): Listing {
     },
   });
   return listing({
-    null: () => ({ open: () => ({ read: () => NO_BYTES, write: () => {}, close: () => {} }) }),
+    null: () => ({ open: () => NULL_DEVICE }),
     stdin: standard(STDIO.stdin),
     stdout: standard(STDIO.stdout),
     stderr: standard(STDIO.stderr),

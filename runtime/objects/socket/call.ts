@@ -1,5 +1,6 @@
 import { Observable } from 'rxjs';
 import type { Handle } from '../../kernel/handle.js';
+import type { Progress } from '../../kernel/progress.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, CANCELLED } from '../../kernel/wait.js';
 import type { Job } from '../task/job.js';
@@ -9,7 +10,7 @@ import type { Waiter } from './wait-queue.js';
 /** Who makes a call: a process, or the host, whose PID is 0. */
 export interface SocketUser {
   readonly job: Job;
-  readonly pid: number;
+  readonly localPid: number;
   readonly directory: string;
 }
 
@@ -21,9 +22,11 @@ export class CallWait {
   constructor(
     private readonly through: Handle<Socket>,
     private readonly timeout: 'sendTimeout' | 'receiveTimeout',
+    private readonly progress: Progress,
     dontWait = false,
   ) {
-    this.mayWait = !dontWait && through.object.settings.blocking;
+    this.mayWait = !dontWait && (through.object.settings.blocking || progress.isRestart);
+    this.#deadline = progress.deadline;
   }
 
   /** Waits for a change in the socket, or for `full` to `serve` this call. False if it has to give up instead. */
@@ -52,6 +55,7 @@ export class CallWait {
       let result: Socket | Refusal | undefined = full;
       const serve = (): boolean => {
         result = tryFor(attempt);
+        this.progress.isFinal = result === undefined || result instanceof Refusal;
         return result !== full;
       };
       try {

@@ -12,7 +12,7 @@ import type { SocketUser } from './call.js';
 import type { Socket } from './socket.js';
 
 /** What a socket node stands for. The node outlives the socket. */
-interface Endpoint {
+export interface Endpoint {
   socket: Socket | undefined;
 }
 
@@ -29,9 +29,8 @@ const AUTOBIND_NAMES = 1 << 20;
 /** Fires when a socket starts to listen anywhere in the same top-level job. */
 export const listensIn = (job: Job): Subject<true> => job.top.extension(REGISTRY).listens;
 
-function abstractNames(job: Job): Map<string, Socket> {
+export function abstractNames(job: Job, root = job.files.locate([])[0]): Map<string, Socket> {
   const { abstract } = job.top.extension(REGISTRY);
-  const [root] = job.files.locate([]);
   const names = abstract.get(root) ?? new Map<string, Socket>();
   abstract.set(root, names);
   return names;
@@ -66,7 +65,7 @@ export function findSocket(caller: SocketUser, name: Uint8Array, type: SocketTyp
 /** An empty name asks for one to be picked. */
 export function bind(caller: SocketUser, socket: Socket, name: Uint8Array): void {
   if (name.length === 0) autobind(caller, socket);
-  else if (isAbstract(name)) bindAbstract(caller, socket, checkName(name));
+  else if (isAbstract(name)) bindAbstract(abstractNames(caller.job), socket, checkName(name));
   else bindPath(caller, socket, checkName(name));
 }
 
@@ -82,15 +81,14 @@ function autobind(caller: SocketUser, socket: Socket): void {
   for (let tried = 0; tried < AUTOBIND_NAMES; tried++) {
     const name = encode(`\0${((first + tried) % AUTOBIND_NAMES).toString(16).padStart(5, '0')}`);
     if (names.has(keyOf(socket.kind, name))) continue;
-    bindAbstract(caller, socket, name);
+    bindAbstract(names, socket, name);
     return;
   }
   refuse('ENOSPC');
 }
 
-function bindAbstract({ job }: SocketUser, socket: Socket, name: Uint8Array): void {
+export function bindAbstract(names: Map<string, Socket>, socket: Socket, name: Uint8Array): void {
   socket.require('bind', 'EINVAL');
-  const names = abstractNames(job);
   const key = keyOf(socket.kind, name);
   if (names.has(key)) refuse('EADDRINUSE');
   names.set(key, socket);
@@ -107,8 +105,13 @@ function bindPath(caller: SocketUser, socket: Socket, name: Uint8Array): void {
   if (!volume.writable) refuse('EROFS');
   if (!volume.makeSocket) refuse('EPERM');
   socket.require('bind', 'EINVAL');
-  const endpoint: Endpoint = { socket };
+  const endpoint: Endpoint = { socket: undefined };
   volume.makeSocket(inner, endpoint, account);
+  bindEndpoint(endpoint, socket, name);
+}
+
+export function bindEndpoint(endpoint: Endpoint, socket: Socket, name: Uint8Array): void {
+  endpoint.socket = socket;
   giveName(socket, name, () => {
     endpoint.socket = undefined;
   });

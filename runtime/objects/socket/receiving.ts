@@ -1,8 +1,10 @@
 /** Reading. Checks come in the order that Linux makes them. */
+
 import type { Account } from '../../kernel/account.js';
 import { concatBytes, NO_BYTES } from '../../kernel/bytes.js';
 import type { Handle } from '../../kernel/handle.js';
 import { COPY_LIMITS, FOOTPRINT } from '../../kernel/limits.js';
+import { Progress } from '../../kernel/progress.js';
 import { Refusal, refuse } from '../../kernel/status.js';
 import { type Blocking, PAUSE } from '../../kernel/wait.js';
 import { CallWait, type SocketUser } from './call.js';
@@ -45,19 +47,20 @@ export function receive<T>(
   size: number,
   options: ReceiveOptions,
   adopt: Adopt<T>,
+  progress = new Progress(),
 ): Blocking<Receipt<T>> {
   const socket = through.object;
   const isStream = socket.kind === 'stream';
   socket.require('receive', isStream ? 'EINVAL' : 'ENOTCONN');
-  const waiting = new CallWait(through, 'receiveTimeout', options.dontwait);
+  const waiting = new CallWait(through, 'receiveTimeout', progress, options.dontwait);
   return isStream
-    ? new StreamRead(socket, Math.min(size, COPY_LIMITS.bytes), options, adopt).run(waiting, job.account)
+    ? new StreamRead(socket, Math.min(size, COPY_LIMITS.bytes), options, adopt, progress).run(waiting, job.account)
     : receiveMessage(socket, size, options.peek ?? false, adopt, waiting);
 }
 
 function receipt<T>(
   socket: Socket,
-  first: Message | undefined,
+  first: Progress['sender'],
   bytes: Uint8Array,
   handles: T[],
   length = bytes.length,
@@ -100,9 +103,7 @@ function* receiveMessage<T>(
 
 /** One read of a stream. It joins writes, up to and including one that carries handles. */
 class StreamRead<T> {
-  readonly #parts: Uint8Array[] = [];
   #count = 0;
-  #first: Message | undefined;
   #handles: T[] = [];
   /** What the read holds while it waits for more. */
   #held = 0;
@@ -112,7 +113,11 @@ class StreamRead<T> {
     private readonly size: number,
     private readonly options: ReceiveOptions,
     private readonly adopt: Adopt<T>,
-  ) {}
+    private readonly progress: Progress,
+  ) {
+    for (const part of progress.parts) this.#count += part.length;
+    if (this.#count > size) refuse('EINVAL');
+  }
 
   *run(waiting: CallWait, payer: Account): Blocking<Receipt<T>> {
     const { socket, size, options } = this;
@@ -120,28 +125,29 @@ class StreamRead<T> {
     try {
       while (!(options.peek ? this.#peek() : this.#take()) && this.#count < wanted) {
         // Linux loses the reset if it finds it after some bytes, and so does this.
-        if (socket.takeReset() && !this.#first) refuse('ECONNRESET');
+        if (socket.takeReset() && !this.progress.sender) refuse('ECONNRESET');
         if (socket.isReadShut) break;
         this.#hold(payer);
         if (!(yield* waiting.wait('data'))) refuse('EAGAIN');
       }
     } catch (error) {
-      if (!(error instanceof Refusal && this.#first)) throw error;
+      if (!(error instanceof Refusal && this.progress.sender)) throw error;
     } finally {
       if (this.#held > 0) payer.release(this.#held);
     }
-    const parts = this.#parts;
+    const parts = this.progress.parts;
+    this.progress.isFinal = true;
     if (parts.length > MANY_WRITES) yield PAUSE;
     return receipt(
       socket,
-      this.#first,
+      this.progress.sender,
       parts.length === 1 ? (parts[0] as Uint8Array) : concatBytes(parts),
       this.#handles,
     );
   }
 
   #hold(payer: Account): void {
-    const held = this.#count + this.#parts.length * FOOTPRINT.queueEntry;
+    const held = this.#count + this.progress.parts.length * FOOTPRINT.queueEntry;
     payer.charge(held - this.#held);
     this.#held = held;
   }
@@ -181,15 +187,15 @@ class StreamRead<T> {
   }
 
   #joins({ pid }: Message): boolean {
-    return !this.#first || !this.socket.settings.passCredentials || pid === this.#first.pid;
+    return !this.progress.sender || !this.socket.settings.passCredentials || pid === this.progress.sender.pid;
   }
 
   #copy(message: Message, offset: number): number {
     const { bytes, handles } = message;
     if (handles.length > 0) this.#handles = this.adopt(handles, this.options.peek ?? false);
     const count = Math.min(bytes.length - offset, this.size - this.#count);
-    if (count > 0) this.#parts.push(cut(bytes, offset, count));
-    this.#first ??= message;
+    if (count > 0) this.progress.parts.push(cut(bytes, offset, count));
+    this.progress.sender ??= message;
     this.#count += count;
     return count;
   }

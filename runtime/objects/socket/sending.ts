@@ -1,5 +1,7 @@
 /** Writing. Checks come in the order that Linux makes them. */
+
 import { closeAll, type Handle } from '../../kernel/handle.js';
+import { Progress } from '../../kernel/progress.js';
 import { refuse } from '../../kernel/status.js';
 import { deliver } from '../../kernel/traffic.js';
 import type { Blocking } from '../../kernel/wait.js';
@@ -25,8 +27,9 @@ export function send(
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
+  progress = new Progress(),
 ): Blocking<number> {
-  return (through.object.kind === 'stream' ? sendToStream : sendMessage)(caller, through, bytes, options);
+  return (through.object.kind === 'stream' ? sendToStream : sendMessage)(caller, through, bytes, options, progress);
 }
 
 /** A seqpacket socket reports these faults before it looks at the message, or at what comes with it. */
@@ -50,7 +53,7 @@ function post(
     bytes,
     handles: receiver.isHosts ? NO_HANDLES : handles,
     from: sender.address,
-    pid: signed || isAsked ? caller.pid : undefined,
+    pid: signed || isAsked ? caller.localPid : undefined,
     payer: caller.job.account,
   });
   sender.wantRoom(1);
@@ -63,14 +66,15 @@ function* sendToStream(
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
+  progress: Progress,
 ): Blocking<number> {
   const socket = through.object;
   if (options.to?.length) refuse(socket.target ? 'EISCONN' : 'EOPNOTSUPP');
   const receiver = socket.target ?? refuse('ENOTCONN');
-  socket.require('send', 'EPIPE');
-  const waiting = new CallWait(through, 'sendTimeout', options.dontwait);
+  let sent = progress.written;
+  if (sent === 0) socket.require('send', 'EPIPE');
+  const waiting = new CallWait(through, 'sendTimeout', progress, options.dontwait);
   let mayWait = waiting.mayWait;
-  let sent = 0;
   while (sent < bytes.length) {
     if (!socket.can('send') || !receiver.can('incoming')) return sent || refuse('EPIPE');
     const capacity = socket.capacityOf(receiver);
@@ -81,6 +85,7 @@ function* sendToStream(
       const part = count === bytes.length ? bytes : bytes.slice(sent, sent + count);
       post(caller, socket, receiver, part, sent === 0 ? options : { ...options, takeHandles: undefined });
       sent += count;
+      progress.written = sent;
     } else if (mayWait) mayWait = yield* waiting.wait('room', receiver);
     else return sent || refuse('EAGAIN');
   }
@@ -92,13 +97,14 @@ function* sendMessage(
   through: Handle<Socket>,
   bytes: Uint8Array,
   options: SendOptions,
+  progress: Progress,
 ): Blocking<number> {
   const socket = through.object;
   checkPacketConnection(socket);
   const name = socket.kind === 'dgram' && options.to?.length ? checkName(options.to) : undefined;
   autobindForCredentials(caller, socket);
   if (bytes.length > socket.settings.largestMessage) refuse('EMSGSIZE');
-  yield* new CallWait(through, 'sendTimeout', options.dontwait).persist('room', () => {
+  yield* new CallWait(through, 'sendTimeout', progress, options.dontwait).persist('room', () => {
     const receiver = findReceiver(caller, socket, name);
     if (socket.fits(bytes.length, receiver)) {
       post(caller, socket, receiver, bytes, options);

@@ -51,7 +51,7 @@ export class Socket extends KernelObject {
   #changes: Subject<true> | undefined;
   #waitQueue: WaitQueue | undefined;
   /** The socket is not writable until so many bytes fit. */
-  #wantedRoom = 1;
+  wantedRoom = 1;
   #roomWatch: Unsubscribable | undefined;
 
   static readonly #behaviour = provideEffects(socketEndMachine, {
@@ -83,8 +83,8 @@ export class Socket extends KernelObject {
     return this.target?.target === this ? this.target : null;
   }
 
-  override get relatedKoid(): number {
-    return this.target?.koid ?? 0;
+  override get related(): KernelObject | undefined {
+    return this.target;
   }
 
   override get ownSignals(): readonly SignalName[] {
@@ -179,7 +179,7 @@ export class Socket extends KernelObject {
 
   /** After a message found no room, poll must not invite the writer to try again until it would. */
   wantRoom(bytes: number): void {
-    this.#wantedRoom = Math.max(1, bytes);
+    this.wantedRoom = Math.max(1, bytes);
     this.#updateSignals();
   }
 
@@ -200,7 +200,7 @@ export class Socket extends KernelObject {
     const former = this.target;
     this.#watchForRoom(undefined);
     this.#other = target;
-    this.#wantedRoom = 1;
+    this.wantedRoom = 1;
     this.tell(target ? 'connect' : 'disconnect');
     if (!former || former === target || this.queue.length === 0) return;
     if (former.target === this) former.tell('peerDiscarded');
@@ -221,7 +221,7 @@ export class Socket extends KernelObject {
     const { type, readShut, writeShut, reset } = this.#life.snapshot.context;
     const { state, target } = this;
     if (state === 'closed') return;
-    const isFull = target !== undefined && !this.fits(this.#wantedRoom, target);
+    const isFull = target !== undefined && !this.fits(this.wantedRoom, target);
     this.#watchForRoom(isFull ? target : undefined);
     let signals = isFull || state === 'listening' ? 0 : WRITABLE;
     if (this.queue.length + this.pending.length > 0) signals |= READABLE;

@@ -18,7 +18,6 @@ export class AddressSpace implements HeapHost, Collectable {
   /** Whether the program has used its random numbers, and whether it has told the checker what must hold. */
   isSeedRead = false;
   hasProperties = false;
-  readonly #seed: number;
   #codeBytes = 0;
   /** The functions that the host holds, by id. */
   #exported: Map<number, Pinned> | undefined;
@@ -26,18 +25,18 @@ export class AddressSpace implements HeapHost, Collectable {
   /** Those of the processes that live here. */
   readonly #tables = new Set<HandleTable>();
   /** Handles that the heap has lost, but that cannot be closed yet. */
-  #lost: Set<number> | undefined;
+  lost: Set<number> | undefined;
 
   constructor(
     readonly job: Job,
     readonly id: number,
-  ) {
-    this.#seed = job.core.choices.random();
-  }
+    readonly initialSeed = job.core.choices.random(),
+    readonly isRestored = false,
+  ) {}
 
   get seed(): number {
     this.isSeedRead = true;
-    return this.#seed;
+    return this.initialSeed;
   }
 
   /** Made on first use, so that the new process pays for it rather than its creator. */
@@ -47,6 +46,14 @@ export class AddressSpace implements HeapHost, Collectable {
       this.#heap = this.job.platform.engine.createHeap(this);
     }
     return this.#heap;
+  }
+
+  get hasHeap(): boolean {
+    return this.#heap !== undefined;
+  }
+
+  get generation(): object | undefined {
+    return this.job.platform.generation;
   }
 
   /** Whether several processes live here. */
@@ -62,6 +69,10 @@ export class AddressSpace implements HeapHost, Collectable {
   leave(table: HandleTable): void {
     this.mayHoldGarbage = true;
     this.#tables.delete(table);
+    this.disposeIfEmpty();
+  }
+
+  disposeIfEmpty(): void {
     if (this.#tables.size > 0) return;
     this.#heap?.dispose();
     this.#heap = undefined;
@@ -115,8 +126,8 @@ export class AddressSpace implements HeapHost, Collectable {
   }
 
   forget(ids: readonly number[]): void {
-    const waiting = [...(this.#lost ?? []), ...ids].filter((id) => !this.#closeIfUnneeded(id));
-    this.#lost = waiting.length > 0 ? new Set(waiting) : undefined;
+    const waiting = [...(this.lost ?? []), ...ids].filter((id) => !this.#closeIfUnneeded(id));
+    this.lost = waiting.length > 0 ? new Set(waiting) : undefined;
   }
 
   addExported(id: number, pin: Pinned): void {
@@ -138,12 +149,12 @@ export class AddressSpace implements HeapHost, Collectable {
 
   /** The heap is given a handle that it has had before. */
   remember(id: number): void {
-    this.#lost?.delete(id);
+    this.lost?.delete(id);
   }
 
   /** False if the handle is still needed for now: by a port's wait, or because its task goes on. */
   #closeIfUnneeded(id: number): boolean {
-    const table = this.job.core.collectable.get(id);
+    const table = this.job.account.namespace.collectable.get(id);
     const handle = table?.peek(id);
     if (!table || !handle || !this.#tables.has(table)) return true;
     if (handle.hasWaiters || !handle.object.isCollectable) return false;

@@ -16,18 +16,18 @@ export type ProcessEvent = readonly Result[];
 
 /** The events that a process has not yet taken with `coroutine.yield`. Its own come before the job's notices. */
 class EventQueue {
-  readonly #events = new Mailbox<ProcessEvent>();
+  readonly events = new Mailbox<ProcessEvent>();
   readonly #arrivals = new Subject<true>();
 
   constructor(private readonly process: Process) {}
 
   get length(): number {
-    return this.#events.length;
+    return this.events.length;
   }
 
   post(event: ProcessEvent, payer: Account, bytes = footprintOf(event)): void {
     const { events } = this.process.core;
-    this.#events.post(event, payer, bytes);
+    this.events.post(event, payer, bytes);
     if (events.active) events.emit({ type: 'message', to: this.process.label, bytes, handles: 0 });
     this.#arrivals.next(true);
   }
@@ -40,7 +40,7 @@ class EventQueue {
     const { process } = this;
     const { events } = process.core;
     for (;;) {
-      const own = this.#events.shift();
+      const own = this.events.shift();
       if (own && events.active) events.emit({ type: 'receipt', from: process.label });
       const notices = noticesOf(process.job);
       const hears = notices && (wanted === undefined || NOTICE_EVENTS.includes(wanted));
@@ -55,7 +55,7 @@ class EventQueue {
   }
 
   dispose(): void {
-    for (const event of this.#events.extract()) releasePins(event);
+    for (const event of this.events.extract()) releasePins(event);
   }
 }
 

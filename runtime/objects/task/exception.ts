@@ -126,14 +126,14 @@ export class Exception extends KernelObject {
   }
 
   override info(): Info {
-    return { exception_type: this.report.type, pid: this.thread.process.pid, tid: this.thread.koid };
+    return { exception_type: this.report.type, pid: this.thread.process.localPid, tid: this.thread.localKoid };
   }
 
   /** Refuses once the thread has died, unless its death is the news. */
   describe(): Info {
     const { report, thread } = this;
     if (this.#life.state === 'cleared' && report.type !== 'THREAD_EXITING') refuse('BAD_STATE');
-    return { ...report, pid: thread.process.pid, tid: thread.koid };
+    return { ...report, pid: thread.process.localPid, tid: thread.localKoid };
   }
 
   rightsTo(task: 'thread' | 'process'): number {
@@ -166,8 +166,8 @@ export class Exception extends KernelObject {
     }
     this.#taskRights = { thread: rights, process: kind === 'THREAD' ? 0 : rights };
     const header = new DataView(new ArrayBuffer(24));
-    header.setBigUint64(0, BigInt(this.thread.process.pid), true);
-    header.setBigUint64(8, BigInt(this.thread.koid), true);
+    header.setBigUint64(0, BigInt(this.thread.process.localPid), true);
+    header.setBigUint64(8, BigInt(this.thread.localKoid), true);
     header.setUint32(16, EXCEPTION_TYPES[this.report.type], true);
     const handle = new Handle(this);
     handle.chargeTo(payer);

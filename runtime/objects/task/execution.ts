@@ -2,6 +2,7 @@ import type { Account } from '../../kernel/account.js';
 import { DeferredSyscall } from '../../kernel/deferred-syscall.js';
 import type { Arguments, Fiber, Reply, Stop, SyscallHandler } from '../../kernel/engine.js';
 import { FOOTPRINT, SCHEDULING } from '../../kernel/limits.js';
+import type { Progress } from '../../kernel/progress.js';
 import type { Allowance } from '../../kernel/scheduling/run-queue.js';
 import { footprintOf } from '../../kernel/values.js';
 import { type Blocking, PAUSE, type Wait, YIELD } from '../../kernel/wait.js';
@@ -21,6 +22,19 @@ const PAUSE_COST = SCHEDULING.slice / 10;
 const isBlocking = (outcome: Results | Blocking<Results>): outcome is Blocking<Results> =>
   outcome !== undefined && !Array.isArray(outcome);
 
+export interface SyscallRequest {
+  readonly number: number;
+  readonly args: Arguments;
+}
+
+/** A whole syscall as one piece of work, for one that is made again. */
+export function* makeSyscall(thread: Thread, { number, args }: SyscallRequest): Blocking<Results> {
+  const outcome = thread.process.job.platform.syscall(thread, number, args);
+  if (outcome instanceof LookedUp) return outcome.results;
+  if (outcome instanceof SelfCharging) return yield* outcome.work;
+  return isBlocking(outcome) ? yield* outcome : outcome;
+}
+
 /** A thread's saved context: a fiber, and the syscall that it is in the middle of. */
 export class Execution implements SyscallHandler {
   readonly onReturn: Entry['onReturn'];
@@ -31,15 +45,20 @@ export class Execution implements SyscallHandler {
   used = 0;
   usedByCollector = 0;
 
-  #entry: { readonly args: Entry['args']; readonly bytes: number } | undefined;
+  entry: { readonly args: Entry['args']; readonly bytes: number } | undefined;
   #work: Blocking<Results> | undefined;
   /** What the copies of that syscall's arguments are charged as, whether or not it still needs them. */
   #workBytes = 0;
-  #wait: PendingWait | undefined;
-  #reply: Reply | undefined;
+  pendingWait: PendingWait | undefined;
+  reply: Reply | undefined;
   /** How the fiber ended, if it has. */
   #finalStop: Stop | undefined;
   #oneCall = false;
+  /** The syscall that `#work` is the rest of, and how far it has got. */
+  request: SyscallRequest | undefined;
+  progress: Progress | undefined;
+  /** Whether a save has finished that call, which nobody is to notice. */
+  #hasFinishedEarly = false;
 
   constructor(
     private readonly thread: Thread,
@@ -49,24 +68,25 @@ export class Execution implements SyscallHandler {
     this.call = call;
     this.handler = handler;
     this.#work = work;
-    this.#entry = { args, bytes: call?.bytes ?? footprintOf(args) };
-    thread.process.job.account.charge(this.#entry.bytes);
+    this.entry = { args, bytes: call?.bytes ?? footprintOf(args) };
+    thread.process.job.account.charge(this.entry.bytes);
   }
 
   /** Whether a syscall has begun and not yet ended. */
   get isInSyscall(): boolean {
-    return this.#work !== undefined;
+    return this.#work !== undefined || this.#hasFinishedEarly;
   }
 
   /** What the context waits for, if anything. */
   get wait(): Wait | undefined {
-    return this.#wait?.isOver === false ? this.#wait.wait : undefined;
+    return this.pendingWait?.isOver === false ? this.pendingWait.wait : undefined;
   }
 
   /** `blocked` only says that the fiber is inside a syscall: see `wait` for whether it can go on. */
   run(allowance: Allowance): Stop {
     this.used = this.usedByCollector = 0;
     this.#oneCall = allowance.oneCall === true;
+    this.#hasFinishedEarly = false;
     if (this.#finalStop) return this.#finalStop;
     if (this.#work) {
       this.#advance();
@@ -94,33 +114,57 @@ export class Execution implements SyscallHandler {
       chargesItself = outcome instanceof SelfCharging;
       if (outcome instanceof SelfCharging) this.#work = outcome.work;
       else if (isBlocking(outcome)) this.#work = outcome;
-      else this.#reply = outcome ?? SUCCESS;
+      else this.reply = outcome ?? SUCCESS;
     } catch (error) {
       failure = error;
-      this.#reply = replyToFailure(thread, error);
+      this.reply = replyToFailure(thread, error);
     }
     const full = accountOutOfHandles(failure ?? this.#advance());
     // A failed call that has closed the handles that it was to pass on cannot be repeated.
     if (full && thread.isRunnable && thread.process.table.size === handles) {
       this.#work = this.#repeat(new DeferredSyscall(number, args), full);
-      this.#reply = undefined;
+      this.reply = undefined;
       this.#advance();
     }
+    if (this.#work) this.request = { number, args };
+    else this.progress = undefined;
     if (this.#work && !chargesItself) this.#chargeWork(Math.ceil(args.copied) * FOOTPRINT.queueEntry);
     args.spend(Math.floor((account.bytesHandled - handledBefore) / SCHEDULING.bytesPerInstruction));
     return this.#mayRunLua ? this.#takeReply() : undefined;
   }
 
+  /** For a save: ends a call whose wait is over, and which has only its results left to give. */
+  finishEarly(): void {
+    this.#advance();
+    this.#hasFinishedEarly = true;
+  }
+
+  /** For a restore: takes the fiber that the entry's arguments stand for. */
+  adoptFiber(): void {
+    this.#createFiber();
+  }
+
+  /** For a restore: gives the context a call that is under way. With `isNow` it goes on to its wait at once. */
+  restart(request: SyscallRequest, progress: Progress, work: Blocking<Results>, isNow: boolean): void {
+    this.request = request;
+    this.progress = progress;
+    this.#work = work;
+    this.#chargeWork(Math.ceil(request.args.copied) * FOOTPRINT.queueEntry);
+    this.thread.restarting = this;
+    if (isNow) this.#advance();
+    this.thread.restarting = undefined;
+  }
+
   abandonWait(): void {
-    this.#wait?.dispose();
-    this.#wait = undefined;
+    this.pendingWait?.dispose();
+    this.pendingWait = undefined;
   }
 
   /** Never called while the context is running. */
   dispose(): void {
     this.abandonWait();
     this.#work?.return(undefined);
-    this.#work = undefined;
+    this.#work = this.request = this.progress = undefined;
     this.#chargeWork(0);
     this.#dropEntry();
     this.fiber?.dispose();
@@ -133,10 +177,7 @@ export class Execution implements SyscallHandler {
     const { thread } = this;
     try {
       yield* collectHandles(thread, full);
-      const outcome = thread.process.job.platform.syscall(thread, call.number, call);
-      if (outcome instanceof LookedUp) return outcome.results;
-      if (outcome instanceof SelfCharging) return yield* outcome.work;
-      return isBlocking(outcome) ? yield* outcome : outcome;
+      return yield* makeSyscall(thread, { number: call.number, args: call });
     } finally {
       call.release();
     }
@@ -152,7 +193,7 @@ export class Execution implements SyscallHandler {
   #advance(): unknown {
     const { thread } = this;
     while (this.#work && !this.wait) {
-      const outcome = this.#wait?.outcome;
+      const outcome = this.pendingWait?.outcome;
       this.abandonWait();
       try {
         const { done, value } = this.#work.next(outcome);
@@ -160,7 +201,7 @@ export class Execution implements SyscallHandler {
         else if (value === PAUSE || value === YIELD || thread.isDying) {
           if (value === PAUSE) this.used += PAUSE_COST;
           return;
-        } else this.#wait = new PendingWait(value, thread.process.job, () => thread.endWait(this));
+        } else this.pendingWait = new PendingWait(value, thread.process.job, () => thread.endWait(this));
       } catch (error) {
         this.#finish(replyToFailure(thread, error));
         return error;
@@ -169,8 +210,8 @@ export class Execution implements SyscallHandler {
   }
 
   #finish(reply: Reply): void {
-    this.#work = undefined;
-    this.#reply = reply;
+    this.#work = this.request = this.progress = undefined;
+    this.reply = reply;
     this.#chargeWork(0);
   }
 
@@ -180,22 +221,22 @@ export class Execution implements SyscallHandler {
   }
 
   #takeReply(): Reply | undefined {
-    const reply = this.#reply;
-    this.#reply = undefined;
+    const reply = this.reply;
+    this.reply = undefined;
     return reply;
   }
 
   #createFiber(): Fiber {
-    this.fiber = this.thread.process.space.heap.createFiber(this.#entry?.args ?? [], this);
+    this.fiber = this.thread.process.space.heap.createFiber(this.entry?.args ?? [], this);
     this.used += SCHEDULING.taskCost;
     this.#dropEntry();
     return this.fiber;
   }
 
   #dropEntry(): void {
-    if (!this.#entry) return;
-    if (!this.handler) releasePins(this.#entry.args);
-    this.thread.process.job.account.release(this.#entry.bytes);
-    this.#entry = undefined;
+    if (!this.entry) return;
+    if (!this.handler) releasePins(this.entry.args);
+    this.thread.process.job.account.release(this.entry.bytes);
+    this.entry = undefined;
   }
 }

@@ -6,7 +6,7 @@ import { Account } from '../../kernel/account.js';
 import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import type { Core } from '../../kernel/core.js';
 import { FIXED_LIMITS, type Limits } from '../../kernel/limits.js';
-import type { Info } from '../../kernel/object.js';
+import type { Info, KernelObject } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { Roster } from '../../kernel/roster.js';
 import { RunGroup } from '../../kernel/scheduling/run-queue.js';
@@ -32,6 +32,8 @@ export interface Surroundings {
   readonly bridge?: HostBridge | undefined;
   /** The system modules that programs may use, if not all, and the numbers of the syscalls that these need. */
   readonly libraries?: { readonly names: readonly string[]; readonly syscalls: ReadonlySet<number> } | undefined;
+  /** Of a child job: the mounts and modules of its parent's that it has, where it does not have all. */
+  readonly kept?: { readonly mounts: string[] | undefined; readonly modules: string[] | undefined };
   /** Whether the job has files from the start. */
   readonly hasFiles?: boolean | undefined;
   /** The name of a top-level job's time zone, if it has one. */
@@ -63,6 +65,8 @@ export class Job extends Task {
   /** Whether the host may start further processes in it. */
   isOpenToHost = false;
 
+  /** On its own clock, if it has a time limit and that runs. */
+  startTime: number | undefined;
   readonly #life: Lifecycle<typeof jobMachine, Job>;
   #files: FileSystem | undefined;
   #stopTimeLimit: (() => void) | undefined;
@@ -84,7 +88,8 @@ export class Job extends Task {
 
   constructor(
     core: Core,
-    readonly platform: Platform,
+    /** A restored job may have an earlier release's system Lua. */
+    public platform: Platform,
     readonly parent: Job | undefined,
     limits: Limits,
     readonly surroundings: Surroundings,
@@ -114,8 +119,8 @@ export class Job extends Task {
     return this.#life.actor;
   }
 
-  override get relatedKoid(): number {
-    return this.parent?.koid ?? 0;
+  override get related(): KernelObject | undefined {
+    return this.parent;
   }
 
   override get ownSignals(): readonly SignalName[] {
@@ -132,6 +137,20 @@ export class Job extends Task {
       this.platform.mountSystemFiles(this);
     }
     return this.#files;
+  }
+
+  get hasMadeFiles(): boolean {
+    return this.#files !== undefined;
+  }
+
+  /** The time, as its programs see it. */
+  now(): number {
+    return this.account.namespace.localTime(this.core.clock.now());
+  }
+
+  /** A number that no object of its programs has as its KoID, and that is larger than those. */
+  newLocalKoid(): number {
+    return this.core.newKoid() + this.account.namespace.offsets.koid;
   }
 
   /** Whether `job` is this one or a descendant. */
@@ -164,6 +183,20 @@ export class Job extends Task {
     this.#life.send({ type: 'kill', ending });
   }
 
+  /** Gives it no turns, until the result is called. Meanwhile it is not deadlocked, and the virtual clock does not rush on. */
+  hold(): () => void {
+    const { scheduler } = this.core;
+    const withdraw = this.deadlock.expect();
+    scheduler.owedByHost++;
+    this.group.hold();
+    return () =>
+      scheduler.exclusively(() => {
+        scheduler.owedByHost--;
+        this.group.release();
+        withdraw();
+      });
+  }
+
   setPolicy(changes: Policy, absolute: boolean): void {
     this.#life.demand({ type: 'setPolicy' });
     this.policy = mergePolicy(this.policy, changes, absolute);
@@ -187,12 +220,14 @@ export class Job extends Task {
   }
 
   /** Starts the time limit, here and above, unless it is running already. */
-  startClock(): void {
+  startClock(elapsed = 0): void {
     this.parent?.startClock();
     const { seconds } = this.account.limits;
     if (this.#stopTimeLimit || seconds === Infinity) return;
     const { clock } = this.core;
-    const timer = clock.setTimer(clock.now() + seconds, () => this.#exceed('seconds'), true);
+    const start = clock.now() - elapsed;
+    this.startTime = this.account.namespace.localTime(start);
+    const timer = clock.setTimer(start + seconds, () => this.#exceed('seconds'), true);
     // The end of a child job can wake those who wait for it; the end of the whole cannot.
     const withdraw = this.top === this ? undefined : this.deadlock.expect();
     const stop = (): void => {
@@ -241,7 +276,7 @@ export class Job extends Task {
   #killChildren(): void {
     const { ending } = this;
     this.account.liftCeiling();
-    this.group.release();
+    this.group.release(Infinity);
     if (ending) for (const child of [...this.jobs, ...this.processes]) child.kill(ending);
   }
 

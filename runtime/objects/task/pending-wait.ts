@@ -8,6 +8,8 @@ export class PendingWait {
   /** The source's value, `CANCELLED`, or undefined after the deadline. */
   outcome: unknown;
   isOver = false;
+  /** Waits and timers that began later have a larger one. */
+  readonly order: number;
 
   #source: Unsubscribable | undefined;
   #cancellation: Unsubscribable | undefined;
@@ -23,6 +25,7 @@ export class PendingWait {
   ) {
     const { core } = job;
     const { source, deadline = Infinity, host, through } = wait;
+    this.order = core.clock.nextOrder();
     core.open.waits++;
     if (host === 'will') core.scheduler.owedByHost++;
     if (this.#awaitsInput) core.scheduler.awaitingInput++;

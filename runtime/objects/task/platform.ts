@@ -25,6 +25,8 @@ export type Outcome = Results | Blocking<Results> | LookedUp | SelfCharging;
 export interface Platform {
   readonly engine: Engine;
   readonly tracers: Tracer[];
+  /** The sources of the system's Lua, if they are an earlier release's. */
+  readonly generation?: Readonly<Record<string, string>> | undefined;
   library(name: string): string | undefined;
   syscallNumber(name: string): number | undefined;
   /** May throw `Refusal`, `GuestError` or `CopyError`, and so may a generator that it returns. */

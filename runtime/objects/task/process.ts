@@ -7,7 +7,7 @@ import { encode } from '../../kernel/bytes.js';
 import { Handle } from '../../kernel/handle.js';
 import { exemptFromCollection, HandleTable } from '../../kernel/handle-table.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Info } from '../../kernel/object.js';
+import type { Info, KernelObject } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { invariant, RETCODE, refuse } from '../../kernel/status.js';
@@ -45,8 +45,10 @@ export class Process extends Task {
   readonly type = 'process';
   readonly defaultRights = DEFAULT_RIGHTS;
   readonly pid: number;
+  /** The PID as programs see it. See `Namespace`. */
+  readonly localPid: number;
   /** The creator's PID, or 0 if the host made the process. */
-  readonly parentPid: number;
+  parentPid: number;
   readonly table: HandleTable;
   /** Those that have not terminated, started or not. */
   readonly threads = new Set<Thread>();
@@ -73,7 +75,7 @@ export class Process extends Task {
   #environment = NO_VARIABLES;
   #environmentBytes = 0;
   #exitCode: number | bigint | undefined;
-  #critical: { readonly job: Job; readonly onlyNonzero: boolean } | undefined;
+  critical: { readonly job: Job; readonly onlyNonzero: boolean } | undefined;
 
   static readonly #behaviour = provideEffects(processMachine, {
     suspendThreads: (process: Process) => {
@@ -103,6 +105,7 @@ export class Process extends Task {
     super(job.core, job.account, job);
     this.name = name;
     this.pid = job.core.newPid();
+    this.localPid = this.pid + job.account.namespace.offsets.pid;
     this.parentPid = creator?.pid ?? 0;
     this.table = new HandleTable(job.core, job.account);
     this.directory = creator?.directory ?? '/';
@@ -118,8 +121,8 @@ export class Process extends Task {
     return this.#life.actor;
   }
 
-  override get relatedKoid(): number {
-    return this.job.koid;
+  override get related(): KernelObject | undefined {
+    return this.job;
   }
 
   override get ownSignals(): readonly SignalName[] {
@@ -160,13 +163,20 @@ export class Process extends Task {
   }
 
   takeStartupHandles(handles: readonly Handle[]): void {
-    this.startupHandles = this.table.adopt(handles).map((handle) => exemptFromCollection(this.core, handle));
+    this.startupHandles = this.table
+      .adopt(handles)
+      .map((handle) => exemptFromCollection(this.job.account.namespace, handle));
   }
 
   /** The heap of a process that has started and not terminated. */
   get space(): AddressSpace {
     invariant(this.#space, 'a live process has a heap');
     return this.#space;
+  }
+
+  /** For a process that is being restored, and has not started. */
+  set space(space: AddressSpace) {
+    this.#space = space.enter(this.table);
   }
 
   get heapBytes(): number {
@@ -184,7 +194,7 @@ export class Process extends Task {
   override info(): Info {
     const { ending } = this;
     return {
-      pid: this.pid,
+      pid: this.localPid,
       state: this.state,
       started: this.state !== 'new',
       exited: ending !== null,
@@ -215,7 +225,7 @@ export class Process extends Task {
   crash(ending: Ending): void {
     const stderr = this.table.peek(STDIO.stderr)?.object;
     if (this.parentPid !== 0 && !this.ending && stderr instanceof File) {
-      stderr.post(encode(`${this.name} (pid ${this.pid}): ${ending.message}\n`));
+      stderr.post(encode(`${this.name} (pid ${this.localPid}): ${ending.message}\n`));
     }
     this.end(ending);
   }
@@ -233,9 +243,9 @@ export class Process extends Task {
   }
 
   makeCritical(job: Job, onlyNonzero: boolean): void {
-    if (this.#critical) refuse('ALREADY_BOUND');
+    if (this.critical) refuse('ALREADY_BOUND');
     if (!job.contains(this.job)) refuse('INVALID_ARGS');
-    this.#critical = { job, onlyNonzero };
+    this.critical = { job, onlyNonzero };
     // Otherwise `set_critical(spawn{...})` would depend on the schedule.
     if (this.isTerminated) this.#killCriticalJob();
   }
@@ -251,7 +261,7 @@ export class Process extends Task {
     this.#life.demand({ type: asFirst ? 'start' : 'addThread' });
     if (!starting) return;
     this.#space ??= new AddressSpace(this.job, this.koid).enter(this.table);
-    this.startTime = this.core.clock.now();
+    this.startTime = this.job.now();
     this.job.startClock();
   }
 
@@ -312,9 +322,9 @@ export class Process extends Task {
   }
 
   #killCriticalJob(): void {
-    const critical = this.#critical;
+    const critical = this.critical;
     if (!critical || (critical.onlyNonzero && this.ending?.code === 0)) return;
-    const message = `critical process "${this.name}" (pid ${this.pid}) ended`;
+    const message = `critical process "${this.name}" (pid ${this.localPid}) ended`;
     critical.job.kill({ code: RETCODE.CRITICAL_PROCESS_KILL, reason: 'killed', message });
   }
 }

@@ -18,7 +18,7 @@ export class SuspendToken extends KernelObject {
   }
 
   private constructor(
-    private readonly task: Process | Thread,
+    readonly task: Process | Thread,
     payer: Account,
   ) {
     super(task.core, payer);

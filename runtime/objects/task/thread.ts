@@ -3,7 +3,8 @@ import { threadMachine } from '../../../machines/thread.js';
 import { Lifecycle, provideEffects } from '../../kernel/actors/lifecycle.js';
 import type { Fiber, Position, Stop } from '../../kernel/engine.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import type { Info } from '../../kernel/object.js';
+import type { Info, KernelObject } from '../../kernel/object.js';
+import { Progress } from '../../kernel/progress.js';
 import { rights } from '../../kernel/rights.js';
 import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { type Allowance, type Runnable, Ticket } from '../../kernel/scheduling/run-queue.js';
@@ -38,11 +39,13 @@ export class Thread extends Task implements Runnable {
   readonly #life: Lifecycle<typeof threadMachine, Thread>;
   readonly ticket: Ticket;
   /** The last is the one that runs; those before it were interrupted by a handler. Empty before the start. */
-  #contexts: Execution[] = [];
+  contexts: Execution[] = [];
+  /** Set while a context that may not be the last goes back to its wait, in a restore. */
+  restarting: Execution | undefined;
   #began = 0;
   /** That of the thread which started it. */
   #hostContext: HostContext | undefined;
-  #endsAfterHandler = false;
+  endsAfterHandler = false;
 
   static readonly #behaviour = provideEffects(threadMachine, {
     enqueue: (thread: Thread) => thread.ticket.enqueue(),
@@ -53,7 +56,7 @@ export class Thread extends Task implements Runnable {
     sendException: (thread: Thread) => thread.exceptions.sendNext(),
     abandonWaits: (thread: Thread) => {
       thread.exceptions.abandon();
-      for (const context of thread.#contexts) context.abandonWait();
+      for (const context of thread.contexts) context.abandonWait();
     },
     announceExit: (thread: Thread) => thread.exceptions.announceExit(true),
     announceKill: (thread: Thread) => thread.exceptions.announceExit(false),
@@ -83,8 +86,8 @@ export class Thread extends Task implements Runnable {
     return this.#life.actor;
   }
 
-  override get relatedKoid(): number {
-    return this.process.koid;
+  override get related(): KernelObject | undefined {
+    return this.process;
   }
 
   override get ownSignals(): readonly SignalName[] {
@@ -115,12 +118,12 @@ export class Thread extends Task implements Runnable {
 
   /** Undefined until the thread has run. */
   get fiber(): Fiber | undefined {
-    return this.#contexts.at(-1)?.fiber;
+    return this.contexts.at(-1)?.fiber;
   }
 
   /** The host's call that it is in, if any. */
   get call(): Call | undefined {
-    return this.#contexts[1]?.call;
+    return this.contexts[1]?.call;
   }
 
   /** Where its host functions run. A signal's handler belongs to no call. */
@@ -131,15 +134,27 @@ export class Thread extends Task implements Runnable {
 
   /** Whether a handler runs on top of its first context, or of the host's call. */
   get isInHandler(): boolean {
-    return this.#contexts.length > (this.call ? 2 : 1);
+    return this.contexts.length > (this.call ? 2 : 1);
   }
 
   get isInSyscall(): boolean {
-    return this.#contexts.at(-1)?.isInSyscall ?? false;
+    return this.contexts.at(-1)?.isInSyscall ?? false;
   }
 
   get wait(): Wait | undefined {
-    return this.#contexts.at(-1)?.wait;
+    return this.contexts.at(-1)?.wait;
+  }
+
+  /** Of the syscall that it is making. */
+  get progress(): Progress {
+    const context = this.restarting ?? (this.contexts.at(-1) as Execution);
+    context.progress ??= new Progress();
+    return context.progress;
+  }
+
+  /** If that call is being made again after a restore, this takes the place of its timeout. */
+  get restartDeadline(): number | undefined {
+    return (this.restarting ?? this.contexts.at(-1))?.progress?.deadline;
   }
 
   /** Why the thread is not running, if there is a reason, as the end of a sentence about it. */
@@ -184,15 +199,15 @@ export class Thread extends Task implements Runnable {
     const starter = this.core.scheduler.current;
     if (starter instanceof Thread && !entry.work) this.#hostContext = starter.hostContext;
     if (isFirst) process.hostContext = this.#hostContext;
-    this.#contexts = [new Execution(this, entry)];
+    this.contexts = [new Execution(this, entry)];
     if (process.isSuspended) this.suspend();
     this.#life.send({ type: 'start', announced: this.exceptions.queueStartNotices() });
   }
 
   /** Gives a stopped thread a new entry, in place of its context or, if the entry restores, on top of it. */
   redirect(entry: Entry): void {
-    if (entry.onReturn !== 'restore') for (const context of this.#contexts.splice(0)) context.dispose();
-    this.#contexts.push(new Execution(this, entry));
+    if (entry.onReturn !== 'restore') for (const context of this.contexts.splice(0)) context.dispose();
+    this.contexts.push(new Execution(this, entry));
     this.wake();
   }
 
@@ -202,27 +217,31 @@ export class Thread extends Task implements Runnable {
    */
   dropCall(isOverworked: boolean): void {
     const isOldTrace = replaysBefore(this.core.choices, 3);
-    for (const context of this.#contexts.splice(1, isOverworked || isOldTrace ? Infinity : 1).reverse()) {
+    for (const context of this.contexts.splice(1, isOverworked || isOldTrace ? Infinity : 1).reverse()) {
       context.dispose();
       if (!isOldTrace) context.handler?.onDrop();
     }
   }
 
   killAfterHandler(): void {
-    if (this.isInHandler) this.#endsAfterHandler = true;
+    if (this.isInHandler) this.endsAfterHandler = true;
     else this.kill();
   }
 
   /** Takes the fiber out of a context that is about to be thrown away. The taker disposes of it. */
   takeFiber(): Fiber | undefined {
     const { fiber } = this;
-    (this.#contexts.at(-1) as Execution).fiber = undefined;
+    (this.contexts.at(-1) as Execution).fiber = undefined;
     return fiber;
   }
 
   /** Leaves the run queue, if there is nothing to do but wait. */
   blockIfWaiting(): void {
-    if (this.wait) this.#life.send({ type: 'block' });
+    if (this.wait) this.block();
+  }
+
+  block(): void {
+    this.#life.send({ type: 'block' });
   }
 
   exit(): void {
@@ -247,7 +266,7 @@ export class Thread extends Task implements Runnable {
 
   /** Called when a context's wait is over. */
   endWait(context: Execution): void {
-    if (context !== this.#contexts.at(-1)) return;
+    if (context !== this.contexts.at(-1)) return;
     if (context.call) context.call.queue.noteWake(context.call);
     else this.wake();
   }
@@ -297,7 +316,7 @@ export class Thread extends Task implements Runnable {
   }
 
   step(allowance: Allowance): number {
-    const context = this.#contexts.at(-1);
+    const context = this.contexts.at(-1);
     const { reclaim } = this.process.job.account;
     if (!context || !this.isRunnable) return this.#reap();
     if (reclaim) return reclaim.step();
@@ -344,7 +363,7 @@ export class Thread extends Task implements Runnable {
     switch (stop.kind) {
       case 'blocked':
         if (!context.wait) return;
-        this.#life.send({ type: 'block' });
+        this.block();
         return call?.queue.noteWait(call);
       case 'starved':
         return account.reclaimIfShort(stop.bytes);
@@ -363,8 +382,8 @@ export class Thread extends Task implements Runnable {
   }
 
   #leaveHandler(): void {
-    this.#contexts.pop()?.dispose();
-    if (this.#endsAfterHandler) this.killAfterHandler();
+    this.contexts.pop()?.dispose();
+    if (this.endsAfterHandler) this.killAfterHandler();
   }
 
   get #zirconState(): string {
@@ -376,7 +395,7 @@ export class Thread extends Task implements Runnable {
   }
 
   #reap(): number {
-    for (const context of this.#contexts) context.dispose();
+    for (const context of this.contexts) context.dispose();
     if (this.process.closeHandleBatch()) return SCHEDULING.slice;
     this.#life.send({ type: 'reap' });
     return 0;
@@ -384,7 +403,7 @@ export class Thread extends Task implements Runnable {
 
   #leaveProcess(): void {
     const { account } = this.process.job;
-    const hadStarted = this.#contexts.splice(0).length > 0;
+    const hadStarted = this.contexts.splice(0).length > 0;
     this.#hostContext = undefined;
     account.forget(this);
     account.count('threads', -1);

@@ -159,7 +159,10 @@ export const bits = refine(
 export const seconds = refine(number, (value) => (Number.isNaN(value) ? refuse('INVALID_ARGS') : value));
 
 /** A timeout in seconds, nil for ever, as a deadline on the kernel's clock. */
-export const timeout = refine(optional(seconds, Infinity), (value, thread) => thread.core.clock.deadline(value));
+export const timeout = refine(
+  optional(seconds, Infinity),
+  (value, thread) => thread.restartDeadline ?? thread.core.clock.deadline(value),
+);
 
 export const bytes = field('string', 'string', (value: Uint8Array) => value);
 
@@ -182,8 +185,9 @@ export function oneOf<const Name extends string>(names: readonly Name[]): Field<
 /** A copy of any value that can be copied. */
 export const anything: Field<Value> = {
   shape: 'any',
-  parse: (value, { core }) => exemptFromCollection(core, value),
-  read: (args, index, { core }) => (index < args.count ? exemptFromCollection(core, args.copy(index)) : undefined),
+  parse: (value, { process }) => exemptFromCollection(process.job.account.namespace, value),
+  read: (args, index, { process }) =>
+    index < args.count ? exemptFromCollection(process.job.account.namespace, args.copy(index)) : undefined,
 };
 
 /** A value that stays in its heap: call the result to pin it. */
