@@ -9,7 +9,7 @@ files["programs/lib/wasm/environment.lua"] = { globals = { "debug", "dofile", "l
 files["programs/bin"] = { globals = { "arg" }, read_globals = { os = { fields = { "setenv" } } } }
 
 -- These examples have globals from their hosts, and leave some for them.
-files["programs/examples/entities"] = { globals = { "heading", "tick" }, read_globals = { "me" } }
-files["programs/examples/plugin"] = { read_globals = { "editor", "events" } }
+files["programs/examples/entities"] = { globals = { "heading", "live", "tick" }, read_globals = { "move" } }
+files["programs/examples/plugin"] = { read_globals = { "events" } }
 files["programs/examples/rules"] = { read_globals = { "limit" } }
 files["programs/types"] = { globals = { "host" } }

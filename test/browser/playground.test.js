@@ -83,13 +83,25 @@ browserTest(
     const page = await openPage(await serveWithVite([], join(root, 'programs/examples/entities')));
     const status = () => page.getByRole('status').textContent();
     await soon(status).toMatch(
-      /^Frame \d\d+: 199 ticked.*1 failed \(entity.lua:1: limit of 20000 instructions exceeded\)/,
+      /^Frame \d\d+: 199 ticked.*1 failed \(entity.lua:1: limit of 20000 instructions exceeded without a wait\)/,
     );
+    const picture = () => page.locator('canvas').evaluate((canvas) => canvas.toDataURL());
+    const movesInAFrame = async () => {
+      const [before, seen] = [await picture(), await status()];
+      await soon(status).not.toBe(seen);
+      return before !== (await picture());
+    };
+    await soon(movesInAFrame).toBe(true);
+    await page.getByRole('slider', { name: 'Speed' }).fill('0');
+    await soon(movesInAFrame).toBe(false);
+    await page.getByRole('slider', { name: 'Speed' }).fill('2');
     await page.getByRole('textbox').fill('function tick(');
     await soon(() => page.getByRole('alert').textContent()).toMatch(/^entity.lua:1: /);
     expect(await status()).toContain('199 ticked');
     await page.getByRole('textbox').fill('function tick() error("<b>" .. math.type(heading), 0) end');
     await soon(status).toMatch(/ 0 ticked.*200 failed \(<b>float\)/);
+    await page.getByRole('textbox').fill('function tick() move(1, 0) end');
+    await soon(status).toContain('199 ticked');
   },
 );
 

@@ -136,7 +136,10 @@ describe('budget.burst', () => {
   test.each(['yields', 'asks'])('ends a call that only %s', async (name) => {
     const lua = await load(testKernel(), source, options);
     const { reason, message } = await failureOf(lua.call(name));
-    expect([reason, message]).toEqual(['instructions', expect.stringContaining('50000 instructions without a wait')]);
+    expect([reason, message]).toEqual([
+      'instructions',
+      expect.stringContaining('50000 instructions exceeded without a wait'),
+    ]);
     expect(lua.stats().instructions).toBeLessThan(8e4);
   });
 
@@ -144,7 +147,9 @@ describe('budget.burst', () => {
     const lua = await load(testKernel(), source, options);
     const failure = await failureOf(lua.within({ instructions: 1e5 }).call('waits'));
     expect(failure.message).toContain('limit of 100000 instructions exceeded');
-    expect(() => lua.within({ burst: 2e7 }).callSync('yields')).toThrow('20000000 instructions without a wait');
+    expect(() => lua.within({ burst: 2e7 }).callSync('yields')).toThrow(
+      '20000000 instructions exceeded without a wait',
+    );
     expect(() => lua.within({ burst: 0 })).toThrow('options.burst must be a positive number, not 0');
   });
 });

@@ -1,7 +1,11 @@
--- Each entity runs its own copy of this, in a job of its own. `me` is its body, which the game lends it.
+-- Each entity runs its own copy of this, in a job of its own. The game calls `live` once, and gives it `move`.
 heading = heading or math.random() * 2 * math.pi
 
-function tick(seconds)
-  heading = heading + seconds * math.sin(me.x / 40)
-  me:move(60 * seconds * math.cos(heading), 60 * seconds * math.sin(heading))
+function tick() heading = heading + math.sin(move(math.cos(heading), math.sin(heading)) / 40) / 60 end
+
+function live()
+  while true do
+    tick()
+    require("zx").sleep(1 / 60)
+  end
 end

@@ -1,73 +1,59 @@
-// 200 scripted entities that all tick within every frame, though one loops for ever. Serve this folder with Vite.
-import { createKernel, LuaError } from 'orrery-kernel';
+// 200 scripted entities that move in game time, though one loops for ever. Serve this folder with Vite.
+import { createKernel, results } from 'orrery-kernel';
 import firstSource from './entity.lua?raw';
 
 const [COUNT, WIDTH, HEIGHT] = [200, 640, 360];
-const STUCK = 'function tick() while true do end end';
-
-class Body {
-  x = Math.random() * WIDTH;
-  y = Math.random() * HEIGHT;
-
-  move(right, down) {
-    if (!Number.isFinite(right + down)) throw new TypeError('expected two numbers');
-    this.x = (this.x + (right % WIDTH) + WIDTH) % WIDTH;
-    this.y = (this.y + (down % HEIGHT) + HEIGHT) % HEIGHT;
-  }
-}
+const STUCK = 'function live() while true do end end';
 
 const add = (tag, properties) => document.body.appendChild(Object.assign(document.createElement(tag), properties));
 document.body.style = 'display: grid; gap: 8px; max-width: 640px; margin: 24px auto; font: 14px system-ui';
 add('h1', { textContent: '200 scripted entities' });
 const canvas = add('canvas', { width: WIDTH, height: HEIGHT, style: 'background: #14171f; border-radius: 6px' });
 const status = add('output');
-const editor = add('textarea', { value: firstSource, rows: 9, spellcheck: false, ariaLabel: "The entities' script" });
-const problem = add('div', { role: 'alert', textContent: 'Edit the script: it is reloaded as you type.' });
+const speed = add('label', { textContent: 'Speed ' }).appendChild(add('input', { type: 'range', max: 4, value: 1 }));
+const editor = add('textarea', { value: firstSource, rows: 12, spellcheck: false, ariaLabel: "The entities' script" });
+const problem = add('div', { role: 'alert', textContent: 'Edit `tick`: it is reloaded as you type.' });
 
-const kernel = createKernel();
-const entities = await Promise.all(
-  Array.from({ length: COUNT }, async (_, index) => {
-    const body = new Body();
-    const script = await kernel.load({
-      name: 'entity.lua',
-      source: index === 0 ? STUCK : firstSource,
-      globals: { me: body },
-      classes: [{ class: Body, methods: ['move'], get: ['x', 'y'] }],
-      budget: { instructions: 20_000 },
-      limits: { memory: 1 << 20 },
-    });
-    return { body, script };
-  }),
-);
+function move(entity, right, down) {
+  if (!Number.isFinite(right + down)) throw new TypeError('expected two numbers');
+  entity.x = (entity.x + (right % WIDTH) + WIDTH) % WIDTH;
+  entity.y = (entity.y + (down % HEIGHT) + HEIGHT) % HEIGHT;
+  return results(entity.x, entity.y);
+}
+
+function live(entity) {
+  entity.failure = undefined;
+  entity.script.call('live').catch((error) => Object.assign(entity, { failure: error.message }));
+}
+
+const kernel = createKernel({ clock: 'manual' });
+const entities = Array.from({ length: COUNT }, () => ({ x: Math.random() * WIDTH, y: Math.random() * HEIGHT }));
+const options = { name: 'entity.lua', budget: { burst: 20_000 }, limits: { memory: 1 << 20 } };
+for (const [index, entity] of entities.entries()) {
+  const globals = { move: (right, down) => move(entity, right, down) };
+  entity.script = await kernel.load({ ...options, source: index === 0 ? STUCK : firstSource, globals });
+  live(entity);
+}
 
 editor.oninput = async () => {
-  const reloads = await Promise.allSettled(
-    entities.slice(1).map(({ script }) => script.reload({ source: editor.value })),
-  );
+  const reload = (entity) => entity.script.reload({ source: editor.value }).then(() => entity.failure && live(entity));
+  const reloads = await Promise.allSettled(entities.slice(1).map(reload));
   problem.textContent = reloads.find(({ reason }) => reason)?.reason.message ?? 'Reloaded.';
 };
 
 const context = canvas.getContext('2d');
 let frames = 0;
 
-function frame() {
-  const failures = [];
+requestAnimationFrame(function frame() {
   const began = performance.now();
-  context.clearRect(0, 0, WIDTH, HEIGHT);
-  for (const { body, script } of entities) {
-    context.fillStyle = '#7cc4ff';
-    try {
-      script.callSync('tick', 1 / 60);
-    } catch (error) {
-      if (!(error instanceof LuaError)) throw error;
-      failures.push(error.message);
-      context.fillStyle = '#ff6b6b';
-    }
-    context.fillRect(body.x - 2, body.y - 2, 5, 5);
-  }
+  kernel.advance(speed.value / 60);
+  const failures = entities.flatMap(({ failure }) => failure ?? []);
   const took = `${COUNT - failures.length} ticked in ${(performance.now() - began).toFixed(1)} ms`;
   status.textContent = `Frame ${++frames}: ${took}, and ${failures.length} failed (${failures.at(-1)})`;
+  context.clearRect(0, 0, WIDTH, HEIGHT);
+  for (const { x, y, failure } of entities) {
+    context.fillStyle = failure ? '#ff6b6b' : '#7cc4ff';
+    context.fillRect(x - 2, y - 2, 5, 5);
+  }
   requestAnimationFrame(frame);
-}
-
-requestAnimationFrame(frame);
+});

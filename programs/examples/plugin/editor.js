@@ -2,35 +2,26 @@
 import { readFile } from 'node:fs/promises';
 import { createKernel } from 'orrery-kernel';
 
-class Document {
-  constructor(name, text) {
-    this.name = name;
-    this.text = text;
-  }
+const handlers = new Map(['save', 'close', 'quit'].map((event) => [event, new Set()]));
+
+function on(event, handler) {
+  handlers.get(event).add(handler);
+  return () => handlers.get(event).delete(handler);
 }
 
-const handlers = [];
 const kernel = createKernel();
-
 await kernel.load({
   name: 'plugin.lua',
   source: await readFile(new URL('plugin.lua', import.meta.url)),
-  globals: {
-    events: { on: (name, handle) => void handlers.push({ name, handle }) },
-    editor: { notify: (text) => console.log(`[plugin] ${text}`) },
-  },
-  classes: [{ class: Document, get: ['name', 'text'] }],
+  globals: { events: { on } },
+  values: { functions: true },
+  output: (text) => process.stdout.write(`[plugin] ${text}`),
   budget: { instructions: 1_000_000, seconds: 5 },
 });
 
-async function emit(event, ...values) {
-  for (const { handle } of handlers.filter(({ name }) => name === event)) {
-    await handle(...values).catch((error) => console.log(`[${error.reason}] ${error.message}`));
-  }
+const notes = { name: 'notes.txt', text: 'three short words' };
+for (const event of ['save', 'close', 'save', 'quit', 'save']) {
+  const outcomes = await Promise.allSettled([...handlers.get(event)].map((handle) => handle(notes)));
+  for (const { reason: error } of outcomes) if (error) console.log(`[${error.reason}] ${error.message}`);
 }
-
-const notes = new Document('notes.txt', 'three short words');
-await emit('save', notes);
-await emit('close', notes);
-await emit('save', notes);
 kernel.dispose();

@@ -1,10 +1,10 @@
--- A plugin of an editor, which gives it `events` and `editor`.
+-- A plugin of an editor. `events.on` gives a function that takes the handler off again.
 local saves = 0
 
-events.on("save", function(document)
+local stop_counting = events.on("save", function(document)
   saves = saves + 1
   local _, words = document.text:gsub("%S+", "")
-  editor.notify(("save %d: %s has %d words"):format(saves, document.name, words))
+  print(("save %d: %s has %d words"):format(saves, document.name, words))
 end)
 
 events.on("close", function(document) error("cannot let go of " .. document.name) end)
@@ -13,3 +13,5 @@ events.on("close", function()
   while true do
   end
 end)
+
+events.on("quit", stop_counting)

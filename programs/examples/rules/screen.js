@@ -19,14 +19,12 @@ const rules = await kernel.load({
   budget: { instructions: 100_000 },
 });
 
-const flagged = [];
+const { callSync } = rules.within({ results: 'all' });
+const flagged = { large: [], rapid: [] };
 for (const line of payments(50_000)) {
-  const verdict = rules.callSync('screen', line);
-  if (verdict) flagged.push(verdict);
+  const [reason, id] = callSync('screen', line);
+  if (reason) flagged[reason].push(id);
 }
-
-for (const wanted of ['large', 'rapid']) {
-  const found = flagged.filter(({ reason }) => reason === wanted);
-  console.log(`${found.length} ${wanted}, the last with the id ${found.at(-1).id}`);
-}
+for (const [reason, ids] of Object.entries(flagged))
+  console.log(`${ids.length} ${reason}, the last with the id ${ids.at(-1)}`);
 kernel.dispose();

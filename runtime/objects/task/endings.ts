@@ -24,7 +24,7 @@ export function overBudget(what: keyof Budget, budget: Budget): { reason: Reason
   const most = budget[what];
   if (what === 'instructions') return { reason: what, message: `limit of ${most} instructions exceeded` };
   if (what === 'burst')
-    return { reason: 'instructions', message: `limit of ${most} instructions without a wait exceeded` };
+    return { reason: 'instructions', message: `limit of ${most} instructions exceeded without a wait` };
   return { reason: 'timeout', message: `timeout: ${what === 'cpu' ? 'CPU' : 'time'} limit of ${most} s exceeded` };
 }
 
