@@ -1,6 +1,7 @@
 import programs from 'virtual:programs';
 import type { Engine } from '../kernel/engine.js';
 import { mountSystemFiles } from '../objects/posix/system-files.js';
+import { LoadedFiles } from '../objects/task/loaded-files.js';
 import type { Platform } from '../objects/task/platform.js';
 import { dispatch, syscallNumber } from '../syscalls/table.js';
 
@@ -9,6 +10,7 @@ export function createPlatform(engine: Engine): Platform {
   return {
     engine,
     tracers: [],
+    loadedFiles: new LoadedFiles(),
     library: (name) => programs[`lib/${name}`],
     syscallNumber,
     syscall: dispatch,

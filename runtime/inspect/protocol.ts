@@ -24,6 +24,9 @@ export const HISTORY = {
   text: 2000,
 } as const;
 
+/** The most that the server takes in one request. */
+export const REQUEST_BYTES = 1 << 16;
+
 /** One actor in the tree. */
 export interface Row {
   readonly koid: number;

@@ -66,8 +66,17 @@ export interface Heap {
    * No fiber of this heap runs between the first call and the last, though fibers may be made, read and disposed.
    */
   collect(instructions: number): boolean;
+  /** For a debugger. Until it is restored, only fibers that are made after it may run, and `collect` may not. */
+  setRestorePoint(): RestorePoint;
   /** Frees everything. The kernel gives back what was booked. Releasing a pin afterwards does nothing. */
   dispose(): void;
+}
+
+export interface RestorePoint {
+  /** If there is one, every slice must have it. */
+  readonly monitor?: Monitor;
+  /** Once the new fibers and pins are given up, puts the heap back as it was. The kernel corrects the books. */
+  restore(): void;
 }
 
 /** The Lua side of a thread: its root coroutine, and any of the program's own that it has resumed. */
@@ -89,7 +98,6 @@ export interface Fiber {
   variables(frame: number): Variables | undefined;
   /** All that its future depends on in the heap: its stacks, the globals and the random generator. */
   contents(): Iterable<Member>;
-  view(value: Pinned): View;
   /** Starts with `stack traceback:`. Leaves out system libraries, and shortens deep stacks. */
   traceback(): string;
   /** Sets the innermost local of that name in `frames()[frame]`; false if there is none. */
@@ -110,12 +118,25 @@ export interface Slice {
 
 /** Follows a fiber while it runs. It must not throw or run Lua. */
 export interface Monitor {
-  /** True lets the fiber run on into a line, with no stop for it. `left` is what remains of the slice. */
-  passesLine(line: number, left: number): boolean;
-  /** Given only without `access` and `exact`, if no line needs a stop. An engine may then count here, and not ask. */
+  /**
+   * True lets the fiber run on into a line, with no stop for it. `left` is what remains of the slice, and `depth` is as in
+   * `CodeLocation`. The line is 0 where counting begins in the middle of one.
+   */
+  passesLine(line: number, left: number, depth?: number): boolean;
+  /** Given only without `access`. Other functions then run as if nobody followed them, but for the `tally`. */
+  readonly selection?: Selection | undefined;
+  /** Given only without `access` and `exact`, if only selected lines need a stop. An engine may then count here, and not ask. */
   readonly tally?: LineTally | undefined;
   /** Hears of each use of a table or a captured variable. True stops the fiber before its next guest instruction. */
   access?: ((access: Access) => boolean) | undefined;
+}
+
+/** Whether a monitor is to be asked about a function's lines. It must always answer the same. */
+export type Selection = (code: FunctionCode) => boolean;
+
+export interface FunctionCode extends Pick<CodeLocation, 'source' | 'defined'> {
+  /** Whether it has code of its own on that line. */
+  hasLine(line: number): boolean;
 }
 
 export interface LineTally {
@@ -170,6 +191,8 @@ export interface Position {
 export interface CodeLocation extends Position {
   /** The line on which the function begins; 0 for a main chunk. */
   readonly defined: number;
+  /** With `Engine.takesMonitor`: more for a frame than for its callers in the same coroutine, and always the same. */
+  readonly depth?: number;
 }
 
 /** A value where it lies in its heap. Looking runs no Lua code. */

@@ -1,9 +1,11 @@
 /** `orrery debug`, spoken to by the protocol's own test client; and `--profile`. */
-import { readFileSync, realpathSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DebugClient } from '@vscode/debugadapter-testsupport';
-import { expect, onTestFinished, test } from 'vitest';
-import { cli, orrery, scratch, start } from '../support/command.js';
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { record } from '../check/support.js';
+import { orrery, scratch } from '../support/command.js';
+import { openEditor } from './editor.js';
 
 const FILES = {
   'lib/fees.lua': `return function(order)
@@ -20,30 +22,12 @@ error "the end"`,
 };
 
 async function connect() {
-  const cwd = realpathSync(scratch(FILES));
-  const { child } = start(process.execPath, [cli, 'debug']);
-  const client = new DebugClient('', '', 'orrery');
-  const output = [];
-  client.connect(child.stdout, child.stdin);
-  // No speed check.
-  client.defaultTimeout = 120_000;
-  client.on('output', ({ body }) => output.push(body.output));
-  onTestFinished(() => void child.kill());
-  await client.initializeRequest();
-  /** Does something, and tells where that has stopped. */
-  const stopAfter = async (action) => {
-    const [{ body }] = await Promise.all([client.waitForEvent('stopped'), action()]);
-    const [top] = (await client.stackTraceRequest({ threadId: body.threadId })).body.stackFrames;
-    return { ...body, top, line: top?.line };
-  };
+  const editor = await openEditor(FILES);
   const launch = async (args, ...breakpoints) => {
-    await Promise.all([client.waitForEvent('initialized'), client.launchRequest({ cwd, ...args })]);
-    const set = await client.setBreakpointsRequest({ source: { path: join(cwd, 'lib/fees.lua') }, breakpoints });
-    return { set: set.body.breakpoints, ...(await stopAfter(() => client.configurationDoneRequest())) };
+    await editor.begin('launch', args);
+    return { set: await editor.breakAt('lib/fees.lua', ...breakpoints), ...(await editor.run()) };
   };
-  const members = async ({ variablesReference }) =>
-    (await client.variablesRequest({ variablesReference })).body.variables;
-  return { client, cwd, output, launch, stopAfter, members };
+  return { ...editor, launch };
 }
 
 test.each(['fengari', 'wasm'])('an editor can debug a program on %s', async (engine) => {
@@ -93,6 +77,118 @@ test('an editor can go back and forth in a trace', async () => {
   expect((await stopAfter(() => client.stepBackRequest({ threadId }))).line).toBe(3);
   expect((await stopAfter(() => client.restartRequest({}))).line).toBe(1);
   expect(output.join('')).toBe('10\n20\n30\n');
+});
+
+test('a breakpoint moves to the next line with code, or says why it cannot be hit', async () => {
+  const { output, begin, breakAt, runToEnd } = await openEditor({
+    'app/main.lua': 'local text = [[\nno code\n]]\n--[[\nx = 1\n]]\nif text then\nelse\nend\nrequire "lib.util"\n',
+    'app/lib/util.lua': '\ufeff#!/usr/bin/env lua\r\n\r\nprint "util"\r\n',
+    'app/util.lua': '\n\nprint "never loaded"',
+    'app/broken.lua': 'x = = 1',
+    'app/newer.lua': '\nlocal file <close> = nil',
+    'elsewhere/util.lua': '\n\nprint "out of reach"',
+  });
+  await begin('launch', { program: 'app/main.lua' });
+  const silent = (...lines) => lines.map((line) => ({ line, condition: 'false' }));
+  const told = async (...args) =>
+    (await breakAt(...args)).map(({ verified, line, message }) => (verified ? line : message));
+  expect(await told('app/main.lua', ...silent(2, 4, 8, 11), { line: 7, hitCondition: 'often' })).toEqual([
+    3,
+    7,
+    10,
+    'There is no code on this line or after it.',
+    expect.stringContaining('A hit count is a whole number'),
+  ]);
+  expect(await told('app/lib/util.lua', ...silent(1))).toEqual([3]);
+  expect(await told('app/newer.lua', 1)).toEqual([2]);
+  expect(await told('app/util.lua', 3)).toEqual([3]);
+  expect(await told('app/none.lua', 1)).toEqual(['The file cannot be read.']);
+  expect(await told('app/broken.lua', 1)).toEqual([expect.stringContaining('broken.lua:1: unexpected symbol')]);
+  expect(await told('elsewhere/util.lua', 3)).toEqual([expect.stringContaining('can only load files that are in')]);
+  await runToEnd();
+  expect(output).toEqual(['util\n']);
+});
+
+const COUNTING = { 'main.lua': 'for i = 1, 9 do\n  local pair = { i, "é" }\nend' };
+
+test.each([
+  [{ hitCondition: '3' }, '3'],
+  [{ hitCondition: '>= 8' }, '8 9'],
+  [{ hitCondition: '<3' }, '1 2'],
+  [{ hitCondition: '%2', condition: 'i > 4' }, '6 8'],
+  [{ hitCondition: '1', logMessage: '{"é" .. i}:{#{ i, i }}:{{ i }}:{nope}:{' }, 'é1:2:{ 1 }:nil:{'],
+  [{ hitCondition: '1', logMessage: '{i.x}' }, "<attempt to index a number value (upvalue 'i')>"],
+])('the log point %j says %s', async (breakpoint, said) => {
+  const { output, begin, breakAt, runToEnd } = await openEditor(COUNTING);
+  await begin('launch', { program: 'main.lua' });
+  await breakAt('main.lua', { line: 2, logMessage: '{i}', ...breakpoint });
+  await runToEnd();
+  expect(output.map((line) => line.trimEnd()).join(' ')).toBe(said);
+});
+
+test('a hit count goes on when another breakpoint of the file is set', async () => {
+  const { client, begin, breakAt, run, stopAfter, value } = await openEditor(COUNTING);
+  const third = { line: 2, hitCondition: '%3' };
+  await begin('launch', { program: 'main.lua' });
+  await breakAt('main.lua', third, { line: 2, condition: 'i == 2' });
+  const { threadId, top } = await run();
+  await breakAt('main.lua', third);
+  expect(await value('i', (await stopAfter(() => client.continueRequest({ threadId }))).top)).toBe('3');
+  await expect(value('i', top)).rejects.toThrow('that frame or variable is gone');
+});
+
+test("breakpoints bind in a trace that an application recorded, by its scripts' names", async () => {
+  const source = 'function price(n)\n  return n * 2\nend';
+  const { cwd, begin, breakAt, run, value } = await openEditor({ 'app/rules.lua': source, 'rules.lua': source });
+  const kernel = record();
+  await (await kernel.load({ source, name: 'rules.lua' })).call('price', 1);
+  await (await kernel.load({ source, name: './app/rules.lua' })).call('price', 2);
+  writeFileSync(join(cwd, 'app.trace'), kernel.trace());
+  await begin('launch', { trace: 'app.trace' });
+  await breakAt('app/rules.lua', 2);
+  const { top } = await run();
+  expect([top.source.path, await value('n', top)]).toEqual([join(cwd, 'app/rules.lua'), '2']);
+});
+
+test.each([
+  ['runs', []],
+  ['is paused', [1]],
+])('terminate ends a program that %s', async (_, lines) => {
+  const { client, begin, breakAt, eventAfter } = await openEditor({
+    'main.lua': 'while true do io.stderr:write "x" end',
+  });
+  await begin('launch', { program: 'main.lua' });
+  await breakAt('main.lua', ...lines);
+  await eventAfter(lines.length > 0 ? 'stopped' : 'output', () => client.configurationDoneRequest());
+  await eventAfter('exited', () => client.terminateRequest());
+  expect((await client.threadsRequest()).body.threads).toMatchObject([{ name: '(no thread)' }]);
+});
+
+test('an editor may leave arguments out, count from 0, use URIs, and reach the folder through a link', async () => {
+  const initialize = { adapterID: 'orrery', linesStartAt1: false, columnsStartAt1: false, pathFormat: 'uri' };
+  const { client, cwd, begin, eventAfter, run } = await openEditor(
+    { 'my app/main.lua': COUNTING['main.lua'] },
+    initialize,
+  );
+  symlinkSync(join(cwd, 'my app'), join(cwd, 'link'), 'junction');
+  const source = { path: pathToFileURL(join(cwd, 'link/main.lua')).href };
+  const early = await client.setBreakpointsRequest({ source, lines: [1] });
+  expect(early.body.breakpoints).toMatchObject([{ verified: false, reason: 'pending' }]);
+  const launch = () => begin('launch', { program: 'my app/main.lua', args: null });
+  expect((await eventAfter('breakpoint', launch)).breakpoint).toMatchObject({ verified: true, line: 1 });
+  const path = pathToFileURL(join(cwd, 'my app/main.lua')).href;
+  expect((await run()).top).toMatchObject({ line: 1, column: 0, source: { path } });
+  await (await openEditor({}, { adapterID: 'orrery' })).client.send('disconnect');
+});
+
+test('with noDebug nothing pauses the program', async () => {
+  const { output, begin, breakAt, runToEnd } = await openEditor({
+    'main.lua': 'require("zx").breakpoint()\nerror "late"',
+  });
+  await begin('launch', { program: 'main.lua', noDebug: true, stopOnEntry: true });
+  await breakAt('main.lua', 2);
+  await runToEnd();
+  expect(output.join('')).toContain('late');
 });
 
 test('a wrong request gets an error that names the cause', async () => {

@@ -105,7 +105,7 @@ describe('a live kernel', () => {
     await page.after();
     const path = ['Upvalues', 'rate', 'tiers', '[2]'];
     const { variables, source, frames } = await page.see({ opened: [['Upvalues'], path] });
-    expect([source.path, source.line, frames.map(({ line }) => line)]).toEqual(['/test.lua', 4, [4, 8]]);
+    expect([source.path, source.line, frames.map(({ line }) => line)]).toEqual(['test.lua', 4, [4, 8]]);
     expect(variables['["Upvalues"]']).toMatchObject([{ name: 'rate', type: 'table', hasMembers: true }]);
     expect(variables[JSON.stringify(path)]).toEqual([
       { name: 'deep', type: 'boolean', value: 'true', hasMembers: false },

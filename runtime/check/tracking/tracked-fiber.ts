@@ -14,9 +14,8 @@ import type {
   Stop,
   SyscallHandler,
   Variables,
-  View,
 } from '../../kernel/engine.js';
-import type { Pinned, Result } from '../../kernel/values.js';
+import type { Result } from '../../kernel/values.js';
 import { syscallAt } from '../../syscalls/table.js';
 import { MARK } from './progress.js';
 import type { Tracker } from './tracker.js';
@@ -89,10 +88,6 @@ export class TrackedFiber implements Fiber {
     return this.#inner.contents();
   }
 
-  view(value: Pinned): View {
-    return this.#inner.view(value);
-  }
-
   traceback(): string {
     return this.#inner.traceback();
   }
@@ -113,10 +108,11 @@ export class TrackedFiber implements Fiber {
     const reply = this.#reply;
     this.#reply = undefined;
     this.#countsLines = tracker.sharesHeap;
-    const instructions = Math.max(0, tracker.fuel(slice.instructions, this.used));
-    const exact = slice.exact === true || tracker.goal !== undefined;
+    const bulk = this.#countsLines && this.#mayTally(slice) ? tracker.bulkInstructions : 0;
+    const instructions = Math.max(0, Math.min(tracker.fuel(slice.instructions, this.used), bulk || Infinity));
+    const exact = slice.exact === true || (tracker.goal !== undefined && bulk === 0);
     const lines = this.#countsLines || slice.lines === true;
-    const monitor = this.#countsLines ? this.#lineCounter(slice, exact) : slice.monitor;
+    const monitor = this.#countsLines ? this.#lineCounter(slice, bulk > 0) : slice.monitor;
     this.#left = instructions;
     const stop = this.#inner.run({ instructions, lines, exact, monitor }, reply);
     this.#readTally();
@@ -136,15 +132,21 @@ export class TrackedFiber implements Fiber {
     return tracker.isAtGoal ? this.#hold(stop) : this.#pass(stop, slice);
   }
 
+  #mayTally({ lines, exact, monitor }: Slice): boolean {
+    const needsEveryLine = monitor ? !monitor.selection : lines;
+    return !exact && !needsEveryLine && this.tracker.engine.runsToSafepoint === true;
+  }
+
   /** Counts the lines at which nobody needs a stop, which is several times as fast as stopping. */
-  #lineCounter({ lines, monitor }: Slice, exact: boolean): Monitor {
+  #lineCounter({ lines, monitor }: Slice, isBulk: boolean): Monitor {
     const { tracker } = this;
-    const needsStops = lines || exact || monitor !== undefined || !tracker.engine.runsToSafepoint;
     return {
       access: monitor?.access,
-      tally: needsStops ? undefined : this.#tally,
-      passesLine: (line, left) => {
-        if (left <= 0 || tracker.isNearGoal || (lines && !monitor?.passesLine(line, left))) return false;
+      tally: isBulk ? this.#tally : undefined,
+      selection: isBulk ? monitor?.selection : undefined,
+      passesLine: (line, left, depth) => {
+        this.#readTally();
+        if (left <= 0 || tracker.isNearGoal || (lines && !monitor?.passesLine(line, left, depth))) return false;
         this.#passLines(1, left);
         return true;
       },

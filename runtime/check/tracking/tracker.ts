@@ -6,6 +6,9 @@ import { Thread } from '../../objects/task/thread.js';
 import { MARK, Progress, type StopPoint } from './progress.js';
 import { TrackedFiber } from './tracked-fiber.js';
 
+/** A line takes an instruction at least, and a slice runs on for fewer than this many after its fuel is spent. */
+const OVERRUN_LINES = 260;
+
 /** Whether another thread, or an invariant, could see where between two syscalls this one is pre-empted. */
 export const sharesHeap = ({ process: { threads, space } }: Thread): boolean =>
   threads.size > 1 || space.isShared || space.hasProperties;
@@ -33,6 +36,7 @@ export class Tracker {
       createFiber: (args, caller) =>
         caller instanceof Execution ? new TrackedFiber(heap, args, caller, this) : heap.createFiber(args, caller),
       collect: (instructions) => heap.collect(instructions),
+      setRestorePoint: () => heap.setRestorePoint(),
       dispose: () => heap.dispose(),
     });
     this.engine = { ...engine, createHeap: (host) => track(engine.createHeap(host)) };
@@ -55,6 +59,15 @@ export class Tracker {
     if (typeof goal !== 'object') return false;
     if (goal.mark === MARK.line) return this.progress.count(MARK.line) >= goal.count - 1;
     return goal.instructions > 0 || this.isAtGoal;
+  }
+
+  /** For how many instructions lines may be counted in bulk, since the goal cannot be among them. */
+  get bulkInstructions(): number {
+    const { goal } = this;
+    if (this.isNearGoal) return 0;
+    if (typeof goal !== 'object' || goal.mark !== MARK.line) return Infinity;
+    const room = goal.count - this.progress.count(MARK.line) - OVERRUN_LINES;
+    return room < OVERRUN_LINES / 4 ? 0 : room;
   }
 
   /** Stands in for `Choices.run`. */

@@ -10,7 +10,6 @@ import type {
   Stop,
   SyscallHandler,
   Variables,
-  View,
 } from '../../kernel/engine.js';
 import { Pinned, type Result } from '../../kernel/values.js';
 import { LOCALS_LIMITS } from '../shared/copy-budget.js';
@@ -38,7 +37,8 @@ import type { Local as Variable } from './machine/prototype.js';
 import { newRoot } from './machine/switching.js';
 import type { LuaThread } from './machine/thread.js';
 import { deliver } from './syscall.js';
-import { Copier, importValue, type Pin } from './transfer.js';
+import { beginTracing } from './tracing.js';
+import { Copier, importValue } from './transfer.js';
 import { Cell } from './values/function.js';
 import { MAX_FUEL, meter } from './values/meter.js';
 import { textOf } from './values/strings.js';
@@ -105,8 +105,7 @@ export class VmFiber implements Fiber, Root {
     state.usedByCollector = 0;
     const stop = withState(state, fuel, () => {
       cpu.thread = this.innermost;
-      const { lines, exact = false, monitor } = slice;
-      if (lines) cpu.tracing = { isExact: exact, monitor, tally: monitor?.tally, isStopDue: false };
+      if (slice.lines) cpu.tracing = beginTracing(slice);
       if (reply) deliver(cpu.thread, reply);
       const reason = drive();
       this.innermost = cpu.thread;
@@ -161,10 +160,6 @@ export class VmFiber implements Fiber, Root {
     const { state } = this;
     const parts = [this.innermost, state.libraries.globals, state.random?.fingerprint, ...state.copies];
     return parts.map((part) => ['(root)', new VmView(state, part instanceof Cell ? part.value : part)]);
-  }
-
-  view(value: Pinned): View {
-    return new VmView(this.state, (value as Pin).value);
   }
 
   traceback(): string {

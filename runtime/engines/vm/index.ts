@@ -17,6 +17,7 @@ import { VmFiber } from './fiber.js';
 import { withState } from './machine/context.js';
 import { Collection } from './machine/gc/collection.js';
 import { HeapState } from './machine/heap-state.js';
+import { VmRestorePoint } from './restore-point.js';
 import { SystemLibraries, type Template } from './system-libraries.js';
 import { makeTemplate, SHARED_LIBRARIES } from './template.js';
 import { MAX_FUEL } from './values/meter.js';
@@ -61,6 +62,7 @@ export function createVmEngine(hotAfter = HOT_AFTER, precompiled?: Precompiled):
       native: state,
       createFiber: (args, caller) => new VmFiber(state, args, caller),
       collect: (instructions) => withState(state, Math.min(instructions, MAX_FUEL) | 0, collect),
+      setRestorePoint: () => new VmRestorePoint(state),
       dispose: () => state.dispose(),
     };
   }

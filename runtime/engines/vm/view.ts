@@ -31,7 +31,7 @@ import { listOf, type Value } from './values/value.js';
 
 const SOURCES = new WeakMap<Chunk, string>();
 
-function sourceOf(chunk: Chunk): string {
+export function sourceOf(chunk: Chunk): string {
   if (!SOURCES.has(chunk)) SOURCES.set(chunk, fromUtf8(shortSource(chunk.name)));
   return SOURCES.get(chunk) as string;
 }
@@ -40,6 +40,7 @@ export const locationOf = (frame: LuaFrame): CodeLocation => ({
   source: sourceOf(frame.prototype.chunk),
   line: lineOf(frame),
   defined: frame.prototype.firstLine,
+  depth: frame.depth,
 });
 
 export class VmView implements View {

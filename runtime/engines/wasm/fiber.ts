@@ -10,9 +10,8 @@ import {
   type Stop,
   type SyscallHandler,
   type Variables,
-  type View,
 } from '../../kernel/engine.js';
-import type { Pinned, Result } from '../../kernel/values.js';
+import type { Result } from '../../kernel/values.js';
 import { CopyBudget } from '../shared/copy-budget.js';
 import type { Matcher } from '../shared/matcher.js';
 import type { Thread } from './api.js';
@@ -26,7 +25,7 @@ import { EXHAUSTED } from './ledger.js';
 import type { Machine } from './machine.js';
 import { discard, noteHookStop, prepareToResume, setHookDue, yieldFromHook } from './threads.js';
 import { pushResults, tryToCopyOut } from './transfer.js';
-import { viewAt, WasmView } from './view.js';
+import { WasmView } from './view.js';
 
 const PREEMPTED: Stop = { kind: 'preempted' };
 const AT_LINE: Stop = { kind: 'preempted', line: true };
@@ -156,16 +155,6 @@ export class WasmFiber implements Fiber {
       { tag: Tag.INTEGER, word: heap.random?.fingerprint ?? 0 },
     ];
     return parts.map((part) => [this.paused ? OPAQUE : '(root)', new WasmView(heap, part)]);
-  }
-
-  view(value: Pinned): View {
-    const view = this.heap.change((m) => {
-      const { main } = m.template;
-      pushResults(m, main, [value]);
-      m.pop(main, 1);
-      return viewAt(m, m.word(main + State.TOP));
-    });
-    return view ?? new WasmView(this.heap, { tag: Tag.NIL, word: 0 });
   }
 
   traceback(): string {

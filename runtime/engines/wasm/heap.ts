@@ -1,6 +1,7 @@
-import type { Fiber, Heap, HeapHost, Stop, SyscallHandler } from '../../kernel/engine.js';
+import type { Fiber, Heap, HeapHost, RestorePoint, Stop, SyscallHandler } from '../../kernel/engine.js';
 import type { Result } from '../../kernel/values.js';
 import type { Random } from '../shared/random.js';
+import { UndoLog } from '../shared/undo-log.js';
 import type { Thread } from './api.js';
 import { FLOAT_MIX, TICKS_PER_INSTRUCTION } from './binary/rewrite.js';
 import { locateError } from './errors.js';
@@ -36,6 +37,8 @@ export class WasmHeap implements Heap {
   collected = false;
   /** Set by `collectgarbage "restart"`, which makes the next allocation take a step of the collector. */
   isStepRequested = false;
+  /** While this is set, the kernel hears of no lost objects. */
+  hasRestorePoint = false;
 
   private readonly pool: MachinePool;
   private machine: Machine | undefined = undefined;
@@ -77,6 +80,24 @@ export class WasmHeap implements Heap {
     });
     if (done) this.giveBack();
     return done ?? true;
+  }
+
+  /** Lua's own state is all in the machine's memory. */
+  setRestorePoint(): RestorePoint {
+    const image = this.change((m) => new SwappedHeap(m, m.template.image, false));
+    const log = new UndoLog();
+    for (const part of [this.ledger, this.finalizers, this.objects, this.libraries, this.random])
+      log.saveWithParts(part);
+    const { random, failure, collected, isStepRequested } = this;
+    const chores = [...this.chores];
+    this.hasRestorePoint = true;
+    return {
+      restore: () => {
+        this.look((m) => image?.restore(m));
+        log.undo();
+        Object.assign(this, { random, failure, collected, isStepRequested, chores, hasRestorePoint: false });
+      },
+    };
   }
 
   dispose(): void {

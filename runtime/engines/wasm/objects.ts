@@ -63,6 +63,7 @@ export class KernelObjects {
 
   /** Tells the kernel of those that Lua's collector has freed. */
   reportLost(m: Machine): void {
+    if (m.heap.hasRestorePoint) return;
     const table = m.template.prelude('living').word;
     const alive = new Set<number>();
     for (let left = m.nodeCount(table), node = m.word(table + Table.NODES); left > 0; left--, node += TableNode.SIZE) {

@@ -1,9 +1,21 @@
+import type { Selection } from '../../kernel/engine.js';
+import type { LineFilter } from './line-filter.js';
+import { mayBeShownAs } from './sources.js';
+
 export interface Breakpoint {
-  /** A source's path, or the end of one from a slash on. */
+  /** The whole `path` of a `Source`, and others that the same file may have there. */
   readonly path: string;
+  readonly aliases?: readonly string[] | undefined;
   readonly line: number;
   /** An expression that must be true; empty for none. */
   readonly condition: string;
+  /** Which of the times that it is true count. See `parseHitCondition`. */
+  readonly hitCondition?: string | undefined;
+  /** With this it never pauses, and logs the text. */
+  readonly logMessage?: string | undefined;
+  /** The editor that has set it, and its number there. The inspector's pages share those with no owner. */
+  readonly owner?: object;
+  readonly id?: number;
 }
 
 /** When a kernel is paused for a failure: never, if it ends one of the host's scripts or calls, or for any process. */
@@ -12,30 +24,61 @@ export type FailureMode = (typeof FAILURE_MODES)[number];
 
 const MOST_BREAKPOINTS = 1000;
 
+const HIT_TESTS: Readonly<Record<string, (hits: number, count: number) => boolean>> = {
+  '==': (hits, count) => hits === count,
+  '>': (hits, count) => hits > count,
+  '>=': (hits, count) => hits >= count,
+  '<': (hits, count) => hits < count,
+  '<=': (hits, count) => hits <= count,
+  '%': (hits, count) => hits % count === 0,
+};
+
+/** Takes a count, alone or after one of the operators above. Undefined for any other text. */
+export function parseHitCondition(text: string): ((hits: number) => boolean) | undefined {
+  const [, operator = '==', count] = /^(?:([<>]=?|%)|==?)? *(\d+)$/.exec(text.trim()) ?? [];
+  const test = HIT_TESTS[operator];
+  return test && count ? (hits) => test(hits, Number(count)) : undefined;
+}
+
+const pathsOf = ({ path, aliases = [] }: Breakpoint): string[] => [path, ...aliases];
+
+export class BreakpointSet implements LineFilter {
+  readonly #lines: ReadonlySet<number>;
+
+  constructor(readonly all: readonly Breakpoint[] = []) {
+    this.#lines = new Set(all.map(({ line }) => line));
+  }
+
+  readonly selects: Selection = ({ source, hasLine }) =>
+    this.all.some(({ path, line }) => mayBeShownAs(path, source) && hasLine(line));
+
+  mayBeAt(line: number): boolean {
+    return this.#lines.has(line);
+  }
+
+  at(path: string, line: number): Breakpoint[] {
+    return this.all.filter((each) => each.line === line && pathsOf(each).includes(path));
+  }
+}
+
 /** Where a debugger stops. It outlasts a replay's restarts. */
 export class Breakpoints {
   failures: FailureMode = 'never';
   /** How many people are looking. With none, `zx.breakpoint()` does not pause the kernel. */
   viewerCount = 0;
-  #all: readonly Breakpoint[] = [];
-  #lines = new Set<number>();
+  every = new BreakpointSet();
+  /** Those that only log, and those that count their hits. */
+  logging = this.every;
+  counting = this.every;
 
-  get all(): readonly Breakpoint[] {
-    return this.#all;
-  }
-
-  /** Takes the place of those that `isReplaced`. */
-  replace(isReplaced: (old: Breakpoint) => boolean, added: readonly Breakpoint[]): void {
-    this.#all = [...this.#all.filter((old) => !isReplaced(old)), ...added].slice(0, MOST_BREAKPOINTS);
-    this.#lines = new Set(this.#all.map(({ line }) => line));
-  }
-
-  /** In any source. */
-  hasLine(line: number): boolean {
-    return this.#lines.has(line);
-  }
-
-  at(path: string, line: number): Breakpoint[] {
-    return this.#all.filter((each) => each.line === line && (path === each.path || path.endsWith(`/${each.path}`)));
+  /** Takes the place of those that `isReplaced`. Gives the added ones for which there was room. */
+  replace(isReplaced: (old: Breakpoint) => boolean, added: readonly Breakpoint[]): Breakpoint[] {
+    const kept = this.every.all.filter((old) => !isReplaced(old));
+    const admitted = added.slice(0, MOST_BREAKPOINTS - kept.length);
+    const all = [...kept, ...admitted];
+    this.every = new BreakpointSet(all);
+    this.logging = new BreakpointSet(all.filter(({ logMessage }) => logMessage));
+    this.counting = new BreakpointSet(all.filter(({ hitCondition }) => hitCondition));
+    return admitted;
   }
 }

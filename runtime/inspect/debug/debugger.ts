@@ -1,14 +1,13 @@
 /**
  * The debugger's core, which the inspector and `orrery debug` both stand on. As a `Tracer` it asks the engine for stops
- * at lines, and where one is a breakpoint or its `Goal`, it pauses the kernel's driver. A failure pauses it between the
+ * at the lines that a `LineFilter` leaves, and where one is a breakpoint or its `Goal`, it pauses the kernel's driver. A failure pauses it between the
  * step that ends a task and the one that frees its stack. `Halt` is what can be seen then, and `Rewinder` goes backward
  * by running a trace again.
  */
 import { Subject, type Subscription } from 'rxjs';
-import { isTrue } from '../../check/evaluate.js';
 import type { Runtime } from '../../host/runtime.js';
 import { decode } from '../../kernel/bytes.js';
-import type { Monitor, Stop } from '../../kernel/engine.js';
+import type { Stop } from '../../kernel/engine.js';
 import type { KernelEvent } from '../../kernel/events.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
 import type { Allowance } from '../../kernel/scheduling/run-queue.js';
@@ -16,31 +15,32 @@ import type { CallFailure } from '../../objects/task/call.js';
 import { Process } from '../../objects/task/process.js';
 import { Thread } from '../../objects/task/thread.js';
 import type { Tracer } from '../../objects/task/tracer.js';
-import { Breakpoints } from './breakpoints.js';
+import { type Breakpoint, type BreakpointSet, Breakpoints } from './breakpoints.js';
 import { type Cause, Halt, type HaltReason } from './halt.js';
+import { type Hit, HitCounter, messageOf } from './hits.js';
+import { EVERY_LINE, type LineFilter, linesOf, monitorFor, NO_LINE } from './line-filter.js';
 import { Sources } from './sources.js';
-import { evaluate } from './variables.js';
+import { Undo } from './undo.js';
 
 export type PausableDriver = Pick<Driver, 'paused' | 'pause' | 'resume' | 'stepOnce'>;
 export type StepKind = 'in' | 'over' | 'out';
 
-/** Deeper stacks than this all count as equally deep. */
-const DEEPEST = 10_000;
-
-export const depthOf = ({ fiber }: Thread, most = DEEPEST): number => fiber?.locations(most).length ?? 0;
+/** Whether the thread's stack has no more frames than that. */
+export const isWithin = ({ fiber }: Thread, depth: number): boolean =>
+  (fiber?.locations(depth + 1).length ?? 0) <= depth;
 
 /** A line that the debugger is on its way to. */
 export interface Goal {
   readonly reason: HaltReason;
   /** Whether breakpoints and failures on the way are passed over. */
   readonly isSeeking?: boolean;
-  /** Asked for every line, so it must be quick. */
-  mayBeAt(thread: Thread, line: number): boolean;
-  /** Asked with the thread stopped there. */
-  isAt(thread: Thread): boolean;
+  /** Asked before each slice. Undefined if the line cannot be in it. */
+  watch(thread: Thread): LineFilter | undefined;
+  /** Asked with the thread stopped at a line of such a slice. `isHit` if a breakpoint would pause there. */
+  isAt(thread: Thread, isHit: boolean): boolean;
 }
 
-export const ANY_LINE: Goal = { reason: 'entry', mayBeAt: () => true, isAt: () => true };
+export const ANY_LINE: Goal = { reason: 'entry', watch: () => EVERY_LINE, isAt: () => true };
 
 const FAILURES: Readonly<Record<string, HaltReason>> = {
   error: 'error',
@@ -52,19 +52,30 @@ const FAILURES: Readonly<Record<string, HaltReason>> = {
 };
 
 export class Debugger implements Tracer {
-  readonly sources = new Sources();
+  readonly sources: Sources;
   /** Each comes between two steps. */
   readonly halts$ = new Subject<Halt>();
+  readonly resumes$ = new Subject<void>();
+  /** What log points say, inside the step. */
+  readonly logs$ = new Subject<{ readonly breakpoint: Breakpoint; readonly message: string }>();
   /** Set while the kernel is paused from here. */
   halt: Halt | undefined;
   goal: Goal | undefined;
-  /** How many lines have begun. It counts them all only with `countsLines`. */
-  lines = 0;
+  /**
+   * How far a replay has come, about in instructions. Each line starts at a time of its own, which is the same in every run
+   * of the trace, wherever those stop.
+   */
+  time = 0;
+  /** The time at which the last slice began. */
+  sliceStart = 0;
   /** The last that ran. */
   thread: Thread | undefined;
 
   readonly #subscription: Subscription;
-  readonly #monitor: Monitor = { passesLine: (line) => !this.#mayStopAt(line) && ++this.lines > 0 };
+  readonly #hitCounter = new HitCounter();
+  readonly #firstRuns = new WeakMap<Thread, number>();
+  /** Whether the goal may be in the slice at hand. */
+  #isWatching = false;
   /** The thread of each process that had the last exception. */
   readonly #faulted = new WeakMap<Process, Thread>();
 
@@ -72,8 +83,9 @@ export class Debugger implements Tracer {
     readonly runtime: Runtime,
     readonly driver: PausableDriver = runtime.driver,
     readonly breakpoints = new Breakpoints(),
-    private readonly countsLines = false,
+    private readonly isReplay = false,
   ) {
+    this.sources = new Sources(runtime.root);
     runtime.root.platform.tracers.push(this);
     this.#subscription = runtime.core.events.events$.subscribe((event) => this.#noteEvent(event));
   }
@@ -89,8 +101,13 @@ export class Debugger implements Tracer {
     return this.threads.find((thread) => thread.koid === koid);
   }
 
+  /** The time at which it first ran. */
+  startOf(thread: Thread): number {
+    return this.#firstRuns.get(thread) ?? this.time;
+  }
+
   pause(cause: Cause = { reason: 'pause', thread: this.thread }): void {
-    const halt = new Halt(this.sources, cause);
+    const halt = new Halt(this.sources, cause, this.#newUndo());
     this.halt?.release();
     this.halt = halt;
     this.goal = undefined;
@@ -101,6 +118,7 @@ export class Debugger implements Tracer {
   resume(goal?: Goal): void {
     this.#leaveHalt();
     this.goal = goal;
+    this.resumes$.next();
     this.driver.resume();
   }
 
@@ -113,15 +131,18 @@ export class Debugger implements Tracer {
 
   /** To the thread's next line. Other threads run meanwhile; if it ends first, any thread's next line will do. */
   step(kind: StepKind, thread: Thread | undefined): void {
-    const depth = thread ? depthOf(thread) : 0;
-    const deepest = kind === 'over' ? depth : depth - 1;
+    const stack = (thread && this.halt?.locations(thread)) ?? [];
+    const frames = kind === 'out' ? stack.slice(1) : stack;
+    const filter = linesOf(frames);
     const call = thread?.call;
     const hasEnded = (): boolean => !thread || thread.isDying || thread.isTerminated || thread.call !== call;
-    const isOutermost = kind === 'in' || depth === 0;
+    const willDo = (running: Thread): boolean =>
+      hasEnded() || (running === thread && (kind === 'in' || stack.length === 0 || isWithin(running, frames.length)));
     this.resume({
       reason: 'step',
-      mayBeAt: (running) => running === thread || hasEnded(),
-      isAt: (running) => isOutermost || hasEnded() || depthOf(running, deepest + 1) <= deepest,
+      // A thread that is deeper in calls has to come back to one of those frames first.
+      watch: (running) => (willDo(running) ? EVERY_LINE : running === thread ? filter : undefined),
+      isAt: willDo,
     });
   }
 
@@ -133,36 +154,34 @@ export class Debugger implements Tracer {
     this.halts$.complete();
   }
 
-  /** Why the thread should stop at the line that it has come to, if it should. */
-  breakpointAt(thread: Thread): Cause | undefined {
-    const position = thread.position();
-    const source =
-      position && this.breakpoints.hasLine(position.line) ? this.sources.find(thread, position) : undefined;
-    const cause = { reason: 'breakpoint', thread, isAtLine: true } as const;
-    for (const { condition } of source && position ? this.breakpoints.at(source.path, position.line) : []) {
-      if (condition === '') return cause;
-      const outcome = evaluate(thread, thread.fiber?.variables(0), condition, isTrue);
-      if ('problem' in outcome) return { ...cause, message: `the breakpoint's condition failed: ${outcome.problem}` };
-      if (outcome.answer) return cause;
-    }
-    return undefined;
-  }
-
   adjust(thread: Thread, allowance: Allowance): Allowance {
+    if (this.isReplay && thread !== this.thread) {
+      // Two threads may each come to a line with no instruction in between.
+      if (!this.#countsLines) this.time++;
+      if (!this.#firstRuns.has(thread)) this.#firstRuns.set(thread, this.time);
+    }
     this.thread = thread;
-    const watches = this.countsLines || this.goal !== undefined || this.breakpoints.all.length > 0;
-    return watches && this.#canPause ? { ...allowance, lines: true, monitor: this.#monitor } : allowance;
+    this.sliceStart = this.time;
+    const breakpoints = this.#activeBreakpoints;
+    const filter = this.#canPause ? this.goal?.watch(thread) : undefined;
+    this.#isWatching = filter !== undefined;
+    if (!filter && breakpoints.all.length === 0 && !this.#countsLines) return allowance;
+    return { ...allowance, lines: true, monitor: monitorFor(breakpoints, filter ?? NO_LINE) };
   }
 
-  afterRun(thread: Thread, stop: Stop): void {
-    if (stop.kind !== 'preempted' || !stop.line) return;
+  afterRun(thread: Thread, stop: Stop, instructions: number): void {
+    const isAtLine = stop.kind === 'preempted' && stop.line === true;
+    // Where lines are counted, their times are even, and all that lies between two is odd.
+    this.time = this.#countsLines ? this.time - (this.time % 2) + (isAtLine ? 2 : 1) : this.time + instructions;
+    if (!isAtLine) return;
     const { goal } = this;
-    const isWanted = goal?.mayBeAt(thread, thread.position()?.line ?? 0);
-    this.lines++;
     thread.ticket.keepsTurn = true;
-    const cause = goal?.isSeeking ? undefined : this.breakpointAt(thread);
-    if (cause) this.pause(cause);
-    else if (isWanted && goal?.isAt(thread)) this.pause({ reason: goal.reason, thread, isAtLine: true });
+    const hits = this.#hitsAt(thread);
+    if (hits.length > 0 && !goal?.isSeeking) {
+      const message = hits.find(({ problem }) => problem)?.problem;
+      this.pause({ reason: 'breakpoint', thread, message, breakpoints: hits.map(({ breakpoint }) => breakpoint) });
+    } else if (this.#isWatching && goal?.isAt(thread, hits.length > 0))
+      this.pause({ reason: goal.reason, thread, breakpoints: [] });
   }
 
   onLoad(thread: Thread, name: Uint8Array, source: Uint8Array): void {
@@ -186,9 +205,38 @@ export class Debugger implements Tracer {
     return !this.runtime.callClient.isInSyncCall;
   }
 
-  #mayStopAt(line: number): boolean {
-    const { goal } = this;
-    return (!goal?.isSeeking && this.breakpoints.hasLine(line)) || goal?.mayBeAt(this.thread as Thread, line) === true;
+  /** On such an engine a stop costs instructions, so a replay stops at every line, and tells the time by those. */
+  get #countsLines(): boolean {
+    return this.isReplay && !this.runtime.root.platform.engine.takesMonitor;
+  }
+
+  #newUndo(): Undo | undefined {
+    return this.isReplay ? new Undo() : undefined;
+  }
+
+  /** The breakpoints that need the thread to stop for them. */
+  get #activeBreakpoints(): BreakpointSet {
+    const { every, logging, counting } = this.breakpoints;
+    if (!this.#canPause) return logging;
+    return this.goal?.isSeeking ? counting : every;
+  }
+
+  /** Tries the breakpoints of the line that the thread has come to, and lets log points speak. Gives those that pause. */
+  #hitsAt(thread: Thread): Hit[] {
+    const candidates = this.#canPause ? this.breakpoints.every : this.breakpoints.logging;
+    const position = candidates.all.length > 0 ? thread.position() : undefined;
+    const source = position && candidates.mayBeAt(position.line) ? this.sources.find(thread, position) : undefined;
+    if (!source || !position) return [];
+    const undo = this.#newUndo();
+    const hits = candidates
+      .at(source.path, position.line)
+      .flatMap((each) => this.#hitCounter.arrive(thread, each, undo) ?? []);
+    for (const hit of this.goal?.isSeeking ? [] : hits) {
+      const { breakpoint } = hit;
+      if (breakpoint.logMessage) this.logs$.next({ breakpoint, message: messageOf(hit, thread, undo) });
+    }
+    undo?.restore();
+    return hits.filter(({ breakpoint }) => !breakpoint.logMessage);
   }
 
   #pausesFor(reason: string, isFatal: boolean): boolean {

@@ -1,4 +1,4 @@
-/** A replay under a debugger. To go back, it runs the trace again from the start, as far as a count of lines. */
+/** A replay under a debugger. To go back, it runs the trace again from the start, first to find the line and then to halt there. */
 import { Subject } from 'rxjs';
 import type { Display } from '../../check/replay/expected-output.js';
 import { ReplayDriver } from '../../check/replay/replay-driver.js';
@@ -8,10 +8,22 @@ import type { Trace } from '../../check/trace/read.js';
 import type { KernelOptions } from '../../host/options.js';
 import type { Thread } from '../../objects/task/thread.js';
 import { Breakpoints } from './breakpoints.js';
-import { ANY_LINE, Debugger, depthOf, type Goal } from './debugger.js';
+import { ANY_LINE, Debugger, type Goal, isWithin } from './debugger.js';
+import type { HaltReason } from './halt.js';
+import { EVERY_LINE, type LineFilter, linesOf } from './line-filter.js';
+import { MARGIN, Scan, type Search } from './scan.js';
 
-/** How many lines back a step is first looked for. Each further try looks this many times as far. */
-const LOOK_BACK = { lines: 1000, factor: 32 };
+/** How far back in time a step is first looked for. Each further try looks this many times as far. */
+const LOOK_BACK = { time: MARGIN, factor: 200 };
+
+/** A line, and the search that comes to it. */
+interface Place {
+  readonly search: Search;
+  readonly time: number;
+}
+
+/** Null if there is none, and undefined if another move has taken over. */
+type Found = Place | null | undefined;
 
 /** One run of the trace. It begins paused. */
 export class Run {
@@ -91,65 +103,53 @@ export class Rewinder {
 
   /** To the thread's last line that is no deeper in calls; before its first, to the last line of any thread. */
   async stepBack(thread: Thread | undefined): Promise<void> {
-    const depth = (thread && this.run.debugger.halt?.frames(thread).length) || Infinity;
-    const now = this.#now;
-    for (let reach = LOOK_BACK.lines; ; reach *= LOOK_BACK.factor) {
-      const found = await this.#findLast(now, (run) => ({
-        mayBeAt: ({ koid }) => koid === thread?.koid && run.debugger.lines >= now - reach,
-        isAt: (running) => depth === Infinity || depthOf(running, depth + 1) <= depth,
-      }));
-      if (found === undefined) return;
-      if (found > 0 || reach >= now) return this.#goToLine(found || now - 1, 'step');
-    }
+    const core = this.run.debugger;
+    const stack = (thread && core.halt?.locations(thread)) ?? [];
+    const lines = linesOf(stack);
+    const willDo = (running: Thread): boolean =>
+      running.koid === thread?.koid && (stack.length === 0 || isWithin(running, stack.length));
+    const filter: Search['filter'] = (running, isShort) =>
+      running.koid !== thread?.koid ? undefined : isShort || willDo(running) ? EVERY_LINE : lines;
+    const own = thread ? await this.#lookBack(core.startOf(thread), { filter, isAt: willDo }) : null;
+    const place = own === null ? await this.#lookBack(0, { filter: () => EVERY_LINE, isAt: () => true }) : own;
+    await this.#goTo(place, 'step');
   }
 
   /** To the last breakpoint that was hit, or else to the first line. */
   async reverse(): Promise<void> {
-    const found = await this.#findLast(this.#now, (run) => ({
-      mayBeAt: (_, line) => this.breakpoints.hasLine(line),
-      isAt: (running) => run.debugger.breakpointAt(running) !== undefined,
-    }));
-    if (found !== undefined) await this.#goToLine(found, found > 0 ? 'breakpoint' : 'entry');
+    const { every } = this.breakpoints;
+    const search: Search = { from: 0, end: this.run.debugger.time, filter: () => every, isAt: (_, isHit) => isHit };
+    await this.#goTo(every.all.length > 0 ? await this.#findLast(search) : null, 'breakpoint');
   }
 
   goToScene({ moment, thread }: Scene): Promise<void> {
     return this.seek((run) => ({
-      isNear: () => run.replayer.isNear(moment),
+      watch: () => (run.replayer.isNear(moment) ? EVERY_LINE : undefined),
       hasArrived: () => run.replayer.hasReached(moment),
       thread,
     }));
   }
 
-  /** To the first point between two steps that has arrived. While it is near, each line ends a step. */
-  seek(aim: (run: Run) => { isNear(): boolean; hasArrived(): boolean; thread?: number }): Promise<void> {
+  /** To the first point between two steps that has arrived. Each line that is watched for ends a step. */
+  seek(aim: (run: Run) => { watch(): LineFilter | undefined; hasArrived(): boolean; thread?: number }): Promise<void> {
     const run = this.#rerun();
-    const { isNear, hasArrived, thread: koid = 0 } = aim(run);
+    const { watch, hasArrived, thread: koid = 0 } = aim(run);
     const core = run.debugger;
-    let stepOfLastLine = -1;
-    const { scheduler, objects } = core.runtime.core;
     run.until = () => {
       if (!hasArrived()) return false;
-      const thread = (objects.get(koid) as Thread | undefined) ?? core.thread;
-      core.pause({ reason: 'goto', thread, isAtLine: stepOfLastLine === scheduler.steps });
+      core.pause({
+        reason: 'goto',
+        thread: (core.runtime.core.objects.get(koid) as Thread | undefined) ?? core.thread,
+      });
       return true;
     };
-    const noteStop = (): false => {
-      stepOfLastLine = scheduler.steps;
-      return false;
-    };
-    return run.go({ reason: 'goto', isSeeking: true, mayBeAt: isNear, isAt: noteStop });
+    return run.go({ reason: 'goto', isSeeking: true, watch, isAt: () => false });
   }
 
   dispose(): void {
     this.#scan?.dispose();
     this.#scan = undefined;
     this.run.dispose();
-  }
-
-  /** The number of the first line that is not in the past. */
-  get #now(): number {
-    const { halt, lines } = this.run.debugger;
-    return halt?.cause.isAtLine ? lines : lines + 1;
   }
 
   #rerun(): Run {
@@ -159,31 +159,38 @@ export class Rewinder {
     return this.run;
   }
 
-  #goToLine(number: number, reason: Goal['reason']): Promise<void> {
+  async #goTo(place: Found, reason: HaltReason): Promise<void> {
+    if (place === null) return this.restart();
+    if (!place) return;
     const run = this.#rerun();
-    return run.go({ reason, isSeeking: true, mayBeAt: () => run.debugger.lines + 1 >= number, isAt: () => true });
+    await run.go(new Scan(run.debugger, place.search, place.time, reason));
   }
 
-  /** The number of the last line before `end` that will do, or 0. Undefined if another move has taken over. */
-  async #findLast(end: number, test: (run: Run) => Pick<Goal, 'mayBeAt' | 'isAt'>): Promise<number | undefined> {
+  /** Searches ever longer stretches before the present, since only the stretch itself is slow to run. */
+  async #lookBack(earliest: number, test: Pick<Search, 'filter' | 'isAt'>): Promise<Found> {
+    const end = this.run.debugger.time;
+    for (let reach = LOOK_BACK.time; ; reach *= LOOK_BACK.factor) {
+      const from = Math.max(earliest, end - reach);
+      const found = await this.#findLast({ ...test, from, end });
+      if (found !== null || from === earliest) return found;
+    }
+  }
+
+  async #findLast(search: Search): Promise<Found> {
     this.#scan?.dispose();
-    const scan = new Run(this.trace, this.engine, () => {}, this.breakpoints);
-    const { mayBeAt, isAt } = test(scan);
-    const core = scan.debugger;
-    let found = 0;
-    this.#scan = scan;
-    await scan.go({
-      reason: 'goto',
-      isSeeking: true,
-      mayBeAt: (thread, line) => core.lines + 1 >= end || mayBeAt(thread, line),
-      isAt(thread) {
-        if (core.lines < end && isAt(thread)) found = core.lines;
-        return core.lines >= end;
-      },
-    });
-    if (this.#scan !== scan) return undefined;
-    scan.dispose();
+    const run = new Run(this.trace, this.engine, () => {}, this.breakpoints);
+    const core = run.debugger;
+    const scan = new Scan(core, search);
+    this.#scan = run;
+    run.until = () => {
+      if (core.time >= search.end) core.pause();
+      return core.time >= search.end;
+    };
+    await run.go(scan);
+    if (this.#scan !== run) return undefined;
+    run.dispose();
     this.#scan = undefined;
-    return found;
+    const later = scan.rest ? await this.#findLast(scan.rest) : null;
+    return later === null && scan.found !== undefined ? { search, time: scan.found } : later;
   }
 }

@@ -4,6 +4,7 @@ import { writeKey, writeView } from '../../check/lua-text.js';
 import { OPERATION } from '../../host/calls/operation.js';
 import type { Member, Variables, View } from '../../kernel/engine.js';
 import type { Thread } from '../../objects/task/thread.js';
+import type { Undo } from './undo.js';
 
 /** Of one table. An expression reaches the rest. */
 const MOST_MEMBERS = 500;
@@ -66,14 +67,16 @@ export function evaluate<Answer>(
   variables: Variables | undefined,
   expression: string,
   take: (result: View) => Answer,
+  undo: Undo | undefined,
 ): EvaluationOutcome<Answer> {
+  const monitor = undo?.cover(thread.process.space);
   const words = new Set(['_ENV', ...(expression.match(/[A-Za-z_]\w*/g) ?? [])]);
   const inScope = [...new Map([...byName(variables?.self.members() ?? []), ...(variables?.locals ?? [])])];
   const used = inScope.filter(([name]) => words.has(name));
   const pins = used.map(([, view]) => view.pin());
   const declaration = used.length > 0 ? `local ${used.map(([name]) => name)} = ...; ` : '';
   const source = `${declaration}return (function() return ${expression}\nend)()`;
-  const outcome = evaluateInHeap(thread, [OPERATION.evaluate, source, ...pins], take);
+  const outcome = evaluateInHeap(thread, [OPERATION.evaluate, source, ...pins], take, monitor);
   for (const pin of pins) pin.release();
   return 'problem' in outcome ? { problem: outcome.problem.replace(/^\(expression\):\d+: /, '') } : outcome;
 }

@@ -8,6 +8,7 @@ import { readTrace } from '../../check/trace/read.js';
 import { Runtime } from '../../host/runtime.js';
 import { shellProgram } from '../../host/shell.js';
 import { ANY_LINE } from '../debug/debugger.js';
+import { EVERY_LINE } from '../debug/line-filter.js';
 import { Rewinder } from '../debug/rewinder.js';
 import { ICON_URL } from '../icon.js';
 import { Probe } from '../probe/probe.js';
@@ -115,7 +116,7 @@ async function run(isDebugged = false): Promise<void> {
   const running = consoles.output.run({ ...surroundings, path: name });
   const newest = core.threads.at(-1);
   core.breakpoints.failures = isDebugged ? 'fatal' : 'never';
-  if (isDebugged) core.resume({ ...ANY_LINE, mayBeAt: (thread) => thread === newest });
+  if (isDebugged) core.resume({ ...ANY_LINE, watch: (thread) => (thread === newest ? EVERY_LINE : undefined) });
   report(name, 'running', true);
   const ending = await running;
   if (ending && !isChecking && !shown.probe.rewinder) report(name, describeEnding(ending), false);

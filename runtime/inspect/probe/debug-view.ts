@@ -43,7 +43,7 @@ export class DebugView {
       halt: halt
         ? { serial: this.#serial, reason, thread: halt.thread?.koid ?? 0, message: shorten(message, HISTORY.text) }
         : null,
-      breakpoints: breakpoints.all,
+      breakpoints: breakpoints.every.all.filter(({ owner }) => !owner),
       failures: breakpoints.failures,
       isReplay: this.probe.rewinder !== undefined,
     };

@@ -1,7 +1,7 @@
 import { Subscription } from 'rxjs';
 import type { AnyActorRef, InspectionEvent } from 'xstate';
-import type { Runtime } from '../../host/runtime.js';
 import { relayTo } from '../../kernel/actors/inspection.js';
+import type { Debugger } from '../debug/debugger.js';
 import { Actors } from './actors.js';
 import { Sequence } from './sequence.js';
 import { Transcript } from './transcript.js';
@@ -14,9 +14,10 @@ export class History {
   readonly #subscriptions = new Subscription();
 
   /** `onEvent` hears of each after its step, and after `actors` has. */
-  constructor({ core, root }: Runtime, onEvent: (event: InspectionEvent) => void) {
+  constructor(tracer: Debugger, onEvent: (event: InspectionEvent) => void) {
+    const { core, root } = tracer.runtime;
     this.actors = new Actors(core);
-    this.sequence = new Sequence(core, this.actors);
+    this.sequence = new Sequence(core, this.actors, () => tracer.sliceStart);
     const note = (event: InspectionEvent): void => {
       this.actors.note(event);
       if (event.type === '@xstate.event') this.sequence.noteSent(event);

@@ -8,8 +8,10 @@ import type { InspectionEvent } from 'xstate';
 import type { Runtime } from '../../host/runtime.js';
 import type { Thread } from '../../objects/task/thread.js';
 import { Debugger } from '../debug/debugger.js';
+import type { LineFilter } from '../debug/line-filter.js';
 import { Profiler } from '../debug/profiler.js';
 import type { Rewinder } from '../debug/rewinder.js';
+import { MARGIN } from '../debug/scan.js';
 import type { Detail, Move, Request, Update } from '../protocol.js';
 import { describeActor } from './detail.js';
 import { History } from './history.js';
@@ -101,7 +103,7 @@ export class Probe {
       case 'breakpoint': {
         const { path, line, condition } = request;
         const added = condition === null ? [] : [{ path, line, condition: condition.trim() }];
-        return core.breakpoints.replace((old) => old.path === path && old.line === line, added);
+        return void core.breakpoints.replace((old) => !old.owner && old.path === path && old.line === line, added);
       }
       case 'clear-profile':
         return this.stopProfiling();
@@ -130,7 +132,7 @@ export class Probe {
   }
 
   #watch(): History {
-    const history = new History(this.runtime, (event) => this.inspected$.next(event));
+    const history = new History(this.#debugger, (event) => this.inspected$.next(event));
     // The numbers of the entries must be the same in each run.
     history.sequence.hasThreads = this.rewinder !== undefined;
     return history;
@@ -149,9 +151,13 @@ export class Probe {
     const { rewinder } = this;
     const scene = rewinder?.story[index];
     if (to === 'scene') return void (scene && rewinder.goToScene(scene));
-    void rewinder?.seek(({ debugger: { runtime } }) => ({
-      isNear: () => runtime.core.scheduler.hasDeferred,
-      hasArrived: () => this.history.sequence.count > index,
-    }));
+    const from = this.history.sequence.sliceStartOf(index) - MARGIN;
+    void rewinder?.seek(({ debugger: core }) => {
+      const afterEvents: LineFilter = { selects: () => true, mayBeAt: () => core.runtime.core.scheduler.hasDeferred };
+      return {
+        watch: () => (core.time >= from ? afterEvents : undefined),
+        hasArrived: () => this.history.sequence.count > index,
+      };
+    });
   }
 }

@@ -24,6 +24,8 @@ interface Draft {
   readonly serial: number;
   readonly time: number;
   readonly step: number;
+  /** The debugger's, which a replay finds the entry by. */
+  sliceStart?: number;
   kind: EntryKind;
   from: Lane;
   /** For what goes through an object: its holder, until it is known who has read it or was woken by it. */
@@ -70,6 +72,7 @@ export class Sequence {
   constructor(
     private readonly core: Core,
     private readonly actors: Actors,
+    private readonly sliceStart: () => number,
   ) {}
 
   get count(): number {
@@ -77,9 +80,15 @@ export class Sequence {
   }
 
   since(serial: number): Entry[] {
-    return this.#drafts
-      .since(serial)
-      .map(({ step, via, bytes, ...entry }) => ({ ...entry, content: bytes?.length ? writeValue(bytes) : undefined }));
+    return this.#drafts.since(serial).map(({ step, sliceStart, via, bytes, ...entry }) => ({
+      ...entry,
+      content: bytes?.length ? writeValue(bytes) : undefined,
+    }));
+  }
+
+  sliceStartOf(serial: number): number {
+    const [draft] = this.#drafts.since(Math.min(serial, this.count));
+    return (draft?.serial === serial ? draft.sliceStart : undefined) ?? 0;
   }
 
   noteDelivery({ message }: Delivery): void {
@@ -173,6 +182,7 @@ export class Sequence {
 
   #add(draft: Draft): Draft {
     draft.label = shorten(draft.label, LABEL_LENGTH);
+    draft.sliceStart = this.sliceStart();
     const evicted = this.#drafts.add(draft);
     if (evicted?.via !== undefined && this.#unread.get(evicted.via)?.[0] === evicted) this.#takeUnread(evicted.via, 1);
     return draft;

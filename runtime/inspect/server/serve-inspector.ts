@@ -1,7 +1,7 @@
 /**
- * The inspector's server, on loopback. `server.ts` puts each request to the `Gate`, serves what is in `page.ts`, and
- * connects WebSockets to one `Probe`: a viewer through a `ViewerConnection`, and a receiver of `@xstate/inspect`
- * through a `LegacyFeed`.
+ * The inspector's server, on loopback. `server.ts` puts each request to the `AccessGuard`, serves what is in `page.ts`, and
+ * connects WebSockets to one `Probe`: a viewer through a `ViewerConnection`, an editor through an `EditorSession`, and a
+ * receiver of `@xstate/inspect` through a `LegacyFeed`.
  */
 import { type Kernel, runtimeOf } from '../../host/kernel.js';
 import { type Check, fields, must } from '../../host/options.js';
@@ -34,7 +34,7 @@ const checkOptions = fields({
   ),
 } satisfies Record<keyof InspectorOptions, Check>);
 
-/** Serves the inspector's page, and the WebSocket protocol of `@xstate/inspect`, on loopback. */
+/** Serves the inspector's page, editors that attach, and the WebSocket protocol of `@xstate/inspect`, on loopback. */
 export async function serveInspector(kernel: Kernel, options: InspectorOptions = {}): Promise<InspectorServer> {
   const runtime = runtimeOf(kernel);
   checkOptions(options, 'options');

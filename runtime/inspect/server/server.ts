@@ -6,14 +6,14 @@ import type { Runtime } from '../../host/runtime.js';
 import type { Rewinder } from '../debug/rewinder.js';
 import { Probe } from '../probe/probe.js';
 import { ViewerConnection } from '../probe/viewer-connection.js';
-import { asRequest } from '../protocol.js';
+import { asRequest, REQUEST_BYTES } from '../protocol.js';
 import { AccessGuard } from './access-guard.js';
+import { serveEditor } from './editor-socket.js';
 import { LegacyFeed } from './legacy-feed.js';
 import { HEADERS, resource } from './page.js';
 import type { InspectorOptions, InspectorServer } from './serve-inspector.js';
 
 const LOOPBACK = '127.0.0.1';
-const REQUEST_BYTES = 1 << 16;
 const UNREAD_BYTES = 16 << 20;
 const CLOSE_POLICY_VIOLATION = 1008;
 
@@ -47,6 +47,18 @@ function serveReceiver(socket: WebSocket, probe: Probe): void {
     if (parse(data)?.type === 'xstate.inspecting') feed ??= new LegacyFeed(probe, socket);
   });
 }
+
+function serveAdapter(socket: WebSocket, probe: Probe): void {
+  const receive = serveEditor(socket, probe);
+  socket.on('message', (data) =>
+    socket.bufferedAmount > 4 * UNREAD_BYTES ? socket.terminate() : receive(parse(data)),
+  );
+}
+
+const SERVICES = new Map([
+  ['/viewer', serveViewer],
+  ['/editor', serveAdapter],
+]);
 
 function respond(request: IncomingMessage, response: ServerResponse, gate: AccessGuard): void {
   const objection = gate.reasonToRefuse(request);
@@ -84,7 +96,7 @@ export async function startServer(
     }
     sockets.handleUpgrade(request, connection, head, (socket) => {
       socket.on('error', () => socket.terminate());
-      (pathOf(request) === '/viewer' ? serveViewer : serveReceiver)(socket, probe);
+      (SERVICES.get(pathOf(request)) ?? serveReceiver)(socket, probe);
     });
   });
   const closed = new Promise<void>((resolve) => server.once('close', resolve));

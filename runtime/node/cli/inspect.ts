@@ -54,7 +54,7 @@ export async function startInspector(
   report(`inspector at ${server.url}`);
   if (inspectBrk) report('the kernel is paused; step or resume it from the page');
   core.halts$.subscribe(({ cause, thread }) => {
-    if (cause.reason === 'breakpoint' && !cause.isAtLine)
+    if (cause.reason === 'breakpoint' && !cause.breakpoints)
       report(located(thread?.position(), 'paused at a breakpoint; resume it from the page'));
   });
   return {

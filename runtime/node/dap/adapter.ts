@@ -1,37 +1,28 @@
-/** The debugger's front for editors: the Debug Adapter Protocol. A DAP thread's id is the KoID of a thread. */
-import { existsSync, readFileSync } from 'node:fs';
-import { basename } from 'node:path';
-import {
-  DebugSession,
-  ExitedEvent,
-  Handles,
-  InitializedEvent,
-  OutputEvent,
-  TerminatedEvent,
-  ThreadEvent,
-} from '@vscode/debugadapter';
+/**
+ * The debugger's front for editors: the Debug Adapter Protocol. It starts a `Target` with `launch.ts` or `attach.ts`, and
+ * passes most requests on to that one's `EditorSession`. What it adds is the editor's files: `workspace.ts` has their
+ * paths, and `binding.ts` their breakpoints.
+ */
+import { basename, dirname, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { DebugSession } from '@vscode/debugadapter';
 import type { DebugProtocol as Dap } from '@vscode/debugprotocol';
-import { Breakpoints } from '../../inspect/debug/breakpoints.js';
-import { ANY_LINE, type Debugger, type StepKind } from '../../inspect/debug/debugger.js';
-import { type Halt, type HaltReason, RESULTS } from '../../inspect/debug/halt.js';
-import type { Rewinder } from '../../inspect/debug/rewinder.js';
+import { boolean, type Check, must, mustBeOneOf, string } from '../../host/options.js';
+import type { FailureMode } from '../../inspect/debug/breakpoints.js';
 import type { Source } from '../../inspect/debug/sources.js';
-import { SCOPES } from '../../inspect/debug/variables.js';
-import type { Thread } from '../../objects/task/thread.js';
-import { AppFolder, checkArguments, type LaunchArguments, launch } from './launch.js';
-
-const REASONS: Partial<Record<HaltReason, string>> = {
-  error: 'exception',
-  limit: 'exception',
-  deadlock: 'exception',
-  end: 'pause',
-};
-/** Stands in where no thread is left, as at the end of a replay: an editor's commands need one. */
-const NO_THREAD = { id: 1, name: '(no thread)' };
+import { type Commands, type Emit, fail } from '../../inspect/editor/session.js';
+import { ENGINES } from '../cli/flags.js';
+import { Binder, type Place } from './binding.js';
+import { type LaunchArguments, launch } from './launch.js';
+import type { Target } from './target.js';
+import { Workspace } from './workspace.js';
 
 const CAPABILITIES: Dap.Capabilities = {
   supportsConfigurationDoneRequest: true,
   supportsConditionalBreakpoints: true,
+  supportsHitConditionalBreakpoints: true,
+  supportsLogPoints: true,
+  supportsDelayedStackTraceLoading: true,
   supportsEvaluateForHovers: true,
   supportsExceptionInfoRequest: true,
   supportsTerminateRequest: true,
@@ -41,259 +32,207 @@ const CAPABILITIES: Dap.Capabilities = {
   ],
 };
 
-/** A frame, or with a path a variable in it. */
-interface Reference {
-  readonly thread: Thread;
-  readonly frame: number;
-  readonly path: readonly string[];
-}
+/** The requests that a session takes as they are. */
+const PASSED_ON: readonly (keyof Commands)[] = [
+  ...(['scopes', 'variables', 'evaluate', 'exceptionInfo', 'pause', 'continue'] as const),
+  ...(['next', 'stepIn', 'stepOut', 'stepBack', 'reverseContinue', 'restart'] as const),
+];
 
-type Handler = (args: never) => unknown;
+const listOf = (what: string, test: (item: unknown) => boolean): Check =>
+  must(`an array of ${what}`, (value) => Array.isArray(value) && value.every(test));
+const strings = listOf('strings', (each) => typeof each === 'string');
+const count = must('a whole number', (value) => Number.isSafeInteger(value) && Number(value) >= 0);
 
-/** A breakpoint on a blank line or a comment moves to the next line that has code. */
-function nextWithCode(lines: readonly string[], line: number): number {
-  const found = lines.findIndex((text, index) => index >= line - 1 && !/^\s*(--.*)?$/.test(text));
-  return found < 0 ? line : found + 1;
-}
+/** For the arguments of any request. Editors add fields of their own, so unknown ones are let pass. */
+const CHECKS: Readonly<Record<string, Check>> = {
+  program: string,
+  trace: string,
+  url: string,
+  cwd: string,
+  args: strings,
+  stopOnEntry: boolean,
+  engine: mustBeOneOf(ENGINES),
+  pathFormat: mustBeOneOf(['path', 'uri']),
+  filters: strings,
+  lines: listOf('lines', Number.isSafeInteger),
+  breakpoints: listOf('objects with a line', (each) => Number.isSafeInteger(Object(each).line)),
+  startFrame: count,
+  levels: count,
+};
+
+/** Some editors write null for an argument that they leave out. */
+const withoutNulls = <T extends object>(given: T): T =>
+  Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null)) as T;
 
 export class DebugAdapter extends DebugSession {
-  readonly #breakpoints = new Breakpoints();
-  readonly #references = new Handles<Reference>();
-  readonly #decoders = { stdout: new TextDecoder(), stderr: new TextDecoder() };
-  #core: Debugger | undefined;
-  #rewinder: Rewinder | undefined;
-  #launchArguments: LaunchArguments = {};
-  /** What a request has left to be done once its response is sent. */
-  #afterResponse: (() => unknown) | undefined;
+  readonly #binder = new Binder((changed) =>
+    this.#send('breakpoint', { reason: 'changed', breakpoint: this.#forEditor(changed) }),
+  );
+  #editor: Partial<Dap.InitializeRequestArguments> = {};
+  #started: { readonly target: Target; readonly workspace: Workspace; readonly given: LaunchArguments } | undefined;
+  #failures: FailureMode | undefined;
+  /** Requests and events take turns, so a response comes before the events that its request has caused. */
+  #queue: Promise<unknown> = Promise.resolve();
 
-  readonly #handlers: Record<string, Handler> = {
-    launch: (args: LaunchArguments) => this.#launch(args),
-    configurationDone: () =>
-      this.#runAfterResponse(() => this.#debugger.resume(this.#launchArguments.stopOnEntry ? ANY_LINE : undefined)),
+  readonly #handlers: Record<string, (args: never) => unknown> = {
+    ...Object.fromEntries(PASSED_ON.map((name) => [name, (args: never) => this.#target.ask(name, args)])),
+    initialize: (args: Dap.InitializeRequestArguments) => {
+      this.#editor = args;
+      return CAPABILITIES;
+    },
+    launch: (args: LaunchArguments) => {
+      const { program, trace, cwd = '.' } = args;
+      if (program === undefined && trace === undefined) fail('launch needs a program or a trace');
+      const folder = program === undefined ? resolve(cwd) : dirname(resolve(cwd, program));
+      return this.#start(args, folder, () => launch(args, this.#emit));
+    },
+    attach: ({ url = fail('attach needs the url that serveInspector gave'), cwd = '.' }: Record<string, string>) =>
+      this.#start({}, resolve(cwd), async () => (await import('./attach.js')).attach(url, this.#emit)),
+    configurationDone: () => {
+      const { stopOnEntry = false, noDebug } = this.#started?.given ?? {};
+      return this.#target.ask('start', {
+        resumes: this.#target.kind !== 'attached',
+        stopOnEntry: stopOnEntry && !noDebug,
+      });
+    },
     setBreakpoints: (args: Dap.SetBreakpointsArguments) => this.#setBreakpoints(args),
-    setExceptionBreakpoints: ({ filters }: Dap.SetExceptionBreakpointsArguments) => {
-      this.#breakpoints.failures = (['every', 'fatal'] as const).find((mode) => filters.includes(mode)) ?? 'never';
+    setExceptionBreakpoints: ({ filters = [] }: Dap.SetExceptionBreakpointsArguments) => {
+      this.#failures = (['every', 'fatal'] as const).find((mode) => filters.includes(mode)) ?? 'never';
+      return this.#passOnFailures();
     },
-    threads: () => {
-      const threads = this.#core?.threads.map((thread) => ({
-        id: thread.koid,
-        name: `${thread.process.name}: ${thread}`,
-      }));
-      return { threads: threads?.length ? threads : [NO_THREAD] };
-    },
+    threads: () => this.#started?.target.ask('threads') ?? { threads: [] },
     stackTrace: (args: Dap.StackTraceArguments) => this.#stackTrace(args),
-    scopes: ({ frameId }: Dap.ScopesArguments) => ({
-      scopes: SCOPES.map((name) => ({
-        name,
-        variablesReference: this.#refer(this.#resolve(frameId), name),
-        expensive: name === 'Globals',
-      })),
-    }),
-    variables: ({ variablesReference }: Dap.VariablesArguments) => {
-      const parent = this.#resolve(variablesReference);
-      const members = this.#halt.variables(parent.thread, parent.frame, parent.path);
-      return {
-        variables: members.map(({ hasMembers, ...shown }) => ({
-          ...shown,
-          variablesReference: hasMembers ? this.#refer(parent, shown.name) : 0,
-        })),
-      };
+    source: (args: Dap.SourceArguments) => this.#source(args),
+    terminate: () => this.#target.end(),
+    disconnect: async () => {
+      await this.#started?.target.end();
+      this.shutdown();
     },
-    evaluate: (args: Dap.EvaluateArguments) => this.#evaluate(args),
-    exceptionInfo: () => {
-      const { reason, message } = this.#halt.cause;
-      return { exceptionId: reason, description: message, breakMode: 'unhandled' };
-    },
-    source: ({ sourceReference }: Dap.SourceArguments) => ({
-      content: (this.#debugger.sources.all.get(sourceReference) ?? fail('there is no such source')).text,
-      mimeType: 'text/x-lua',
-    }),
-    pause: () => this.#runAfterResponse(() => this.#debugger.halt ?? this.#debugger.pause()),
-    continue: () => {
-      this.#forward(() => this.#debugger.resume());
-      return { allThreadsContinued: true };
-    },
-    next: ({ threadId }: Dap.NextArguments) => this.#step('over', threadId),
-    stepIn: ({ threadId }: Dap.StepInArguments) => this.#step('in', threadId),
-    stepOut: ({ threadId }: Dap.StepOutArguments) => this.#step('out', threadId),
-    stepBack: ({ threadId }: Dap.StepBackArguments) =>
-      this.#backward((rewinder) => rewinder.stepBack(this.#debugger.threadOf(threadId))),
-    reverseContinue: () => this.#backward((rewinder) => rewinder.reverse()),
-    restart: () => this.#backward((rewinder) => rewinder.restart()),
-    terminate: () => this.#runAfterResponse(() => this.sendEvent(new TerminatedEvent())),
   };
-
-  constructor() {
-    super();
-    this.setDebuggerLinesStartAt1(true);
-    this.setDebuggerColumnsStartAt1(true);
-    this.#breakpoints.failures = 'fatal';
-    this.#breakpoints.viewerCount++;
-  }
-
-  protected override initializeRequest(response: Dap.InitializeResponse): void {
-    this.sendResponse({ ...response, body: CAPABILITIES });
-  }
 
   /** The library would answer with success to what is not implemented. */
   protected override dispatchRequest(request: Dap.Request): void {
-    if (request.command === 'initialize' || request.command === 'disconnect') super.dispatchRequest(request);
-    else void this.#answer(request);
+    // An earlier request may wait for an application that never answers.
+    if (request.command === 'disconnect' && this.#started?.target.kind === 'attached') void this.#answer(request);
+    else this.#enqueue(() => this.#answer(request));
   }
 
-  async #answer({ seq, command, arguments: args }: Dap.Request): Promise<void> {
+  /** A task fails only if the application has gone, and the editor hears of that by an event. */
+  #enqueue(task: () => unknown): void {
+    this.#queue = this.#queue.then(task).catch(() => {});
+  }
+
+  async #answer({ seq, command, arguments: given }: Dap.Request): Promise<void> {
     const response = { seq: 0, type: 'response', request_seq: seq, command };
     const handler = Object.hasOwn(this.#handlers, command) ? this.#handlers[command] : undefined;
     try {
-      const result = (handler ?? fail(`orrery debug does not support ${command}`))((args ?? {}) as never);
-      this.sendResponse({ ...response, success: true, body: result instanceof Promise ? await result : result });
+      const args: Record<string, unknown> = withoutNulls(given ?? {});
+      for (const [name, check] of Object.entries(CHECKS)) if (args[name] !== undefined) check(args[name], name);
+      const body = await (handler ?? fail(`orrery debug does not support ${command}`))(args as never);
+      this.sendResponse({ ...response, success: true, body });
     } catch (error) {
       const { message } = error as Error;
-      this.sendResponse({
-        ...response,
-        success: false,
-        message,
-        body: { error: { id: 1, format: '{message}', variables: { message } } },
-      });
+      const showUser = command === 'launch' || command === 'attach';
+      const body = { error: { id: 1, format: '{_message}', variables: { _message: message }, showUser } };
+      this.sendResponse({ ...response, success: false, message, body });
     }
-    const action = this.#afterResponse;
-    this.#afterResponse = undefined;
-    action?.();
   }
 
-  #runAfterResponse(action: () => unknown): void {
-    if (!this.#core) fail('nothing has been launched');
-    this.#afterResponse = action;
-  }
+  readonly #emit: Emit = (event, body) =>
+    this.#enqueue(() => (event === 'loaded' ? this.#binder.noteLoad((body as Source).path) : this.#send(event, body)));
 
-  get #debugger(): Debugger {
-    return this.#core ?? fail('nothing has been launched');
-  }
-
-  get #halt(): Halt {
-    return this.#debugger.halt ?? fail('the program is running');
-  }
-
-  async #launch(given: LaunchArguments): Promise<void> {
-    if (this.#core) fail('a program has been launched already');
-    checkArguments(given);
-    this.#launchArguments = given;
-    this.#rewinder = await launch(given, given.noDebug ? new Breakpoints() : this.#breakpoints, {
-      onOutput: (stream, bytes) =>
-        this.sendEvent(new OutputEvent(this.#decoders[stream].decode(bytes, { stream: true }), stream)),
-      onDebugger: (core) => this.#follow(core),
-      onExit: (status, message) => {
-        if (message) this.sendEvent(new OutputEvent(`${message}\n`, 'stderr'));
-        this.sendEvent(new ExitedEvent(status));
-        this.sendEvent(new TerminatedEvent());
-      },
-    });
-    const canRewind = this.#rewinder !== undefined;
-    this.#sendEvent('capabilities', {
-      capabilities: { supportsStepBack: canRewind, supportsRestartRequest: canRewind },
-    });
-    this.sendEvent(new InitializedEvent());
-  }
-
-  #sendEvent(event: string, body: object): void {
+  #send(event: string, body?: object): void {
     this.sendEvent({ seq: 0, type: 'event', event, body });
   }
 
-  #follow(core: Debugger): void {
-    this.#core = core;
-    core.runtime.core.events.events$.subscribe((event) => {
-      const change =
-        event.type === 'state' && event.object.type === 'thread'
-          ? { new: 'started', terminated: 'exited' }[event.state]
-          : undefined;
-      if (change && event.type === 'state') this.sendEvent(new ThreadEvent(change, event.object.koid));
+  get #target(): Target {
+    return this.#started?.target ?? fail('nothing has been launched');
+  }
+
+  async #start(given: LaunchArguments, folder: string, open: () => Promise<Target>): Promise<void> {
+    if (this.#started) fail('a program has been launched already');
+    const [target, workspace] = [await open(), new Workspace(folder)];
+    const isAttached = target.kind === 'attached';
+    this.#started = { target, workspace, given };
+    // Unless the editor asks for it, one tenant's failure must not stop a whole application.
+    if (!isAttached) this.#failures ??= 'fatal';
+    await this.#passOnFailures();
+    if (!given.noDebug) await this.#binder.begin(target, workspace);
+    const { canGoBack } = await target.ask('describe');
+    this.#emit('capabilities', {
+      capabilities: {
+        supportsStepBack: canGoBack,
+        supportsRestartRequest: canGoBack,
+        supportsTerminateRequest: !isAttached,
+      },
     });
-    core.halts$.subscribe(({ cause: { reason, message }, thread }) => {
-      const threadId = (thread?.isTerminated === false ? thread : core.threads[0])?.koid ?? NO_THREAD.id;
-      this.#references.reset();
-      this.#sendEvent('stopped', {
-        reason: REASONS[reason] ?? reason,
-        threadId,
-        allThreadsStopped: true,
-        ...(message && { text: message, description: message.split('\n')[0] }),
-      });
+    this.#emit('initialized');
+  }
+
+  async #passOnFailures(): Promise<void> {
+    const mode = this.#failures;
+    if (mode && !this.#started?.given.noDebug) await this.#started?.target.ask('setFailures', { mode });
+  }
+
+  /** What the editor's lines lack to count from 1. */
+  get #lineOffset(): number {
+    return this.#editor.linesStartAt1 === false ? 1 : 0;
+  }
+
+  #forEditor(breakpoint: Dap.Breakpoint): Dap.Breakpoint {
+    return { ...breakpoint, line: (breakpoint.line as number) - this.#lineOffset };
+  }
+
+  #placeOf(source: Dap.Source | undefined): Place {
+    if (source?.sourceReference) return source.sourceReference;
+    const path = typeof source?.path === 'string' ? source.path : fail('source needs a path or a sourceReference');
+    return path.startsWith('file:') ? fileURLToPath(path) : path;
+  }
+
+  async #setBreakpoints({ source, lines = [], breakpoints }: Dap.SetBreakpointsArguments): Promise<object> {
+    const asked = (breakpoints ?? lines.map((line): Dap.SourceBreakpoint => ({ line }))).map(withoutNulls);
+    const bound = await this.#binder.set(
+      this.#placeOf(source),
+      asked.map(({ line, condition = '', hitCondition = '', logMessage = '' }) => {
+        for (const [name, text] of Object.entries({ condition, hitCondition, logMessage })) string(text, name);
+        return {
+          line: line + this.#lineOffset,
+          condition: condition.trim(),
+          hitCondition: hitCondition.trim(),
+          logMessage,
+        };
+      }),
+    );
+    return { breakpoints: bound.map((each) => this.#forEditor(each)) };
+  }
+
+  async #stackTrace(args: Dap.StackTraceArguments): Promise<object> {
+    const { frames, sources, totalFrames } = await this.#target.ask('stackTrace', args);
+    const described = new Map(sources.map((source) => [source.id, this.#describe(source)]));
+    const column = this.#editor.columnsStartAt1 === false ? 0 : 1;
+    const stackFrames = frames.map(({ id, name, file, line, sourceId = 0 }) => {
+      const source = described.get(sourceId);
+      return source
+        ? { id, name, source, line: line - this.#lineOffset, column }
+        : { id, name: `${name} (${file}:${line})`, line: 0, column: 0 };
     });
+    return { stackFrames, totalFrames };
   }
 
-  #setBreakpoints({ source, breakpoints = [] }: Dap.SetBreakpointsArguments): object {
-    const known = this.#core?.sources.all.get(source.sourceReference ?? 0);
-    const file = source.path ?? '';
-    const path = known?.path ?? new AppFolder(this.#launchArguments).toGuest(file);
-    const lines = (known?.text ?? (existsSync(file) ? readFileSync(file, 'utf8') : '')).split(/\r\n|\r|\n/);
-    const added = breakpoints.map(({ line, condition = '' }) => ({
-      path,
-      line: nextWithCode(lines, this.convertClientLineToDebugger(line)),
-      condition: condition.trim(),
-    }));
-    this.#breakpoints.replace((old) => old.path === path, added);
-    return { breakpoints: added.map(({ line }) => ({ verified: true, line: this.convertDebuggerLineToClient(line) })) };
+  /** The editor opens its own file, unless that is gone or no longer what ran. */
+  #describe(source: Source): Dap.Source {
+    const file = this.#started?.workspace.fileOf(source);
+    const name = source.isFile ? basename(source.path) : source.path;
+    if (file === undefined) return { name, sourceReference: source.id, origin: 'as it was loaded' };
+    return { name, path: this.#editor.pathFormat === 'uri' ? pathToFileURL(file).href : file };
   }
 
-  #stackTrace({ threadId, startFrame = 0, levels }: Dap.StackTraceArguments): object {
-    const thread = this.#debugger.threadOf(threadId);
-    const frames = thread ? this.#halt.frames(thread) : [];
-    // Describing a source reads its file, and a deep stack has few sources.
-    const sources = new Set(frames.flatMap(({ source }) => source ?? []));
-    const described = new Map([...sources].map((source) => [source, this.#describe(source)]));
-    const stackFrames = frames.map(({ name, line, source }, frame) => ({
-      id: this.#references.create({ thread: thread as Thread, frame, path: [] }),
-      name,
-      line: this.convertDebuggerLineToClient(line),
-      column: this.convertDebuggerColumnToClient(1),
-      ...(source && { source: described.get(source) }),
-    }));
-    return {
-      stackFrames: stackFrames.slice(startFrame, levels ? startFrame + levels : undefined),
-      totalFrames: frames.length,
-    };
+  async #source({ source: given, sourceReference }: Dap.SourceArguments): Promise<object> {
+    const place = given?.sourceReference || sourceReference || this.#placeOf(given);
+    const { source } =
+      typeof place === 'number'
+        ? await this.#target.ask('findSource', { id: place })
+        : await this.#target.ask('findFile', { paths: this.#started?.workspace.pathsOf(place) ?? [] });
+    return { content: (source ?? fail('no script has loaded that file')).text, mimeType: 'text/x-lua' };
   }
-
-  /** The editor opens the host's file, unless that is gone or no longer what ran. */
-  #describe({ id, path, text }: Source): Dap.Source {
-    const file = new AppFolder(this.#launchArguments).toHost(path);
-    const lineCount = (content: string): number => content.split('\n').length;
-    const isThere = file !== undefined && existsSync(file) && lineCount(readFileSync(file, 'utf8')) === lineCount(text);
-    return { name: basename(path), ...(isThere ? { path: file } : { sourceReference: id }) };
-  }
-
-  #evaluate({ expression, frameId }: Dap.EvaluateArguments): object {
-    const halt = this.#halt;
-    const at =
-      frameId === undefined ? { thread: halt.thread ?? fail('no thread is paused'), frame: 0 } : this.#resolve(frameId);
-    const result = halt.evaluate(at.thread, at.frame, expression);
-    if ('problem' in result) fail(result.problem);
-    const variablesReference = result.hasMembers ? this.#refer({ ...at, path: [RESULTS] }, result.name) : 0;
-    return { result: result.value, type: result.type, variablesReference };
-  }
-
-  #resolve(reference: number): Reference {
-    return this.#references.get(reference) ?? fail('that frame or variable is gone');
-  }
-
-  #refer(parent: Reference, name: string): number {
-    return this.#references.create({ ...parent, path: [...parent.path, name] });
-  }
-
-  #step(kind: StepKind, threadId: number): void {
-    this.#forward(() => this.#debugger.step(kind, this.#debugger.threadOf(threadId)));
-  }
-
-  /** To go on from the end of a replay ends the session. */
-  #forward(move: () => void): void {
-    this.#runAfterResponse(this.#rewinder?.run.isOver ? () => this.sendEvent(new TerminatedEvent()) : move);
-  }
-
-  #backward(move: (rewinder: Rewinder) => Promise<void>): void {
-    const rewinder = this.#rewinder ?? fail('only the replay of a trace can go back');
-    this.#runAfterResponse(() => move(rewinder));
-  }
-}
-
-function fail(message: string): never {
-  throw new Error(message);
 }

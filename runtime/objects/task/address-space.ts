@@ -1,3 +1,4 @@
+import { decode } from '../../kernel/bytes.js';
 import type { Heap, HeapHost } from '../../kernel/engine.js';
 import type { HandleTable } from '../../kernel/handle-table.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
@@ -7,6 +8,9 @@ import type { Pinned } from '../../kernel/values.js';
 import type { Job } from './job.js';
 import type { HostModule } from './platform.js';
 import type { Thread } from './thread.js';
+
+/** The `@` before a file's name. */
+const FILE_MARK = 0x40;
 
 /** A Lua heap, and the books on it. Processes started from a function share their creator's. */
 export class AddressSpace implements HeapHost, Collectable {
@@ -76,6 +80,7 @@ export class AddressSpace implements HeapHost, Collectable {
     if (this.#tables.size > 0) return;
     this.#heap?.dispose();
     this.#heap = undefined;
+    this.job.platform.loadedFiles.forget(this);
     this.job.account.removeHeap(this);
     this.adjust(-this.bytes);
     this.reserveCode(-this.#codeBytes);
@@ -89,13 +94,13 @@ export class AddressSpace implements HeapHost, Collectable {
     return replaysBefore(this.job.core.choices, 3);
   }
 
-  get onLoad(): HeapHost['onLoad'] {
+  onLoad(name: Uint8Array, source: Uint8Array): void {
     const { core, platform } = this.job;
     const thread = core.scheduler.current as Thread | undefined;
-    if (platform.tracers.length === 0 || !thread) return undefined;
-    return (name, source) => {
-      for (const tracer of platform.tracers) tracer.onLoad?.(thread, name, source);
-    };
+    if (!thread) return;
+    const { directory } = thread.process;
+    if (name[0] === FILE_MARK) platform.loadedFiles.add(this, { name: decode(name), directory, source });
+    for (const tracer of platform.tracers) tracer.onLoad?.(thread, name, source);
   }
 
   get memoryLimit(): number {

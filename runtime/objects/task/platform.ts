@@ -3,6 +3,7 @@ import type { Arguments, Engine } from '../../kernel/engine.js';
 import type { GuestObject, Result } from '../../kernel/values.js';
 import type { Blocking } from '../../kernel/wait.js';
 import type { Job } from './job.js';
+import type { LoadedFiles } from './loaded-files.js';
 import type { Thread } from './thread.js';
 import type { Tracer } from './tracer.js';
 
@@ -27,6 +28,7 @@ export interface Platform {
   readonly tracers: Tracer[];
   /** The sources of the system's Lua, if they are an earlier release's. */
   readonly generation?: Readonly<Record<string, string>> | undefined;
+  readonly loadedFiles: LoadedFiles;
   library(name: string): string | undefined;
   syscallNumber(name: string): number | undefined;
   /** May throw `Refusal`, `GuestError` or `CopyError`, and so may a generator that it returns. */

@@ -28,6 +28,7 @@ export const collectgarbage: Body = (args) => {
   const setting = optSize(args, 2, 0) | 0;
   const { state } = cpu;
   const { ledger } = state;
+  if (state.hasRestorePoint && ['collect', 'step', 'restart'].includes(option)) return 0;
   switch (option) {
     case 'collect':
       return collect;

@@ -2,6 +2,7 @@ import type { LineTally, Monitor, Stop } from '../../../kernel/engine.js';
 import { UNWIND, type Values } from '../values/value.js';
 import type { Frame } from './frame.js';
 import type { HeapState } from './heap-state.js';
+import type { Prototype } from './prototype.js';
 import type { LuaThread } from './thread.js';
 
 /** How the running code is followed. It is then interpreted, and stops before each line of guest code. */
@@ -11,6 +12,10 @@ export interface Tracing {
   readonly monitor: Monitor | undefined;
   /** Set if lines are only to be counted, which translated code can do too. */
   readonly tally: LineTally | undefined;
+  /** The functions whose lines the monitor is asked about, even so. They are always interpreted. */
+  readonly selected: { has(prototype: Prototype): boolean } | undefined;
+  /** Whether nothing but those is followed. */
+  readonly isSparse: boolean;
   /** Set when the monitor has asked for a stop. */
   isStopDue: boolean;
 }

@@ -70,7 +70,7 @@ export function run(thread: LuaThread, budget: number): void {
     thread.outcome = NONE;
     if (frame === null) return finish(thread, outcome);
     cpu.stackLimit = Math.min(thread.bookedDepth, frame.depth + budget);
-    cpu.translatedLimit = cpu.tracing === null && !cpu.isLoading ? cpu.stackLimit : -1;
+    cpu.translatedLimit = cpu.tracing?.isSparse !== false && !cpu.isLoading ? cpu.stackLimit : -1;
     const result = step(thread, frame, outcome);
     if (result === UNWIND) finishUnwinding(thread);
     else thread.outcome = result;

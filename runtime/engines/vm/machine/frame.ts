@@ -10,6 +10,12 @@ export type Frame = LuaFrame | BuiltinFrame;
 
 export type Register = Value | Cell;
 
+export enum Watched {
+  UNKNOWN = -1,
+  /** The fiber has stopped for the line that the next instruction starts. */
+  AT_LINE = -2,
+}
+
 export class LuaFrame {
   caller: Frame | null = null;
   /** The instruction that it is in, or if it stopped between two, the next. */
@@ -24,6 +30,8 @@ export class LuaFrame {
   steppedPc = 0;
   /** Whether the fiber has stopped for the line that the next instruction starts. */
   hasReportedLine = false;
+  /** The last instruction that ran, for a debugger, or else one of `Watched`. No run depends on it. */
+  watchedPc: number = Watched.UNKNOWN;
 
   constructor(
     readonly self: LuaFunction,

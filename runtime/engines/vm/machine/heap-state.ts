@@ -53,6 +53,8 @@ export class HeapState {
 
   /** The collection under way. No Lua code runs until it ends. */
   collection: Collection | undefined = undefined;
+  /** While this is set, none may begin. */
+  hasRestorePoint = false;
   epoch = 0;
   /** The instructions of the current slice that went into collections which its fiber did not ask for. */
   usedByCollector = 0;

@@ -22,7 +22,7 @@ import {
 } from '../values/value.js';
 import { beginTailCall, callWith, finishTailCall, invokerOf, joinValues, takesOverFrame } from './calls.js';
 import { cpu, fail, save } from './cpu.js';
-import type { LuaFrame } from './frame.js';
+import { type LuaFrame, Watched } from './frame.js';
 import { Head, Op, Word } from './instructions.js';
 import { arithmetic } from './operators/arithmetic.js';
 import { equals, length, precedes } from './operators/comparison.js';
@@ -57,10 +57,11 @@ export function interpret(frame: LuaFrame): Outcome {
   const { self, depth, prototype } = frame;
   const { code, constants, caches } = prototype;
   const registers = frame.registers as Registers;
-  const isWatched = cpu.tracing !== null;
+  const isWatched = cpu.tracing !== null && (!cpu.tracing.isSparse || cpu.tracing.selected?.has(prototype) === true);
   const watched = isWatched ? ~0 : Head.SAFEPOINT;
   let next = frame.pc;
   frame.hasReportedLine &&= isWatched;
+  if (!isWatched) frame.watchedPc = Watched.UNKNOWN;
 
   for (;;) {
     const pc = next;
@@ -277,7 +278,10 @@ export function interpret(frame: LuaFrame): Outcome {
 
 /** Goes on with a saved frame. If it was waiting, `outcome` is what for. */
 export function resume(frame: LuaFrame, outcome: Outcome): Outcome {
-  if (frame.isWaiting) frame.pc = complete(frame, frame.pc, outcome);
+  if (frame.isWaiting) {
+    frame.watchedPc = frame.pc;
+    frame.pc = complete(frame, frame.pc, outcome);
+  }
   frame.isWaiting = false;
   return interpret(frame);
 }

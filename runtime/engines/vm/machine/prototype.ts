@@ -63,6 +63,8 @@ export interface Prototype extends Bytecode, Code {
   runsUntilHot: number;
   /** Whether translated code may run now. If so, it makes `invoke` the version that does or does not count lines. */
   mayRunTranslated(): boolean;
+  /** Leaves its calls to the interpreter until `mayRunTranslated` next agrees, in a slice that counts lines or does not. */
+  avoidTranslated(countsLines: boolean): void;
   /** Goes on from the head of a loop in translated code, or gives `INTERPRET`. */
   resumeTranslated(frame: LuaFrame): Outcome;
 }

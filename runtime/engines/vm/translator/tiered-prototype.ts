@@ -9,6 +9,7 @@ import type { InlineCache } from '../values/inline-cache.js';
 import { allocate, NONE, type Outcome, type Values } from '../values/value.js';
 import { widestLoop } from './flow.js';
 import { compile, draft, mayTranslate } from './translate.js';
+import { translations } from './translations.js';
 
 /** What a frame adds to the depth of the stack, besides its registers. */
 const FRAME_DEPTH = 20;
@@ -87,10 +88,17 @@ export class TieredPrototype implements Prototype {
   }
 
   mayRunTranslated(): boolean {
+    const { tracing } = cpu;
     const countsLines = cpu.translatedLimit < 0;
-    if (countsLines && (cpu.tracing?.tally === undefined || this.chunk.isSystem)) return false;
+    if (countsLines && (tracing?.tally === undefined || this.chunk.isSystem)) return false;
+    if (tracing?.selected?.has(this)) return false;
     if (countsLines !== this.countsLines) this.swapVersions();
     return true;
+  }
+
+  /** Each version hands its calls to the interpreter in a slice that is meant for the other. */
+  avoidTranslated(countsLines: boolean): void {
+    if (countsLines === this.countsLines) this.swapVersions();
   }
 
   resumeTranslated(frame: LuaFrame): Outcome {
@@ -159,7 +167,9 @@ export class TieredPrototype implements Prototype {
     const invoke = compile(out);
     if (!invoke) return budget.release(this.chunk, bytes);
     install(invoke, heads);
+    const unlist = this.chunk.isSystem ? undefined : translations.add(this);
     const discard = (): void => {
+      unlist?.();
       if (countsLines !== this.countsLines) this.swapVersions();
       install(undefined, heads);
       this.runsUntilHot = this.hotAfter;

@@ -95,7 +95,7 @@ function drawBreakpoint({ path, line, condition }: Breakpoint, store: Store): VN
 }
 
 function explainAbsence({ sight, status }: Store): string {
-  if (sight?.frames.length) return 'This code was loaded before the inspector began.';
+  if (sight?.frames.length) return 'The source of this code was not kept.';
   return status === 'paused'
     ? 'Nothing is loaded yet. Step into the program.'
     : 'Source appears here as programs load it.';

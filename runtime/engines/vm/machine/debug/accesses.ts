@@ -1,5 +1,5 @@
 /** Tells a monitor what the code is about to read and write. It costs no fuel, and never says too little. */
-import { Cell, type LuaFunction } from '../../values/function.js';
+import { Cell, LuaFunction } from '../../values/function.js';
 import type { InlineCache } from '../../values/inline-cache.js';
 import { isNumber } from '../../values/numbers.js';
 import { LongString, lengthOf } from '../../values/strings.js';
@@ -15,6 +15,7 @@ import { LuaThread } from '../thread.js';
 
 const MAX_CHAIN = 32;
 const CHANGES_TABLES = /^(table\.(insert|remove|sort|move)|rawset|setmetatable|debug\..*)$/;
+const CHANGES_UPVALUES = /^debug\.(setupvalue|upvaluejoin)$/;
 const CHANGES_HEAP = /^(math\.random|collectgarbage)/;
 
 /** The access at hand. One object serves for all. */
@@ -111,6 +112,7 @@ export function reportBuiltin(self: LuaFunction, args: Values): void {
   for (const argument of args) {
     if (argument instanceof LuaThread) reportAccess(argument, undefined, true);
     else if (argument instanceof Table) reportWhole(argument, CHANGES_TABLES.test(name));
+    else if (argument instanceof LuaFunction && CHANGES_UPVALUES.test(name)) reportAccess(argument, undefined, true);
   }
   const own = self.upvalues[0]?.value;
   if (own instanceof LuaThread) reportAccess(own, undefined, true);
