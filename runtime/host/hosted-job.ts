@@ -58,7 +58,8 @@ export class HostedJob {
   readonly job: Job;
   readonly sockets: Sockets;
   readonly devices: Devices;
-  readonly #kill: Inlet<null>;
+  /** Null kills the job. */
+  readonly #commands: Inlet<null | 'collect'>;
   readonly #events: Inlet<Result[]>;
 
   constructor(
@@ -72,14 +73,19 @@ export class HostedJob {
     const job = Job.create(root, limits, createSurroundings(core, options, attended, crossing));
     const held = new Handle(job);
     this.job = job;
-    this.#kill = core.scheduler.openInlet(() => job.kill(killed('killed by the host')), 'job');
+    this.#commands = core.scheduler.openInlet((command) => {
+      if (command === null) job.kill(killed('killed by the host'));
+      else if (!job.ending) job.account.startReclaim();
+    }, 'job');
+    crossing.owner = this;
     this.sockets = openSockets(job);
     this.devices = plugInDevices(job, options.devices);
     this.#events = core.scheduler.openInlet((event) => broadcastEvent(job, event), 'broadcast');
     registryOf(job).system = options.system;
     whenTerminated(job, () => {
       this.#events.close();
-      this.#kill.close();
+      this.#commands.close();
+      crossing.close();
       held.close();
     });
     try {
@@ -95,7 +101,11 @@ export class HostedJob {
   }
 
   kill(): void {
-    this.#kill.push(null);
+    this.#commands.push(null);
+  }
+
+  collect(): void {
+    this.#commands.push('collect');
   }
 
   queueEvent(name: string, values: readonly unknown[]): void {

@@ -242,6 +242,24 @@ describe('with values.functions', () => {
     expect(await user.call('try', 'find')).toContain('killed by the host');
   });
 
+  test('functions that another script has dropped do not end their own, and those that it keeps do', async () => {
+    const kernel = record();
+    const source =
+      'function offer() return function() local big = ("x"):rep(5e4) return function() return big end end end';
+    const provider = await load(source, { values, limits: { memory: 1 << 20 } }, kernel);
+    const user = await load(
+      `function drop(make) for _ = 1, 50 do make() end return "done" end
+      function keep(make) local all = {} for i = 1, 50 do all[i] = make() end end`,
+      { values },
+      kernel,
+    );
+    const make = await provider.call('offer');
+    expect(await user.call('drop', make)).toBe('done');
+    expect((await failureOf(user.call('keep', make))).message).toContain('memory limit of 1 MiB exceeded');
+    kernel.dispose();
+    await replay(kernel.trace());
+  });
+
   test('all of it is recorded and replayed', async () => {
     const kernel = record();
     const { user } = await plugins(kernel);

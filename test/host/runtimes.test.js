@@ -2,6 +2,8 @@
 import { expect, test } from 'vitest';
 import { shell } from '../support/command.js';
 
+const WORKERD = "Object.defineProperty(globalThis, 'navigator', { value: { userAgent: 'Cloudflare-Workers' } });";
+
 async function outputOf(setUp, program) {
   const input = `${setUp}\nconst kernel = (await import('orrery-kernel')).createKernel();\n${program}\nkernel.dispose();`;
   const { status, stdout, stderr } = await shell('node --input-type=module', { input });
@@ -11,7 +13,7 @@ async function outputOf(setUp, program) {
 
 test("in workerd, a host function works, and a request's lost timer does not stop the next request", async () => {
   const setUp = `import { AsyncLocalStorage } from 'node:async_hooks';
-    Object.defineProperty(globalThis, 'navigator', { value: { userAgent: 'Cloudflare-Workers' } });
+    ${WORKERD}
     AsyncLocalStorage.prototype.disable = () => { throw new Error('not implemented'); };
     globalThis.MessageChannel = globalThis.setImmediate = undefined;`;
   const program = `const lua = await kernel.load({ source: '', globals: { twice: (n) => 2 * n } });
@@ -21,6 +23,12 @@ test("in workerd, a host function works, and a request's lost timer does not sto
     globalThis.setTimeout = setTimeout;
     console.log(await lua.call('twice', 2), await first);`;
   expect(await outputOf(setUp, program)).toBe('4 2\n');
+});
+
+test('in workerd, a synchronous call ends even if the clock stands still', async () => {
+  const program = `const lua = await kernel.load({ source: 'function spin() while true do end end', budget: { cpu: 1 } });
+    try { lua.callSync('spin'); } catch (error) { console.log(error.reason); }`;
+  expect(await outputOf(`${WORKERD} performance.now = () => 0;`, program)).toBe('instructions\n');
 });
 
 test("in Bun, the nameless built-in that an EventTarget gives to then does not get a callback's failure", async () => {

@@ -7,6 +7,7 @@ import type { Core } from '../../kernel/core.js';
 import { CALL_LIMITS } from '../../kernel/limits.js';
 import { Roster } from '../../kernel/roster.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
+import { IS_WORKERD } from '../../kernel/scheduling/host-loop.js';
 import type { Inlet } from '../../kernel/scheduling/scheduler.js';
 import { ShortMap } from '../../kernel/short-map.js';
 import type { Result } from '../../kernel/values.js';
@@ -215,9 +216,10 @@ export class CallClient implements CallListener {
     const isLookup = args[0] === OPERATION.has;
     let instructions = options?.instructions ?? usual?.instructions;
     const burst = options?.burst ?? usual?.burst;
-    // The manual clock stands still during a call.
-    const hasDeadline = isBounded(seconds) && this.core.clock.kind !== 'manual';
-    if (isLookup || (isSync && !isBounded(instructions) && !isBounded(burst) && !isBounded(cpu) && !hasDeadline))
+    // During a call the manual clock stands still, and so does the real one on Cloudflare's servers.
+    const { kind } = this.core.clock;
+    const isTimed = !(IS_WORKERD && kind === 'real') && (isBounded(cpu) || (isBounded(seconds) && kind !== 'manual'));
+    if (isLookup || (isSync && !isBounded(instructions) && !isBounded(burst) && !isTimed))
       instructions = CALL_LIMITS.syncInstructions;
     const running = process.calls?.running;
     const cutsIn = isLookup || (isSync && running !== undefined && this.inHost.has(running));

@@ -41,6 +41,11 @@ export class Crossing implements HostBridge {
   readonly exportOptions: ExportOptions;
   /** A pool's worker replaces it, since the callbacks there are held by another JavaScript. */
   collectHostGarbage: () => Promise<unknown> = collectHostGarbage;
+  /** Its job, while that lives. `collect` starts a collection of all the job's heaps. */
+  owner: { readonly job: Job; collect(): void } | undefined;
+  /** The crossings whose scripts' functions its job has been given, by `id`. */
+  lenders: Set<number> | undefined;
+  #isClosed = false;
   #exportsUnderWay = 0;
 
   constructor(
@@ -78,8 +83,26 @@ export class Crossing implements HostBridge {
     return (
       this.callClient.functions.referenceTo(value, destination, areShared) ??
       this.objects.referenceTo(value) ??
-      (areShared ? this.objects.referenceToFunction(value) : undefined)
+      (areShared ? this.#share(value) : undefined)
     );
+  }
+
+  #share(value: object): GuestObject {
+    const { functions } = this.callClient;
+    const lender = functions.lenderOf(value);
+    if (lender !== undefined && !this.#isClosed) {
+      this.lenders ??= new Set();
+      this.lenders.add(lender);
+      functions.borrowers.add(this);
+    }
+    return this.objects.referenceToFunction(value);
+  }
+
+  /** Called when its job has terminated. */
+  close(): void {
+    this.#isClosed = true;
+    this.owner = undefined;
+    this.callClient.functions.borrowers.delete(this);
   }
 
   /** Throws a `TypeError` that starts with `what`. */

@@ -42,6 +42,8 @@ const asRaised = (error: unknown): unknown =>
 
 /** The functions that one kernel's scripts have lent to the host. */
 export class FunctionTable {
+  /** The jobs that have been given functions of other scripts'. */
+  readonly borrowers = new Set<Crossing>();
   readonly #loans = new Map<number, Loan>();
   readonly #wrapped = new WeakMap<object, Wrapped>();
   /** workerd calls back outside any request, where the kernel cannot be woken. There the next loan does the work. */
@@ -61,6 +63,11 @@ export class FunctionTable {
     const { id } = reference;
     if (!this.#loans.has(id)) this.#loans.set(id, { id, process, crossing, wrapper: undefined });
     return reference;
+  }
+
+  /** The `id` of the crossing that a script's function has come through. */
+  lenderOf(wrapper: object): number | undefined {
+    return this.#wrapped.get(wrapper)?.loan.crossing.id;
   }
 
   has(id: number): boolean {

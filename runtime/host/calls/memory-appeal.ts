@@ -4,9 +4,10 @@
  */
 
 import { CALL_LIMITS } from '../../kernel/limits.js';
+import { IS_WORKERD } from '../../kernel/scheduling/host-loop.js';
 import type { Job } from '../../objects/task/job.js';
 import type { Crossing } from './crossing.js';
-import { collectHostGarbageNow } from './host-collector.js';
+import { collectHostGarbageNow, nextTask } from './host-collector.js';
 
 /** One that was under way for another job may have begun before a callback was dropped. The next cannot have. */
 const COLLECTIONS = 2;
@@ -47,10 +48,22 @@ export function appeal(crossing: Crossing, job: Job, ratio: number, recount: () 
   return true;
 }
 
+/** Another job may have dropped the functions, and have too little garbage of its own to notice. */
+async function collectBorrowers({ id, callClient }: Crossing): Promise<void> {
+  // JavaScript would not collect them there.
+  if (IS_WORKERD) return;
+  const owners = [...callClient.functions.borrowers].flatMap(({ lenders, owner }) => (lenders?.has(id) && owner) || []);
+  // One that is held has just been counted, and may be waiting for this job in the same way.
+  const mayRun = (job: Job): boolean => !job.ending && !HELD.has(job);
+  for (const owner of owners) if (mayRun(owner.job)) owner.collect();
+  while (owners.some(({ job }) => job.account.reclaim && mayRun(job))) await nextTask();
+}
+
 /** Whether any of those functions has been released. */
 async function releaseDropped(crossing: Crossing, job: Job, ids: readonly number[]): Promise<boolean> {
   const { functions } = crossing.callClient;
   for (let round = 0; round < COLLECTIONS && !job.ending; round++) {
+    if (round > 0) await collectBorrowers(crossing);
     await crossing.collectHostGarbage();
     await functions.releaseCollected(ids);
     if (ids.some((id) => !functions.has(id))) return true;
