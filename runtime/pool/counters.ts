@@ -6,6 +6,8 @@ export const DURATIONS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 
 /** Each is a name, and a label if it has several values. */
 export type Counter = `calls ${string}` | `duration ${number}` | 'seconds' | 'thread deaths';
 
+const BUCKETS = DURATIONS.map((_, at): Counter => `duration ${at}`);
+
 export class Counters {
   readonly values = new Map<Counter, number>();
 
@@ -14,8 +16,8 @@ export class Counters {
   }
 
   noteCall(outcome: string, seconds: number): void {
-    this.add(`calls ${outcome}`);
-    this.add(`duration ${DURATIONS.findIndex((bound) => seconds <= bound)}`);
+    this.add(outcome === 'ok' ? 'calls ok' : `calls ${outcome}`);
+    this.add(BUCKETS[DURATIONS.findIndex((bound) => seconds <= bound)] as Counter);
     this.add('seconds', seconds);
   }
 }

@@ -1,10 +1,10 @@
 import type { Runtime } from '../host/runtime.js';
 import type { Engine } from '../kernel/engine.js';
 import { Counters } from './counters.js';
-import type { Receiver } from './link.js';
+import type { Chunk, Receiver } from './link.js';
 import { serve } from './serve.js';
 import { createThreadRuntime } from './thread-kernel.js';
-import { type Post, postBytes, type Setup, type ThreadMessage } from './threads.js';
+import { type Post, postChunk, type Setup, type ThreadMessage } from './threads.js';
 
 /** A thread says how much memory it uses once that has changed by this much. */
 const NOTABLE_BYTES = 1 << 20;
@@ -36,13 +36,13 @@ export function serveThread(
 
   function deliver(ready: Runtime, [id, content]: ThreadMessage): void {
     if (id === 0) report(true);
-    else if (content === 'open') {
+    else if (content === true) {
       const link = {
-        send: (bytes: Uint8Array) => postBytes(post, id, bytes),
+        send: (chunk: Chunk) => postChunk(post, id, chunk),
         close: () => void (receivers.delete(id) && post([id], [])),
       };
       receivers.set(id, serve({ runtime: ready, caps: setup?.caps, counters, reportMemory: () => report() }, link));
-    } else if (content) receivers.get(id)?.receive(content as Uint8Array);
+    } else if (content !== undefined) receivers.get(id)?.receive(content as Chunk);
     else receivers.get(id)?.lose('the caller has gone');
   }
 

@@ -1,17 +1,24 @@
 /** What joins the two sides of one script, and what both of them know. */
 import type { JobOptions } from '../host/options.js';
 
-/** Carries a stream of bytes, in order and once, or else is lost. It may cut them up anew. */
+/**
+ * Bytes, which a link may cut up anew; or the JSON of one whole short message, which is much quicker to pass between threads
+ * as a string.
+ */
+export type Chunk = Uint8Array | string;
+export const LONGEST_STRING_CHUNK = 300;
+
+/** Carries chunks in order and once, or else is lost. */
 export interface Link {
-  /** The bytes then belong to the link. */
-  send(bytes: Uint8Array): void;
+  /** The chunk then belongs to the link. */
+  send(chunk: Chunk): void;
   /** The other side learns of it as a loss. */
   close(): void;
 }
 
 /** Is told nothing after a loss, or after the link was closed from this side. */
 export interface Receiver {
-  receive(bytes: Uint8Array): void;
+  receive(chunk: Chunk): void;
   lose(why: string): void;
   /** The worker is about to stop. */
   drain?(): void;

@@ -5,9 +5,9 @@
  * NATS has no back-pressure either, and cuts off a connection that falls behind, with all its links. So each frame says how
  * far the other side may send, and the links of a connection share one window. No beat waits behind more than that.
  */
-import { decode, encode, NO_BYTES } from '../kernel/bytes.js';
+import { decode, encode, encodeBriefly, NO_BYTES } from '../kernel/bytes.js';
 import { Queue } from '../kernel/queue.js';
-import type { Link, Receiver } from './link.js';
+import type { Chunk, Link, Receiver } from './link.js';
 import { createInbox } from './nats.js';
 import { setWord, wordAt } from './packets.js';
 
@@ -34,7 +34,7 @@ export interface NatsSubscription {
 
 /** A frame has its number in four bytes, its kind in one, and in four the byte up to which the other side may send. */
 const [KIND_AT, LIMIT_AT, HEADER_BYTES] = [4, 5, 9];
-const [DATA, BEAT, FAREWELL, DRAIN] = [0, 1, 2, 3];
+const [BYTES, BEAT, FAREWELL, DRAIN, STRING] = [0, 1, 2, 3, 4];
 const BEAT_MILLISECONDS = 1000;
 /** Counted in beats of its own, so that a side that was itself held up does not blame the other. */
 const MOST_SILENT_BEATS = 5;
@@ -50,7 +50,7 @@ export class NatsLink implements Link {
   target: string | undefined;
   readonly #subscription: NatsSubscription;
   readonly #beat: ReturnType<typeof setInterval>;
-  readonly #unsent = new Queue<Uint8Array>();
+  readonly #unsent = new Queue<Chunk>();
   /** How much of the first of those has gone. */
   #offset = 0;
   #framesSent = 0;
@@ -85,9 +85,9 @@ export class NatsLink implements Link {
     this.#beat = setInterval(() => this.#onBeat(), BEAT_MILLISECONDS);
   }
 
-  send(bytes: Uint8Array): void {
+  send(chunk: Chunk): void {
     if (this.#isClosed) return;
-    this.#unsent.push(bytes);
+    this.#unsent.push(chunk);
     this.#sendAllowed();
   }
 
@@ -113,16 +113,22 @@ export class NatsLink implements Link {
   }
 
   #sendAllowed(): void {
-    for (let next = this.#unsent.peek(); next; next = this.#unsent.peek()) {
-      const payload = Math.min(this.connection.info?.max_payload ?? SMALLEST_PAYLOAD, LARGEST_FRAME);
-      const length = Math.min(payload - HEADER_BYTES, (this.#limit - this.#bytesSent) | 0, next.length - this.#offset);
-      if (length <= 0) return;
-      const part = length === next.length ? next : next.subarray(this.#offset, this.#offset + length);
-      this.#bytesSent = (this.#bytesSent + length) >>> 0;
-      this.#offset = (this.#offset + length) % next.length;
+    for (let next = this.#unsent.peek(); next !== undefined; next = this.#unsent.peek()) {
+      const room = (this.#limit - this.#bytesSent) | 0;
+      if (room <= 0) return;
+      // A string is never cut, so it may pass the limit by a little.
+      const part = typeof next === 'string' ? encodeBriefly(next) : this.#cut(next, room);
+      this.#bytesSent = (this.#bytesSent + part.length) >>> 0;
       if (this.#offset === 0) this.#unsent.shift();
-      this.#publish(DATA, part);
+      this.#publish(typeof next === 'string' ? STRING : BYTES, part);
     }
+  }
+
+  #cut(bytes: Uint8Array, room: number): Uint8Array {
+    const payload = Math.min(this.connection.info?.max_payload ?? SMALLEST_PAYLOAD, LARGEST_FRAME);
+    const part = bytes.subarray(this.#offset, this.#offset + Math.min(room, payload - HEADER_BYTES));
+    this.#offset = (this.#offset + part.length) % bytes.length;
+    return part;
   }
 
   #publish(kind: number, content: Uint8Array): void {
@@ -156,11 +162,11 @@ export class NatsLink implements Link {
     this.#limit = wordAt(frame, LIMIT_AT);
     if (kind === FAREWELL) return this.lose(decode(frame.subarray(HEADER_BYTES, HEADER_BYTES + LONGEST_FAREWELL)));
     if (kind === DRAIN) this.receiver.drain?.();
-    if (kind === DATA) this.#takeData(frame.subarray(HEADER_BYTES));
+    if (kind === BYTES || kind === STRING) this.#takeChunk(kind, frame.subarray(HEADER_BYTES));
     this.#sendAllowed();
   }
 
-  #takeData(bytes: Uint8Array): void {
+  #takeChunk(kind: number, bytes: Uint8Array): void {
     this.#bytesReceived = (this.#bytesReceived + bytes.length) >>> 0;
     this.#untold += bytes.length;
     // A sender that has reached its limit has sent twice this, so it never waits in vain.
@@ -169,6 +175,6 @@ export class NatsLink implements Link {
       this.busy.add(this);
       this.#publish(BEAT, NO_BYTES);
     }
-    this.receiver.receive(bytes);
+    this.receiver.receive(kind === STRING ? decode(bytes) : bytes);
   }
 }

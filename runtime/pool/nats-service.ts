@@ -87,12 +87,12 @@ export class NatsService {
       if (this.#links.delete(outer) && this.#links.size === 0) this.#onEmpty();
     };
     const outer: NatsLink = new NatsLink(this.connection, this.#busy, {
-      receive: (bytes) => inner?.send(bytes),
+      receive: (chunk) => inner?.send(chunk),
       lose: end,
     });
     this.#links.add(outer);
     try {
-      inner = await this.threads.open({ receive: (bytes) => outer.send(bytes), lose: end });
+      inner = await this.threads.open({ receive: (chunk) => outer.send(chunk), lose: end });
     } catch (error) {
       end('the script was refused');
       throw error;

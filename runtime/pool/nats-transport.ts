@@ -92,7 +92,7 @@ export class NatsTransport implements Transport {
     let receiver: Receiver | undefined;
     const tell = (event: (to: Receiver) => void): void => void (receiver ? event(receiver) : early.push(event));
     const link = new NatsLink(this.connection, this.#busy, {
-      receive: (bytes) => tell((to) => to.receive(bytes)),
+      receive: (chunk) => tell((to) => to.receive(chunk)),
       drain: () => tell((to) => to.drain?.()),
       lose: (why) => {
         this.#links.delete(link);
@@ -123,6 +123,6 @@ export class NatsTransport implements Transport {
       receiver = given;
       for (const event of early.splice(0)) event(given);
     };
-    return { send: (bytes) => link.send(bytes), close, deliverTo };
+    return { send: (chunk) => link.send(chunk), close, deliverTo };
   }
 }

@@ -1,8 +1,10 @@
 /** Messages in a link's stream. Each is its length and that of its JSON, in four bytes each, and then the JSON and its blobs. */
-import { decode, encodeBriefly, NO_BYTES } from '../kernel/bytes.js';
-import { MESSAGE_LIMITS, type Written } from './wire.js';
+import { concatBytes, decode, encodeBriefly, NO_BYTES } from '../kernel/bytes.js';
+import { type Chunk, LONGEST_STRING_CHUNK } from './link.js';
+import { MESSAGE_LIMITS, Written } from './wire.js';
 
 const HEADER_BYTES = 8;
+const JOINED_BYTES = 64 << 10;
 
 export interface Packet {
   readonly json: string;
@@ -38,14 +40,38 @@ export function pack({ json, blobs }: Written): Uint8Array {
   return packet;
 }
 
+export const toChunk = (message: Written): Chunk =>
+  message.blobs.length === 0 && message.json.length <= LONGEST_STRING_CHUNK ? message.json : pack(message);
+
+/** Makes fewer chunks of whole messages. */
+export function joinChunks(chunks: Chunk[]): Chunk[] {
+  if (chunks.length === 1) return chunks;
+  const groups: Uint8Array[][] = [];
+  let bytes = Infinity;
+  for (const chunk of chunks) {
+    const packet = typeof chunk === 'string' ? pack(new Written(chunk, [])) : chunk;
+    bytes += packet.length;
+    if (bytes <= JOINED_BYTES) groups.at(-1)?.push(packet);
+    else {
+      groups.push([packet]);
+      bytes = packet.length;
+    }
+  }
+  return groups.map((group) => (group.length === 1 ? (group[0] as Uint8Array) : concatBytes(group)));
+}
+
 export class PacketReader {
   readonly #header = new Uint8Array(HEADER_BYTES);
   /** The header, or else the body, as far as it has come. */
   #part: Uint8Array = this.#header;
   #filled = 0;
 
-  /** Gives the packets that these bytes complete. Throws if one is too large. */
-  read(bytes: Uint8Array): Packet[] {
+  /** Gives the packets that the chunk completes. Throws if one is too large. */
+  read(chunk: Chunk): Packet[] {
+    return typeof chunk === 'string' ? [{ json: chunk, blobs: NO_BYTES }] : this.#readBytes(chunk);
+  }
+
+  #readBytes(bytes: Uint8Array): Packet[] {
     const packets: Packet[] = [];
     for (let at = 0; at < bytes.length; ) {
       const piece = bytes.subarray(at, at + this.#part.length - this.#filled);

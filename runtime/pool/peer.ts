@@ -4,11 +4,10 @@
  */
 import { nextTask } from '../host/calls/host-collector.js';
 import { LuaError } from '../host/calls/lua-error.js';
-import { concatBytes } from '../kernel/bytes.js';
 import { Queue } from '../kernel/queue.js';
 import { Credit } from './credit.js';
-import type { Link, Receiver } from './link.js';
-import { type Packet, PacketReader, pack } from './packets.js';
+import type { Chunk, Link, Receiver } from './link.js';
+import { joinChunks, type Packet, PacketReader, toChunk } from './packets.js';
 import { fromWire, functionIdsIn, type IdOfFunction, toWire, Written } from './wire.js';
 
 export interface Request {
@@ -43,8 +42,6 @@ export interface Waiting {
 const FUNCTIONS_PER_TASK = 2000;
 /** No shorter JSON can hold so many. */
 const WIDE_JSON = FUNCTIONS_PER_TASK * '{"function":1},'.length;
-/** Messages of one task go together, up to about this size. */
-const JOINED_BYTES = 64 << 10;
 
 export class Peer implements Receiver {
   /** Why nothing can be sent any more. */
@@ -57,7 +54,8 @@ export class Peer implements Receiver {
   readonly #reader = new PacketReader();
   readonly #unread = new Queue<Packet>();
   #isReading = false;
-  #unsent: Uint8Array[] = [];
+  /** The messages of one task go together. */
+  #unsent: Chunk[] = [];
   #link: Link | undefined;
   #lastRequestId = 0;
   /** No request with a higher id has left. */
@@ -89,20 +87,20 @@ export class Peer implements Receiver {
   ask(name: string, args: readonly unknown[], cause: number | undefined, waiting: Waiting): number {
     if (this.loss !== undefined) throw new LuaError('lost', this.loss, { mayHaveRun: false });
     const id = this.#lastRequestId + 1;
-    const packet = this.#pack(`${id},"${name}"`, args, 'the arguments', cause);
+    const chunk = this.#write(`${id},"${name}"`, args, 'the arguments', cause);
     this.#lastRequestId = id;
     this.#waiting.set(id, waiting);
-    this.#send(packet);
+    this.#send(chunk);
     return id;
   }
 
   notify(name: string, ...args: unknown[]): void {
-    if (this.loss === undefined) this.#send(this.#pack(`0,"${name}"`, args, 'the arguments'));
+    if (this.loss === undefined) this.#send(this.#write(`0,"${name}"`, args, 'the arguments'));
   }
 
-  receive(bytes: Uint8Array): void {
+  receive(chunk: Chunk): void {
     try {
-      for (const packet of this.#reader.read(bytes)) this.#unread.push(packet);
+      for (const packet of this.#reader.read(chunk)) this.#unread.push(packet);
     } catch (error) {
       return this.#refuse((error as Error).message);
     }
@@ -178,32 +176,26 @@ export class Peer implements Receiver {
   }
 
   #reply(id: number, isOk: boolean, value: unknown): void {
-    if (this.loss === undefined) this.#send(this.#pack(`${-id},${isOk}`, value, 'the result'));
+    if (this.loss === undefined) this.#send(this.#write(`${-id},${isOk}`, value, 'the result'));
   }
 
-  #pack(head: string, content: unknown, what: string, cause?: number): Uint8Array {
+  #write(head: string, content: unknown, what: string, cause?: number): Chunk {
     const { json, blobs } = toWire(content, what, this.side.idOf);
-    return pack(new Written(cause ? `[${head},${json},${cause}]` : `[${head},${json}]`, blobs));
+    return toChunk(new Written(cause ? `[${head},${json},${cause}]` : `[${head},${json}]`, blobs));
   }
 
-  #send(packet: Uint8Array): void {
-    if (this.#unsent.push(packet) === 1) void Promise.resolve().then(() => this.#flush());
-    this.#credit.spend(packet.length);
+  #send(chunk: Chunk): void {
+    if (this.#unsent.push(chunk) === 1) void Promise.resolve().then(() => this.#flush());
+    this.#credit.spend(chunk.length);
   }
 
   #flush(): void {
     const link = this.#link;
     if (!link) return;
-    const packets = this.#unsent;
+    const chunks = this.#unsent;
     this.#unsent = [];
     this.#lastSentId = this.#lastRequestId;
-    for (let [first, end] = [0, 0]; first < packets.length; first = end) {
-      for (let bytes = 0; end < packets.length; end++) {
-        bytes += (packets[end] as Uint8Array).length;
-        if (bytes > JOINED_BYTES && end > first) break;
-      }
-      link.send(end === first + 1 ? (packets[first] as Uint8Array) : concatBytes(packets.slice(first, end)));
-    }
+    for (const chunk of joinChunks(chunks)) link.send(chunk);
   }
 }
 

@@ -10,7 +10,7 @@ import { RETCODE } from '../kernel/status.js';
 import { RemoteFunctions } from './callbacks.js';
 import { type ErrorDescription, errorFrom } from './errors.js';
 import { HostFunctions, type HostFunctionsOwner } from './host-functions.js';
-import type { StreamName, Transport } from './link.js';
+import type { Chunk, StreamName, Transport } from './link.js';
 import { type Handlers, Peer } from './peer.js';
 import { RemoteCall } from './remote-call.js';
 import { type IdOfFunction, toWire, type Written } from './wire.js';
@@ -86,7 +86,7 @@ export class Session {
       onLoss: (message) => this.#end({ code: RETCODE.SYSCALL_KILL, reason: 'lost', message }),
     });
     const { peer } = this;
-    const receive = (bytes: Uint8Array): void => peer.receive(bytes);
+    const receive = (chunk: Chunk): void => peer.receive(chunk);
     transport.open({ receive, lose: (why) => peer.lose(why), drain: () => this.#drain() }).then(
       (link) => peer.attach(link),
       (error: Error) => peer.lose(error.message),

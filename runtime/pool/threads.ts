@@ -1,10 +1,10 @@
 /**
- * Links to the kernels of threads. After the `Setup`, each message is `[script, content]`: 'open', bytes, or nothing to end
- * that script's link. For the script 0, no content asks for the thread's `Usage`, which it also sends unasked.
+ * Links to the kernels of threads. After the `Setup`, each message is `[script, content]`: `true` to open that
+ * script's link, a chunk, or nothing to end it. For the script 0, no content asks for the thread's `Usage`, which it also sends unasked.
  */
 import type { Limits } from '../kernel/limits.js';
 import { Counters } from './counters.js';
-import type { Link, Receiver, Transport } from './link.js';
+import type { Chunk, Link, Receiver, Transport } from './link.js';
 
 export interface Setup {
   readonly engine: string | undefined;
@@ -21,7 +21,7 @@ export interface Usage {
   readonly isAnswer: boolean;
 }
 
-export type ThreadMessage = [script: number, content?: 'open' | Uint8Array | Usage];
+export type ThreadMessage = [script: number, content?: true | Chunk | Usage];
 export type Post = (message: ThreadMessage | Setup, transfer: ArrayBuffer[]) => void;
 
 export interface Port {
@@ -53,9 +53,10 @@ const FULL = 0.75;
 /** Fewer bytes are quicker to copy. */
 const TRANSFERRED_BYTES = 16 << 10;
 
-export function postBytes(post: Post, script: number, bytes: Uint8Array): void {
+export function postChunk(post: Post, script: number, chunk: Chunk): void {
+  if (typeof chunk === 'string') return post([script, chunk], []);
   // All of a view's buffer would be copied.
-  const whole = bytes.byteLength < bytes.buffer.byteLength ? new Uint8Array(bytes) : bytes;
+  const whole = chunk.byteLength < chunk.buffer.byteLength ? new Uint8Array(chunk) : chunk;
   post([script, whole], whole.length < TRANSFERRED_BYTES ? [] : [whole.buffer as ArrayBuffer]);
 }
 
@@ -86,9 +87,9 @@ export class Threads implements Transport {
     const { port, receivers } = this.#choose();
     const id = ++this.#opened;
     receivers.set(id, receiver);
-    port.post([id, 'open'], []);
+    port.post([id, true], []);
     return {
-      send: (bytes) => void (receivers.has(id) && postBytes(port.post, id, bytes)),
+      send: (chunk) => void (receivers.has(id) && postChunk(port.post, id, chunk)),
       close: () => void (receivers.delete(id) && port.post([id], [])),
     };
   }
@@ -122,7 +123,7 @@ export class Threads implements Transport {
     const receive = ([id, content]: ThreadMessage): void => {
       const receiver = receivers.get(id);
       if (id === 0) this.#noteUsage(thread, content as Usage);
-      else if (content) receiver?.receive(content as Uint8Array);
+      else if (content !== undefined) receiver?.receive(content as Chunk);
       else if (receivers.delete(id)) receiver?.lose('the worker has ended the script');
     };
     const onDeath = (why: string): void => {

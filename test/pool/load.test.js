@@ -46,10 +46,10 @@ test('a job stands still while its caller does not take what it sends', async ()
   let [undelivered, deliver] = [[], undefined];
   const transport = {
     async open(caller) {
-      deliver = (bytes) => caller.receive(bytes);
-      const send = (bytes) => (undelivered ? undelivered.push(bytes) : deliver(bytes));
+      deliver = (chunk) => caller.receive(chunk);
+      const send = (chunk) => (undelivered ? undelivered.push(chunk) : deliver(chunk));
       const worker = serve({ runtime, counters: new Counters(), reportMemory() {} }, { send, close() {} });
-      return { send: (bytes) => worker.receive(bytes), close() {} };
+      return { send: (chunk) => worker.receive(chunk), close() {} };
     },
   };
   const source = `local zx, text, threads = require "zx", ("x"):rep(1 << 20), {}
@@ -59,8 +59,8 @@ test('a job stands still while its caller does not take what it sends', async ()
   const session = new Session(transport, { context: new AsyncContext() });
   const done = session.runMain('evaluate', { source, globals: { take: () => void taken++ } });
   await eventually(() => undelivered.length > 0 && !runtime.core.scheduler.hasWork).toBe(true);
-  expect(Buffer.concat(undelivered).length).toBeLessThan(6 << 20);
-  for (const bytes of undelivered) deliver(bytes);
+  expect(undelivered.reduce((sum, chunk) => sum + chunk.length, 0)).toBeLessThan(6 << 20);
+  for (const chunk of undelivered) deliver(chunk);
   undelivered = undefined;
   await done;
   expect(taken).toBe(30);
