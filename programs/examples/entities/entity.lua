@@ -1,7 +1,10 @@
--- Each entity runs its own copy of this, in a job of its own. The game calls `live` once, and gives it `move`.
+-- Each entity runs this in a job of its own. The game calls `live` once.
 heading = heading or math.random() * 2 * math.pi
 
-function tick() heading = heading + math.sin(move(math.cos(heading), math.sin(heading)) / 40) / 60 end
+function tick()
+  local x, y = move(math.cos(heading), math.sin(heading))
+  heading = heading + math.sin((x + y) / 40) / 60
+end
 
 function live()
   while true do

@@ -11,8 +11,8 @@ add('h1', { textContent: '200 scripted entities' });
 const canvas = add('canvas', { width: WIDTH, height: HEIGHT, style: 'background: #14171f; border-radius: 6px' });
 const status = add('output');
 const speed = add('label', { textContent: 'Speed ' }).appendChild(add('input', { type: 'range', max: 4, value: 1 }));
-const editor = add('textarea', { value: firstSource, rows: 12, spellcheck: false, ariaLabel: "The entities' script" });
-const problem = add('div', { role: 'alert', textContent: 'Edit `tick`: it is reloaded as you type.' });
+const editor = add('textarea', { value: firstSource, rows: 15, spellcheck: false, ariaLabel: "The entities' script" });
+const problem = add('div', { role: 'alert', textContent: 'Edit the function tick: it is reloaded as you type.' });
 
 function move(entity, right, down) {
   if (!Number.isFinite(right + down)) throw new TypeError('expected two numbers');
