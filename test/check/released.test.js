@@ -43,10 +43,10 @@ test('the traces hold every kind of entry between them', () => {
       ...each('inside', 'job, spawn'),
       ...each('limit', 'instructions, memory, timeout'),
       ...each('ask', 'call, date, debugger, flush, list, pick, program, random, read, runtime, stat, streams'),
-      ...each('ask', 'terminal, time, usage, fault clock, fault delay, fault host-error'),
+      ...each('ask', 'terminal, time, usage, zone, fault clock, fault delay, fault host-error'),
       ...each('push', 'broadcast, device, flow, input, inspector, job, reader, sockets, terminal'),
-      ...each('push answer', 'value, error'),
-      ...each('push call', 'start, release, aborted, blocked, cpu, instructions'),
+      ...each('push answer', 'value, values, error, raised'),
+      ...each('push call', 'start, release, aborted, blocked, burst, cpu, instructions'),
       ...each('push script', 'event, kill, resume, send, suspend'),
     ].sort(),
   );

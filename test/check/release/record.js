@@ -17,7 +17,7 @@ import { contentsOf, store } from './stored.js';
 
 const [release, destination, ...chosen] = process.argv.slice(2);
 const built = (file) => resolve(release, 'dist', file);
-const entries = ['check', 'inspect', 'node', 'wasm'].map((name) => import(pathToFileURL(built(`${name}.js`))));
+const entries = ['index', 'check', 'inspect', 'node', 'wasm'].map((name) => import(pathToFileURL(built(`${name}.js`))));
 const orrery = Object.assign({}, ...(await Promise.all(entries)));
 
 /** What a scenario is given. `seen` gets what the host saw of each script that it watched. */

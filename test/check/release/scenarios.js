@@ -671,6 +671,34 @@ const CHECKS = {
   ),
 };
 
+const GAMES = {
+  'game-time': embedded(
+    async ({ kernel, load, orrery: { raise, results } }) => {
+      const values = { functions: true };
+      const provider = await load({ source: 'function offer() return function(key) return nil, key end end', values });
+      const game = await load({
+        source: `local zx = require "zx"
+          function live(find, deny, pair)
+            zx.sleep(1)
+            print(find "key")
+            print(select(2, pcall(deny)).code, pair())
+            print(os.date("%c %Z", os.time { year = 2024, month = 7, day = 15 }), zx.now())
+            while true do end
+          end`,
+        values,
+        timeZone: 'Europe/Berlin',
+        budget: { burst: 1e5 },
+      });
+      const functions = [await provider.call('offer'), () => raise({ code: 403 }), () => results(1, 2)];
+      const outcome = outcomeOf(game.within({ results: 'all' }).call('live', ...functions));
+      kernel.advance(2);
+      await outcome;
+      await game.reload({ source: 'print(require("zx").now())', forget: true });
+    },
+    { clock: 'manual' },
+  ),
+};
+
 const COMMANDS = {
   'command-run': {
     record({ command, writeFiles }) {
@@ -724,4 +752,4 @@ const COMMANDS = {
   },
 };
 
-export const SCENARIOS = { ...CALLS, ...HOST, ...KERNEL, ...CHECKS, ...COMMANDS };
+export const SCENARIOS = { ...CALLS, ...HOST, ...KERNEL, ...CHECKS, ...GAMES, ...COMMANDS };
