@@ -3,5 +3,5 @@ export { type ReplayOptions, replay } from './replay/replay.js';
 export { type CheckResult, check } from './search/check.js';
 export type { CheckOptions, CheckProgress } from './search/options.js';
 export type { Failure } from './search/report/explain.js';
-export type { FailureNote, FailureStep } from './search/report/story.js';
+export type { FailureNote, FailureStep } from './search/report/telling.js';
 export { type RecordedRun, type RecordedScript, TraceError } from './trace/error.js';

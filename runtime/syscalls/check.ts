@@ -1,7 +1,7 @@
 /** `orrery.check`. The checker sees these calls as it sees all others, and does the rest itself. */
 import { GuestError } from '../kernel/status.js';
 import { bound, inPlace, refine, text } from './parameters/basic.js';
-import { type Family, syscall } from './syscall.js';
+import { type Family, lookup, syscall } from './syscall.js';
 
 const MOST_ALTERNATIVES = 2 ** 31;
 
@@ -17,6 +17,8 @@ const property = syscall([text, inPlace('function', 'function')], ({ process }) 
 export const checkSyscalls: Family = {
   check_choose: syscall([alternatives], ({ core }, count) => [1 + core.choices.pick(count)]),
   check_start: syscall([], () => {}),
+  // The program is about to see a handle's number, which depends on the order in which handles were made.
+  check_reveal: lookup([], () => []),
   check_always: property,
   check_eventually: property,
 };

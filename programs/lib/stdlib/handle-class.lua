@@ -23,7 +23,10 @@ local inherit = { __index = common }
 
 local function same(a, b) return select(2, vm.identify(a)) == select(2, vm.identify(b)) end
 
-local function show(handle) return string.format("%s: handle %d", vm.identify(handle)) end
+local function show(handle)
+  sys.check_reveal()
+  return string.format("%s: handle %d", vm.identify(handle))
+end
 
 local function close(handle) sys.handle_close(handle) end
 

@@ -40,7 +40,7 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
     steps: 0,
     isOutOfTime: false,
     hadLateChoices: false,
-    hadSlowHost: false,
+    hostGaps: new Set(),
     hadFarTimer: false,
   };
   const fail = async (trial: Trial, finding: Finding): Promise<CheckResult> => {
@@ -61,7 +61,7 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
     if (trial.finding) return fail(trial, trial.finding);
     tally.steps += trial.length;
     tally.hadLateChoices ||= trial.hadLateChoices;
-    tally.hadSlowHost ||= trial.hadSlowHost;
+    for (const gap of trial.hostGaps) tally.hostGaps.add(gap);
     tally.hadFarTimer ||= trial.hadFarTimer;
     strategy.learn(trial);
     options.onProgress?.({ runs: tally.runs, ...(strategy.exhaustive && { waiting: strategy.exhaustive.waiting }) });
@@ -92,6 +92,10 @@ function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
     files: new Map(),
     sharedInstructions: new Set(),
     hasStart: false,
+    // A fault strikes where a thread waits, or between a message and its arrival.
+    introspects: options.faults?.some((fault) => fault !== 'host-error') === true,
+    stallingFunctions: new Set(),
+    hostPause: 0,
     isInstance: options.budget !== undefined,
   };
 }

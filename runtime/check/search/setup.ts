@@ -15,6 +15,12 @@ export interface ProgramFacts {
   readonly hasStart: boolean;
   /** Whether the host's side calls it. */
   readonly isInstance: boolean;
+  /** Whether it can tell which numbers its objects got, or whether a thread has begun to wait. */
+  readonly introspects: boolean;
+  /** The host's functions that have kept a run waiting in vain. */
+  readonly stallingFunctions: ReadonlySet<string>;
+  /** For how many milliseconds the host's side may wait on timers of its own before it acts; 0 if it never has. */
+  readonly hostPause: number;
 }
 
 /** A program, and how its runs are made. */

@@ -186,7 +186,10 @@ export class TrackedFiber implements Fiber {
     const { tracker } = this;
     const [name, { isLookup }] = syscallAt(number);
     this.#readTally();
-    if (isLookup) return this.caller.syscall(number, args);
+    if (isLookup) {
+      tracker.onLookup?.(name);
+      return this.caller.syscall(number, args);
+    }
     if (tracker.isAtGoal && !INCIDENTAL.has(name)) {
       this.#held = new DeferredSyscall(number, args);
       return undefined;

@@ -28,6 +28,7 @@ export class Tracker {
   lines = 0;
   /** Hears of every syscall but lookups, before it is made. */
   onCall: ((name: string, args: Arguments) => void) | undefined;
+  onLookup: ((name: string) => void) | undefined;
   #thread: Thread | undefined;
   readonly #lastCalls = new WeakMap<Thread, string>();
 

@@ -1,7 +1,6 @@
 /** Dynamic partial-order reduction: which other choices in a run could lead anywhere new. */
 import { isTimer } from '../run/fairness.js';
 import type { Step } from '../strategies/plan.js';
-import { Footprint } from './footprint.js';
 
 /** For each actor, by its number, the index of its latest step that must come before; or -1. */
 type VectorClock = Int32Array;
@@ -10,69 +9,159 @@ interface Actor {
   /** All timers are one actor here. */
   readonly id: number;
   readonly number: number;
-  /** The indexes of its steps. */
+  /** The indexes of its steps, but for attempts. */
   readonly history: number[];
   nextClock: VectorClock;
   lastReady: number;
+  /** After an attempt, the step that has woken it; -1 until one has. */
+  waker: number | undefined;
+}
+
+/** Two steps that conflict, of which the later might have come first. */
+export interface Race {
+  /** The index of the earlier. */
+  readonly index: number;
+  /** That of the later. */
+  readonly actor: number;
+  /** The actors that can begin a schedule from the earlier step on in which the later comes first, its own foremost. */
+  initials(): number[];
 }
 
 function mergeClock(to: VectorClock, from: VectorClock): void {
   for (let at = 0; at < to.length; at++) to[at] = Math.max(to[at] as number, from[at] as number);
 }
 
-function actorsIn(steps: readonly Step[]): Map<number, Actor> {
-  const ids = new Set([-1]);
-  for (const { options } of steps) for (const { actor } of options) ids.add(Math.max(actor, -1));
-  const none = new Int32Array(ids.size).fill(-1);
-  return new Map([...ids].map((id, number) => [id, { id, number, history: [], nextClock: none, lastReady: -2 }]));
+/** The first of some ascending numbers that is greater than `least`. */
+function firstAfter(numbers: readonly number[], least: number): number | undefined {
+  let [low, high] = [0, numbers.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((numbers[middle] as number) > least) high = middle;
+    else low = middle + 1;
+  }
+  return numbers[low];
+}
+
+/** The order in which a run's steps must come, worked out a step at a time. */
+class HappensBefore {
+  readonly #byId: Map<number, Actor>;
+  readonly #actors: Actor[];
+  readonly #clocks: VectorClock[] = [];
+
+  constructor(
+    private readonly steps: readonly Step[],
+    private readonly isBounded: boolean,
+  ) {
+    const ids = new Set([-1]);
+    for (const { options } of steps) for (const { actor } of options) ids.add(Math.max(actor, -1));
+    const nextClock = new Int32Array(ids.size).fill(-1);
+    this.#actors = [...ids].map((id, number) => ({
+      id,
+      number,
+      history: [],
+      nextClock,
+      lastReady: -2,
+      waker: undefined,
+    }));
+    this.#byId = new Map(this.#actors.map((actor) => [actor.id, actor]));
+  }
+
+  /** Adds the next step. With `onRace`, reports the earlier ones that it races with. */
+  add(index: number, onRace: ((race: Race) => void) | undefined): void {
+    const { footprint } = this.steps[index] as Step;
+    const actor = this.#actorOf(index);
+    this.#noteWakeUps(index);
+    // A thread that has got what it waited for depends on the sender alone, whoever woke it.
+    if (!footprint.isAttempt && footprint.cause === undefined) this.#follow(actor, actor.waker ?? -1);
+    const clock = actor.nextClock.slice();
+    const rivals = this.#rivalsOf(actor, index, this.isBounded && onRace !== undefined);
+    for (const rival of rivals) mergeClock(clock, this.#clockOf(rival));
+    // It would have taken an earlier message, so its own does not keep it from racing.
+    if (footprint.cause !== undefined && footprint.cause < index) mergeClock(clock, this.#clockOf(footprint.cause));
+    clock[actor.number] = index;
+    this.#clocks.push(clock);
+    for (const rival of onRace && !isTimer(actor.id) ? rivals : []) {
+      if (!this.isBounded && rivals.some((other) => other !== rival && this.#precedes(rival, other))) continue;
+      onRace?.({ index: rival, actor: actor.id, initials: () => this.#initials(rival, index) });
+    }
+    actor.waker = footprint.isAttempt ? -1 : undefined;
+    if (footprint.isAttempt) return;
+    actor.nextClock = clock;
+    actor.history.push(index);
+  }
+
+  #actorOf(index: number): Actor {
+    return this.#byId.get(Math.max((this.steps[index] as Step).actor, -1)) as Actor;
+  }
+
+  #clockOf(index: number): VectorClock {
+    return this.#clocks[index] as VectorClock;
+  }
+
+  #precedes(earlier: number, later: number): boolean {
+    return (this.#clockOf(later)[this.#actorOf(earlier).number] as number) >= earlier;
+  }
+
+  #follow(actor: Actor, index: number): void {
+    if (index < 0) return;
+    actor.nextClock = actor.nextClock.slice();
+    mergeClock(actor.nextClock, this.#clockOf(index));
+  }
+
+  /** The step before has woken or started whoever is newly ready. */
+  #noteWakeUps(index: number): void {
+    for (const { actor: id } of (this.steps[index] as Step).options) {
+      if (isTimer(id)) continue;
+      const ready = this.#byId.get(id) as Actor;
+      const isNew = ready.lastReady !== index - 1;
+      if (isNew && ready.waker !== undefined) ready.waker = index - 1;
+      else if (isNew) this.#follow(ready, index - 1);
+      ready.lastReady = index;
+    }
+  }
+
+  /** The earlier steps that conflict with this one, and that its actor's own past does not order before it. */
+  #rivalsOf(actor: Actor, index: number, isThorough: boolean): number[] {
+    const { footprint } = this.steps[index] as Step;
+    const previous = actor.history.at(-1) ?? -1;
+    const rivals: number[] = [];
+    for (const { history, number } of this.#actors) {
+      for (let at = number === actor.number ? -1 : history.length - 1; at >= 0; at--) {
+        const other = history[at] as number;
+        if (other <= (actor.nextClock[number] as number)) break;
+        if (!footprint.conflictsWith((this.steps[other] as Step).footprint)) continue;
+        rivals.push(other);
+        // While the actor stood still, each such step was in turn the latest to race with it.
+        if (other < previous || !isThorough) break;
+      }
+    }
+    return rivals;
+  }
+
+  /** Of the steps between the two that do not depend on the earlier, followed by the later. */
+  #initials(earlier: number, later: number): number[] {
+    const own = this.#actorOf(later);
+    const firsts = [firstAfter(own.history, earlier) ?? later];
+    for (const other of this.#actors) {
+      const first = other === own ? undefined : firstAfter(other.history, earlier);
+      if (first !== undefined && !this.#precedes(earlier, first)) firsts.push(first);
+    }
+    const isInitial = (first: number): boolean =>
+      firsts.every((other) => other >= first || !this.#precedes(other, first));
+    return firsts.filter(isInitial).map((first) => this.#actorOf(first).id);
+  }
 }
 
 /**
- * Calls `onRace` with each step that conflicts with a later one, from `first` on, which might have come before it; and
- * with the later step's actor. A thread that could have moved and never did counts as touching everything.
+ * Reports the races of each step from `first` on. Two steps that a third also orders are left to a later run, in which
+ * that one has moved; but not under a bound, which may forbid that run.
  */
-export function findRaces(steps: readonly Step[], first: number, onRace: (index: number, actor: number) => void): void {
-  const byId = actorsIn(steps);
-  const actors = [...byId.values()];
-  const clocks: VectorClock[] = [];
-
-  function follow(actor: Actor, footprint: Footprint, isNew: boolean): VectorClock {
-    const known = actor.nextClock;
-    const previous = actor.history.at(-1) ?? -1;
-    const causes = known.slice();
-    for (let other = actors.length - 1; other >= 0; other--) {
-      const { history } = actors[other] as Actor;
-      for (let at = other === actor.number ? -1 : history.length - 1; at >= 0; at--) {
-        const index = history[at] as number;
-        if (index <= (known[other] as number)) break;
-        if (!footprint.conflictsWith((steps[index] as Step).footprint)) continue;
-        if (index > (causes[other] as number)) mergeClock(causes, clocks[index] as VectorClock);
-        if (isNew) onRace(index, actor.id);
-        // While the actor stood still, each such step was in turn the latest to race with it.
-        if (index < previous || !isNew) break;
-      }
-    }
-    return causes;
-  }
-
-  for (const [index, step] of steps.entries()) {
-    for (const option of step.options) {
-      if (isTimer(option.actor)) continue;
-      const ready = byId.get(option.actor) as Actor;
-      // The step before has woken or started it.
-      if (index > 0 && ready.lastReady !== index - 1) {
-        ready.nextClock = ready.nextClock.slice();
-        mergeClock(ready.nextClock, clocks[index - 1] as VectorClock);
-      }
-      ready.lastReady = index;
-    }
-    const actor = byId.get(Math.max(step.actor, -1)) as Actor;
-    actor.nextClock = follow(actor, step.footprint, index >= first);
-    actor.nextClock[actor.number] = index;
-    clocks.push(actor.nextClock);
-    actor.history.push(index);
-  }
-  for (const actor of actors) {
-    if (actor.lastReady >= 0 && steps[actor.lastReady]?.actor !== actor.id) follow(actor, Footprint.global(), true);
-  }
+export function findRaces(
+  steps: readonly Step[],
+  first: number,
+  isBounded: boolean,
+  onRace: (race: Race) => void,
+): void {
+  const order = new HappensBefore(steps, isBounded);
+  for (let index = 0; index < steps.length; index++) order.add(index, index >= first ? onRace : undefined);
 }

@@ -4,7 +4,8 @@
  * with too few steps, so the search starts again; when no run finds one, nothing has been missed.
  */
 import type { Access } from '../../../kernel/engine.js';
-import type { Footprint } from './footprint.js';
+import { mix } from '../strategies/plan.js';
+import { type Footprint, WHOLE } from './footprint.js';
 
 /** Beyond these, entries are lumped together, which bounds memory and can only find more meetings. */
 const MOST = { keys: 512, slots: 200_000, uses: 1024 };
@@ -28,8 +29,6 @@ interface Use {
 }
 
 interface Slot {
-  /** For footprints. Negative, since KoIDs are not. */
-  readonly id: number;
   readonly uses: Use[];
   isWritten: boolean;
 }
@@ -37,6 +36,8 @@ interface Slot {
 /** Its own uses are those of all of it. */
 interface Holder extends Slot {
   entries: Map<unknown, Slot> | undefined;
+  /** For footprints, once one has needed it. Negative, since KoIDs are not. */
+  id: number;
 }
 
 /** Whether the use came before `accessor` was started, by the same thread or one that it had started since. */
@@ -51,8 +52,10 @@ export class Sharing {
   /** The instructions that this run has found, beyond those known. */
   readonly found = new Set<number>();
   readonly #holders = new WeakMap<object, Holder>();
-  readonly #rest: Holder = { id: -1, uses: [], isWritten: false, entries: undefined };
+  readonly #rest: Holder = { id: 0, uses: [], isWritten: false, entries: undefined };
   #slots = 1;
+  /** The id that the next holder gets. */
+  nextId = -1;
 
   constructor(private readonly known: ReadonlySet<number>) {}
 
@@ -76,7 +79,10 @@ export class Sharing {
       else for (const entry of holder.entries?.values() ?? []) this.#compare(access, accessor, entry);
     }
     if (!this.known.has(instructionId)) return false;
-    if (footprint) addTo(footprint, holder, slot, access);
+    if (footprint) {
+      holder.id ||= this.nextId--;
+      footprint[isWrite ? 'write' : 'read'](holder.id, partOf(key));
+    }
     return true;
   }
 
@@ -96,9 +102,8 @@ export class Sharing {
   #holderOf(object: object): Holder {
     const known = this.#holders.get(object);
     if (known || this.#slots >= MOST.slots) return known ?? this.#rest;
-    // The id after its own stands for its entries together.
-    this.#slots += 2;
-    const holder = { id: -this.#slots, uses: [], isWritten: false, entries: undefined };
+    this.#slots++;
+    const holder = { id: 0, uses: [], isWritten: false, entries: undefined };
     this.#holders.set(object, holder);
     return holder;
   }
@@ -109,18 +114,17 @@ export class Sharing {
     const known = entries.get(key);
     if (known) return known;
     if (entries.size >= MOST.keys && key !== OTHER_KEYS) return this.#slotOf(holder, OTHER_KEYS);
-    const slot = { id: -++this.#slots, uses: [], isWritten: false };
+    this.#slots++;
+    const slot = { uses: [], isWritten: false };
     entries.set(key, slot);
     return slot;
   }
 }
 
-/** Uses of different entries commute. Reading a whole table conflicts with writing any of them. */
-function addTo(footprint: Footprint, holder: Holder, slot: Slot, { isWrite, isVariable }: Access): void {
-  const entries = holder.id + 1;
-  if (isWrite) footprint.write(slot.id);
-  else footprint.read(slot.id);
-  if (slot !== holder) footprint.read(holder.id);
-  if (slot !== holder && isWrite) footprint.read(entries);
-  if (slot === holder && !isWrite && !isVariable) footprint.write(entries);
+/** The same in every run, so keys that are objects count as one. */
+function partOf(key: unknown): number {
+  if (typeof key !== 'string') return key === undefined ? WHOLE : typeof key === 'number' ? 2 * key + 1 || 1 : 2;
+  let hash = 0;
+  for (let at = 0; at < key.length; at++) hash = mix(hash, key.charCodeAt(at));
+  return hash | 1;
 }

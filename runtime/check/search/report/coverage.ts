@@ -20,7 +20,8 @@ export interface Tally {
   steps: number;
   isOutOfTime: boolean;
   hadLateChoices: boolean;
-  hadSlowHost: boolean;
+  /** The host's choices that runs have met and left out, as phrases. */
+  readonly hostGaps: Set<string>;
   /** Whether a timer was too far off to fire early. */
   hadFarTimer: boolean;
 }
@@ -53,7 +54,7 @@ export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strate
     exhaustive?.wasNondeterministic &&
       'some schedules, as the program did not repeat itself (does a host module keep state?)',
     tally.hadLateChoices && `choices after the first ${MOST_CHOICES} of a run`,
-    tally.hadSlowHost && 'some schedules, as threads had to go on while the host had not answered',
+    ...tally.hostGaps,
   );
   const bound = exhaustive?.hitBound ? ` with up to ${count(preemptions, 'pre-emption')}` : '';
   const lines = withinLines(isAuto, strategy);
@@ -75,7 +76,6 @@ export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strate
       allow.includes('child-error') && 'errors in child processes',
       allow.includes('leak') && 'leaked pins',
       lines,
-      setup.host && "a host's side that is slow to act",
       (isAuto ? usedRandom : exhaustive) ? 'other input and other random numbers' : 'other input',
     ),
     advice: phrases(

@@ -4,7 +4,8 @@ import { Trial } from '../run/trial.js';
 import { MOST_CHOICES } from '../strategies/plan.js';
 import { type FailureKind, type Finding, isSameFinding } from '../verdict.js';
 import { following, outlineOf, shrink } from './shrink.js';
-import { type FailureStep, Story } from './story.js';
+import { Story } from './story.js';
+import type { FailureStep } from './telling.js';
 
 export interface Failure {
   readonly kind: FailureKind;
@@ -44,13 +45,14 @@ export async function explain(failed: Trial, found: Finding): Promise<Failure> {
   const isRepeated = isEndless || isSameFinding(found, told.finding);
   const { kind, message } = isEndless || !isRepeated ? found : (told.finding as Finding);
   const early = Number(story.secondsEarly.toPrecision(6));
+  const telling = story.tell();
   const lines = [
     message,
     isRepeated ? 'steps:' : 'steps, which did not fail when they were run again:',
-    String(story),
+    String(telling),
     ...(early > 0
       ? [`this needs ${early} s to pass while a thread is ready to run; the option for early timers bounds that`]
       : []),
   ];
-  return { kind, message: lines.join('\n'), steps: story.steps, seed: plan.seed, trace };
+  return { kind, message: lines.join('\n'), steps: telling.steps, seed: plan.seed, trace };
 }

@@ -3,8 +3,8 @@ import { Trial } from '../run/trial.js';
 import type { Choice, Decision, Plan } from '../strategies/plan.js';
 import { type Finding, isSameFinding } from '../verdict.js';
 
-const MOST_ATTEMPTS = 1000;
-const MOST_STEPS = 50_000;
+const MOST_ATTEMPTS = 1500;
+const MOST_STEPS = 150_000;
 
 /** An actor is chosen so many times in a row. */
 type Stretch = readonly [actor: number, choices: number];
@@ -56,6 +56,9 @@ export function following({ stretches, decisions }: Outline, like: Pick<Plan, 's
 /** Schedules that are a little simpler, the boldest first. */
 function* simplerSchedules(stretches: readonly Stretch[]): Generator<Stretch[], void> {
   for (let length = 0; length < stretches.length; length = 2 * length + 1) yield stretches.slice(0, length);
+  // An actor that is left out runs when nobody else can, which is how a bystander leaves the story.
+  const actors = new Set(stretches.map(([actor]) => actor));
+  for (const bystander of actors) yield stretches.filter(([actor]) => actor !== bystander);
   for (let size = stretches.length >> 1; size > 1; size >>= 1) {
     for (let at = 0; at < stretches.length; at += size) yield stretches.toSpliced(at, size);
   }
@@ -64,7 +67,8 @@ function* simplerSchedules(stretches: readonly Stretch[]): Generator<Stretch[], 
     const both: Stretch = [actor, count + (stretches[next]?.[1] ?? 0)];
     if (next >= 0) yield stretches.with(at, both).toSpliced(next, 1);
     yield (next >= 0 ? stretches.with(next, both) : stretches).toSpliced(at, 1);
-    if (next < 0) yield stretches.with(at, [actor, Infinity]);
+    yield stretches.with(at, [actor, Infinity]);
+    if (next >= 0) yield stretches.toSpliced(at, 1);
   }
 }
 
@@ -99,17 +103,23 @@ export async function shrink(failed: Trial): Promise<Trial> {
   const finding = failed.finding as Finding;
   const effort = { attempts: 0, steps: 0 };
   let best = failed;
-  for (let hasImproved = true; hasImproved; ) {
-    hasImproved = false;
-    for (const outline of simplifications(outlineOf(best))) {
-      const trial = await new Trial(failed.setup, following(outline, failed.plan)).run();
+  // Those that have failed to help are passed over until the rest have been tried.
+  for (let first = 0, hasImproved = false; ; ) {
+    const outlines = [...simplifications(outlineOf(best))];
+    // A schedule in which some thread spins would use up the effort.
+    const steps = finding.lastReportedStep === undefined ? 2 * best.length + 100 : Infinity;
+    const setup = { ...failed.setup, steps: Math.min(steps, failed.setup.steps) };
+    let simpler: Trial | undefined;
+    for (; first < outlines.length && !simpler; first++) {
+      const trial = await new Trial(setup, following(outlines[first] as Outline, failed.plan)).run();
       effort.steps += trial.length;
       if (trial.isOutOfTime || ++effort.attempts > MOST_ATTEMPTS || effort.steps > MOST_STEPS) return best;
-      hasImproved = isSameFinding(finding, trial.finding) && isSimpler(trial, best);
-      if (!hasImproved) continue;
-      best = trial;
-      break;
+      if (trial.length < setup.steps && isSameFinding(finding, trial.finding) && isSimpler(trial, best))
+        simpler = trial;
     }
+    if (!simpler && !hasImproved) return best;
+    hasImproved = simpler !== undefined;
+    first = simpler ? first - 1 : 0;
+    best = simpler ?? best;
   }
-  return best;
 }

@@ -1,11 +1,19 @@
-import type { Access, Engine, Position } from '../../../kernel/engine.js';
+import { OPERATION } from '../../../host/calls/operation.js';
+import type { Access, Arguments, Engine, Position, View } from '../../../kernel/engine.js';
+import type { Result } from '../../../kernel/values.js';
+import type { Call } from '../../../objects/task/call.js';
 import type { Thread } from '../../../objects/task/thread.js';
-import { writeView } from '../../lua-text.js';
-import type { Moment, Scene } from '../../trace/format.js';
+import { shorten, writeValue, writeView } from '../../lua-text.js';
+import type { Moment } from '../../trace/format.js';
+import { sharesHeap } from '../../tracking/tracker.js';
 import type { Syscall } from '../reduction/syscall-footprints.js';
 import type { FaultLog } from '../run/fault-injector.js';
+import type { HostLog, Payload, Question } from '../run/host-arrivals.js';
+import { type WordUse, wordAt, wordUseOf } from './shared-words.js';
+import { StaleReads } from './stale-reads.js';
+import { type Note, type Segment, Telling } from './telling.js';
 
-const MOST = { told: 30, notes: 6, callers: 8, scenes: 2000 };
+const MOST = { notes: 1000, callers: 8, arguments: 6, characters: 160 };
 
 /** For the calls that send something: which argument that is. */
 const SENT: Readonly<Record<string, number>> = {
@@ -16,59 +24,49 @@ const SENT: Readonly<Record<string, number>> = {
   host_send: 0,
 };
 
-/** Something that a thread did on its way, such as `reads balance = 0`. */
-export interface FailureNote {
-  readonly file?: string;
-  readonly line?: number;
-  readonly text: string;
-}
+/** The arguments of a host function follow those that say which it is. */
+const FIRST_HOST_ARGUMENT = 2;
 
-/** One thread's stretch of a failing run, the firing of a timer, or a fault. */
-export interface FailureStep {
-  /** Such as `thread 1031 (started at app.lua:9)`, `thread 1040 "main" of "worker" (pid 2)` or `a timer`. */
-  readonly thread: string;
-  /** Where the stretch ended, in the program's own file if a function of that is running. A timer has no place. */
-  readonly file?: string;
-  readonly line?: number;
-  /** How it ended, such as `is pre-empted`. */
-  readonly action: string;
-  /** Where other functions than that one were running: all of them as `file:line`, innermost first. */
-  readonly stack?: readonly string[];
-  /** The last shared values that it read and wrote, and messages that it sent. */
-  readonly notes?: readonly FailureNote[];
-}
+/** Whoever does something in a story. Calls take turns on threads, so a call counts by itself. */
+type Character = Thread | Call;
 
-interface Timed {
-  readonly moment: Moment;
-}
-
-interface Segment extends Timed {
-  readonly actor: number;
-  /** The number of its first step. */
-  readonly first: number;
-  readonly step: FailureStep;
-  readonly notes: readonly (FailureNote & Timed)[];
-}
-
-const fileAndLineOf = (position: Position | undefined): Pick<FailureNote, 'file' | 'line'> =>
+const fileAndLineOf = (position: Position | undefined): Pick<Note, 'file' | 'line'> =>
   position ? { file: position.source, line: position.line } : {};
 
 const show = ({ source, line }: Position): string => `${source}:${line}`;
-const prefixOf = ({ file, line }: Pick<FailureNote, 'file' | 'line'>): string =>
-  file === undefined ? '' : `${file}:${line}: `;
 
-/** Tells a run as its switches between threads. */
-export class Story implements FaultLog {
+const listed = (values: readonly string[]): string => shorten(values.join(', '), MOST.characters);
+const writeValues = (values: readonly Result[]): string => listed(values.slice(0, MOST.arguments).map(writeValue));
+
+function writeArguments(args: Arguments, first: number): string {
+  const length = args.view ? Math.min(args.count - first, MOST.arguments) : 0;
+  return listed(Array.from({ length }, (_, index) => writeView(args.view?.(first + index) as View)));
+}
+
+/** Follows a run, and keeps what a reader needs: its switches between threads and calls, and the host's steps. */
+export class Story implements FaultLog, HostLog {
   /** By how many seconds in all the clock was put forward while threads were ready. */
   secondsEarly = 0;
   /** Set by the run. */
   now: () => Moment = () => [0, '', 0];
+  /** False once the run has failed or ended. */
+  isOpen = true;
   #segments: Segment[] = [];
-  #notes: (FailureNote & Timed)[] = [];
+  #notes: Note[] = [];
   #steps = 0;
-  #running: Thread | undefined;
-  readonly #stacks = new Map<Thread, readonly Position[]>();
+  /** Whose step is under way, or was the last. */
+  #running: { readonly thread: Thread; readonly character: Character } | undefined;
+  #lastCharacter: Character | undefined;
+  #word: WordUse | undefined;
+  /** The arguments of the host function that is about to be called, and what the running call returns. */
+  #arguments = '';
+  #result: string | undefined;
+  readonly #stale = new StaleReads<Note>();
+  readonly #stacks = new Map<Character, readonly Position[]>();
   readonly #starts = new Map<Thread, Position | undefined>();
+  /** By their ids, from 1. The main chunk has none. */
+  readonly #callNumbers = new Map<number, number>();
+  readonly #questions = new Map<Question, { readonly text: string; readonly note: Note | undefined }>();
 
   constructor(
     private readonly engine: Engine,
@@ -76,59 +74,73 @@ export class Story implements FaultLog {
     private readonly sharedInstructions: ReadonlySet<number>,
   ) {}
 
-  get steps(): FailureStep[] {
-    return this.#segments.map(({ step, notes }) =>
-      notes.length === 0 ? step : { ...step, notes: notes.map(({ moment, ...note }) => note) },
-    );
+  tell(): Telling {
+    return new Telling(this.#segments, this.#stale.found);
   }
 
-  /** For a trace. */
-  get scenes(): Scene[] {
-    const scenes = this.#segments.flatMap(({ actor, step, notes, moment }) => {
-      const common = {
-        thread: Math.max(actor, 0),
-        ...(step.file !== undefined && { file: step.file, line: step.line as number }),
-      };
-      return [
-        { ...common, text: `${step.thread} ${step.action}`, isNote: false, moment },
-        ...notes.map((note) => ({ thread: common.thread, ...note, isNote: true })),
-      ];
-    });
-    return scenes.length > MOST.scenes ? scenes.toSpliced(MOST.scenes / 2, scenes.length - MOST.scenes) : scenes;
+  /** Call it before each step, with the threads that are ready and the one that is to move. */
+  beginStep(ready: readonly Thread[], thread: Thread | undefined): void {
+    const starter = this.#lastCharacter && this.#ownLine(this.#stacks.get(this.#lastCharacter) ?? []);
+    for (const each of ready) if (!this.#starts.has(each)) this.#starts.set(each, each.call ? undefined : starter);
+    this.#running = thread && { thread, character: thread.call ?? thread };
+    this.#lastCharacter = this.#running?.character;
+    this.#steps++;
   }
 
-  noteAccess(access: Access): void {
-    const named = this.sharedInstructions.has(access.instructionId) ? this.engine.nameAccess?.() : undefined;
-    if (named) this.#addNote(`${access.isWrite ? 'writes' : 'reads'} ${named.name} = ${writeView(named.value)}`, named);
+  noteAccess({ instructionId: site, holder, key, isWrite }: Access): void {
+    const named = this.sharedInstructions.has(site) ? this.engine.nameAccess?.() : undefined;
+    if (!named || !this.#running || (named.value.type === 'function' && !isWrite)) return;
+    const value = writeView(named.value);
+    const note = this.#addNote(`${isWrite ? 'writes' : 'reads'} ${named.name} = ${value}`, named);
+    this.#stale[isWrite ? 'noteWrite' : 'noteRead']({ user: this.#running.character, holder, key, site, value, note });
   }
 
-  noteCall({ thread, name, target, args }: Syscall): void {
-    this.#running = thread;
-    const own = this.#ownLine(this.#stackOf(thread));
+  noteCall(call: Syscall): void {
+    const { name, target, args } = call;
+    if (!this.#running) return;
+    this.#stackOfRunning();
+    this.#word = sharesHeap(call.thread) ? wordUseOf(call) : undefined;
+    if (name === 'module_call' || name === 'host_member') this.#arguments = writeArguments(args, FIRST_HOST_ARGUMENT);
+    if (name === 'call_return') this.#result = writeArguments(args, 0);
     const content = Object.hasOwn(SENT, name) ? args.view?.(SENT[name] as number) : undefined;
     const text = content && writeView(content);
-    if (text && text !== '{}') this.#addNote(`sends ${text} to ${target?.peer ?? target ?? 'the host'}`, own);
+    if (text && text !== '{}') this.#noteAct(`sends ${text} to ${target?.peer ?? target ?? 'the host'}`);
   }
 
   note(text: string): void {
-    this.#addNote(text, this.#running && this.#ownLine(this.#stackOf(this.#running)));
+    if (this.#running) this.#addNote(text, this.#ownLine(this.#stackOfRunning()));
+  }
+
+  noteQuestion(question: Question): void {
+    const text = `${question.label}(${this.#arguments})`;
+    if (this.isOpen) this.#questions.set(question, { text, note: this.#running && this.#noteAct(`calls ${text}`) });
+  }
+
+  noteAnswer(question: Question, isLate: boolean): void {
+    const { answer: { error, value } = {}, call, thread } = question;
+    const asked = this.#questions.get(question);
+    if (!asked || !this.isOpen) return;
+    this.#questions.delete(question);
+    const result = value === undefined ? '' : ` ${writeValue(value)}`;
+    const what = `${asked.text} for ${this.#nameOf(thread, call)}`;
+    if (isLate && error !== undefined) this.noteBetweenSteps('the host', `fails ${what}: ${error}`);
+    else if (isLate) this.noteBetweenSteps('the host', `answers ${what}${result && ` with${result}`}`);
+    else if (asked.note && error !== undefined) asked.note.text += `, which fails: ${error}`;
+    else if (asked.note && result) asked.note.text += `, which returns${result}`;
+  }
+
+  noteCommand(payload: Payload): void {
+    const action = this.isOpen && this.#describeCommand(payload);
+    if (action) this.noteBetweenSteps('the host', action);
   }
 
   noteBetweenSteps(thread: string, action: string, early = 0): void {
     this.secondsEarly += early;
-    this.#segments.push({ actor: 0, first: this.#steps, step: { thread, action }, notes: [], moment: this.now() });
-  }
-
-  /** Call it before each step with the threads that are ready. */
-  noteReady(threads: readonly Thread[]): void {
-    const starter = this.#running && this.#ownLine(this.#stacks.get(this.#running) ?? []);
-    for (const thread of threads) if (!this.#starts.has(thread)) this.#starts.set(thread, starter);
-    this.#running = undefined;
+    this.#segments.push({ koid: 0, first: this.#steps, step: { thread, action }, notes: [], moment: this.now() });
   }
 
   /** `early` is by how many seconds, if threads were ready. */
   addTimer(early: number | undefined): void {
-    this.#steps++;
     this.noteBetweenSteps(
       'a timer',
       early === undefined ? 'fires' : 'fires before the threads that are ready have run',
@@ -136,52 +148,104 @@ export class Story implements FaultLog {
     );
   }
 
-  addStep(thread: Thread, call: string | undefined): void {
-    const { koid: actor, process } = thread;
-    this.#running = thread;
-    const earlier = this.#segments.at(-1)?.actor === actor ? this.#segments.pop() : undefined;
-    const notes = [...(earlier?.notes ?? []), ...this.#notes.splice(0)].slice(-MOST.notes);
-    const stack = this.#stackOf(thread);
-    const start = this.#starts.get(thread);
+  /** Call it after a thread's step, with the syscall that it made. */
+  addStep(syscall: string | undefined): void {
+    if (!this.#running) return;
+    const { thread, character } = this.#running;
+    const call = character === thread ? undefined : (character as Call);
+    this.#noteWord();
+    const earlier = this.#segments.at(-1)?.character === character ? this.#segments.pop() : undefined;
+    const notes = earlier?.notes ?? [];
+    notes.push(...this.#notes.splice(0));
+    notes.splice(0, notes.length - MOST.notes);
+    const hasReturned = call !== undefined && thread.call !== call;
+    const action = hasReturned ? this.#describeEnd(call) : describe(thread, syscall);
+    if (action.startsWith('fails')) this.#stale.noteAct(character);
+    const stack = this.#stackOfRunning();
+    const isGone = hasReturned || action === 'ends';
+    const start = call ? undefined : this.#starts.get(thread);
+    const { process } = thread;
     const origin = start ? ` (started at ${show(start)})` : '';
     const step = {
-      thread: `${thread}${origin}${process.parentPid === 0 ? '' : ` of "${process.name}" (pid ${process.pid})`}`,
+      thread: `${this.#nameOf(thread, call)}${origin}${process.parentPid === 0 ? '' : ` of "${process.name}" (pid ${process.pid})`}`,
       ...fileAndLineOf(this.#ownLine(stack) ?? start),
-      action: describe(thread, call),
-      ...(stack.length > 1 && { stack: stack.map(show) }),
+      action,
+      ...(stack.length > 1 && !isGone && { stack: stack.map(show) }),
     };
     // A thread that is being freed has no stack to show.
     const moment = earlier && thread.isTerminated ? earlier.moment : this.now();
-    this.#segments.push({ actor, first: earlier?.first ?? this.#steps + 1, step, notes, moment });
-    this.#steps++;
+    const isSetUp = call?.request.args[0] === OPERATION.load && action === 'returns' && this.#segments.length === 0;
+    if (!isSetUp)
+      this.#segments.push({ character, koid: thread.koid, first: earlier?.first ?? this.#steps, step, notes, moment });
+    this.#running = undefined;
   }
 
   /** Drops what began after the step of that number. */
   cutAfter(step: number): void {
-    this.#segments = this.#segments.filter(({ first, actor }) => (actor === 0 ? first < step : first <= step));
+    this.#segments = this.#segments.filter(({ first, koid }) => (koid === 0 ? first < step : first <= step));
   }
 
-  toString(): string {
-    const lines = this.#segments.map(({ step, notes }, index) => {
-      const way = step.stack ? [`in ${step.stack.join(', from ')}`] : [];
-      const details = [...notes.map((note) => prefixOf(note) + note.text), ...way];
-      const heading = `  ${index + 1}. ${prefixOf(step)}${step.thread} ${step.action}`;
-      return [heading, ...details].join('\n       ');
-    });
-    const untold = lines.length - MOST.told;
-    if (untold > 0) lines.splice(MOST.told / 2, untold, `  (${untold} more steps)`);
-    return lines.join('\n');
+  #nameOf(thread: Thread, call: Call | undefined): string {
+    if (!call) return String(thread);
+    const { id, name } = call.request;
+    return this.#callNumbers.has(id) ? `call ${this.#callNumbers.get(id)} (${name})` : name;
   }
 
-  #addNote(text: string, position: Position | undefined): void {
-    if (this.#notes.push({ ...fileAndLineOf(position), text, moment: this.now() }) > MOST.notes) this.#notes.shift();
+  #describeCommand({ call, end, id, type, value, event }: Payload): string | undefined {
+    if (end !== undefined) return `aborts call ${this.#callNumbers.get(id as number) ?? 'of the main chunk'}`;
+    if (type === 'send') return `sends ${writeValue(value)}`;
+    if (type === 'event') return `queues the event ${writeValues(event ?? [])}`;
+    if (type === 'kill' || type === 'suspend' || type === 'resume') return `${type}s the script`;
+    const [operation, , ...args] = call?.args ?? [];
+    if (operation === OPERATION.load && this.#steps > 0) return 'reloads the script';
+    if (!call || (operation !== OPERATION.call && operation !== OPERATION.apply)) return undefined;
+    this.#callNumbers.set(call.id, this.#callNumbers.size + 1);
+    return `makes call ${this.#callNumbers.size}: ${call.name}(${writeValues(args)})`;
   }
 
-  /** The thread's stack, or the last that it had. */
-  #stackOf(thread: Thread): readonly Position[] {
-    const stack = thread.fiber?.locations(MOST.callers) ?? [];
-    if (stack.length > 0) this.#stacks.set(thread, stack);
-    return this.#stacks.get(thread) ?? [];
+  #describeEnd({ outcome }: Call): string {
+    const result = this.#result;
+    this.#result = undefined;
+    if ('reason' in outcome) return `fails: ${shorten(outcome.message, MOST.characters)}`;
+    return result === undefined ? 'returns' : `returns ${result}`;
+  }
+
+  /** What the step has done to a word of memory is known only now. */
+  #noteWord(): void {
+    const word = this.#word;
+    this.#word = undefined;
+    if (!word || !this.#running) return;
+    const { thread, character: user } = this.#running;
+    const { call, address, name, before } = word;
+    const after = wordAt(thread, address) ?? before;
+    const position = this.#ownLine(this.#stackOfRunning());
+    const isWrite = call === 'memory_store' || after !== before;
+    const text =
+      isWrite && call !== 'memory_store'
+        ? `changes ${name} from ${before} to ${after}`
+        : `${isWrite ? 'writes' : 'reads'} ${name} = ${after}`;
+    const use = { user, holder: thread.process, key: address, site: position && show(position), value: String(after) };
+    this.#stale[isWrite ? 'noteWrite' : 'noteRead']({ ...use, note: this.#addNote(text, position) });
+  }
+
+  #noteAct(text: string): Note {
+    this.#stale.noteAct(this.#running?.character as Character);
+    return this.#addNote(text, this.#ownLine(this.#stackOfRunning()));
+  }
+
+  #addNote(text: string, position: Position | undefined): Note {
+    const note = { ...fileAndLineOf(position), text, moment: this.now() };
+    if (this.#notes.push(note) > MOST.notes) this.#notes.shift();
+    return note;
+  }
+
+  /** Its stack, or the last that it had. */
+  #stackOfRunning(): readonly Position[] {
+    if (!this.#running) return [];
+    const { thread, character } = this.#running;
+    const stack = (thread.call ?? thread) === character ? (thread.fiber?.locations(MOST.callers) ?? []) : [];
+    if (stack.length > 0) this.#stacks.set(character, stack);
+    return this.#stacks.get(character) ?? [];
   }
 
   /** The innermost place in the file that the thread began in. */

@@ -1,6 +1,6 @@
 import type { Clock } from '../../../kernel/scheduling/clock.js';
 
-/** Something that can go next: a thread by its KoID, or a timer by `timerActor`. */
+/** Something that can go next: a thread by its KoID, a timer by `timerActor`, or the host. */
 export interface Option {
   readonly actor: number;
   /** 1 if taking it is a pre-emption: a thread that could have gone on is held back. */
@@ -10,6 +10,11 @@ export interface Option {
 const timerActor = (index: number): number => -1 - index;
 export const timerIndex = (actor: number): number => -1 - actor;
 export const isTimer = (actor: number): boolean => actor < 0;
+
+/** The host's next call or message arrives. */
+export const HOST = 1;
+/** Real time passes for the host, so that its functions and its side go on. */
+export const HOST_WAIT = 2;
 
 const TIMER = timerActor(0);
 /** In steps: how long a thread runs before it counts as having yielded, and all run before the clock moves. */
@@ -64,6 +69,11 @@ export class Fairness {
     const cost = free.length === 0 ? 0 : 1;
     for (const actor of timers) (cost === 0 ? free : others).push({ actor, cost });
     return free.concat(others);
+  }
+
+  /** The actor of the last step cannot go on at once, so that any switch is free. */
+  noteBreak(): void {
+    this.#current = undefined;
   }
 
   /** `weight` is how many steps it counts as. True if the step has changed what later ones cost, or moved the clock. */

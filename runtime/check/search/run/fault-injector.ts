@@ -6,17 +6,24 @@ import type { Process } from '../../../objects/task/process.js';
 import type { Fault } from '../options.js';
 import type { Decision } from '../strategies/plan.js';
 import type { Fairness } from './fairness.js';
+import type { HostArrivals } from './host-arrivals.js';
 
 const DAY = 86_400;
 /** By how many seconds a thread may be held up after it has read the clock. */
 const PAUSES = [0.01, 1, 30];
-/** In seconds, for the faults that the kernel asks about. */
-const SIZES: Record<KernelFault, readonly number[]> = { delay: [0.001, 60], clock: [-3600, DAY], 'host-error': [1] };
+/** When a host function fails: in place of its effect, or after it. */
+const HOST_ERROR = { before: 1, after: 2 };
+/** For the faults that the kernel asks about; in seconds where they have a size. */
+const SIZES: Record<KernelFault, readonly number[]> = {
+  delay: [0.001, 60],
+  clock: [-3600, DAY],
+  'host-error': Object.values(HOST_ERROR),
+};
 
 const DESCRIPTIONS: Record<KernelFault, (seconds: number) => string> = {
   delay: (seconds) => `the next message is delayed by ${seconds} s`,
   clock: (seconds) => `the calendar jumps ${seconds < 0 ? 'back' : 'forward'} by ${Math.abs(seconds)} s`,
-  'host-error': () => 'a call to the host fails',
+  'host-error': (when) => `a call to the host ${when === HOST_ERROR.after ? 'takes effect, and then ' : ''}fails`,
 };
 
 export interface FaultLog {
@@ -33,6 +40,7 @@ export class FaultInjector {
   constructor(
     faults: readonly Fault[],
     private readonly decide: (kind: Decision, count: number) => number,
+    private readonly arrivals: HostArrivals,
     private readonly log: FaultLog | undefined,
   ) {
     this.#unused = new Set(faults);
@@ -46,7 +54,9 @@ export class FaultInjector {
   sizeOf(kind: KernelFault): number {
     const seconds = this.#choose(kind, SIZES[kind]);
     if (seconds) this.log?.note(`fault: ${DESCRIPTIONS[kind](seconds)}`);
-    return seconds ?? 0;
+    if (kind !== 'host-error' || seconds !== HOST_ERROR.after) return seconds ?? 0;
+    this.arrivals.failsNextCall = true;
+    return 0;
   }
 
   /** These three are called between steps, and tell whether something happened. */

@@ -3,20 +3,38 @@
 import { LuaError } from '../../../host/calls/lua-error.js';
 import { describeThrow } from '../../../host/calls/values.js';
 import type { Launch } from '../../../host/hosted-job.js';
-import { type Instance, openInstance } from '../../../host/instance.js';
+import { type Callable, type Instance, openInstance } from '../../../host/instance.js';
 import type { LoadOptions } from '../../../host/options.js';
 import type { Runtime } from '../../../host/runtime.js';
 import type { Finding } from '../verdict.js';
+import type { HostArrivals } from './host-arrivals.js';
 
 export type Host = (script: Instance) => unknown;
 
 const OF_INSTANCES = ['call', 'callSync', 'has', 'within', 'reload'];
+
+class WatchedPromise extends Promise<unknown> {
+  isAwaited = false;
+
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise;
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a promise.
+  override then<Value, Caught>(
+    ...reactions: Parameters<typeof Promise.prototype.then<Value, Caught>>
+  ): Promise<Value | Caught> {
+    this.isAwaited = true;
+    return super.then(...reactions);
+  }
+}
 
 export class HostSide {
   isOver = false;
   finding: Finding | undefined;
   /** Set when the host has tried to call a program that was started as a script. The run then counts for nothing. */
   needsInstance = false;
+  readonly #failures: { readonly promise: WatchedPromise; readonly error: unknown }[] = [];
 
   /** `onEnd` is called when the host's function has returned or thrown. */
   constructor(
@@ -24,6 +42,7 @@ export class HostSide {
     options: LoadOptions,
     launch: Pick<Launch, 'isInstance'>,
     play: Host,
+    arrivals: HostArrivals,
     onEnd: () => void,
   ) {
     const started = runtime.start(options, launch);
@@ -35,11 +54,19 @@ export class HostSide {
       ...started.script,
       ...Object.fromEntries(OF_INSTANCES.map((name) => [name, refuse])),
     } as Instance;
+    // Messages that are held back would seem to have been taken.
+    const drained = (): Promise<void> => {
+      arrivals.letAllIn();
+      return started.script.drained();
+    };
     const played = async (): Promise<unknown> =>
-      play(launch.isInstance ? await openInstance(started, options) : standIn);
+      play({ ...(launch.isInstance ? this.#watched(await openInstance(started, options)) : standIn), drained });
+    // A call that was held back finds the script gone.
+    const hasExited = ({ reason }: LuaError): boolean =>
+      reason === 'exited' || (reason === 'killed' && started.process.ending?.reason === 'exited');
     played()
       .catch((error: unknown) => {
-        this.needsInstance ||= !launch.isInstance && error instanceof LuaError && error.reason === 'exited';
+        this.needsInstance ||= !launch.isInstance && error instanceof LuaError && hasExited(error);
         this.finding = judgeThrow(error);
       })
       .finally(() => {
@@ -47,9 +74,29 @@ export class HostSide {
         onEnd();
       });
   }
+
+  /** For the end of the run: the failure of a call that the host's side never awaited. */
+  get unheardFailure(): Finding | undefined {
+    const failure = this.#failures.find(({ promise }) => !promise.isAwaited);
+    return failure && judgeThrow(failure.error, 'did not await a call, which failed');
+  }
+
+  /** A run may be cut short before the host has awaited a call. That rejection must not end the checker's process. */
+  #watched(instance: Instance): Instance {
+    const watch = (callable: Callable): Callable => ({
+      ...callable,
+      call: (name, ...args) => {
+        const outcome = callable.call(name, ...args);
+        const promise = new WatchedPromise((resolve) => resolve(outcome));
+        Promise.prototype.then.call(promise, undefined, (error: unknown) => this.#failures.push({ promise, error }));
+        return promise as never;
+      },
+    });
+    return { ...instance, ...watch(instance), within: (options) => watch(instance.within(options)) };
+  }
 }
 
-function judgeThrow(error: unknown): Finding {
+function judgeThrow(error: unknown, what = 'threw'): Finding {
   const traceback = error instanceof LuaError && error.traceback ? `\n${error.traceback}` : '';
-  return { kind: 'error', message: `the host's side threw: ${describeThrow(error)}${traceback}`, endsRun: true };
+  return { kind: 'error', message: `the host's side ${what}: ${describeThrow(error)}${traceback}`, endsRun: true };
 }

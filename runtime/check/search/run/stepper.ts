@@ -1,3 +1,4 @@
+import { OPERATION } from '../../../host/calls/operation.js';
 import type { Core } from '../../../kernel/core.js';
 import type { Access, Arguments, Monitor } from '../../../kernel/engine.js';
 import { SCHEDULING } from '../../../kernel/limits.js';
@@ -10,7 +11,8 @@ import { Footprint, SharedState } from '../reduction/footprint.js';
 import type { FootprintCollector } from '../reduction/footprint-collector.js';
 import type { Accessor, Sharing } from '../reduction/sharing.js';
 import { objectIn, type Syscall } from '../reduction/syscall-footprints.js';
-import { isTimer, timerIndex } from './fairness.js';
+import { HOST_WAIT, isTimer, timerIndex } from './fairness.js';
+import type { HostArrivals } from './host-arrivals.js';
 
 /** How many instructions of a line are steps of their own, where every line is split. The rest may be a long built-in. */
 export const SPLIT_INSTRUCTIONS = 32;
@@ -44,6 +46,8 @@ export interface StepResult {
   /** How many steps it counts as. */
   readonly weight: number;
   readonly thread?: Thread;
+  /** Whether it was the host's doing. */
+  readonly isHost?: true;
   /** The syscall that it made, if any. */
   readonly call?: string | undefined;
   /** Whether it was woken only to wait again, as another had taken what it waited for. */
@@ -84,6 +88,7 @@ export class Stepper {
   readonly #heaps = new Map<AddressSpace, number>();
   /** For each thread, how many more instructions of its line are to be taken one at a time. */
   readonly #toSplit = new Map<Thread, number>();
+  readonly #servers = new Set<Thread>();
   readonly #followed: Allowance;
   #step: RunningStep | undefined;
   #lastAccessor: Accessor | undefined;
@@ -91,6 +96,7 @@ export class Stepper {
   constructor(
     private readonly core: Core,
     private readonly tracker: Tracker,
+    private readonly arrivals: HostArrivals,
     private readonly granularity: Granularity,
     private readonly observers: StepObservers,
   ) {
@@ -99,19 +105,21 @@ export class Stepper {
     this.#followed = { ...LINE, monitor };
   }
 
-  /** The KoIDs of the threads that are ready. The kernel's own work is no choice, and is done first. */
+  /** The threads that are ready, and then what the host has ready. The kernel's own work is no choice, and is done first. */
   findReady(): number[] {
     const { scheduler } = this.core;
     const ready: number[] = [];
     for (const ticket of scheduler.ready.tickets()) {
       const { koid } = ticket.runnable;
-      if (koid === undefined) {
-        while (ticket.queued) scheduler.run(ticket, PLAIN);
+      if (koid === undefined || this.#isBetweenCalls(ticket.runnable as Thread)) {
+        do scheduler.run(ticket, PLAIN);
+        while (ticket.queued && koid === undefined);
         return this.findReady();
       }
       ready.push(koid);
       if (!this.#threads.has(koid)) this.#admit(ticket.runnable as Thread);
     }
+    this.arrivals.addReady(ready);
     return ready;
   }
 
@@ -119,11 +127,21 @@ export class Stepper {
     return this.#threads.get(actor)?.thread;
   }
 
-  /** A timer, or one of the threads that `findReady` gave last. */
+  /** A timer, or one of the actors that `findReady` gave last. */
   take(actor: number, mode: StepMode): StepResult {
     this.count++;
     this.#lastAccessor = undefined;
-    return isTimer(actor) ? this.#fireTimer(timerIndex(actor)) : this.#runThread(actor, mode);
+    if (isTimer(actor)) return this.#fireTimer(timerIndex(actor));
+    if (actor !== HOST_WAIT && !this.arrivals.letIn(actor)) return this.#runThread(actor, mode);
+    // An answer to a call decides whose turn it is. To any other thread it is its own business.
+    const thread = this.threadOf(actor);
+    return { footprint: thread && !thread.call ? new Footprint() : Footprint.global(), weight: 1, isHost: true };
+  }
+
+  /** Whether the thread serves the host's calls, and has only to wait for the next or to leave. */
+  #isBetweenCalls(thread: Thread): boolean {
+    if (thread.call) this.#servers.add(thread);
+    return !thread.call && this.#servers.has(thread) && !thread.isInHandler;
   }
 
   /** Whichever thread's step made another ready for the first time has done all its earlier work before that one's. */
@@ -144,8 +162,10 @@ export class Stepper {
 
   #runThread(actor: number, mode: StepMode): StepResult {
     const thread = this.threadOf(actor) as Thread;
+    const { arrivals } = this;
     const { footprints } = this.observers;
     const footprint = new Footprint();
+    footprint.firstUnused = this.observers.sharing?.nextId ?? -Infinity;
     const accessor = this.#threads.get(actor) as Accessor;
     const step: RunningStep = { thread, accessor, footprint, mode };
     this.#step = step;
@@ -153,13 +173,18 @@ export class Stepper {
     const run = (): void => {
       const isNew = !thread.fiber;
       const { lines } = this.tracker;
+      const { questionCount } = arrivals;
       weight = this.#runOnce(thread);
+      // A call of a host function is one step, up to its answer or the wait for that.
+      if (arrivals.questionCount > questionCount && thread.isRunnable && thread.isInSyscall) this.#runOnce(thread);
       // On its way to its first line, a new thread runs only the system's Lua.
       const isAtFirstLine = isNew && !step.call && !step.usedSharedData && this.tracker.lines === lines + 1;
       if (isAtFirstLine && thread.isRunnable && weight === 1) weight = this.#runOnce(thread);
     };
+    arrivals.isInStep = true;
     if (footprints) footprints.add(footprint, thread, run);
     else run();
+    arrivals.isInStep = false;
     this.#step = undefined;
     this.#lastAccessor = accessor;
     const lostWakeRace = !step.call && !this.tracker.ranLua && thread.wait !== undefined;
@@ -181,6 +206,9 @@ export class Stepper {
     if (heap !== undefined && toSplit > 0 && mode === 'raced') allowance = INSTRUCTION;
     else if (heap !== undefined && observers.sharing) allowance = this.#followed;
     else if (heap !== undefined && this.#stopsAtLines) allowance = LINE;
+    // A story shows what a call has read before the next one has a thread.
+    else if (thread.call && thread.call.request.args[0] !== OPERATION.load && observers.onAccess && observers.sharing)
+      allowance = this.#followed;
     const { lines } = tracker;
     this.core.scheduler.run(thread.ticket, allowance);
     if (!tracker.ranLua) return 1;
@@ -218,6 +246,7 @@ export class Stepper {
     const target = args.count > 0 && args.type(0) === 'userdata' ? objectIn(thread, args.view?.(0)) : undefined;
     const call = { thread, name, target, args };
     if (step) step.call = name;
+    if (thread.call) this.#servers.add(thread);
     this.targets.set(thread, target);
     this.observers.footprints?.noteCall(call);
     this.observers.onCall(call);

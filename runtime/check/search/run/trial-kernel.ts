@@ -11,8 +11,10 @@ import { discard } from '../../trace/streams.js';
 import { Tracker } from '../../tracking/tracker.js';
 import type { RunObserver, SearchSetup } from '../setup.js';
 import { type Finding, judgeEnding } from '../verdict.js';
+import type { HostArrivals } from './host-arrivals.js';
 import { HostSide } from './host-side.js';
 
+const CALLS_HOST = 'call ';
 const READS_MOUNT = /^(stat|list|read) /;
 
 export class TrialKernel {
@@ -31,16 +33,19 @@ export class TrialKernel {
     private readonly setup: SearchSetup,
     seed: number,
     own: Pick<Choices, 'timer' | 'pick' | 'fault'>,
+    private readonly arrivals: HostArrivals,
     write: ((line: string) => void) | undefined,
   ) {
     const { files } = setup;
     const tracker = new Tracker(setup.engine);
     const ask: Choices['ask'] = (question, answer) => {
+      if (question.startsWith(CALLS_HOST)) arrivals.noteQuestion(question.slice(CALLS_HOST.length));
       if (!READS_MOUNT.test(question)) return answer();
       if (!files.has(question)) files.set(question, answer());
       return files.get(question) as never;
     };
-    const choices = { ...createDefaultChoices(seed), ...own, ask, isManual: true };
+    const admit: Choices['admit'] = (inlet, value) => arrivals.admit(inlet, value);
+    const choices = { ...createDefaultChoices(seed), ...own, ask, admit, isManual: true };
     const attended = setup.host !== undefined;
     this.tracker = tracker;
     this.runtime = write
@@ -52,6 +57,7 @@ export class TrialKernel {
     const { core } = this.runtime;
     this.#observer = setup.watch?.(this.runtime) ?? {};
     core.scheduler.onWork = () => this.#wake?.();
+    arrivals.runtime = this.runtime;
     core.events.alarms$.subscribe((alarm) => {
       if (alarm.type === 'panic') this.#finding ??= { kind: 'error', message: alarm.message };
       if (alarm.type === 'warning' && !setup.allow.includes('leak'))
@@ -64,11 +70,10 @@ export class TrialKernel {
   start(): void {
     const { setup, runtime } = this;
     const { host, isInstance } = setup;
-    if (host)
-      this.host = new HostSide(runtime, { ...setup.options(), stdin: setup.input() }, { isInstance }, host, () =>
-        this.#wake?.(),
-      );
-    else this.#spawn().messages$.subscribe();
+    if (host) {
+      const options = { ...setup.options(), stdin: setup.input() };
+      this.host = new HostSide(runtime, options, { isInstance }, host, this.arrivals, () => this.#wake?.());
+    } else this.#spawn().messages$.subscribe();
     [this.main] = [...runtime.root.allProcesses()] as [Process];
   }
 

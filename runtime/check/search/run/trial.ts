@@ -4,6 +4,7 @@ import type { Process } from '../../../objects/task/process.js';
 import type { Thread } from '../../../objects/task/thread.js';
 import { RecordingRuntime } from '../../record/recording-runtime.js';
 import { FootprintCollector } from '../reduction/footprint-collector.js';
+import { Introspection } from '../reduction/introspection.js';
 import { Sharing } from '../reduction/sharing.js';
 import type { Syscall } from '../reduction/syscall-footprints.js';
 import type { Story } from '../report/story.js';
@@ -11,14 +12,14 @@ import type { ProgramFacts, SearchSetup } from '../setup.js';
 import { type Choice, ChoiceLog, type Decision, MOST_CHOICES, mix, type Plan, type Step } from '../strategies/plan.js';
 import type { Finding } from '../verdict.js';
 import { CycleDetector } from './cycles.js';
-import { Fairness, isTimer, type Option } from './fairness.js';
+import { Fairness, HOST_WAIT, isTimer, type Option } from './fairness.js';
 import { FaultInjector } from './fault-injector.js';
+import { HostArrivals } from './host-arrivals.js';
+import { HostTurns } from './host-turns.js';
 import { Properties } from './properties.js';
 import { type StepMode, Stepper } from './stepper.js';
 import { TrialKernel } from './trial-kernel.js';
 
-/** How long an answer from the host is awaited before other threads go on without it. */
-const HOST_TIMEOUT_MILLISECONDS = 1000;
 /** How many of a thread's frames tell where it stands. */
 const HASHED_FRAMES = 4;
 const READS_CLOCK = ['clock_now', 'calendar_now'];
@@ -47,11 +48,12 @@ export class Trial {
   length = 0;
   finding: Finding | undefined;
   isOutOfTime = false;
-  /** Whether threads had to go on without the host's answer, and whether the program used `math.random`. */
-  hadSlowHost = false;
+  /** Whether the program used `math.random`. */
   usedRandom = false;
 
   readonly #kernel: TrialKernel;
+  readonly #arrivals: HostArrivals;
+  readonly #hostTurns: HostTurns;
   readonly #stepper: Stepper;
   readonly #fairness: Fairness;
   readonly #log: ChoiceLog;
@@ -59,9 +61,12 @@ export class Trial {
   readonly #properties: Properties;
   readonly #faultInjector: FaultInjector;
   readonly #cycles: CycleDetector;
+  readonly #introspection = new Introspection();
   #hasStarted = false;
   /** The index in `steps` of the step that is under way. */
   #current = 0;
+  /** Where in `steps` each of the stepper's has gone. */
+  readonly #indexes = [0];
 
   constructor(
     readonly setup: SearchSetup,
@@ -70,25 +75,37 @@ export class Trial {
   ) {
     const story = reporting?.story;
     this.#log = new ChoiceLog(plan, setup.bound);
-    this.#faultInjector = new FaultInjector(setup.faults, (kind, count) => this.#decide(kind, count), story);
+    const arrivals = new HostArrivals(setup.stallingFunctions, story);
+    this.#arrivals = arrivals;
+    this.#faultInjector = new FaultInjector(setup.faults, (kind, count) => this.#decide(kind, count), arrivals, story);
     const own = {
       timer: () => this.#stepper.timer,
       pick: (count: number) => this.#pick(count),
       fault: setup.faults.length > 0 ? this.#faultInjector.sizeOf.bind(this.#faultInjector) : undefined,
     };
-    this.#kernel = new TrialKernel(setup, plan.seed, own, reporting?.write);
+    this.#kernel = new TrialKernel(setup, plan.seed, own, arrivals, reporting?.write);
+    this.#hostTurns = new HostTurns(setup, this.#kernel, arrivals);
     const { runtime, tracker } = this.#kernel;
     const { core } = runtime;
     if (story && runtime instanceof RecordingRuntime) story.now = () => runtime.moment;
     this.#sharing =
       setup.followsData || (story && setup.engine.takesMonitor) ? new Sharing(setup.sharedInstructions) : undefined;
     this.#properties = new Properties(this.#sharing);
-    this.#stepper = new Stepper(core, tracker, setup, {
-      footprints: plan.reduces ? new FootprintCollector(core, setup.host !== undefined) : undefined,
+    this.#stepper = new Stepper(core, tracker, arrivals, setup, {
+      footprints:
+        (plan.reduction ?? 'none') === 'none'
+          ? undefined
+          : new FootprintCollector(core, this.#introspection, {
+              hasHost: setup.host !== undefined,
+              introspects: setup.introspects,
+              skipsAttempts: plan.reduction === 'free',
+              now: () => this.#stepper.count,
+            }),
       sharing: this.#sharing,
       onCall: (call) => this.#noteCall(call),
       onAccess: story && ((access: Access) => this.#log.isOpen && story.noteAccess(access)),
     });
+    tracker.onLookup = (name) => this.#introspection.noteLookup(name);
     this.#fairness = new Fairness(core.clock, setup.slack);
     this.#cycles = new CycleDetector(core, this.#stepper.targets);
   }
@@ -105,30 +122,38 @@ export class Trial {
     return this.#fairness.hadFarTimer;
   }
 
+  get hasCalledHost(): boolean {
+    return this.#arrivals.questionCount > 0;
+  }
+
+  get hostGaps(): string[] {
+    return this.#hostTurns.gaps;
+  }
+
   get hasSharedHeap(): boolean {
     return this.#stepper.hasSharedHeap;
   }
 
   /** Undefined unless this run has shown something new. */
   get newFacts(): ProgramFacts | undefined {
-    const { sharedInstructions, hasStart, isInstance } = this.setup;
+    const { setup } = this;
     const found = this.#sharing?.found;
-    const next = {
-      sharedInstructions: found?.size ? new Set([...sharedInstructions, ...found]) : sharedInstructions,
-      hasStart: hasStart || this.#hasStarted,
-      isInstance: isInstance || this.#kernel.host?.needsInstance === true,
+    const next: ProgramFacts = {
+      sharedInstructions: found?.size ? new Set([...setup.sharedInstructions, ...found]) : setup.sharedInstructions,
+      hasStart: setup.hasStart || this.#hasStarted,
+      isInstance: setup.isInstance || this.#kernel.host?.needsInstance === true,
+      introspects: setup.introspects || (this.#introspection.isFound && this.plan.reduction !== undefined),
+      stallingFunctions: this.#hostTurns.stallingFunctions,
+      hostPause: this.#hostTurns.hostPause,
     };
-    return next.sharedInstructions === sharedInstructions &&
-      next.hasStart === hasStart &&
-      next.isInstance === isInstance
-      ? undefined
-      : next;
+    return Object.entries(next).some(([name, fact]) => fact !== setup[name as keyof ProgramFacts]) ? next : undefined;
   }
 
   async run(): Promise<this> {
     const { reporting } = this;
     const { runtime } = this.#kernel;
     try {
+      if (this.setup.timeSlicer.isDue) await this.setup.timeSlicer.yieldToHost();
       this.#kernel.start();
       await this.#runToEnd();
     } finally {
@@ -138,7 +163,10 @@ export class Trial {
       if (failure?.lastReportedStep !== undefined) reporting?.story.cutAfter(failure.lastReportedStep);
       if (reporting && runtime instanceof RecordingRuntime) {
         runtime.end(
-          failure && { failure: { kind: failure.kind, message: failure.message }, story: reporting.story.scenes },
+          failure && {
+            failure: { kind: failure.kind, message: failure.message },
+            story: reporting.story.tell().scenes,
+          },
         );
       }
     }
@@ -152,10 +180,10 @@ export class Trial {
   async #runToEnd(): Promise<void> {
     const { setup, reporting } = this;
     const kernel = this.#kernel;
-    const { core } = kernel.runtime;
+    const hostTurns = this.#hostTurns;
     let limit = setup.steps;
-    for (let owed = 0; kernel.isUnderWay; owed = core.scheduler.owedByHost) {
-      if (setup.timeSlicer.isDue || kernel.isHostBusy) await this.#yieldToHost();
+    while (kernel.isUnderWay) {
+      if (hostTurns.isDue(this.length)) this.#noteHostTurn(await hostTurns.give(this.length));
       // A recording goes on for a while after the failure, so that it has the program's own ending.
       if (this.finding && reporting) limit = Math.min(limit, this.length + MOST_CHOICES);
       if (this.isOutOfTime || kernel.host?.needsInstance || (this.finding && (!reporting || this.finding.endsRun)))
@@ -163,33 +191,32 @@ export class Trial {
       if (this.length >= limit) return this.#fail(this.#cycles.giveUp(limit));
       const ready = this.#stepper.findReady();
       if (ready.length === 0 && kernel.isAbandoned) break;
+      hostTurns.offerWait(ready);
       const options = this.#fairness.options(ready);
-      if (options.length > 0) this.#take(this.#isExplored ? options : options.slice(0, 1), ready);
-      else if (kernel.isUnderWay) await this.#awaitWork();
-      if (core.scheduler.owedByHost > owed) {
-        await kernel.awaitHost(HOST_TIMEOUT_MILLISECONDS);
-        this.hadSlowHost ||= core.scheduler.owedByHost > owed;
+      if (options.length === 0) {
+        if (kernel.isUnderWay) await this.#awaitWork();
+      } else if (this.#take(this.#isExplored ? options : options.slice(0, 1), ready) === HOST_WAIT) {
+        // A wait in which nothing happens leads to no run that another schedule does not.
+        if (!(await hostTurns.wait()) && !reporting) return;
+        this.#noteHostTurn(true);
       }
     }
-    this.finding ??= kernel.judge() ?? this.#properties.unmet('the run ended');
+    if (kernel.host) await hostTurns.give(this.length);
+    this.finding ??= kernel.judge() ?? kernel.host?.unheardFailure ?? this.#properties.unmet('the run ended');
   }
 
-  /** Lets the host have its turn. What it does to the kernel meanwhile may touch anything. */
-  async #yieldToHost(): Promise<void> {
-    const { setup } = this;
-    const { scheduler } = this.#kernel.runtime.core;
-    const before = scheduler.arrivals;
-    await setup.timeSlicer.yieldToHost();
-    this.isOutOfTime = performance.now() >= setup.deadline;
+  /** What the host does in its turn may touch anything. */
+  #noteHostTurn(hasActed: boolean): void {
+    this.isOutOfTime = performance.now() >= this.setup.deadline;
     this.finding ??= this.#kernel.judge();
-    if (scheduler.arrivals !== before) this.#noteOutsideChange();
+    if (hasActed) this.#noteOutsideChange();
   }
 
   async #awaitWork(): Promise<void> {
     const { host, runtime } = this.#kernel;
-    const left = this.setup.deadline - performance.now();
-    if (await this.#kernel.awaitHost(Math.min(left, HOST_TIMEOUT_MILLISECONDS))) return this.#noteOutsideChange();
-    if (!host || runtime.core.scheduler.owedByHost > 0 || left < HOST_TIMEOUT_MILLISECONDS) return;
+    const hasActed = await this.#hostTurns.awaitAnything();
+    this.#noteHostTurn(hasActed);
+    if (hasActed || !host || runtime.core.scheduler.owedByHost > 0 || this.isOutOfTime) return;
     const threads = [...runtime.root.allProcesses()].flatMap((process) => process.liveThreads);
     const heading = host.isOver ? 'no thread can ever run again' : "the host's side waits, and no thread can run";
     this.finding ??= {
@@ -199,49 +226,67 @@ export class Trial {
     };
   }
 
-  #take(options: readonly Option[], ready: readonly number[]): void {
+  /** Gives the actor that has moved. */
+  #take(options: readonly Option[], ready: readonly number[]): number {
     const { steps } = this;
     const { main, runtime } = this.#kernel;
     const log = this.#log;
     log.isOpen = !this.finding && !main.ending;
     const story = log.isOpen ? this.reporting?.story : undefined;
-    story?.noteReady(ready.map((actor) => this.#stepper.threadOf(actor) as Thread));
     const serial = log.choices.length;
-    const last = steps.at(-1);
-    const { actor, cost } = log.choose(options, steps.length, last);
+    const { actor, cost } = log.choose(options, steps);
+    if (this.reporting) this.reporting.story.isOpen = log.isOpen;
+    story?.beginStep(
+      ready.flatMap((each) => this.#stepper.threadOf(each) ?? []),
+      this.#stepper.threadOf(actor)?.ticket.queued ? this.#stepper.threadOf(actor) : undefined,
+    );
     const { isOrderSensitive } = this.#fairness;
     const { clock } = runtime.core;
     const early = isTimer(actor) && cost > 0 ? Math.max(0, clock.nextDeadline - clock.reached) : undefined;
     if (early && !clock.hasDueTimer) this.#fairness.slack -= early;
     const isKept = log.isOpen && serial < MOST_CHOICES;
     const wasExplored = this.#isExplored;
-    // What was forced, and follows what was, is kept as one step with that.
-    this.#current =
-      options.length === 1 && last?.options.length === 1 && (last.actor === actor || !wasExplored)
-        ? steps.length - 1
-        : steps.length;
+    this.#current = steps.length;
     const {
       thread,
       call,
       footprint,
       weight,
+      isHost,
       lostWakeRace = false,
     } = this.#stepper.take(actor, this.#stepMode(options));
     const hasYielded = thread !== undefined && call !== undefined && thread.isRunnable && thread.isInSyscall;
     this.length += weight;
     // No choices are made after the program's ending, so it stops all other threads.
     if (this.#fairness.note(actor, hasYielded, weight, ready) || main.ending || !wasExplored) footprint.isGlobal = true;
-    if (!log.isOpen) return;
+    if (isHost) this.#cycles.interrupt();
+    if (!isTimer(actor) && !this.#stepper.threadOf(actor)?.ticket.queued) this.#fairness.noteBreak();
+    if (!log.isOpen) return actor;
     const step = { actor, options, serial, footprint, isOrderSensitive, stackHash: stackHashOf(thread) };
-    if (isKept && last && this.#current < steps.length) {
-      last.footprint.include(footprint);
-      last.stackHash = step.stackHash;
-    } else if (isKept) steps.push(step);
-    if (thread) story?.addStep(thread, call);
-    else story?.addTimer(early);
+    if (isKept) this.#keep(step, wasExplored);
+    if (thread) story?.addStep(call);
+    else if (!isHost) story?.addTimer(early);
     this.usedRandom ||= thread?.isTerminated === false && thread.process.space.isSeedRead;
     this.#judge(step, lostWakeRace);
     if (!this.finding && !main.ending) this.#offerFaults(thread, call, ready);
+    return actor;
+  }
+
+  /** What was forced, and follows what was, is kept as one step with that, unless another's step stands between them. */
+  #keep(step: Step, wasExplored: boolean): void {
+    const { steps } = this;
+    const last = steps.at(-1);
+    const { footprint } = step;
+    if (footprint.cause !== undefined) footprint.cause = this.#indexes[footprint.cause];
+    const isForced = step.options.length === 1 && last?.options.length === 1 && step.serial === this.choices.length;
+    const standsAlone = ({ actor, footprint: { isAttempt, cause } }: Step): boolean =>
+      isAttempt || (cause !== undefined && steps[cause]?.actor !== actor);
+    if (isForced && (!wasExplored || (last.actor === step.actor && !standsAlone(step) && !standsAlone(last)))) {
+      last.footprint.include(footprint);
+      last.stackHash = step.stackHash;
+    } else steps.push(step);
+    this.#current = steps.length - 1;
+    this.#indexes.push(this.#current);
   }
 
   #stepMode(options: readonly Option[]): StepMode {

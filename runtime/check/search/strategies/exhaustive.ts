@@ -1,22 +1,35 @@
 import { Queue } from '../../../kernel/queue.js';
-import { findRaces } from '../reduction/races.js';
+import type { Footprint } from '../reduction/footprint.js';
+import { findRaces, type Race } from '../reduction/races.js';
+import { type Sleeper, SleepSet, wakingFootprints } from '../reduction/sleep-set.js';
 import { isTimer, type Option } from '../run/fairness.js';
-import type { Choice, Plan, Step } from './plan.js';
+import type { Choice, Plan, Reduction, Step } from './plan.js';
 
 /** More schedules than this are not kept waiting; the least promising go. */
-const MOST_WAITING = 500_000;
+const MOST_WAITING = 200_000;
 /** Of one call of `choose`. */
 const MOST_ANSWERS = 10_000;
+
+/** A choice at which schedules part. */
+interface Fork {
+  /** The answers that have been taken up. */
+  readonly answers: Set<number>;
+  /** Of a choice among actors, those that have been run, in that order. */
+  readonly tried: Sleeper[];
+}
 
 /** A schedule: its parent's up to the choice numbered `serial`, then `answer`, then defaults. */
 interface Branch {
   readonly parent: Branch | undefined;
+  readonly fork: Fork | undefined;
   readonly serial: number;
   readonly answer: number;
   /** Schedules with fewer departures from the default, at places that have been passed less often, come first. */
   readonly rank: number;
-  /** The departures from this branch's own choices that have been taken up. */
-  tried?: Set<number>;
+  /** How many of the fork's actors had been tried when this was first run. */
+  elders?: number;
+  /** At this branch's own choices, by their numbers. */
+  forks?: Map<number, Fork>;
 }
 
 /** How often each step's thread had stood at the same place before, on a scale of powers of four. */
@@ -29,107 +42,174 @@ function repetitionsOf(steps: readonly Step[]): number[] {
   });
 }
 
+const includes = (list: readonly { readonly actor: number }[] | undefined, wanted: number): boolean =>
+  list?.some(({ actor }) => actor === wanted) === true;
+
 /**
- * Every schedule with at most `bound` pre-emptions, each once. With `reduces`, only those that can differ: it is the
- * bounded partial-order reduction of Coons, Musuvathi and McKinley, in order of rank rather than depth first.
+ * Every schedule with at most `bound` pre-emptions, each once, in order of rank rather than depth first. A reduction
+ * leaves out those that cannot differ:
+ * - `free` is the source sets of Abdulla, Aronis, Jonsson and Sagonas. It pays no heed to pre-emptions, so it has covered
+ *   nothing for sure once it has hit the bound.
+ * - `bounded` is the reduction of Coons, Musuvathi and McKinley, which makes more runs and is sound under the bound.
  */
 export class Exhaustive {
   /** Whether some schedule was left out: for the bound, for want of room, or as the program did not repeat itself. */
   hitBound = false;
   overflowed = false;
   wasNondeterministic = false;
+  runs = 0;
   waiting = 0;
+  /** The most that a schedule which it knows of has. */
+  preemptions = 0;
   readonly #byRank: Queue<Branch>[] = [];
   /** The present branch, then its ancestors. */
   #lineage: Branch[] = [];
+  #sleepSet = new SleepSet(false);
 
   constructor(
     private readonly bound: number,
-    private readonly reduces: boolean,
+    readonly reduction: Reduction,
     private readonly seed: number,
   ) {
-    this.#enqueue({ parent: undefined, serial: -1, answer: 0, rank: 0 });
+    this.#enqueue({ parent: undefined, fork: undefined, serial: -1, answer: 0, rank: 0 });
   }
 
   /** Undefined when there is nothing left to try. */
   next(): Plan | undefined {
+    const first = this.#byRank.find((queue) => queue?.length > 0)?.shift();
+    if (!first) return undefined;
+    first.elders = first.fork?.tried.length ?? 0;
     this.#lineage = [];
-    let branch = this.#byRank.find((queue) => queue?.length > 0)?.shift();
-    if (!branch) return undefined;
-    for (; branch; branch = branch.parent) this.#lineage.push(branch);
+    for (let branch: Branch | undefined = first; branch; branch = branch.parent) this.#lineage.push(branch);
     this.waiting--;
-    const departures = new Map(this.#lineage.map(({ serial, answer }) => [serial, answer]));
+    this.runs++;
+    const departures = new Map(this.#lineage.map((branch) => [branch.serial, branch]));
+    const sleepSet = new SleepSet(this.reduction === 'bounded');
+    this.#sleepSet = sleepSet;
     return {
       seed: this.seed,
-      reduces: this.reduces,
-      choose: (options, serial) => departures.get(serial) ?? (options[0] as Option).actor,
-      decide: (_kind, _count, serial) => Math.max(0, departures.get(serial) ?? 0),
+      reduction: this.reduction,
+      choose(options, serial, steps) {
+        const asleep = sleepSet.catchUp(steps);
+        const { answer, fork, elders } = departures.get(serial) ?? {};
+        const [usual] = options as [Option];
+        if (answer === undefined)
+          return (options.find(({ actor, cost }) => cost === 0 && !includes(asleep, actor)) ?? usual).actor;
+        sleepSet.add(fork?.tried.slice(0, elders) ?? [], options.find(({ actor }) => actor === answer)?.cost ?? 0);
+        return answer;
+      },
+      decide: (_kind, _count, serial) => Math.max(0, departures.get(serial)?.answer ?? 0),
     };
   }
 
   /** From the run of the last plan. */
-  learn(steps: readonly Step[], choices: readonly Choice[]): void {
+  learn(allSteps: readonly Step[], choices: readonly Choice[]): void {
+    const { reduction } = this;
     const lineage = this.#lineage;
-    const own = (lineage[0] as Branch).serial;
+    const sleepSet = this.#sleepSet;
+    const { serial: own, fork: ownFork } = lineage[0] as Branch;
     if (lineage.some(({ serial, answer }) => serial >= 0 && choices[serial]?.answer !== answer)) {
       this.wasNondeterministic = true;
       return;
     }
+    sleepSet.catchUp(allSteps);
+    const steps = allSteps.slice(0, sleepSet.end);
     const spent = [0];
     for (const { cost } of choices) spent.push((spent.at(-1) as number) + cost);
-    const stretches: number[] = [];
-    for (const [index, { actor }] of steps.entries()) {
-      stretches.push(steps[index - 1]?.actor === actor ? (stretches[index - 1] as number) : index);
-    }
     const repetitions = repetitionsOf(steps);
+    const waking = reduction === 'none' ? [] : wakingFootprints(allSteps, choices, reduction === 'bounded');
+    const sleeperAt = ({ kind, answer: actor, cost, step }: Choice): Sleeper[] =>
+      kind === 'actor' && waking[step] ? [{ actor, cost, footprint: waking[step] as Footprint }] : [];
+    if (ownFork) ownFork.tried.push(...sleeperAt(choices[own] as Choice));
+    const ownerOf = (serial: number): Branch => lineage.find((branch) => branch.serial < serial) as Branch;
 
     const propose = (serial: number, answer: number, cost: number): void => {
-      const parent = lineage.find((branch) => branch.serial < serial) as Branch;
-      const repetition = repetitions[(choices[serial] as Choice).step - 1] ?? 0;
-      if ((spent[serial] as number) + cost > this.bound) this.hitBound = true;
-      else this.#branchOff(parent, serial, answer, parent.rank + 1 + repetition);
+      const preemptions = (spent[serial] as number) + cost;
+      this.hitBound ||= preemptions > this.bound;
+      if (preemptions > this.bound) return;
+      this.preemptions = Math.max(this.preemptions, preemptions);
+      const [parent, choice] = [ownerOf(serial), choices[serial] as Choice];
+      parent.forks ??= new Map();
+      let fork = parent.forks.get(serial);
+      if (!fork) {
+        fork = { answers: new Set([choice.answer]), tried: sleeperAt(choice) };
+        parent.forks.set(serial, fork);
+      }
+      const rank = parent.rank + 1 + (repetitions[choice.step - 1] ?? 0);
+      if (!fork.answers.has(answer)) this.#branchOff({ parent, fork, serial, answer, rank });
     };
 
-    /** If `wanted` is no option there, every option is tried. */
-    const depart = (index: number, wanted?: number): void => {
+    /** Tries those of a step's options that are wanted and awake. */
+    const depart = (index: number, isWanted: (actor: number) => boolean = () => true): void => {
+      const { options, serial, actor: taken } = allSteps[index] as Step;
+      if (options.length === 1 || serial >= choices.length) return;
+      for (const { actor, cost } of options)
+        if (actor !== taken && isWanted(actor) && !includes(sleepSet.before[index], actor))
+          propose(serial, actor, cost);
+    };
+
+    const reverseFreely = ({ index, initials }: Race): void => {
       const { options, serial } = steps[index] as Step;
-      const only = options.findIndex(({ actor }) => actor === wanted);
-      if (only === 0 || serial >= choices.length) return;
-      for (const { actor, cost } of only > 0 ? [options[only] as Option] : options.slice(1))
-        propose(serial, actor, cost);
+      const actors = initials().filter((actor) => includes(options, actor));
+      const answers = ownerOf(serial).forks?.get(serial)?.answers;
+      if (actors.some((actor) => answers?.has(actor) || includes(sleepSet.before[index], actor))) return;
+      depart(index, (actor) => actor === (actors[0] ?? actor));
     };
 
+    const stretches: number[] = [];
+    for (const [index, { actor }] of steps.entries())
+      stretches.push(steps[index - 1]?.actor === actor ? (stretches[index - 1] as number) : index);
+    const reverseWithinBound = ({ index, actor: wanted }: Pick<Race, 'index' | 'actor'>): void => {
+      // The same reversal may fit within the bound only where there is a switch anyway.
+      for (const at of [index, stretches[index] as number]) {
+        const canMove = includes(steps[at]?.options, wanted) && !includes(sleepSet.before[at], wanted);
+        depart(at, (actor) => actor === wanted || !canMove);
+      }
+    };
+
+    const first = choices[own]?.step ?? 0;
     for (let serial = own + 1; serial < choices.length; serial++) {
       const { kind, count, step } = choices[serial] as Choice;
+      if (step > sleepSet.end || (step === sleepSet.end && kind !== 'actor')) break;
       if (kind !== 'actor') {
         this.overflowed ||= count > MOST_ANSWERS;
         for (let answer = 1; answer < Math.min(count, MOST_ANSWERS); answer++)
           propose(serial, answer, kind === 'pause' ? 1 : 0);
-      } else if (!this.reduces || steps[step]?.isOrderSensitive) depart(step);
+      } else if (step >= allSteps.length) break;
+      else if (reduction === 'none' || step === sleepSet.end) depart(step);
+      else if (reduction === 'bounded' && steps[step]?.isOrderSensitive) depart(step);
       // A timer touches everything, so it races with every step.
-      else for (const { actor } of steps[step]?.options ?? []) if (isTimer(actor)) depart(step, actor);
+      else depart(step, isTimer);
     }
-    if (!this.reduces) return;
-    findRaces(steps, choices[own]?.step ?? 0, (index, actor) => {
-      depart(index, actor);
-      // The same reversal may fit within the bound only where there is a switch anyway.
-      if (this.bound < Infinity && stretches[index] !== index) depart(stretches[index] as number, actor);
-    });
+    if (reduction === 'none') return;
+    // A step races with whoever it keeps from moving, as the program's ending does.
+    for (let index = first; index < steps.length; index++) {
+      const { options, actor: taken } = steps[index] as Step;
+      for (const { actor } of options) {
+        if (actor === taken || includes(allSteps[index + 1]?.options, actor)) continue;
+        if (reduction === 'bounded') reverseWithinBound({ index, actor });
+        else depart(index, (other) => other === actor);
+      }
+    }
+    findRaces(steps, first, reduction === 'bounded', reduction === 'free' ? reverseFreely : reverseWithinBound);
   }
 
-  #branchOff(parent: Branch, serial: number, answer: number, rank: number): void {
-    const key = answer * 2 ** 14 + serial;
-    parent.tried ??= new Set();
-    if (parent.tried.has(key)) return;
+  /** Has the first run made again, to see whether the program repeats itself. */
+  repeat(choices: readonly Choice[]): void {
+    const [serial, last] = [choices.length - 1, choices.at(-1)];
+    if (last) this.#enqueue({ parent: this.#lineage[0], fork: undefined, serial, answer: last.answer, rank: 0 });
+  }
+
+  #branchOff(branch: Branch): void {
     if (this.waiting >= MOST_WAITING) {
       this.overflowed = true;
       const worst = this.#byRank.findLastIndex((queue) => queue?.length > 0);
-      if (worst <= rank) return;
+      if (worst <= branch.rank) return;
       this.#byRank[worst]?.shift();
       this.waiting--;
     }
-    parent.tried.add(key);
-    this.#enqueue({ parent, serial, answer, rank });
+    branch.fork?.answers.add(branch.answer);
+    this.#enqueue(branch);
   }
 
   #enqueue(branch: Branch): void {

@@ -7,16 +7,19 @@ import type { Option } from '../run/fairness.js';
 /** What is decided besides who goes next: the answer of `choose`, a jump of time, or a fault. The default is 0. */
 export type Decision = 'value' | 'pause' | Fault;
 
+/** See `Exhaustive`. */
+export type Reduction = 'none' | 'free' | 'bounded';
+
 /** Choices and decisions are numbered together, from 0. A step with one option is no choice. */
 export interface Plan {
   /** For `math.random`. */
   readonly seed: number;
-  /** Whether the steps are to have footprints. */
-  readonly reduces?: boolean;
+  /** For an exhaustive search. With one, the steps have footprints. */
+  readonly reduction?: Reduction;
   /** From the choice of this number on, the run is expected to go round in a circle. */
   readonly cycleStart?: number | undefined;
-  /** One of the options' actors. */
-  choose(options: readonly Option[], serial: number, last: Step | undefined): number;
+  /** One of the options' actors. `steps` are those so far. */
+  choose(options: readonly Option[], serial: number, steps: readonly Step[]): number;
   /** Less than `count`. */
   decide(kind: Decision, count: number, serial: number): number;
 }
@@ -68,13 +71,13 @@ export class ChoiceLog {
     return this.choices.length >= MOST_CHOICES;
   }
 
-  choose(options: readonly Option[], step: number, last: Step | undefined): Option {
+  choose(options: readonly Option[], steps: readonly Step[]): Option {
     const fair = options[0] as Option;
     if (!this.#mayChoose(options.length)) return fair;
-    const actor = this.plan.choose(options, this.choices.length, last);
+    const actor = this.plan.choose(options, this.choices.length, steps);
     const wanted = options.find((option) => option.actor === actor) ?? fair;
     const chosen = this.#preemptions + wanted.cost > this.bound ? fair : wanted;
-    this.#add({ kind: 'actor', answer: chosen.actor, count: options.length, cost: chosen.cost, step });
+    this.#add({ kind: 'actor', answer: chosen.actor, count: options.length, cost: chosen.cost, step: steps.length });
     return chosen;
   }
 

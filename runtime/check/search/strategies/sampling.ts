@@ -52,7 +52,8 @@ function byPriority(
   return {
     seed,
     decide: deciding(random),
-    choose(options, serial, last) {
+    choose(options, serial, steps) {
+      const last = steps.at(-1);
       const fair = options[0] as Option;
       // Strict priorities could starve a thread for ever.
       if (serial > 4 * length) return fair.actor;

@@ -6,13 +6,15 @@ import { CycleCandidates } from '../run/cycles.js';
 import { Trial } from '../run/trial.js';
 import type { SearchSetup } from '../setup.js';
 import { Exhaustive } from './exhaustive.js';
-import type { Plan } from './plan.js';
+import type { Plan, Reduction } from './plan.js';
 import { barrierCandidates, barrierPlan, priorityPlan, randomPlan } from './sampling.js';
 
 /** Once the exhaustive search is over, `auto` makes up to so many random runs in all, for what lies beyond it. */
 const SAMPLES = 600;
 /** With so many schedules waiting, the exhaustive search will not end, and gets a smaller share of the runs. */
 const HUGE_BACKLOG = 10_000;
+/** With no bound given, `auto` tries for every schedule unless it knows of more than these. */
+const MOST_UNBOUNDED = 3000;
 
 export class Strategy {
   /** Undefined for `random` and `pct`. */
@@ -67,21 +69,37 @@ export class Strategy {
       this.setup = { ...setup, isInstance: true };
       this.samples--;
     }
-    if (plan.reduces !== undefined) {
+    if (plan.reduction !== undefined) {
       this.exhaustive?.learn(steps, choices);
+      // One run would not show that the host's functions keep state from run to run.
+      if (this.exhaustive?.runs === 1 && this.exhaustive.waiting === 0 && trial.hasCalledHost)
+        this.exhaustive.repeat(choices);
       if (this.#length === undefined) this.#barriers = barrierCandidates(steps);
       this.#length ??= choices.length;
+      if (this.#needsBound) this.exhaustive = this.#createExhaustive('bounded');
     }
     const isPlain = plan.cycleStart === undefined && setup === this.setup;
     if (this.#name === 'auto' && isPlain) this.#cycleCandidates.learn(steps, choices, plan.seed);
   }
 
   #restart(): void {
-    const { preemptions = DEFAULTS.preemptions, reduce = true, seed = 0 } = this.options;
     if (this.#name === 'random' || this.#name === 'pct') return;
-    this.exhaustive = new Exhaustive(preemptions, reduce, seed);
+    this.exhaustive = this.#createExhaustive(this.options.reduce === false ? 'none' : 'free');
     this.#cycleCandidates = new CycleCandidates();
     this.#length = undefined;
+  }
+
+  #createExhaustive(reduction: Reduction): Exhaustive {
+    const { preemptions, seed = 0 } = this.options;
+    const isOpenEnded = reduction === 'free' && this.#name === 'auto';
+    return new Exhaustive(preemptions ?? (isOpenEnded ? Infinity : DEFAULTS.preemptions), reduction, seed);
+  }
+
+  /** The free reduction makes far fewer runs, so it goes first, for as long as it is allowed and likely to end. */
+  get #needsBound(): boolean {
+    const { reduction, hitBound, preemptions, runs, waiting } = this.exhaustive as Exhaustive;
+    if (reduction !== 'free' || this.options.preemptions !== undefined) return reduction === 'free' && hitBound;
+    return hitBound || (preemptions > DEFAULTS.preemptions && runs + waiting > MOST_UNBOUNDED);
   }
 
   /** Whether random runs could show anything that the exhaustive search has not. */
