@@ -2,7 +2,14 @@
 local zx = require "zx"
 local job = zx.job.self()
 
-local spinner = job:spawn { name = "spinner", source = "while true do end" }
+-- The spinner gives a signal once it is running, and from then on only loops.
+local running = zx.event.create()
+local spinner = job:spawn {
+  name = "spinner",
+  handles = { running:duplicate() },
+  source = [[local zx = require "zx" zx.process.handles()[1]:signal(0, zx.signals.SIGNALED) while true do end]],
+}
+running:wait(zx.signals.SIGNALED)
 print("started a spinner")
 
 -- The server gets one end of a channel, and answers until the other end closes.

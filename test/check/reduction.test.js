@@ -5,7 +5,7 @@ import { createRandom } from '../../runtime/kernel/random.ts';
 import { engine } from '../support/engine.js';
 import { check } from './support.js';
 
-const PROGRAMS = Number(process.env.ORRERY_REDUCTION_PROGRAMS ?? 12);
+const PROGRAMS = Number(process.env.ORRERY_REDUCTION_PROGRAMS ?? 6);
 const FIRST_SEED = Number(process.env.ORRERY_REDUCTION_SEED ?? 0);
 
 /** What a worker may do. `link` is its channel to the other worker; the events `a` and `b` and `port` are shared. */
@@ -82,10 +82,9 @@ async function outcomesOf(source, options) {
     core.events.events$.subscribe(
       ({ type, pid, ending }) => type === 'exit' && lines.push(`~${pid}\t${ending.reason}`),
     );
-    return {
-      output: (bytes) => lines.push(new TextDecoder().decode(bytes)),
-      tolerates: ({ kind }) => kind === 'deadlock',
-    };
+    const output = (bytes) => lines.push(new TextDecoder().decode(bytes));
+    if (options.host) core.output.subscribe(output);
+    return { output, tolerates: ({ kind }) => kind === 'deadlock' };
   };
   const author = (line) => line.split('\t')[0];
   const onProgress = () => outcomes.add(lines.toSorted((a, b) => author(a).localeCompare(author(b))).join(''));
@@ -142,27 +141,126 @@ function makeThreads(seed) {
     print("main", x, y, t.a, table.concat(t))`;
 }
 
+/** What a call may do. `ask` answers through a promise, and `tell` at once; both show the host's order. */
+const IN_A_CALL = [
+  'x = x + 1',
+  'seen = seen .. x',
+  'seen = seen .. ask()',
+  'seen = seen .. ask()',
+  'seen = seen .. tell()',
+  'lock:wait() seen = seen .. ask() lock:queue {}',
+  'zx.sleep(1)',
+  'zx.thread.spawn(function() x = 7 end)',
+];
+
+/** Two calls from the host, or for odd seeds two threads, that use the host's functions. */
+function makeHosted(seed) {
+  const random = createRandom(seed);
+  const body = (name) => `function() local seen = ""
+    ${Array.from({ length: 2 }, () => IN_A_CALL[random() % IN_A_CALL.length]).join('\n')}
+    print("${name}", seen, ask(), x) end`;
+  const source = `local zx = require "zx" local x, lock, counter = 0, zx.port.create(), require "counter"
+    local ask, tell = counter.ask, counter.tell
+    lock:queue {}
+    a, b = ${body('a')}, ${body('b')}`;
+  function modules() {
+    let count = 0;
+    return { counter: { ask: async () => ++count, tell: () => ++count } };
+  }
+  if (seed % 2 === 1)
+    return [`${source} local other = zx.thread.spawn(a) b() other:wait(zx.signals.TERMINATED)`, { modules }];
+  const host = (script) => Promise.all([script.call('a'), script.call('b')]);
+  return [source, { modules, host }];
+}
+
+/** What a thread may do where it only waits without a timeout, which the reduction leaves out when there is no bound. */
+const WAITING = [
+  'port:queue { key = #me }',
+  'print(me, port:wait().key)',
+  'print(me, port:wait().key)',
+  'print(me, (port:wait(0) or {}).key)',
+  'lock:wait()\nx = x .. me print(me, x)\nlock:queue {}',
+  'near:write(me)',
+  'print(me, (far:receive()))',
+  'near:close()',
+];
+
+function makeWaiting(seed) {
+  const random = createRandom(seed);
+  const pick = () => WAITING[(random() >>> 8) % WAITING.length];
+  const body = (name) => `function() local me = "${name}"\n${pick()}\n${pick()}\nend`;
+  return `local zx = require "zx"
+    local x, port, lock, near, far = "", zx.port.create(), zx.port.create(), zx.channel.create()
+    lock:queue {} port:queue {} near:write "first"
+    local other = zx.thread.spawn(${body('a')});
+    (${body('bb')})()
+    other:wait(zx.signals.TERMINATED)`;
+}
+
 const seeds = Array.from({ length: PROGRAMS }, (_, index) => FIRST_SEED + index);
 
+const isLong = process.env.ORRERY_REDUCTION_PROGRAMS !== undefined;
+const BOUNDS = isLong ? [0, 1, 2] : [0, 1];
+
 const programs = seeds.flatMap((seed) => [
-  ['processes', seed, makeProgram(seed)],
-  ['threads', seed, makeThreads(seed)],
+  ['processes', seed, BOUNDS, makeProgram(seed), {}],
+  ['threads', seed, BOUNDS, makeThreads(seed), {}],
+  ['host calls', seed, BOUNDS, ...makeHosted(seed)],
+  ['waits', seed, [Infinity], makeWaiting(seed), {}],
 ]);
 
 test.each(programs)(
   'random program of %s %i has the same outcomes with and without reduction',
-  async (_, seed, source) => {
-    for (const preemptions of process.env.ORRERY_REDUCTION_PROGRAMS ? [0, 1, 2] : [0, 1]) {
-      const plain = await outcomesOf(source, { preemptions, reduce: false });
-      const reduced = await outcomesOf(source, { preemptions });
+  async (_, seed, bounds, source, options) => {
+    for (const preemptions of bounds) {
+      const plain = await outcomesOf(source, { ...options, preemptions, reduce: false });
+      const reduced = await outcomesOf(source, { ...options, preemptions });
       expect(reduced.outcomes, `${preemptions} pre-emptions in\n${source}`).toEqual(plain.outcomes);
-      // It starts again whenever it has found more data to be shared.
+      // It starts again whenever it has learnt more of the program.
       expect(reduced.runs).toBeLessThanOrEqual(plain.runs + 10);
-      if (process.env.ORRERY_REDUCTION_PROGRAMS)
-        console.log(seed, preemptions, plain.runs, reduced.runs, plain.outcomes.length);
+      if (isLong) console.log(seed, preemptions, plain.runs, reduced.runs, plain.outcomes.length);
     }
   },
 );
+
+const together = (count, body, setUp = '') => `local zx, threads = require "zx", {} ${setUp}
+  for me = 1, ${count} do threads[me] = zx.thread.spawn(function() ${body} end) end
+  for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end`;
+
+test.each([
+  [
+    'threads that share nothing',
+    1,
+    together(6, 'local own = zx.port.create() own:queue {} own:wait() own:close() print(me)'),
+  ],
+  ['readers of one value', 16, together(5, 'if me == 1 then x = 1 else print(me, x) end', 'local x = 0')],
+  [
+    'senders to one port',
+    24,
+    `${together(4, 'port:queue { key = me }', 'local port = zx.port.create()')} for _ = 1, 4 do print("main", port:wait().key) end`,
+  ],
+  [
+    'users of a mutex',
+    20,
+    together(
+      2,
+      'for _ = 1, 3 do lock:wait()\nn = n + 1 print(me, n)\nlock:queue {} end',
+      'local n, lock = 0, zx.port.create() lock:queue {}',
+    ),
+  ],
+])('with no bound, %s need about one run for each of their %i outcomes', async (_, count, source) => {
+  const { runs, outcomes } = await outcomesOf(source, { preemptions: Infinity, engine: undefined });
+  expect(outcomes).toHaveLength(count);
+  expect(runs).toBeLessThanOrEqual(count + 2);
+});
+
+test('a program that can tell whether a thread has begun to wait is shown both', async () => {
+  const source = `local zx = require "zx" local port = zx.port.create()
+    local waiter = zx.thread.spawn(port.wait, port)
+    print("main", waiter:info().state)`;
+  const { outcomes } = await outcomesOf(source, { preemptions: Infinity });
+  expect(outcomes.map((outcome) => /[A-Z_]+/.exec(outcome)[0])).toEqual(['BLOCKED_PORT', 'RUNNING']);
+});
 
 const workers = (count, body) => `local zx = require "zx"
   local job, workers = zx.job.self(), {}

@@ -18,9 +18,6 @@ import type { SearchSetup } from './setup.js';
 import { Strategy } from './strategies/strategy.js';
 import type { Finding } from './verdict.js';
 
-/** With neither `runs` nor `timeout`, a search of long runs stops after this many steps in all. */
-const DEFAULT_EFFORT = 1_000_000;
-
 export interface CheckResult extends Coverage {
   readonly ok: boolean;
   /** Those of the search. Shrinking makes more. */
@@ -31,10 +28,13 @@ export interface CheckResult extends Coverage {
 /** What the command line and the kernel's own model checks may set, and others may not. */
 export type CheckInternals = Partial<Pick<SearchSetup, 'input' | 'watch'>>;
 
+const secondsOf = ({ timeout, limits }: CheckOptions): number | undefined =>
+  timeout === undefined ? limits?.seconds : Math.min(timeout, limits?.seconds ?? Infinity);
+
 async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckResult> {
   const strategy = new Strategy(options, setup);
-  const hasOwnEnd = options.runs !== undefined || setup.deadline < Infinity;
   const most = options.runs ?? DEFAULTS.runs[options.strategy ?? 'auto'];
+  const mostSteps = options.runs === undefined && secondsOf(options) === undefined ? DEFAULTS.effort : Infinity;
   const tally: Tally = {
     runs: 0,
     steps: 0,
@@ -47,11 +47,14 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
     const failure = await explain(trial, finding);
     return { ok: false, runs: tally.runs, exhausted: false, covered: [], unchecked: [], advice: [], failure };
   };
-  while (tally.runs < most && (hasOwnEnd || tally.steps < DEFAULT_EFFORT)) {
+  while (tally.runs < most && tally.steps < mostSteps) {
     const trial = await (await strategy.next())?.run();
     if (!trial) break;
     if (trial.isOutOfTime && !trial.finding) {
-      const finding = { kind: 'timeout', message: 'timeout: the time was up before the first run had ended' } as const;
+      const finding = {
+        kind: 'timeout',
+        message: 'timeout: the time was up before the first run had ended (the option timeout gives more)',
+      } as const;
       if (tally.runs === 0) return fail(trial, finding);
       tally.isOutOfTime = true;
       break;
@@ -87,7 +90,8 @@ function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
     bound: (isAuto ? options.preemptions : undefined) ?? Infinity,
     allow: options.allow ?? [],
     steps: options.steps ?? DEFAULTS.steps,
-    deadline: performance.now() + 1000 * Math.min(options.timeout ?? Infinity, options.limits?.seconds ?? Infinity),
+    deadline:
+      performance.now() + 1000 * (secondsOf(options) ?? (options.runs === undefined ? DEFAULTS.seconds : Infinity)),
     timeSlicer,
     files: new Map(),
     sharedInstructions: new Set(),

@@ -26,6 +26,9 @@ export const DEFAULTS = {
   preemptions: 2,
   runs: { auto: 10_000, exhaustive: 5000, random: 1000, pct: 1000 },
   steps: 1_000_000,
+  /** With neither `runs` nor `timeout`, a search stops after so many steps in all, or so many seconds. */
+  effort: 1_000_000,
+  seconds: 25,
   /** In seconds, for `auto`. */
   earlyTimers: 60,
 };
@@ -60,7 +63,7 @@ export interface CheckOptions extends Omit<LoadOptions, 'modules' | 'stdin'>, Pi
   readonly withinLines?: boolean | undefined;
   /** A run with more steps is a livelock. */
   readonly steps?: number | undefined;
-  /** Real seconds for the whole search. */
+  /** Real seconds for the whole search. The default is 25, unless `runs` is given. */
   readonly timeout?: number | undefined;
   /** What is not to count as a failure. */
   readonly allow?: readonly Allowed[] | undefined;

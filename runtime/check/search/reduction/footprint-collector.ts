@@ -73,9 +73,8 @@ export class FootprintCollector {
     const { introspects } = this.options;
     const [handles, timers] = [process.table.size, clock.timerCount];
     const step: StepUnderWay = { thread, footprint, call: undefined };
-    // The host's calls take turns, and it hears of their ends.
-    if (thread.call) footprint.isGlobal = true;
-    else if (!thread.isRunnable) footprint.isGlobal ||= !reaping(footprint, thread, introspects);
+    const served = thread.call;
+    if (!thread.isRunnable) footprint.isGlobal ||= !reaping(footprint, thread, introspects);
     else if (thread.isInSyscall) {
       step.call = this.#calls.get(thread);
       footprint.isGlobal ||= !step.call;
@@ -83,6 +82,8 @@ export class FootprintCollector {
     this.#step = step;
     takeStep();
     this.#step = undefined;
+    // The host's calls take turns where one waits or ends, and it hears of that.
+    if (served && (thread.call !== served || !thread.isRunnable)) footprint.isGlobal = true;
     this.introspection.noteStep(thread);
     if (clock.timerCount !== timers) footprint.write(SharedState.TIMERS);
     // Handles that came out of a message.
@@ -101,7 +102,7 @@ export class FootprintCollector {
     const footprint = new Footprint();
     addCall(footprint, syscall, introspects);
     footprint.isGlobal ||= hasHost && REACH_HOST.test(name);
-    const awaited = skipsAttempts && !introspects && !footprint.isGlobal ? awaitedBy(syscall) : undefined;
+    const awaited = skipsAttempts && !introspects && !syscall.thread.call && !footprint.isGlobal ? awaitedBy(syscall) : undefined;
     if (step.call) step.footprint.include(step.call.footprint);
     step.call = { name, footprint, awaited, filled: queueFilledBy(syscall) };
     this.#calls.set(step.thread, step.call);
@@ -173,7 +174,8 @@ export class FootprintCollector {
     for (const [thread, wait] of this.#waits) {
       if (thread.wait === wait) continue;
       this.#waits.delete(thread);
-      footprint.include(this.#calls.get(thread)?.footprint ?? Footprint.global());
+      // Calls get their turns in the order in which they were woken.
+      footprint.include((!thread.call && this.#calls.get(thread)?.footprint) || Footprint.global());
     }
   }
 }

@@ -80,7 +80,7 @@ class HappensBefore {
     if (footprint.cause !== undefined && footprint.cause < index) mergeClock(clock, this.#clockOf(footprint.cause));
     clock[actor.number] = index;
     this.#clocks.push(clock);
-    for (const rival of onRace && !isTimer(actor.id) ? rivals : []) {
+    for (const rival of onRace ? rivals : []) {
       if (!this.isBounded && rivals.some((other) => other !== rival && this.#precedes(rival, other))) continue;
       onRace?.({ index: rival, actor: actor.id, initials: () => this.#initials(rival, index) });
     }

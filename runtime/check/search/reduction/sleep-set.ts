@@ -5,7 +5,7 @@
  * Under a bound, going first must also cost no more pre-emptions. That is so if the actor's first step costs no more than
  * the one in whose place it goes, and if all that it does until it blocks commutes with what it overtakes.
  */
-import { isTimer } from '../run/fairness.js';
+import { isTimer, type Option } from '../run/fairness.js';
 import type { Choice, Step } from '../strategies/plan.js';
 import { Footprint } from './footprint.js';
 
@@ -20,6 +20,10 @@ export interface Sleeper {
 const NOBODY: readonly Sleeper[] = [];
 const ANYTHING = Footprint.global();
 
+/** Whether some switch here costs a pre-emption though the last thread has blocked, so that the argument above fails. */
+const hasOtherCosts = ({ options, isOrderSensitive }: Pick<Step, 'options' | 'isOrderSensitive'>): boolean =>
+  isOrderSensitive || isTimer((options.at(-1) as Option).actor);
+
 /** Follows one run. */
 export class SleepSet {
   /** Who was asleep before each step. */
@@ -30,17 +34,19 @@ export class SleepSet {
 
   constructor(private readonly isBounded: boolean) {}
 
-  /** Gives those who are asleep after these steps. */
-  catchUp(steps: readonly Step[]): readonly Sleeper[] {
+  /** Gives those who are asleep after these steps, where these are the options. */
+  catchUp(steps: readonly Step[], options?: readonly Option[]): readonly Sleeper[] {
     for (let index = this.before.length; index < steps.length; index++) {
-      const { actor, footprint, isOrderSensitive } = steps[index] as Step;
+      const step = steps[index] as Step;
+      const { actor, footprint } = step;
+      if (this.isBounded && hasOtherCosts(step)) this.#asleep = NOBODY;
       const asleep = this.#asleep;
       this.before.push(asleep);
       if (asleep.length === 0) continue;
       if (asleep.some((sleeper) => sleeper.actor === actor)) this.end = Math.min(this.end, index);
-      const wakesAll = this.end <= index || (this.isBounded && isOrderSensitive);
-      this.#asleep = wakesAll ? NOBODY : asleep.filter((sleeper) => !sleeper.footprint.mayConflictWith(footprint));
+      this.#asleep = this.end <= index ? NOBODY : asleep.filter((sleeper) => !sleeper.footprint.mayConflictWith(footprint));
     }
+    if (this.isBounded && options && hasOtherCosts({ options, isOrderSensitive: false })) this.#asleep = NOBODY;
     return this.#asleep;
   }
 
@@ -61,11 +67,12 @@ export function wakingFootprints(steps: readonly Step[], choices: readonly Choic
     isTimer(actor) || decided.has(index) || footprint.isAttempt ? ANYTHING : footprint,
   );
   for (let index = isBounded ? steps.length - 1 : -1; index >= 0; index--) {
-    const { actor, isOrderSensitive } = steps[index] as Step;
+    const step = steps[index] as Step;
+    const { actor } = step;
     const [own, next, rest] = [footprints[index] as Footprint, steps[index + 1], footprints[index + 1]];
     const goesOn = next?.actor === actor;
     const isHeldBack = !goesOn && next?.options.some((option) => option.actor === actor);
-    if (!rest || isOrderSensitive || isHeldBack || (goesOn && rest.isGlobal)) footprints[index] = ANYTHING;
+    if (!rest || hasOtherCosts(step) || isHeldBack || (goesOn && rest.isGlobal)) footprints[index] = ANYTHING;
     else if (goesOn && !own.isGlobal) {
       const stretch = new Footprint();
       stretch.firstUnused = own.firstUnused;

@@ -8,7 +8,7 @@ import type { Moment } from '../../trace/format.js';
 import { sharesHeap } from '../../tracking/tracker.js';
 import type { Syscall } from '../reduction/syscall-footprints.js';
 import type { FaultLog } from '../run/fault-injector.js';
-import type { HostLog, Payload, Question } from '../run/host-arrivals.js';
+import { type HostLog, isLoading, type Payload, type Question } from '../run/host-arrivals.js';
 import { type WordUse, wordAt, wordUseOf } from './shared-words.js';
 import { StaleReads } from './stale-reads.js';
 import { type Note, type Segment, Telling } from './telling.js';
@@ -117,11 +117,13 @@ export class Story implements FaultLog, HostLog {
   }
 
   noteAnswer(question: Question, isLate: boolean): void {
-    const { answer: { error, value } = {}, call, thread } = question;
+    const { answer = {}, call, thread } = question;
+    const { value, values = value === undefined ? [] : [value] } = answer;
+    const error = 'raised' in answer ? writeValue(answer.raised) : answer.error;
     const asked = this.#questions.get(question);
     if (!asked || !this.isOpen) return;
     this.#questions.delete(question);
-    const result = value === undefined ? '' : ` ${writeValue(value)}`;
+    const result = values.length === 0 ? '' : ` ${writeValues(values)}`;
     const what = `${asked.text} for ${this.#nameOf(thread, call)}`;
     if (isLate && error !== undefined) this.noteBetweenSteps('the host', `fails ${what}: ${error}`);
     else if (isLate) this.noteBetweenSteps('the host', `answers ${what}${result && ` with${result}`}`);
@@ -174,7 +176,7 @@ export class Story implements FaultLog, HostLog {
     };
     // A thread that is being freed has no stack to show.
     const moment = earlier && thread.isTerminated ? earlier.moment : this.now();
-    const isSetUp = call?.request.args[0] === OPERATION.load && action === 'returns' && this.#segments.length === 0;
+    const isSetUp = call && isLoading(call.request) && action === 'returns' && this.#segments.length === 0;
     if (!isSetUp)
       this.#segments.push({ character, koid: thread.koid, first: earlier?.first ?? this.#steps, step, notes, moment });
     this.#running = undefined;
@@ -196,9 +198,10 @@ export class Story implements FaultLog, HostLog {
     if (type === 'send') return `sends ${writeValue(value)}`;
     if (type === 'event') return `queues the event ${writeValues(event ?? [])}`;
     if (type === 'kill' || type === 'suspend' || type === 'resume') return `${type}s the script`;
-    const [operation, , ...args] = call?.args ?? [];
-    if (operation === OPERATION.load && this.#steps > 0) return 'reloads the script';
-    if (!call || (operation !== OPERATION.call && operation !== OPERATION.apply)) return undefined;
+    if (!call) return undefined;
+    const [operation, , ...args] = call.args;
+    if (isLoading(call)) return this.#steps > 0 ? 'reloads the script' : undefined;
+    if (operation === OPERATION.has) return undefined;
     this.#callNumbers.set(call.id, this.#callNumbers.size + 1);
     return `makes call ${this.#callNumbers.size}: ${call.name}(${writeValues(args)})`;
   }

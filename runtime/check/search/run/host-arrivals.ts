@@ -5,6 +5,7 @@
  * of `HOST_WAIT`, or when nothing else can happen, so that a schedule can be repeated.
  */
 import { HostFrame } from '../../../host/calls/nesting.js';
+import { OPERATION } from '../../../host/calls/operation.js';
 import type { Runtime } from '../../../host/runtime.js';
 import type { InletName } from '../../../kernel/scheduling/choices.js';
 import type { Result } from '../../../kernel/values.js';
@@ -21,7 +22,9 @@ export interface Payload {
   readonly type?: string;
   readonly value?: Result;
   readonly event?: readonly Result[];
+  readonly values?: readonly Result[];
   readonly error?: string;
+  readonly raised?: Result;
 }
 
 /** A call of a host function that has not been answered. */
@@ -62,6 +65,10 @@ const IMMEDIATE: Readonly<Record<string, string>> = {
   sockets: 'uses a socket',
   device: 'uses a device',
 };
+
+/** Whether a call runs a main chunk. */
+export const isLoading = ({ args: [operation] }: CallRequest): boolean =>
+  operation === OPERATION.load || operation === OPERATION.loadAfresh;
 
 const isMessage = ({ type }: Payload): boolean => type === 'send' || type === 'event';
 
@@ -189,7 +196,7 @@ export class HostArrivals {
     const question = this.#questions.get(number);
     if (!question) return true;
     this.answerCount++;
-    const fails = question.failsAfterwards && payload.error === undefined;
+    const fails = question.failsAfterwards && !('error' in payload || 'raised' in payload);
     question.answer = fails ? { error: 'the checker made this call fail after it had taken effect' } : payload;
     if (this.#lastCommand.age > question.age) question.follows = this.#lastCommand.age;
     // A promise settles only once the stack is empty.

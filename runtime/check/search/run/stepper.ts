@@ -1,4 +1,3 @@
-import { OPERATION } from '../../../host/calls/operation.js';
 import type { Core } from '../../../kernel/core.js';
 import type { Access, Arguments, Monitor } from '../../../kernel/engine.js';
 import { SCHEDULING } from '../../../kernel/limits.js';
@@ -12,7 +11,7 @@ import type { FootprintCollector } from '../reduction/footprint-collector.js';
 import type { Accessor, Sharing } from '../reduction/sharing.js';
 import { objectIn, type Syscall } from '../reduction/syscall-footprints.js';
 import { HOST_WAIT, isTimer, timerIndex } from './fairness.js';
-import type { HostArrivals } from './host-arrivals.js';
+import { type HostArrivals, isLoading } from './host-arrivals.js';
 
 /** How many instructions of a line are steps of their own, where every line is split. The rest may be a long built-in. */
 export const SPLIT_INSTRUCTIONS = 32;
@@ -207,7 +206,7 @@ export class Stepper {
     else if (heap !== undefined && observers.sharing) allowance = this.#followed;
     else if (heap !== undefined && this.#stopsAtLines) allowance = LINE;
     // A story shows what a call has read before the next one has a thread.
-    else if (thread.call && thread.call.request.args[0] !== OPERATION.load && observers.onAccess && observers.sharing)
+    else if (thread.call && !isLoading(thread.call.request) && observers.onAccess && observers.sharing)
       allowance = this.#followed;
     const { lines } = tracker;
     this.core.scheduler.run(thread.ticket, allowance);

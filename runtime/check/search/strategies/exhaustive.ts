@@ -90,7 +90,7 @@ export class Exhaustive {
       seed: this.seed,
       reduction: this.reduction,
       choose(options, serial, steps) {
-        const asleep = sleepSet.catchUp(steps);
+        const asleep = sleepSet.catchUp(steps, options);
         const { answer, fork, elders } = departures.get(serial) ?? {};
         const [usual] = options as [Option];
         if (answer === undefined)
@@ -148,12 +148,13 @@ export class Exhaustive {
           propose(serial, actor, cost);
     };
 
-    const reverseFreely = ({ index, initials }: Race): void => {
+    const reverseFreely = ({ index, actor: later, initials }: Race): void => {
       const { options, serial } = steps[index] as Step;
       const actors = initials().filter((actor) => includes(options, actor));
       const answers = ownerOf(serial).forks?.get(serial)?.answers;
       if (actors.some((actor) => answers?.has(actor) || includes(sleepSet.before[index], actor))) return;
-      depart(index, (actor) => actor === (actors[0] ?? actor));
+      // A timer may be too far off to fire there.
+      if (actors.length > 0 || !isTimer(later)) depart(index, (actor) => actor === (actors[0] ?? actor));
     };
 
     const stretches: number[] = [];
