@@ -95,7 +95,7 @@ test.each(Object.entries(RACES))('the checker finds and replays %s, and passes i
   expect(failure?.kind).toBe('error');
   expect(failure.message).not.toContain('did not fail when');
   expect((await replay(failure.trace)).failure.kind).toBe('error');
-  const twin = await check(undefined, program(true));
+  const twin = await check(undefined, { ...program(true), strategy: 'exhaustive' });
   expect([twin.failure?.message, twin.exhausted]).toEqual([undefined, true]);
 });
 

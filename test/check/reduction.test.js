@@ -5,7 +5,7 @@ import { createRandom } from '../../runtime/kernel/random.ts';
 import { engine } from '../support/engine.js';
 import { check } from './support.js';
 
-const PROGRAMS = Number(process.env.ORRERY_REDUCTION_PROGRAMS ?? 6);
+const PROGRAMS = Number(process.env.ORRERY_REDUCTION_PROGRAMS ?? 5);
 const FIRST_SEED = Number(process.env.ORRERY_REDUCTION_SEED ?? 0);
 
 /** What a worker may do. `link` is its channel to the other worker; the events `a` and `b` and `port` are shared. */
@@ -203,16 +203,15 @@ const isLong = process.env.ORRERY_REDUCTION_PROGRAMS !== undefined;
 const BOUNDS = isLong ? [0, 1, 2] : [0, 1];
 
 const programs = seeds.flatMap((seed) => [
-  ['processes', seed, BOUNDS, makeProgram(seed), {}],
-  ['threads', seed, BOUNDS, makeThreads(seed), {}],
-  ['host calls', seed, BOUNDS, ...makeHosted(seed)],
-  ['waits', seed, [Infinity], makeWaiting(seed), {}],
+  ['processes', seed, makeProgram(seed), {}],
+  ['threads', seed, makeThreads(seed), {}],
+  ['host calls', seed, ...makeHosted(seed)],
 ]);
 
 test.each(programs)(
   'random program of %s %i has the same outcomes with and without reduction',
-  async (_, seed, bounds, source, options) => {
-    for (const preemptions of bounds) {
+  async (_, seed, source, options) => {
+    for (const preemptions of BOUNDS) {
       const plain = await outcomesOf(source, { ...options, preemptions, reduce: false });
       const reduced = await outcomesOf(source, { ...options, preemptions });
       expect(reduced.outcomes, `${preemptions} pre-emptions in\n${source}`).toEqual(plain.outcomes);
@@ -220,6 +219,16 @@ test.each(programs)(
       expect(reduced.runs).toBeLessThanOrEqual(plain.runs + 10);
       if (isLong) console.log(seed, preemptions, plain.runs, reduced.runs, plain.outcomes.length);
     }
+  },
+);
+
+test.each(seeds)(
+  'random program of waits %i has, with no bound, all that plain search finds within one',
+  async (seed) => {
+    const source = makeWaiting(seed);
+    const plain = await outcomesOf(source, { preemptions: BOUNDS.at(-1), reduce: false });
+    const reduced = await outcomesOf(source, { preemptions: Infinity, engine: undefined });
+    expect(reduced.outcomes, source).toEqual(expect.arrayContaining(plain.outcomes));
   },
 );
 

@@ -102,7 +102,8 @@ export class FootprintCollector {
     const footprint = new Footprint();
     addCall(footprint, syscall, introspects);
     footprint.isGlobal ||= hasHost && REACH_HOST.test(name);
-    const awaited = skipsAttempts && !introspects && !syscall.thread.call && !footprint.isGlobal ? awaitedBy(syscall) : undefined;
+    const awaited =
+      skipsAttempts && !introspects && !syscall.thread.call && !footprint.isGlobal ? awaitedBy(syscall) : undefined;
     if (step.call) step.footprint.include(step.call.footprint);
     step.call = { name, footprint, awaited, filled: queueFilledBy(syscall) };
     this.#calls.set(step.thread, step.call);

@@ -44,7 +44,8 @@ export class SleepSet {
       this.before.push(asleep);
       if (asleep.length === 0) continue;
       if (asleep.some((sleeper) => sleeper.actor === actor)) this.end = Math.min(this.end, index);
-      this.#asleep = this.end <= index ? NOBODY : asleep.filter((sleeper) => !sleeper.footprint.mayConflictWith(footprint));
+      this.#asleep =
+        this.end <= index ? NOBODY : asleep.filter((sleeper) => !sleeper.footprint.mayConflictWith(footprint));
     }
     if (this.isBounded && options && hasOtherCosts({ options, isOrderSensitive: false })) this.#asleep = NOBODY;
     return this.#asleep;

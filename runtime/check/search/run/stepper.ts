@@ -77,7 +77,7 @@ export class Stepper {
   timer = 0;
   /** How many have been taken. */
   count = 0;
-  /** Whether threads have shared a heap. */
+  /** Whether a thread has run in a shared heap while something else could have. */
   hasSharedHeap = false;
   /** The object of each thread's last syscall. */
   readonly targets = new Map<Thread, KernelObject | undefined>();
@@ -197,9 +197,9 @@ export class Stepper {
     const { space } = thread.process;
     if (sharesHeap(thread) && mode !== 'idle' && !this.#heaps.has(space)) {
       this.#heaps.set(space, thread.process.koid + 0.25);
-      this.hasSharedHeap = true;
     }
     const heap = this.#heaps.get(space);
+    this.hasSharedHeap ||= heap !== undefined && mode === 'raced';
     const toSplit = this.#toSplit.get(thread) ?? 0;
     let allowance = PLAIN;
     if (heap !== undefined && toSplit > 0 && mode === 'raced') allowance = INSTRUCTION;
