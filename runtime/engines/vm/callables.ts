@@ -8,7 +8,7 @@ import type { Userdata } from './values/userdata.js';
 const callUserdata: Continuation = (frame) =>
   frame.proceed(callWith(userdataIn(frame.self), frame.depth, frame.args), passOn);
 
-const CALLABLE = new Builtin('', () => callUserdata);
+export const CALLABLE = new Builtin('', () => callUserdata);
 
 export function functionFor(userdata: Userdata): LuaFunction {
   userdata.asFunction ??= newFunction(CALLABLE, [newCell(userdata)]);

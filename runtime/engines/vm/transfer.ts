@@ -166,7 +166,8 @@ export function importValue(value: Result): Value {
 
 function tableOf(list: readonly Result[], pairs: readonly (readonly [Result, Result])[], isObject = false): Table {
   const table = newTable(list.length, Math.min(pairs.length, 32));
-  if (isObject) table.metatable = cpu.state.libraries.load('stdlib/object-table') as Table;
+  const metatable = isObject ? cpu.state.libraries.load('stdlib/object-table') : undefined;
+  if (metatable instanceof Table) table.metatable = metatable;
   for (let at = 0; at < list.length; at++) table.setItem(at + 1, importValue(list[at]));
   for (const [key, value] of pairs) {
     const imported = importValue(key);

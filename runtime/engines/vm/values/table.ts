@@ -8,8 +8,8 @@ import { HUGE, reallocate, requireRoom } from './spares.js';
 import { allocate, EMPTY_PART, type Value, type Values } from './value.js';
 
 /** Longer JavaScript arrays turn into hash tables, and a `Map` holds no more. */
-const MAX_LIST = 2 ** 25;
-const MAX_DICTIONARY = 2 ** 23;
+export const MAX_LIST = 2 ** 25;
+export const MAX_DICTIONARY = 2 ** 23;
 /** How many entries one assignment moves from the dictionary to the list. */
 const MAX_MOVED = 4096;
 /** From this length on, entries move to whichever part holds them more cheaply. */
