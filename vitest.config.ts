@@ -11,7 +11,7 @@ const LANGUAGE = ['test/engine/{collection,differential,language,seam}.test.js',
 /** Tests that do not take their engine from test/support/engine.js, or compare with Lua 5.3, leave wasm out. */
 const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
-  'test/{browser,cli,model,pool}/**',
+  'test/{browser,cli,images,model,pool}/**',
   'test/check/reduction-model.*',
   'test/host/runtimes.*',
   'test/shell/terminal.*',

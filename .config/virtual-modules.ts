@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import type { Plugin as EsbuildPlugin } from 'esbuild';
 import type { Plugin as VitePlugin } from 'vite';
 import { bundleFengari } from './fengari.js';
+import { describeGenerations } from './generations.js';
 import { bundleText, layOutMachines } from './pages.js';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
@@ -33,11 +34,11 @@ function withoutPadding([path, source]: [string, string]): [string, string] {
 }
 
 /** What only the wasm engine runs stays out of the core. */
-function systemSources(isForWasm: boolean): string {
+export function systemSources(isForWasm = false): Record<string, string> {
   const sources = Object.entries(luaSources('lib', 'bin')).filter(
     ([path]) => path.startsWith('lib/wasm/') === isForWasm,
   );
-  return exportJson(Object.fromEntries(sources.map(withoutPadding)));
+  return Object.fromEntries(sources.map(withoutPadding));
 }
 
 const generators: Record<string, () => string | Promise<string>> = {
@@ -46,8 +47,9 @@ const generators: Record<string, () => string | Promise<string>> = {
     exportJson(await bundleText('runtime/inspect/viewer/page.ts', [esbuildVirtualModules])),
   'virtual:viewer-style': async () => exportJson(await bundleText('runtime/inspect/viewer/viewer.css')),
   'virtual:fengari': bundleFengari,
-  'virtual:programs': () => systemSources(false),
-  'virtual:wasm-programs': () => systemSources(true),
+  'virtual:generations': () => exportJson(describeGenerations(systemSources())),
+  'virtual:programs': () => exportJson(systemSources()),
+  'virtual:wasm-programs': () => exportJson(systemSources(true)),
   'virtual:statecharts': async () => exportJson(await layOutMachines()),
   'virtual:version': () => exportJson(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version),
 };

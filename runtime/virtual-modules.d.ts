@@ -10,6 +10,15 @@ declare module 'virtual:wasm-programs' {
   export default sources;
 }
 
+/** The name of today's `virtual:programs`, and by name, how each earlier one differs. Null stands for a file that it lacks. */
+declare module 'virtual:generations' {
+  const generations: {
+    readonly current: string;
+    readonly earlier: Readonly<Record<string, Readonly<Record<string, string | null>>>>;
+  };
+  export default generations;
+}
+
 declare module 'virtual:version' {
   const version: string;
   export default version;

@@ -10,7 +10,7 @@ import type { OpenMode, Volume } from './volume.js';
 /** What a stream was opened on, for images. */
 export type StreamOrigin =
   | { readonly kind: 'memory'; readonly node: MemoryNode; readonly mode: OpenMode }
-  | { readonly kind: 'mount'; readonly volume: Volume; readonly path: Path; readonly mode: OpenMode }
+  | { readonly kind: 'mount'; readonly volume: Volume | undefined; readonly path: Path; readonly mode: OpenMode }
   | { readonly kind: 'text'; readonly bytes: Uint8Array }
   | { readonly kind: 'alias'; readonly file: File; readonly mode: OpenMode }
   | { readonly kind: 'pipe'; readonly pipe: Pipe }

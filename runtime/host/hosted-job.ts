@@ -21,8 +21,8 @@ import { BoundModule } from './calls/modules.js';
 import { type Devices, plugInDevices } from './devices.js';
 import { importEvent } from './events.js';
 import { MessageLink } from './link.js';
-import type { InstanceOptions, JobOptions, ProcessOptions } from './options.js';
-import { createScript, type Script, type Stats, whenTerminated } from './script.js';
+import type { InstanceOptions, JobOptions, ProcessOptions, RestoreOptions } from './options.js';
+import { createScript, type PendingCall, type Script, type Stats, whenTerminated } from './script.js';
 import { openSockets, type Sockets } from './sockets/host-sockets.js';
 import { type StandardStreams, streamInput, TextOutput } from './stdio.js';
 import { createSurroundings, onHostPath } from './surroundings.js';
@@ -37,7 +37,17 @@ export interface Launch {
   readonly streams?: (job: Job) => StandardStreams;
   /** Called before the process has run. */
   readonly watch?: (stdio: StandardStreams, link: MessageLink) => void;
+  /** In place of a program. Its heaps have been read. */
+  readonly image?: { readonly bytes: Uint8Array; start(options: RestoreOptions, launch: Launch): Started };
 }
+
+/** A script's lines to the host. */
+export interface Wiring {
+  readonly link: MessageLink;
+  readonly stdio: StandardStreams;
+}
+
+const NO_CALLS: readonly PendingCall[] = Object.freeze([]);
 
 interface Loaded {
   readonly program: Program;
@@ -116,10 +126,11 @@ export class HostedJob {
     return { ...this.job.account.used };
   }
 
-  spawn(options: InstanceOptions, { ownsJob, isInstance, streams, watch }: Launch): Started {
+  spawn(options: InstanceOptions, launch: Launch): Started {
     const { job, crossing } = this;
-    const { core, account } = job;
+    const { ownsJob, isInstance, image } = launch;
     if (job.ending) throw new Error(`cannot spawn: the job has ended (${job.ending.message})`);
+    if (image) return image.start(options, launch);
     const args = (options.args ?? []).map((value, index) => crossing.import(value, `options.args[${index}]`));
     const globals = options.globals && new BoundModule(crossing, undefined, options.globals);
     const directory = onHostPath('cwd', options.cwd ?? '/', formatPath);
@@ -130,35 +141,55 @@ export class HostedJob {
     process.space.hostGlobals = globals;
     if (isInstance) crossing.callClient.open(process, process.liveThreads[0], options.budget);
 
+    const wiring = this.connect(process, options, launch);
+    for (const slot of ['stdin', 'stdout', 'stderr'] as const) {
+      process.table.setStandardStream(STDIO[slot], new Handle(new File(job.core, job.account, wiring.stdio[slot])));
+    }
+    process.hostLink = wiring.link;
+    process.directory = directory;
+    if (options.env) process.environment = new Map(Object.entries(options.env));
+    const started = this.present(process, wiring, options, ownsJob);
+    if (problem) process.end(failed(problem));
+    return started;
+  }
+
+  connect(process: Process, { stdin }: ProcessOptions, { streams, watch }: Launch): Wiring {
+    const { job, crossing } = this;
+    const { core, account } = job;
     const link = new MessageLink(core, account, crossing);
     const stdio = streams?.(job) ?? {
-      stdin: streamInput(process, options.stdin),
+      stdin: streamInput(process, stdin),
       stdout: new TextOutput(core, account),
       stderr: new TextOutput(core, account),
     };
-    for (const slot of ['stdin', 'stdout', 'stderr'] as const) {
-      process.table.setStandardStream(STDIO[slot], new Handle(new File(core, account, stdio[slot])));
-    }
     watch?.(stdio, link);
-    process.hostLink = link;
+    return { link, stdio };
+  }
+
+  present(
+    process: Process,
+    wiring: Wiring,
+    { output }: ProcessOptions,
+    ownsJob: boolean,
+    pending?: PendingCall[],
+  ): Started {
+    const { job, crossing } = this;
+    const { directory } = process;
     process.hostContext = new AsyncContext();
-    process.directory = directory;
-    if (options.env) process.environment = new Map(Object.entries(options.env));
     if (ownsJob) process.makeCritical(job, false);
     else job.isOpenToHost = true;
-    if (problem) process.end(failed(problem));
     const script = createScript({
       process,
       crossing,
       extent: ownsJob ? job : process,
-      link,
+      link: wiring.link,
+      stdio: wiring.stdio,
       sockets: this.sockets,
       devices: this.devices,
-      stdio,
+      pending: pending ?? NO_CALLS,
       stats: () => (ownsJob ? this.stats() : statsOf(process)),
     });
     process.hostScript = script;
-    const { output } = options;
     if (output) {
       script.stdout$.subscribe((text) => output(text, 'stdout'));
       script.stderr$.subscribe((text) => output(text, 'stderr'));

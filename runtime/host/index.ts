@@ -2,6 +2,7 @@
 export type { Ending, Reason } from '../../machines/ending.js';
 export type { Mount } from '../fs/host-volume.js';
 export type { KernelEvent } from '../kernel/events.js';
+export { ImageError, type ImageErrorKind } from '../kernel/image/error.js';
 export type { Limits } from '../kernel/limits.js';
 export type { Budget } from '../objects/task/call.js';
 export type { CallOptions } from './calls/call-client.js';
@@ -23,12 +24,14 @@ export {
 } from './kernel.js';
 export type {
   InstanceOptions,
+  InterruptedCall,
   JobOptions,
   KernelOptions,
   LoadOptions,
   ProcessOptions,
+  RestoreOptions,
   SpawnOptions,
 } from './options.js';
-export type { ProcessState, Script, Stats } from './script.js';
+export type { PendingCall, ProcessState, SaveOptions, Script, Stats } from './script.js';
 export type { Connection } from './sockets/connection.js';
 export type { ConnectOptions, ListenOptions } from './sockets/host-sockets.js';

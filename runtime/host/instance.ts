@@ -64,7 +64,7 @@ async function runChunk(started: Started, options: ReloadOptions, wantsResult = 
 }
 
 /** `usualName` is for a reloaded chunk that has none. */
-function presentInstance(started: Started, usualName: string | undefined): Instance {
+export function presentInstance(started: Started, usualName: string | undefined): Instance {
   const { script, crossing, process } = started;
   const instance: Instance = {
     ...script,

@@ -4,6 +4,7 @@
  * converts values both ways. The `CallClient` takes the host's calls to Lua, and host-call.ts takes Lua's calls of the
  * host's modules and objects. Streams, messages, sockets and devices have files of their own.
  */
+
 import { filter, type Observable } from 'rxjs';
 import type { ActorRefFrom } from 'xstate';
 import type { jobMachine } from '../../machines/job.js';
@@ -14,6 +15,7 @@ import { disposing } from './disposing.js';
 import { type HostedJob, type Started, statsOf } from './hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from './instance.js';
 import {
+  checkImage,
   checkProgram,
   data,
   fields,
@@ -27,9 +29,12 @@ import {
   must,
   PROCESS_CHECKS,
   type ProcessOptions,
+  RESTORE_CHECKS,
+  type RestoreOptions,
   type SpawnOptions,
 } from './options.js';
 import { Runtime } from './runtime.js';
+import { restoreScript } from './saving.js';
 import type { ProcessState, Script, Stats } from './script.js';
 import type { Sockets } from './sockets/host-sockets.js';
 
@@ -80,6 +85,11 @@ export interface Kernel extends Disposable {
     source: string | Uint8Array,
     options?: Omit<LoadOptions, 'source' | 'path'>,
   ): Promise<Result>;
+  /**
+   * Goes on with a saved script, in a job of its own. It is an `Instance` if it was loaded. Rejects with an `ImageError`, or
+   * with a `LuaError` if it does not fit in the limits.
+   */
+  restore<Restored extends Script = Instance>(image: Uint8Array, options?: RestoreOptions): Promise<Restored>;
   createJob(options?: JobOptions): Job;
   /**
    * Moves the manual clock. It fires the timers that fall due, in order, and runs what is ready until all wait or the
@@ -105,6 +115,7 @@ const checkJobOptions = fields(JOB_CHECKS);
 const checkProcessOptions = fields(PROCESS_CHECKS);
 const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
 const checkInstanceOptions = fields(INSTANCE_CHECKS);
+export const checkRestoreOptions = fields(RESTORE_CHECKS);
 export const checkLoadOptions = fields({ ...INSTANCE_CHECKS, ...JOB_CHECKS });
 
 function checkSpawn(options: SpawnOptions): void {
@@ -168,6 +179,11 @@ export function presentKernel(runtime: Runtime, { system }: KernelOptions = {}):
       checkLoadOptions(given, 'options');
       const options = { ...given, source };
       return evaluateIn(startInstance(runtime, withSystem(options)), options) as never;
+    },
+    async restore(image, options = {}) {
+      checkImage(image, 'the image');
+      checkRestoreOptions(options, 'options');
+      return (await restoreScript(runtime, image, { ...options })).process.hostScript as never;
     },
     spawn(options) {
       checkSpawn(options);

@@ -18,7 +18,7 @@ export class MessageLink implements HostLink {
   readonly outbox: Outbox<LuaValue>;
   /** Each message to the host, as it is sent. */
   readonly sent$ = new Notifier<Value>();
-  readonly #inbox = new Mailbox<Result>();
+  readonly inbox = new Mailbox<Result>();
   readonly #onDrained: (() => void)[] = [];
 
   constructor(
@@ -31,12 +31,12 @@ export class MessageLink implements HostLink {
 
   /** Whether the host should wait before it sends more. */
   get hasBacklog(): boolean {
-    return this.#inbox.bytes >= Math.min(CALL_LIMITS.backlogBytes, this.payer.limits.memory / 8);
+    return this.inbox.bytes >= Math.min(CALL_LIMITS.backlogBytes, this.payer.limits.memory / 8);
   }
 
   /** Resolves once nothing is unread. */
   drained(): Promise<void> {
-    return new Promise((resolve) => (this.#inbox.length === 0 ? resolve() : this.#onDrained.push(resolve)));
+    return new Promise((resolve) => (this.inbox.length === 0 ? resolve() : this.#onDrained.push(resolve)));
   }
 
   *send({ process }: Thread, outgoing: Outgoing): Blocking<void> {
@@ -51,25 +51,25 @@ export class MessageLink implements HostLink {
   *receive(deadline: number): Blocking<Results> {
     const describe = (): string => 'for a message from the host';
     const isOver = (): boolean => this.outbox.isClosed;
-    if (!(yield* this.#inbox.ready({ kind: 'HOST', describe, deadline, host: 'if-attended' }, isOver)))
+    if (!(yield* this.inbox.ready({ kind: 'HOST', describe, deadline, host: 'if-attended' }, isOver)))
       refuse('TIMED_OUT');
-    const value = this.#inbox.length > 0 ? this.#inbox.shift() : refuse('PEER_CLOSED');
+    const value = this.inbox.length > 0 ? this.inbox.shift() : refuse('PEER_CLOSED');
     this.#noteTaken();
     return [value];
   }
 
   deliver(value: Result): void {
-    this.#inbox.post(value, this.payer, footprintOf(value));
+    this.inbox.post(value, this.payer, footprintOf(value));
   }
 
   close(): void {
     this.outbox.close();
-    this.#inbox.extract();
-    this.#inbox.wakeWaiters();
+    this.inbox.extract();
+    this.inbox.wakeWaiters();
     this.#noteTaken();
   }
 
   #noteTaken(): void {
-    if (this.#inbox.length === 0) for (const resolve of this.#onDrained.splice(0)) resolve();
+    if (this.inbox.length === 0) for (const resolve of this.#onDrained.splice(0)) resolve();
   }
 }

@@ -80,6 +80,25 @@ export interface InstanceOptions extends ProcessOptions {
 
 export interface LoadOptions extends JobOptions, InstanceOptions {}
 
+/** A call of a host function that was under way when its script was saved. */
+export interface InterruptedCall {
+  /** As errors name it: `charge`, `db.get`, `Door.open`. */
+  readonly name: string;
+  readonly args: unknown[];
+  /** For a member of a listed class, the object, unless that has come back revoked. */
+  readonly object?: object;
+}
+
+/** An image brings no authority and no limits: it has only these. */
+export interface RestoreOptions
+  extends Omit<JobOptions, 'files' | 'system'>,
+    Pick<InstanceOptions, 'globals' | 'budget' | 'stdin' | 'output'> {
+  /** Reseeds `math.random`. Without it, the sequence goes on. */
+  readonly seed?: number | undefined;
+  /** Answers as the host function would have. Without it, the call raises an error. */
+  readonly resume?: ((call: InterruptedCall) => unknown) | undefined;
+}
+
 /** Throws unless the value will do. `name` is the option's full name. */
 export type Check = (value: unknown, name: string) => void;
 
@@ -155,7 +174,16 @@ const sameFor = (names: readonly string[], check: Check): Check =>
 
 const aClass = must('a class', (value) => typeof value === 'function' && isObject(value.prototype));
 const memberNames = eachItem(string);
-const classFields = fields({ class: aClass, methods: memberNames, get: memberNames, set: memberNames });
+const aFunction = must('a function', (value) => typeof value === 'function');
+const classFields = fields({
+  class: aClass,
+  methods: memberNames,
+  get: memberNames,
+  set: memberNames,
+  name: string,
+  save: aFunction,
+  restore: aFunction,
+});
 
 const classDefinition: Check = (value, name) => {
   classFields(value, name);
@@ -196,7 +224,7 @@ export const PROCESS_CHECKS = {
   env: eachValue(string),
   cwd: string,
   stdin: must('a string, a Uint8Array or an Observable', (value) => isData(value) || hasMethod('subscribe')(value)),
-  output: must('a function', (value) => typeof value === 'function'),
+  output: aFunction,
 } satisfies Record<keyof ProcessOptions, Check>;
 
 const BUDGET_CHECKS = { instructions: limit, burst: limit, cpu: limit, seconds: limit } satisfies Record<
@@ -205,6 +233,21 @@ const BUDGET_CHECKS = { instructions: limit, burst: limit, cpu: limit, seconds: 
 >;
 
 export const INSTANCE_CHECKS = { ...PROCESS_CHECKS, budget: fields(BUDGET_CHECKS) };
+
+const { files: _files, system: _system, ...RESTORED_JOB_CHECKS } = JOB_CHECKS;
+const { globals, budget, stdin, output } = INSTANCE_CHECKS;
+
+export const RESTORE_CHECKS = {
+  ...RESTORED_JOB_CHECKS,
+  globals,
+  budget,
+  stdin,
+  output,
+  seed: KERNEL_CHECKS.seed,
+  resume: aFunction,
+} satisfies Record<keyof RestoreOptions, Check>;
+
+export const checkImage = must('a Uint8Array', (value) => value instanceof Uint8Array);
 
 export const CALL_CHECKS = {
   ...BUDGET_CHECKS,

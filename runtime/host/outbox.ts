@@ -41,6 +41,14 @@ export class Outbox<T> {
     return this.#live?.observed === true;
   }
 
+  get unread(): T[] {
+    return [...(this.#backlog ?? [])];
+  }
+
+  discard(): void {
+    this.#backlog?.extract();
+  }
+
   post(item: T, bytes: number): void {
     this.#backlog ??= new Mailbox(this.content);
     this.#backlog.post(item, this.payer, bytes);

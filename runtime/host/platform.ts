@@ -5,15 +5,19 @@ import { LoadedFiles } from '../objects/task/loaded-files.js';
 import type { Platform } from '../objects/task/platform.js';
 import { dispatch, syscallNumber } from '../syscalls/table.js';
 
+export const systemLua = (sources: typeof programs): Pick<Platform, 'library' | 'mountSystemFiles'> => ({
+  library: (name) => sources[`lib/${name}`],
+  mountSystemFiles: (job) => mountSystemFiles(job, sources),
+});
+
 /** Joins the engine, the syscall table and the system's Lua. */
 export function createPlatform(engine: Engine): Platform {
   return {
     engine,
     tracers: [],
     loadedFiles: new LoadedFiles(),
-    library: (name) => programs[`lib/${name}`],
+    ...systemLua(programs),
     syscallNumber,
     syscall: dispatch,
-    mountSystemFiles: (job) => mountSystemFiles(job, programs),
   };
 }

@@ -9,12 +9,15 @@ import { postEvent } from '../objects/task/event-queue.js';
 import type { Process } from '../objects/task/process.js';
 import type { Task } from '../objects/task/task.js';
 import type { Crossing } from './calls/crossing.js';
+import type { LuaFunction } from './calls/functions.js';
+import { LuaError } from './calls/lua-error.js';
 import type { LuaValue } from './calls/values.js';
 import type { Devices } from './devices.js';
 import { disposing } from './disposing.js';
 import { importEvent } from './events.js';
 import type { MessageLink } from './link.js';
-import { mustBeOneOf } from './options.js';
+import { must, mustBeOneOf } from './options.js';
+import { saveScript, stopSaved } from './saving.js';
 import type { Sockets } from './sockets/host-sockets.js';
 import { type StandardStreams, TextOutput } from './stdio.js';
 
@@ -29,6 +32,19 @@ export interface Stats {
   readonly processes: number;
   readonly threads: number;
   readonly handles: number;
+}
+
+export interface SaveOptions {
+  /** Ends the script at the step at which it is saved, so that nothing happens twice. */
+  readonly stop?: boolean | undefined;
+}
+
+/** A call that was under way when its script was saved. */
+export interface PendingCall {
+  /** The function's name, or `a callback`. */
+  readonly name: string;
+  /** As `call` would have given it. A failure that nobody awaits is an `unhandled` event of the kernel. */
+  readonly result: Promise<unknown>;
 }
 
 /** A running program. Its members may be taken apart: none of them needs `this`. */
@@ -65,6 +81,12 @@ export interface Script extends Sockets, Disposable {
   kill(): void;
   /** For a script with a job of its own, the whole job's figures; otherwise the process's. */
   stats(): Stats;
+  /** Gives an image of its job, for `Kernel.restore`. Rejects with an `ImageError`, and the script then goes on. */
+  save(options?: SaveOptions): Promise<Uint8Array>;
+  /** For a restored script, the calls that were under way, in the order in which they were made. */
+  readonly pending: readonly PendingCall[];
+  /** The callback with that `id`. Throws a `LuaError` if it has been released. */
+  callback<Args extends unknown[] = unknown[], Result = unknown>(id: number): LuaFunction<Args, Result>;
 }
 
 export interface ScriptParts {
@@ -76,14 +98,16 @@ export interface ScriptParts {
   readonly devices: Devices;
   readonly crossing: Crossing;
   readonly stdio: StandardStreams;
+  readonly pending: readonly PendingCall[];
   stats(): Stats;
 }
 
 type Command =
   | { readonly type: 'event'; readonly event: readonly Result[] }
   | { readonly type: 'send'; readonly value: Result }
-  | { readonly type: 'suspend' | 'resume' | 'kill' };
+  | { readonly type: 'suspend' | 'resume' | 'kill' | 'stop' };
 
+const checkId = must('an integer', Number.isSafeInteger);
 const checkStream = mustBeOneOf(['stdout', 'stderr']);
 
 export function whenTerminated(task: Task, action: () => void): void {
@@ -111,7 +135,8 @@ function watchState({ actor, core }: Process): Observable<ProcessState> {
   });
 }
 
-export function createScript({ process, extent, link, sockets, devices, crossing, stdio, stats }: ScriptParts): Script {
+export function createScript(parts: ScriptParts): Script {
+  const { process, extent, link, sockets, devices, crossing, stdio, pending, stats } = parts;
   /** One for each open token: while the host may yet resume the process, it is not deadlocked. */
   const withdrawals: (() => void)[] = [];
   const commands = process.core.scheduler.openInlet((command: Command) => {
@@ -128,6 +153,8 @@ export function createScript({ process, extent, link, sockets, devices, crossing
         return withdrawals.pop()?.();
       case 'kill':
         return extent.kill(killed('killed by the host'));
+      case 'stop':
+        return stopSaved(parts);
     }
   }, 'script');
   const exited = new Promise<Ending>((resolve) =>
@@ -178,5 +205,13 @@ export function createScript({ process, extent, link, sockets, devices, crossing
     },
     kill,
     stats,
+    save: (options = {}) => saveScript(parts, options, () => commands.push({ type: 'stop' })),
+    pending,
+    callback(id) {
+      checkId(id, 'the id of a callback');
+      const loan = crossing.callbacks.get(id);
+      if (!loan) throw new LuaError('missing', `the script has no callback with the id ${id}`);
+      return crossing.callClient.functions.find(loan.id) as never;
+    },
   });
 }

@@ -1,9 +1,10 @@
 /** An embedded script's standard streams, as text in and out of Observables. */
+
 import { type Observable, Subject, type Subscribable } from 'rxjs';
 import { InputStream } from '../fs/input-stream.js';
 import type { Stream } from '../fs/stream.js';
 import type { Account } from '../kernel/account.js';
-import { toBytes } from '../kernel/bytes.js';
+import { concatBytes, encode, NO_BYTES, toBytes } from '../kernel/bytes.js';
 import type { Core } from '../kernel/core.js';
 import { CALL_LIMITS } from '../kernel/limits.js';
 import { Notifier } from '../kernel/notifier.js';
@@ -44,6 +45,17 @@ export function streamInput({ core, job, actor }: Process, input: Input = ''): S
   });
 }
 
+const DECODER = new TextDecoder('utf-8', { ignoreBOM: true });
+
+/** Where the last character begins, if it is cut short; otherwise the length. */
+function endOfCharacters(bytes: Uint8Array): number {
+  for (let count = 1; count <= Math.min(3, bytes.length); count++) {
+    const leadingOnes = Math.clz32(~((bytes[bytes.length - count] as number) << 24));
+    if (leadingOnes !== 1) return leadingOnes > count && leadingOnes <= 4 ? bytes.length - count : bytes.length;
+  }
+  return bytes.length;
+}
+
 /** Decodes as it goes, so that a character split between two writes comes out whole. */
 export class TextOutput implements Stream {
   readonly written$ = new Notifier<Uint8Array>();
@@ -52,7 +64,8 @@ export class TextOutput implements Stream {
   readonly #lag: Inlet<number>;
   #slowReaders = 0;
   #relief: Subject<true> | undefined;
-  #decoder: TextDecoder | undefined;
+  /** The start of a character whose rest has yet to be written. */
+  #unfinished = NO_BYTES;
 
   constructor(
     private readonly core: Core,
@@ -106,8 +119,19 @@ export class TextOutput implements Stream {
   write(bytes: Uint8Array): void {
     this.core.output.next(bytes);
     this.written$.next(bytes);
-    this.#decoder ??= new TextDecoder('utf-8', { ignoreBOM: true });
-    this.#post(this.#decoder.decode(bytes, { stream: true }));
+    const all = this.#unfinished.length > 0 ? concatBytes([this.#unfinished, bytes]) : bytes;
+    const end = endOfCharacters(all);
+    this.#unfinished = end < all.length ? all.slice(end) : NO_BYTES;
+    this.#post(DECODER.decode(all.subarray(0, end)));
+  }
+
+  get unread(): Uint8Array {
+    return concatBytes([encode(this.#outbox.unread.join('')), this.#unfinished]);
+  }
+
+  discard(): void {
+    this.#outbox.discard();
+    this.#unfinished = NO_BYTES;
   }
 
   congestion(): Blocking<void> | undefined {
@@ -115,7 +139,8 @@ export class TextOutput implements Stream {
   }
 
   close(): void {
-    this.#post(this.#decoder?.decode() ?? '');
+    this.#post(DECODER.decode(this.#unfinished));
+    this.#unfinished = NO_BYTES;
     this.#outbox.close();
     this.#lag.close();
     this.#noteLag(-this.#slowReaders);

@@ -273,7 +273,7 @@ export interface Arguments {
   /** For onlookers, since it costs nothing. A call that was held back has none. */
   view?(index: number): View;
   /** For images, while the call lasts: the arguments as they were when it was made. Tables that it did not copy are nil. */
-  snapshot?(): Value[];
+  snapshot?(count: number): Value[];
   /** Counts kernel work against the slice, as this many instructions. */
   spend(instructions: number): void;
 }

@@ -59,7 +59,14 @@ export const portSyscalls: Family = {
     [handleValue, object(Port, RIGHTS.WRITE), exactInteger, bits, watchOptions],
     ({ process }, value, port, key, signals, options) => {
       const handle = process.table.get(value, KernelObject, RIGHTS.WAIT);
-      port.watch({ handle, key, signals, ...options, payer: process.job.account });
+      port.watch({
+        handle,
+        key,
+        signals,
+        ...options,
+        payer: process.job.account,
+        order: process.core.clock.nextOrder(),
+      });
     },
   ),
 };

@@ -47,8 +47,7 @@ export class RecordingRuntime extends Runtime {
     return this.#recorder.moment;
   }
 
-  override createJob(options: JobOptions): HostedJob {
-    const crossing = new Crossing(this.callClient, options);
+  override createJob(options: JobOptions, crossing = new Crossing(this.callClient, options)): HostedJob {
     const description = this.root.ending ? undefined : describe(() => describeJob(options, crossing));
     const number = description === undefined ? undefined : this.#made.jobs++;
     if (description !== undefined) this.#recorder.hostCall(['job', description]);
@@ -71,6 +70,7 @@ export class RecordingRuntime extends Runtime {
       ownsJob: launch.ownsJob,
       hasStreams: launch.streams !== undefined,
       ...(launch.isInstance && { isInstance: true }),
+      ...(launch.image && { image: recorder.encode(launch.image.bytes) }),
     };
     recorder.hostCall(['spawn', this.#jobs.get(job) ?? 0, description, start]);
     const watch: Launch['watch'] = (stdio, link) => {

@@ -1,4 +1,5 @@
 import type { HostedJob, Launch } from '../../host/hosted-job.js';
+import { restoreInReplay } from '../../host/images/restore.js';
 import type { KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, Runtime } from '../../host/runtime.js';
 import { SCHEDULING } from '../../kernel/limits.js';
@@ -251,7 +252,10 @@ export class Replayer {
     } else this.#spawn(call);
   }
 
-  #spawn([, jobNumber, options, { ownsJob, hasStreams, isInstance = false }]: Extract<HostCall, { 0: 'spawn' }>): void {
+  #spawn([, jobNumber, options, { ownsJob, hasStreams, isInstance = false, image }]: Extract<
+    HostCall,
+    { 0: 'spawn' }
+  >): void {
     const number = this.#scripts++;
     const job = this.#jobs[jobNumber] ?? diverge('a script is to start in a job that does not exist');
     const launch: Launch = {
@@ -261,7 +265,8 @@ export class Replayer {
       watch: (stdio, link) =>
         watchOutput(stdio, link, (name, data) => this.#guard(() => this.#expected.output(number, name, data))),
     };
-    const script = attempt(() => this.runtime.spawnIn(job, restoreProcess(options), launch).script);
+    const restored = image === undefined ? undefined : { image: restoreInReplay(job, fromJson(image) as Uint8Array) };
+    const script = attempt(() => this.runtime.spawnIn(job, restoreProcess(options), { ...launch, ...restored }).script);
     if (!script) return;
     // Output that nobody takes would count as the job's memory.
     for (const items$ of [script.stdout$, script.stderr$]) items$.subscribe();

@@ -42,7 +42,7 @@ const HOST_CALLS: Record<string, Test[]> = {
   spawn: [
     natural,
     readableBy(restoreProcess),
-    record({ ownsJob: boolean, hasStreams: boolean }, { isInstance: boolean }),
+    record({ ownsJob: boolean, hasStreams: boolean }, { isInstance: boolean, image: bytes }),
   ],
   dispose: [],
 };

@@ -26,6 +26,8 @@ export interface Start {
   readonly hasStreams: boolean;
   /** From version 2: the script runs no program by itself, and waits for calls. */
   readonly isInstance?: boolean;
+  /** From version 3: the bytes of the image that it is restored from. */
+  readonly image?: Json;
 }
 
 /** Within the action of that number, from 0: where a mark has been passed so often, or with no mark, at its end. */

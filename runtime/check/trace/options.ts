@@ -39,7 +39,12 @@ export function describeJob({ mounts, modules, limits, classes, ...rest }: JobOp
   const described = {
     ...rest,
     limits: limits && pick(limits, limits),
-    classes: classes?.map((definition) => ({ ...pick(definition, definition), class: definition.class.name })),
+    classes: classes?.map((definition) => ({
+      ...pick(definition, definition),
+      class: definition.class.name,
+      save: undefined,
+      restore: undefined,
+    })),
     mounts: mounts && mapValues(mounts, ({ writable }) => ({ writable })),
     // A module may be an instance of a class. Only its own properties count.
     modules: modules && mapValues(modules, (module) => withListsImported(module, crossing)),

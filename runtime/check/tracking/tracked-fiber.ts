@@ -50,6 +50,10 @@ export class TrackedFiber implements Fiber {
     this.#inner = heap.createFiber(args, { syscall: (number, given) => this.#intercept(number, given) });
   }
 
+  get native(): unknown {
+    return this.#inner.native;
+  }
+
   run(slice: Slice, reply?: Reply): Stop {
     const { tracker } = this;
     const held = this.#held;

@@ -36,6 +36,7 @@ export class Tracker {
     const track = (heap: Heap): Heap => ({
       createFiber: (args, caller) =>
         caller instanceof Execution ? new TrackedFiber(heap, args, caller, this) : heap.createFiber(args, caller),
+      native: heap.native,
       collect: (instructions) => heap.collect(instructions),
       setRestorePoint: () => heap.setRestorePoint(),
       dispose: () => heap.dispose(),

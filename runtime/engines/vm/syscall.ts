@@ -61,8 +61,8 @@ class CallArguments implements Arguments {
     return copy;
   }
 
-  snapshot(): KernelValue[] {
-    return this.args.map((value, index) => {
+  snapshot(count: number): KernelValue[] {
+    return this.args.slice(0, count).map((value, index) => {
       if (isString(value)) return bytesOf(value);
       return value instanceof Table ? this.copies?.[index] : (this.copies?.[index] ?? new Copier().tryToCopy(value));
     });

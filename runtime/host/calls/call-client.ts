@@ -72,7 +72,7 @@ export class CallClient implements CallListener {
 
   constructor(
     readonly core: Core,
-    private readonly driver: Driver,
+    readonly driver: Driver,
   ) {
     this.#inlet = core.scheduler.openInlet((command) => this.#execute(command), 'call');
   }
@@ -105,8 +105,21 @@ export class CallClient implements CallListener {
     resolve: (result: unknown) => void,
     reject: (error: LuaError) => void,
   ): void {
-    const signal = options?.signal;
     const request = this.#request(callee, name, args, options, false);
+    const node = this.expect(callee, request, options, resolve, reject);
+    this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
+  }
+
+  /** Waits for the outcome of a call that is about to join its queue. */
+  expect(
+    callee: Callee,
+    request: CallRequest,
+    options: CallOptions | undefined,
+    resolve: (result: unknown) => void,
+    reject: (error: LuaError) => void,
+  ): CallNode {
+    const { name } = request;
+    const signal = options?.signal;
     const abort = (): void => this.#abort(callee, request);
     const node = new CallNode(name, HostFrame.current(callee.crossing.id), callee.crossing.id, abort, options?.context);
     const stopWatching = signal && onAbort(signal, abort);
@@ -116,7 +129,11 @@ export class CallClient implements CallListener {
       else reject(this.#errorFor(callee, outcome, signal));
     };
     this.#waiting.add(request.id, { node, answer });
-    this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
+    return node;
+  }
+
+  newId(): number {
+    return this.#made++;
   }
 
   callSync(callee: Callee, name: string, args: readonly Result[], options?: CallOptions): unknown {
@@ -124,6 +141,9 @@ export class CallClient implements CallListener {
     if (core.scheduler.current || core.transitions > 0) {
       throw new LuaError('blocked', `the call of ${name} is synchronous, and the kernel is in the middle of a step`);
     }
+    // It would change the heaps that are being written.
+    if (callee.crossing.finishSave?.() === false)
+      throw new LuaError('blocked', `the call of ${name} is synchronous, and the script is being saved`);
     this.#depth++;
     try {
       const outcome = this.driver.lendTurn(() => {
@@ -224,7 +244,7 @@ export class CallClient implements CallListener {
     const running = process.calls?.running;
     const cutsIn = isLookup || (isSync && running !== undefined && this.inHost.has(running));
     return {
-      id: this.#made++,
+      id: this.newId(),
       name,
       args,
       budget: isLookup ? { instructions } : { instructions, burst, cpu, seconds },

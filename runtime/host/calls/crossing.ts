@@ -1,4 +1,5 @@
 /** All that crosses between the host and one top-level job: data, functions, objects, and the calls that carry them. */
+
 import { replaysBefore } from '../../kernel/scheduling/choices.js';
 import { GuestError, refuse } from '../../kernel/status.js';
 import { CALLABLE_KIND, type GuestObject, type Result } from '../../kernel/values.js';
@@ -10,6 +11,7 @@ import type { Thread } from '../../objects/task/thread.js';
 import type { JobOptions } from '../options.js';
 import type { CallClient } from './call-client.js';
 import type { ExportOptions, Sliced } from './exporter.js';
+import type { Loan } from './functions.js';
 import { callHost } from './host-call.js';
 import { collectHostGarbage } from './host-collector.js';
 import { Importer } from './importer.js';
@@ -27,7 +29,11 @@ interface Member {
   readonly name: string;
   readonly label: string;
   readonly profile: HostFunctionProfile;
+  /** Whether an image has it, and the restorer has not listed it. */
+  readonly isMissing?: boolean;
 }
+
+export const NOT_GIVEN = 'the script was restored without it';
 
 let crossingsMade = 0;
 
@@ -35,7 +41,12 @@ export class Crossing implements HostBridge {
   /** Tells jobs apart, in all kernels, and keeps none alive. */
   readonly id = crossingsMade++;
   readonly objects: ObjectTable;
-  readonly #members: Member[];
+  members: readonly Member[];
+  /** The functions that its job has lent to the host, by their public ids. */
+  readonly callbacks = new Map<number, Loan>();
+  nextCallback = 1;
+  /** While its job's image is being written: does the rest at once, or gives false if it cannot. */
+  finishSave: (() => boolean) | undefined;
   /** Whether a trace from before version 3 is being replayed. */
   readonly replaysOldTrace: boolean;
   readonly exportOptions: ExportOptions;
@@ -56,7 +67,7 @@ export class Crossing implements HostBridge {
     this.replaysOldTrace = replaysBefore(callClient.core.choices, 3);
     const functionFor = (id: number): unknown => callClient.functions.find(id);
     this.exportOptions = { ...values, functionFor, allowsImplicitMethods: this.replaysOldTrace };
-    this.#members = this.objects.classes.flatMap((definition, classIndex) =>
+    this.members = this.objects.classes.flatMap((definition, classIndex) =>
       USES.flatMap((use) =>
         (definition[use] ?? []).map((name) => ({
           classIndex,
@@ -169,8 +180,8 @@ export class Crossing implements HostBridge {
     const definition = (object.kind === OBJECT_KIND && this.objects.classes[classIndex]) || refuse('WRONG_TYPE');
     const numbered = (use: Member['use']): Result =>
       Object.fromEntries(
-        this.#members.flatMap((member, number) =>
-          member.classIndex === classIndex && member.use === use ? [[member.name, number]] : [],
+        this.members.flatMap((member, number) =>
+          member.classIndex === classIndex && member.use === use && !member.isMissing ? [[member.name, number]] : [],
         ),
       );
     return { name: definition.class.name, methods: numbered('methods'), get: numbered('get'), set: numbered('set') };
@@ -188,10 +199,11 @@ export class Crossing implements HostBridge {
   }
 
   useMember(thread: Thread, object: GuestObject, number: number, outgoing: Outgoing): Blocking<Results> {
-    const { classIndex, use, name, label, profile } = this.#members[number] ?? refuse('NOT_FOUND');
+    const { classIndex, use, name, label, profile, isMissing } = this.members[number] ?? refuse('NOT_FOUND');
     if (object.kind !== OBJECT_KIND || classIndexOf(object) !== classIndex) {
       throw new GuestError(`${label}: called on an object of another class`, null);
     }
+    if (isMissing) throw new GuestError(`${label}: ${NOT_GIVEN}`, null);
     const invoke = (args: unknown[]): unknown => {
       const target = object instanceof Reference ? (object.target as Record<string, unknown>) : undefined;
       if (!target) throw new Error('the object has been revoked');

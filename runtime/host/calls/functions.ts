@@ -19,6 +19,8 @@ export interface LuaFunction<Args extends unknown[] = unknown[], Result = unknow
   sync(...args: Args): Result;
   /** Lets Lua collect it, once the calls that have been made are over. */
   release(): void;
+  /** Tells it from its job's other callbacks. An image keeps it, for `Script.callback`. */
+  readonly id: number;
 }
 
 /** As errors and the inspector name it. */
@@ -26,9 +28,13 @@ const NAME = 'a callback';
 /** JavaScript may collect any number at once. So many are released between two turns of the event loop. */
 const RELEASES_PER_TASK = 1000;
 
-interface Loan extends Callee {
+export interface Loan extends Callee {
+  /** In the kernel, and in its job. */
   readonly id: number;
+  readonly publicId: number;
   wrapper: WeakRef<LuaFunction> | undefined;
+  /** Holds the wrapper of one that came from an image, since the host may ask for it at any time. */
+  kept?: LuaFunction | undefined;
 }
 
 interface Wrapped {
@@ -61,8 +67,26 @@ export class FunctionTable {
     if (this.#suspects.length > 0) void this.releaseCollected([]);
     const reference = this.callClient.open(process).exportFunction(identity, pin, () => this.#made++);
     const { id } = reference;
-    if (!this.#loans.has(id)) this.#loans.set(id, { id, process, crossing, wrapper: undefined });
+    if (this.#loans.has(id)) return reference;
+    const loan = { id, publicId: crossing.nextCallback++, process, crossing, wrapper: undefined };
+    this.#loans.set(id, loan);
+    crossing.callbacks.set(loan.publicId, loan);
     return reference;
+  }
+
+  /** Until it is released. */
+  keep(id: number): void {
+    (this.#loans.get(id) as Loan).kept = this.find(id);
+  }
+
+  publicIdOf(id: number): number | undefined {
+    return this.#loans.get(id)?.publicId;
+  }
+
+  /** Undefined unless it is a function of that job's. */
+  idOf(wrapper: object, crossing: Crossing): number | undefined {
+    const loan = this.#wrapped.get(wrapper)?.loan;
+    return loan?.crossing === crossing ? loan.id : undefined;
   }
 
   /** The `id` of the crossing that a script's function has come through. */
@@ -159,10 +183,11 @@ export class FunctionTable {
         (error) => reportUnhandled(loan.process, error),
       );
     const wrapper: LuaFunction = Object.assign(call, {
+      id: loan.publicId,
       sync: (...args: unknown[]) => callClient.callSync(loan, NAME, prepare(args)),
       release: () => {
         isReleased = true;
-        if (loan.wrapper?.deref() === wrapper) loan.wrapper = undefined;
+        if (loan.wrapper?.deref() === wrapper) loan.wrapper = loan.kept = undefined;
         if (pending === 0 && !loan.wrapper) this.#takeBack(loan.id);
       },
     });
@@ -174,9 +199,12 @@ export class FunctionTable {
 
   #takeBack(id: number): void {
     const loan = this.#loans.get(id);
-    if (loan && this.#loans.delete(id)) this.callClient.release(loan.process, id);
+    if (!loan) return;
+    this.#loans.delete(id);
+    loan.crossing.callbacks.delete(loan.publicId);
+    this.callClient.release(loan.process, id);
   }
 }
 
-const reportUnhandled = ({ core, pid }: Process, error: unknown): void =>
+export const reportUnhandled = ({ core, pid }: Process, error: unknown): void =>
   core.events.emit({ type: 'unhandled', pid, ...describeFailure(error) });

@@ -122,10 +122,12 @@ export function* callHost(
   const count = outgoing.args.count - outgoing.first;
   const args = yield* new OutgoingValues(crossing, process, describe).convert(outgoing, count);
   if (core.choices.fault?.('host-error')) throw new GuestError(`${label}: the checker made this call fail`);
+  const { progress } = thread;
   let answer: Answer | undefined;
   let late: Subject<true> | undefined;
   const inlet = core.scheduler.openInlet((given: Answer) => {
     answer = given;
+    progress.isFinal = true;
     late?.next(true);
   }, 'answer');
   const reply = new Reply(inlet, { crossing, process });
@@ -137,6 +139,7 @@ export function* callHost(
     const begin = (): undefined => void core.scheduler.afterStep(() => run(thread, call, crossing, inContext));
     // A trace of version 1 has the answers of synchronous functions here.
     answer = core.choices.ask<Answer | undefined>(`call ${label}`, begin);
+    progress.hostCall = label;
     thread.ticket.keepsTurn = !answer;
     if (!answer || answer.acted) yield YIELD;
     if (!answer) {

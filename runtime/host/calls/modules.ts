@@ -1,7 +1,7 @@
 import { COPY_LIMITS } from '../../kernel/limits.js';
 import { refuse } from '../../kernel/status.js';
 import type { Blocking } from '../../kernel/wait.js';
-import type { HostModule, Outgoing, Results } from '../../objects/task/platform.js';
+import type { HostMember, HostModule, Outgoing, Results } from '../../objects/task/platform.js';
 import type { Thread } from '../../objects/task/thread.js';
 import type { Crossing } from './crossing.js';
 import { callHost, type HostCall } from './host-call.js';
@@ -18,7 +18,7 @@ export interface ModuleDefinition {
 
 /** A module as the host defined it when the job was made. */
 export class BoundModule implements HostModule {
-  readonly members: HostModule['members'][number][] = [];
+  readonly members: HostMember[] = [];
   readonly #functions: HostCall[] = [];
 
   /** @param name Undefined for globals. */
@@ -53,7 +53,7 @@ export class BoundModule implements HostModule {
     }
   }
 
-  #constant(member: unknown, label: string): HostModule['members'][number]['value'] {
+  #constant(member: unknown, label: string): HostMember['value'] {
     try {
       return this.crossing.importer().copyItem(member);
     } catch (error) {

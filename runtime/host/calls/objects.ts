@@ -12,12 +12,20 @@ export interface ClassDefinition {
   /** The properties that Lua may read, and those that it may assign to. */
   readonly get?: readonly string[] | undefined;
   readonly set?: readonly string[] | undefined;
+  /** What images know it by. The default is the class's own name, which a minifier may change. */
+  readonly name?: string | undefined;
+  /** Gives the data from which `restore` finds or makes the object. Without these, its references come back revoked. */
+  save?(object: object): unknown;
+  restore?(data: unknown): object | undefined | null;
 }
 
 export const OBJECT_KIND = 'object';
 
 /** The object lives for as long as a heap or a message holds this. A replay has only the `GuestObject`. */
 export class Reference extends GuestObject {
+  /** Another reference to its object. A class's `restore` may give one object for several. */
+  twin: Reference | undefined;
+
   constructor(
     id: number,
     /** Undefined once it has been revoked. */
@@ -47,7 +55,7 @@ const NO_CLASSES: ReadonlyMap<object, number> = new Map();
 export class ObjectTable {
   readonly #classIndexes: ReadonlyMap<object, number>;
   #references: WeakMap<object, Reference> | undefined;
-  #made = 0;
+  made = 0;
 
   constructor(readonly classes: readonly ClassDefinition[] = []) {
     this.#classIndexes =
@@ -59,12 +67,12 @@ export class ObjectTable {
     const known = this.#references?.get(object);
     const classIndex = known ? undefined : this.#classIndexOf(object);
     if (classIndex === undefined) return known;
-    return this.#add(object, new Reference(idOf(this.#made++, classIndex), object));
+    return this.add(object, new Reference(idOf(this.made++, classIndex), object));
   }
 
   /** For one that has no reference yet. */
   referenceToFunction(target: object): Reference {
-    return this.#add(target, new FunctionReference(idOf(this.#made++, 0), target));
+    return this.add(target, new FunctionReference(idOf(this.made++, 0), target));
   }
 
   isListed(object: object): boolean {
@@ -72,13 +80,14 @@ export class ObjectTable {
   }
 
   revoke(object: object): void {
-    const reference = this.#references?.get(object);
-    if (reference) reference.target = undefined;
+    for (let reference = this.#references?.get(object); reference; reference = reference.twin)
+      reference.target = undefined;
     this.#references?.delete(object);
   }
 
-  #add(object: object, reference: Reference): Reference {
+  add(object: object, reference: Reference): Reference {
     this.#references ??= new WeakMap();
+    reference.twin = this.#references.get(object);
     this.#references.set(object, reference);
     return reference;
   }

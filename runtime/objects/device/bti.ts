@@ -33,7 +33,7 @@ export interface PinRequest extends Pick<Grant, 'vmo' | 'permissions' | 'rights'
 }
 
 /** The BTIs of a top-level job and its descendants. What an orphan has lost for good comes back when that job ends. */
-const PLUGGED: Extension<Job, Set<Bti>> = {
+export const PLUGGED: Extension<Job, Set<Bti>> = {
   create: () => new Set(),
   dispose(btis) {
     for (const bti of btis) bti.unplug();
@@ -49,10 +49,10 @@ export class Bti extends KernelObject {
   readonly #memory: DeviceMemory;
   readonly #plugged: Set<Bti>;
   /** Those that hold pages. Their own machines say which have leaked. */
-  readonly #pmts = new Set<Pmt>();
-  readonly #leaks = new Leaks(this, () => [...this.#pmts].filter((pmt) => pmt.isQuarantined));
+  readonly pmts = new Set<Pmt>();
+  readonly #leaks = new Leaks(this, () => [...this.pmts].filter((pmt) => pmt.isQuarantined));
   faults = 0;
-  #lastFault: { readonly address: number; readonly access: Access } | undefined;
+  lastFault: { readonly address: number; readonly access: Access } | undefined;
 
   static readonly #behaviour = provideEffects(btiMachine, {
     freeQuarantine: (bti: Bti) => bti.#freeQuarantine(),
@@ -94,8 +94,8 @@ export class Bti extends KernelObject {
       in_fault_state: this.#life.state === 'fault',
       revoked,
       fault_count: this.faults,
-      fault_address: this.#lastFault?.address,
-      fault_access: this.#lastFault?.access,
+      fault_address: this.lastFault?.address,
+      fault_access: this.lastFault?.access,
     };
   }
 
@@ -117,7 +117,7 @@ export class Bti extends KernelObject {
       throw error;
     }
     const pmt = new Pmt(this, payer, grant, pageNumbers);
-    this.#pmts.add(pmt);
+    this.pmts.add(pmt);
     this.#life.send({ type: 'pin' });
     return pmt;
   }
@@ -134,7 +134,7 @@ export class Bti extends KernelObject {
 
   /** Takes a released PMT's pages out of the device's addresses. */
   withdraw(pmt: Pmt): void {
-    this.#pmts.delete(pmt);
+    this.pmts.delete(pmt);
     this.#memory.remove(pmt.pageNumbers);
   }
 
@@ -162,7 +162,7 @@ export class Bti extends KernelObject {
   /** The device is gone, so all its pages may go back. */
   unplug(): void {
     this.#freeQuarantine();
-    for (const pmt of this.#pmts) pmt.unpin();
+    for (const pmt of this.pmts) pmt.unpin();
     this.#life.send({ type: 'unplug' });
   }
 
@@ -174,13 +174,13 @@ export class Bti extends KernelObject {
   #reportBadAccess(address: number, access: Access): void {
     if (!this.#life.can({ type: 'badAccess' })) return;
     this.faults++;
-    this.#lastFault = { address, access };
+    this.lastFault = { address, access };
     this.#life.send({ type: 'badAccess' });
     refuse('ACCESS_DENIED');
   }
 
   #freeQuarantine(): void {
-    for (const pmt of this.#pmts) pmt.release();
+    for (const pmt of this.pmts) pmt.release();
   }
 
   #leaveIommu(): void {

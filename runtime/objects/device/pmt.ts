@@ -7,6 +7,7 @@ import { type Info, KernelObject } from '../../kernel/object.js';
 import { RIGHTS } from '../../kernel/rights.js';
 import { refuse } from '../../kernel/status.js';
 import { PAGE_BYTES, pageOf } from '../memory/page.js';
+import type { Thread } from '../task/thread.js';
 import type { Bti } from './bti.js';
 import type { Grant } from './device-memory.js';
 
@@ -21,6 +22,9 @@ export class Pmt extends KernelObject {
     reportLeak: (pmt: Pmt) => pmt.bti.noteLeak(pmt),
     freePages: (pmt: Pmt) => pmt.#freePages(),
   });
+
+  /** Where it was pinned. */
+  readonly position = (this.core.scheduler.current as Thread | undefined)?.position();
 
   constructor(
     private readonly bti: Bti,

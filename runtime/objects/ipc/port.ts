@@ -18,6 +18,8 @@ export interface Watch {
   readonly edge: boolean;
   readonly timestamp: boolean;
   readonly payer: Account;
+  /** Its place among all waits. */
+  readonly order: number;
 }
 
 interface Packet {

@@ -38,7 +38,7 @@ export class Vmar extends KernelObject {
   constructor(
     core: Core,
     private readonly account: Account,
-    private readonly parent: Vmar | undefined,
+    readonly parent: Vmar | undefined,
     readonly start: number,
     readonly end: number,
     permissions: number,

@@ -1,5 +1,5 @@
 import { decode } from '../../kernel/bytes.js';
-import type { Heap, HeapHost } from '../../kernel/engine.js';
+import type { Fiber, Heap, HeapHost } from '../../kernel/engine.js';
 import type { HandleTable } from '../../kernel/handle-table.js';
 import { FOOTPRINT } from '../../kernel/limits.js';
 import type { Collectable } from '../../kernel/reclaim.js';
@@ -22,6 +22,8 @@ export class AddressSpace implements HeapHost, Collectable {
   /** Whether the program has used its random numbers, and whether it has told the checker what must hold. */
   isSeedRead = false;
   hasProperties = false;
+  /** While an image is written or read, nothing in the heap is collected or disposed of. These fibers wait for that. */
+  #frozen: Fiber[] | undefined;
   #codeBytes = 0;
   /** The functions that the host holds, by id. */
   #exported: Map<number, Pinned> | undefined;
@@ -32,9 +34,9 @@ export class AddressSpace implements HeapHost, Collectable {
   lost: Set<number> | undefined;
 
   constructor(
-    readonly job: Job,
+    public job: Job,
     readonly id: number,
-    readonly initialSeed = job.core.choices.random(),
+    public initialSeed = job.core.choices.random(),
     readonly isRestored = false,
   ) {}
 
@@ -76,14 +78,40 @@ export class AddressSpace implements HeapHost, Collectable {
     this.disposeIfEmpty();
   }
 
+  freeze(): void {
+    this.#frozen = [];
+  }
+
+  thaw(): void {
+    for (const fiber of this.#frozen ?? []) fiber.dispose();
+    this.#frozen = undefined;
+    this.mayHoldGarbage = true;
+    this.disposeIfEmpty();
+  }
+
+  disposeFiber(fiber: Fiber): void {
+    if (this.#frozen) this.#frozen.push(fiber);
+    else fiber.dispose();
+  }
+
   disposeIfEmpty(): void {
-    if (this.#tables.size > 0) return;
+    if (this.#tables.size > 0 || this.#frozen) return;
     this.#heap?.dispose();
     this.#heap = undefined;
     this.job.platform.loadedFiles.forget(this);
     this.job.account.removeHeap(this);
     this.adjust(-this.bytes);
     this.reserveCode(-this.#codeBytes);
+  }
+
+  /** For a restored heap, which has no translated code yet. */
+  moveTo(job: Job): void {
+    const { bytes, hasHeap } = this;
+    this.adjust(-bytes);
+    this.job.account.removeHeap(this);
+    this.job = job;
+    if (hasHeap) job.account.addHeap(this);
+    this.adjust(bytes);
   }
 
   get isVersion1(): boolean {
@@ -94,9 +122,8 @@ export class AddressSpace implements HeapHost, Collectable {
     return replaysBefore(this.job.core.choices, 3);
   }
 
-  onLoad(name: Uint8Array, source: Uint8Array): void {
-    const { core, platform } = this.job;
-    const thread = core.scheduler.current as Thread | undefined;
+  onLoad(name: Uint8Array, source: Uint8Array, thread = this.job.core.scheduler.current as Thread | undefined): void {
+    const { platform } = this.job;
     if (!thread) return;
     const { directory } = thread.process;
     if (name[0] === FILE_MARK) platform.loadedFiles.add(this, { name: decode(name), directory, source });
@@ -174,6 +201,7 @@ export class AddressSpace implements HeapHost, Collectable {
   }
 
   collect(instructions: number): boolean {
+    if (this.#frozen) return true;
     const done = this.#heap?.collect(instructions) ?? true;
     if (done) this.mayHoldGarbage = false;
     return done;

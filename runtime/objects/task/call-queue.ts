@@ -34,15 +34,15 @@ export class CallQueue {
   /** Called, inside a step, when no call has the turn. A pool's worker then lets its next call in. */
   onFreeTurn: (() => void) | undefined;
   /** Those that have not ended, by id. */
-  readonly #calls = new ShortMap<number, Call>();
+  readonly calls = new ShortMap<number, Call>();
   /** Those of them that have a thread. */
   readonly started = new ShortMap<number, Call>();
-  readonly #unstarted = new Queue<Call>();
+  readonly unstarted = new Queue<Call>();
   /** Those whose wait is over. */
-  readonly #woken = new Queue<Call>();
+  readonly woken = new Queue<Call>();
   /** Those whose turn another has cut in on. The last gets it back first. */
   readonly #preempted: Call[] = [];
-  readonly #idle: Thread[] = [];
+  readonly idle: Thread[] = [];
   /** The functions that the host holds: their ids by identity, and the other way round. */
   readonly #ids = new Map<unknown, number>();
   readonly #identities = new Map<number, unknown>();
@@ -54,14 +54,14 @@ export class CallQueue {
   constructor(
     readonly process: Process,
     private readonly listener: CallListener,
-    private readonly resident?: Thread,
+    readonly resident?: Thread,
   ) {
-    if (resident) this.#idle.push(resident);
+    if (resident) this.idle.push(resident);
     this.#updateHostWait();
   }
 
   get isShortOfThreads(): boolean {
-    return !this.running && this.#unstarted.length > 0;
+    return !this.running && this.unstarted.length > 0;
   }
 
   get exportedIds(): Iterable<number> {
@@ -69,16 +69,33 @@ export class CallQueue {
   }
 
   find(id: number): Call | undefined {
-    return this.#calls.get(id);
+    return this.calls.get(id);
   }
 
   add(request: CallRequest, origin?: CallOrigin): void {
+    const call = this.admit(request, origin);
+    if (this.process.ending) return;
+    if (!request.cutsIn) this.unstarted.push(call);
+    else {
+      if (this.running) this.#preempted.push(this.running);
+      this.running = undefined;
+      if (!this.#start(call)) this.interrupt(call, 'blocked');
+    }
+    this.passTurn();
+  }
+
+  /** Takes a call in, without giving it a place in line. One from an image began so many seconds ago. */
+  admit(request: CallRequest, origin: CallOrigin | undefined, elapsed = 0): Call {
     const { core, job, ending } = this.process;
     const call = new Call(this, request, origin);
     const { seconds = Infinity } = request.budget;
-    this.#calls.add(request.id, call);
+    call.began -= elapsed;
+    this.calls.add(request.id, call);
     job.account.chargeUnread('calls', call.bytes);
-    if (ending) return this.#end(call, endedWith(ending));
+    if (ending) {
+      this.#end(call, endedWith(ending));
+      return call;
+    }
     if (core.events.active)
       core.events.emit({ type: 'message', to: this.process.label, bytes: call.bytes, handles: 0 });
     if (seconds < Infinity) {
@@ -86,29 +103,31 @@ export class CallQueue {
         origin?.noteOverrun(overBudget('seconds', request.budget));
         this.interrupt(call, 'seconds');
       };
-      call.timer = core.clock.setTimer(core.clock.now() + seconds, expire, true);
+      call.timer = core.clock.setTimer(core.clock.now() + (seconds - elapsed), expire, true);
     }
     origin?.attach(call);
-    if (!request.cutsIn) this.#unstarted.push(call);
-    else {
-      if (this.running) this.#preempted.push(this.running);
-      this.running = undefined;
-      if (!this.#start(call)) this.interrupt(call, 'blocked');
-    }
-    this.#passTurn();
+    return call;
+  }
+
+  assign(call: Call, thread: Thread): void {
+    const { core, job, label } = this.process;
+    job.account.chargeUnread('calls', -call.bytes);
+    if (core.events.active) core.events.emit({ type: 'receipt', from: label });
+    this.started.add(call.request.id, call);
+    call.thread = thread;
   }
 
   /** Called when a call's thread has begun to wait. */
   noteWait(call: Call): void {
     call.spending.burst = undefined;
     if (this.running === call) this.running = undefined;
-    this.#passTurn();
+    this.passTurn();
   }
 
   /** Called when its wait is over. The thread is woken once it is the call's turn. */
   noteWake(call: Call): void {
-    this.#woken.push(call);
-    this.#passTurn();
+    this.woken.push(call);
+    this.passTurn();
   }
 
   /** Called when its Lua has returned or raised. */
@@ -129,7 +148,7 @@ export class CallQueue {
 
   overrun(call: Call, budget: keyof Budget): void {
     call.origin?.noteOverrun(overBudget(budget, call.request.budget));
-    if (this.#calls.has(call.request.id)) this.listener.overrun(call, budget);
+    if (this.calls.has(call.request.id)) this.listener.overrun(call, budget);
   }
 
   interrupt(call: Call, why: Interruption): void {
@@ -171,14 +190,14 @@ export class CallQueue {
   /** Called as the process terminates, while it still has its heap. */
   close(): void {
     for (const id of this.#identities.keys()) this.release(id);
-    for (const call of this.#calls.values()) this.noteLoss(call);
+    for (const call of this.calls.values()) this.noteLoss(call);
     this.#updateHostWait();
   }
 
   #end(call: Call, outcome: Call['outcome'], hasThread = true): void {
     const { thread, timer, request, bytes } = call;
     const { core, job } = this.process;
-    if (!this.#calls.delete(request.id)) return;
+    if (!this.calls.delete(request.id)) return;
     this.started.delete(request.id);
     if (thread && hasThread && 'reason' in outcome)
       for (const tracer of job.platform.tracers) tracer.onCallFailure?.(thread, outcome);
@@ -189,23 +208,23 @@ export class CallQueue {
     call.outcome = outcome;
     call.spending.burst = undefined;
     this.listener.settle(call);
-    this.#passTurn();
+    this.passTurn();
     if (hasThread) thread?.blockIfWaiting();
   }
 
   #retire(thread: Thread, { isOverworked }: Call): void {
     thread.dropCall(isOverworked);
-    if (this.resident && this.#idle.length < IDLE_THREADS) this.#idle.push(thread);
+    if (this.resident && this.idle.length < IDLE_THREADS) this.idle.push(thread);
     else thread.killAfterHandler();
   }
 
-  #passTurn(): void {
+  passTurn(): void {
     // A call that fails to start ends inside the loop, and a long queue of those would overflow the stack.
     if (this.#isPassingTurn) return;
     this.#isPassingTurn = true;
     try {
       while (!this.running && !this.process.ending) {
-        const call = this.#preempted.pop() ?? this.#woken.shift();
+        const call = this.#preempted.pop() ?? this.woken.shift();
         if (call) this.#resume(call);
         else if (!this.#startNext()) break;
       }
@@ -218,7 +237,7 @@ export class CallQueue {
   }
 
   #resume(call: Call): void {
-    if (!this.#calls.has(call.request.id) || call.thread?.wait) return;
+    if (!this.calls.has(call.request.id) || call.thread?.wait) return;
     this.running = call;
     call.spending.burst ??= 0;
     call.thread?.wake();
@@ -226,35 +245,31 @@ export class CallQueue {
 
   /** False if there is none, or it has to wait for a thread. */
   #startNext(): boolean {
-    const call = this.#unstarted.peek();
+    const call = this.unstarted.peek();
     if (!call) return false;
-    if (this.#calls.has(call.request.id) && !this.#start(call)) {
+    if (this.calls.has(call.request.id) && !this.#start(call)) {
       if (this.started.size > 0) return false;
-      this.#unstarted.shift();
+      this.unstarted.shift();
       this.#end(call, { reason: 'error', message: `the job has no thread left for the call of ${call.request.name}` });
-    } else this.#unstarted.shift();
+    } else this.unstarted.shift();
     return true;
   }
 
   #start(call: Call): boolean {
     const thread = this.#findThread();
     if (!thread) return false;
-    const { core, job, label } = this.process;
-    job.account.chargeUnread('calls', -call.bytes);
-    if (core.events.active) core.events.emit({ type: 'receipt', from: label });
+    this.assign(call, thread);
     this.running = call;
-    this.started.add(call.request.id, call);
-    call.thread = thread;
     thread.name = call.request.name;
     thread.redirect({ args: call.request.args, onReturn: 'restore', call });
     return true;
   }
 
   #findThread(): Thread | undefined {
-    for (let at = this.#idle.length - 1; at >= 0; at--) {
-      const idle = this.#idle[at] as Thread;
+    for (let at = this.idle.length - 1; at >= 0; at--) {
+      const idle = this.idle[at] as Thread;
       if (idle.isInHandler) continue;
-      this.#idle.splice(at, 1);
+      this.idle.splice(at, 1);
       if (!idle.isDying && !idle.isTerminated) return idle;
     }
     try {
@@ -277,7 +292,7 @@ export class CallQueue {
       this.#withdraw = undefined;
       withdraw();
     }
-    const awaitsInput = mayBeCalled && this.resident !== undefined && this.#calls.size === 0;
+    const awaitsInput = mayBeCalled && this.resident !== undefined && this.calls.size === 0;
     core.scheduler.awaitingInput += Number(awaitsInput) - Number(this.#awaitsInput);
     this.#awaitsInput = awaitsInput;
   }

@@ -99,7 +99,7 @@ export class Call {
   /** What its arguments are charged as while it is in the queue. */
   readonly bytes: number;
   /** When it arrived, as `Clock.peek` gives it. */
-  readonly began: number;
+  began: number;
   thread: Thread | undefined;
   timer: Timer | undefined;
   /** Whether it is being ended for its instructions or its CPU time. */

@@ -14,7 +14,7 @@ export const failed = (message: string): Ending => ({ code: RETCODE.EXCEPTION_KI
 export const located = (position: Position | undefined, message: string): string =>
   position ? `${position.source}:${position.line}: ${message}` : message;
 
-function inUnits(bytes: number): string {
+export function inUnits(bytes: number): string {
   if (bytes % 2 ** 20 === 0) return `${bytes / 2 ** 20} MiB`;
   return bytes % 1024 === 0 ? `${bytes / 1024} KiB` : `${bytes} bytes`;
 }

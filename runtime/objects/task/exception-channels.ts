@@ -30,20 +30,29 @@ export class ExceptionChannels {
 
   /** Returns the reader's end. */
   bind(kind: HandlerKind, rights: number, payer: Account, core: Core): Channel {
-    if (this.bound(kind).length >= (kind === 'JOB_DEBUGGER' ? FIXED_LIMITS.jobDebuggers : 1)) refuse('ALREADY_BOUND');
+    this.#requireSlot(kind);
     const [writerEnd, reader] = Channel.pair(core, payer);
+    this.attach(kind, rights, payer, writerEnd);
+    return reader;
+  }
+
+  attach(kind: HandlerKind, rights: number, payer: Account, writerEnd: Channel): void {
+    this.#requireSlot(kind);
     const handler = { kind, writer: new Handle(writerEnd), rights, payer };
     this.#handlers.push(handler);
-    const watch = core.listen(writerEnd.signals$, () => {
+    const watch = writerEnd.core.listen(writerEnd.signals$, () => {
       if (writerEnd.peer) return;
       watch.unsubscribe();
       this.#handlers = this.#handlers.filter((other) => other !== handler);
       handler.writer.close();
     });
-    return reader;
   }
 
   closeAll(): void {
     closeAll(this.#handlers.splice(0).map(({ writer }) => writer));
+  }
+
+  #requireSlot(kind: HandlerKind): void {
+    if (this.bound(kind).length >= (kind === 'JOB_DEBUGGER' ? FIXED_LIMITS.jobDebuggers : 1)) refuse('ALREADY_BOUND');
   }
 }

@@ -54,6 +54,8 @@ export class Execution implements SyscallHandler {
   /** How the fiber ended, if it has. */
   #finalStop: Stop | undefined;
   #oneCall = false;
+  /** Whether it runs no Lua, and only carries the host's calls. */
+  readonly isIdle: boolean;
   /** The syscall that `#work` is the rest of, and how far it has got. */
   request: SyscallRequest | undefined;
   progress: Progress | undefined;
@@ -68,6 +70,7 @@ export class Execution implements SyscallHandler {
     this.call = call;
     this.handler = handler;
     this.#work = work;
+    this.isIdle = work !== undefined;
     this.entry = { args, bytes: call?.bytes ?? footprintOf(args) };
     thread.process.job.account.charge(this.entry.bytes);
   }
@@ -75,6 +78,10 @@ export class Execution implements SyscallHandler {
   /** Whether a syscall has begun and not yet ended. */
   get isInSyscall(): boolean {
     return this.#work !== undefined || this.#hasFinishedEarly;
+  }
+
+  get hasEnded(): boolean {
+    return this.#finalStop !== undefined;
   }
 
   /** What the context waits for, if anything. */
@@ -145,11 +152,11 @@ export class Execution implements SyscallHandler {
   }
 
   /** For a restore: gives the context a call that is under way. With `isNow` it goes on to its wait at once. */
-  restart(request: SyscallRequest, progress: Progress, work: Blocking<Results>, isNow: boolean): void {
+  restart(request: SyscallRequest, progress: Progress, work: Blocking<Results>, bytes: number, isNow: boolean): void {
     this.request = request;
     this.progress = progress;
     this.#work = work;
-    this.#chargeWork(Math.ceil(request.args.copied) * FOOTPRINT.queueEntry);
+    this.#chargeWork(bytes);
     this.thread.restarting = this;
     if (isNow) this.#advance();
     this.thread.restarting = undefined;
@@ -167,7 +174,7 @@ export class Execution implements SyscallHandler {
     this.#work = this.request = this.progress = undefined;
     this.#chargeWork(0);
     this.#dropEntry();
-    this.fiber?.dispose();
+    if (this.fiber) this.thread.process.space.disposeFiber(this.fiber);
     this.fiber = undefined;
     this.thread.process.space.mayHoldGarbage = true;
     this.call?.queue.noteLoss(this.call);

@@ -43,10 +43,16 @@ export interface Outgoing {
   readonly first: number;
 }
 
+export type HostMember = {
+  readonly path: readonly string[];
+  readonly value?: Result;
+  readonly call?: number;
+};
+
 /** Functions and constants that the host gives a job. */
 export interface HostModule {
-  /** Each member's path of keys, with either its value or the number to call it by. */
-  readonly members: readonly { readonly path: readonly string[]; readonly value?: Result; readonly call?: number }[];
+  /** Each member's path of keys, with either its value or the number to call it by. None if only an image's heaps have it. */
+  readonly members: readonly HostMember[] | undefined;
   call(thread: Thread, member: number, outgoing: Outgoing): Blocking<Results>;
 }
 

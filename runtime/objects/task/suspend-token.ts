@@ -17,7 +17,7 @@ export class SuspendToken extends KernelObject {
     return new SuspendToken(task, payer);
   }
 
-  private constructor(
+  constructor(
     readonly task: Process | Thread,
     payer: Account,
   ) {

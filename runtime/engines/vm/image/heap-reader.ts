@@ -26,7 +26,7 @@ import { float } from '../values/numbers.js';
 import { MAX_SHAPE_KEYS, NO_SHAPE, type Shape } from '../values/shape.js';
 import { SHARED, SIZE, sizeOfSlots } from '../values/sizes.js';
 import { SplitMap } from '../values/split-map.js';
-import { adoptBytes, latin1, lengthOf, MAX_SHORT_STRING, sizeOfString, textOf } from '../values/strings.js';
+import { adoptBytes, bytesOf, latin1, lengthOf, MAX_SHORT_STRING, sizeOfString, textOf } from '../values/strings.js';
 import { MAX_DICTIONARY, MAX_LIST, newTable, Table } from '../values/table.js';
 import type { Userdata } from '../values/userdata.js';
 import { allocate, EMPTY_PART, NONE, type Value, type Values } from '../values/value.js';
@@ -46,6 +46,8 @@ const LEAST_BYTES = 16;
 export class HeapReader {
   input!: SectionReader;
   readonly positions = new PositionCache();
+  /** The program's own chunks. */
+  readonly loaded: [name: Uint8Array, source: Uint8Array][] = [];
   private readonly state: HeapState;
   private readonly catalog: Catalog;
   private readonly chunks: Chunk[] = [];
@@ -65,8 +67,8 @@ export class HeapReader {
     this.catalog = catalogOf(this.state);
   }
 
-  /** Throws `ImageError` or `TooLarge`. With `keepsRandom` false, `math.random` starts again from the heap's seed. */
-  *read(code: SectionReader, data: SectionReader, keepsRandom: boolean): Slices {
+  /** Throws `ImageError` or `TooLarge`. */
+  *read(code: SectionReader, data: SectionReader): Slices {
     const { state } = this;
     this.input = data;
     state.ledger.isAutomatic = false;
@@ -75,8 +77,12 @@ export class HeapReader {
       yield;
     }
     if (state.ledger.credit < 0) throw new TooLarge();
-    if (!keepsRandom) state.random = undefined;
     state.ledger.settle(0);
+  }
+
+  /** Makes `math.random` start again from the heap's seed. */
+  reseed(): void {
+    this.state.random = undefined;
   }
 
   pin(number: number): Pinned {
@@ -204,11 +210,13 @@ export class HeapReader {
         .chunk;
     }
     const frame = new BuiltinFrame(boot, 0, NONE, passOn);
-    const main = yield* compiler.compile(frame, code.blob(), name) as Slices<Prototype | string>;
+    const source = code.blob();
+    const main = yield* compiler.compile(frame, source, name) as Slices<Prototype | string>;
     ensure(typeof main !== 'string', 'a chunk does not compile');
     // What the compiler held meanwhile is garbage, but for the chunk.
     ledger.credit += frame.heldBytes;
     book(main.chunk.bytes);
+    this.loaded.push([bytesOf(name), source]);
     return main.chunk;
   }
 

@@ -82,10 +82,6 @@ export class HeapWriter {
     return this.fibers.push(threads) - 1;
   }
 
-  owns(pin: Pinned): boolean {
-    return (pin as Pin).state === this.state;
-  }
-
   /** Gives the pieces of its two sections. Throws `ImageError`. */
   *write(): Slices<Uint8Array[]> {
     yield* inHeap(this.state, this.writeAll());
@@ -328,3 +324,8 @@ export class HeapWriter {
     }
   }
 }
+
+/** The `Heap.native` of the heap that it is in. */
+export const heapOfPin = (pin: Pinned): unknown => (pin as Pin).state;
+
+export const identityOfPin = (pin: Pinned): unknown => (pin as Pin).value;

@@ -1,0 +1,113 @@
+import { ImageError } from '../../kernel/image/error.js';
+import { damaged, type Slices, TooLarge } from '../../kernel/image/section.js';
+import { withDefaults } from '../../kernel/limits.js';
+import { GuestError, Refusal } from '../../kernel/status.js';
+import { CopyError } from '../../kernel/values.js';
+import { inUnits } from '../../objects/task/endings.js';
+import { isTimeZone } from '../../syscalls/time-zone.js';
+import type { AsyncContext } from '../async-context.js';
+import { Crossing } from '../calls/crossing.js';
+import { LuaError } from '../calls/lua-error.js';
+import type { HostedJob, Launch, Started } from '../hosted-job.js';
+import type { RestoreOptions } from '../options.js';
+import type { Runtime } from '../runtime.js';
+import { whenTerminated } from '../script.js';
+import { classesInOrder, restoreObjects } from './bindings.js';
+import { generationNamed } from './generations.js';
+import { openImage, Restoration } from './restoration.js';
+import { runToEnd, SlicedWork } from './sliced-work.js';
+
+/** What has been made so far, and must go if the restore fails. */
+interface Attempt {
+  hosted?: HostedJob;
+  release?: () => void;
+}
+
+/** The options have been checked. No thread of the job runs before the caller has its script. */
+export async function restore(
+  runtime: Runtime,
+  image: Uint8Array,
+  options: RestoreOptions,
+  context: AsyncContext,
+  launch?: Omit<Launch, 'ownsJob'>,
+): Promise<Started> {
+  const attempt: Attempt = {};
+  try {
+    return await new SlicedWork(runtime.root, restoreInSlices(runtime, image, options, launch, attempt), context)
+      .result;
+  } catch (error) {
+    const { hosted } = attempt;
+    hosted?.kill();
+    if (hosted) await new Promise<void>((resolve) => whenTerminated(hosted.job, resolve));
+    throw error instanceof TooLarge ? tooLarge(options) : error;
+  } finally {
+    attempt.release?.();
+  }
+}
+
+function* restoreInSlices(
+  runtime: Runtime,
+  bytes: Uint8Array,
+  given: RestoreOptions,
+  launch: Omit<Launch, 'ownsJob'> | undefined,
+  attempt: Attempt,
+): Slices<Started> {
+  const image = yield* openImage(bytes, withDefaults(given.limits).memory);
+  const { generation, system, timeZone, classes } = image.host;
+  // Before any of the host's functions is called for an image that cannot be read.
+  generationNamed(generation);
+  const options = {
+    ...given,
+    system,
+    timeZone: given.timeZone ?? timeZone,
+    classes: classesInOrder(classes, given.classes),
+  };
+  if (options.timeZone !== undefined && !isTimeZone(options.timeZone))
+    throw new ImageError('foreign', `the image's time zone is not known here; give options.timeZone`);
+  const crossing = new Crossing(runtime.callClient, options);
+  const references = yield* restoreObjects(crossing, image.host);
+  const hosted = runtime.createJob(options, crossing);
+  attempt.hosted = hosted;
+  attempt.release = hosted.job.hold();
+  const restoration = new Restoration(hosted, image, references);
+  try {
+    yield* restoration.readHeaps();
+    return runtime.spawnIn(hosted, options, { ...launch, ownsJob: true, image: launcherOf(restoration) });
+  } finally {
+    restoration.dispose();
+  }
+}
+
+function launcherOf(restoration: Restoration): NonNullable<Launch['image']> {
+  function start(options: RestoreOptions, launch: Launch): Started {
+    try {
+      return restoration.start(options, launch);
+    } catch (error) {
+      // The builder leaves it to the kernel's own checks to find most of what cannot be.
+      if (error instanceof Refusal)
+        throw error.status === 'NO_RESOURCES'
+          ? new TooLarge()
+          : damaged(`the kernel refuses one of its objects with ${error.status}`);
+      throw error instanceof CopyError || error instanceof GuestError ? damaged(error.message) : error;
+    }
+  }
+  return { bytes: restoration.image.bytes, start };
+}
+
+/** For a job that a trace has made. It is all done at once, and with none of the host's objects. */
+export function restoreInReplay(hosted: HostedJob, bytes: Uint8Array): NonNullable<Launch['image']> {
+  const restoration = new Restoration(hosted, runToEnd(openImage(bytes, hosted.job.account.memoryLimit)), new Map());
+  try {
+    runToEnd(restoration.readHeaps());
+  } catch (error) {
+    restoration.dispose();
+    throw error;
+  }
+  return launcherOf(restoration);
+}
+
+function tooLarge({ limits }: RestoreOptions): LuaError {
+  const { memory, processes, threads, handles } = withDefaults(limits);
+  const most = `${inUnits(memory)} of memory, ${processes} processes, ${threads} threads and ${handles} handles`;
+  return new LuaError('memory', `the image does not fit in the limits of ${most}`);
+}

@@ -1,0 +1,59 @@
+/** What saving and restoring need before images/ has been loaded, which is at their first use. */
+
+import { ImageError, type ImageErrorKind } from '../kernel/image/error.js';
+import { killed } from '../objects/task/endings.js';
+import type { Job } from '../objects/task/job.js';
+import { AsyncContext } from './async-context.js';
+import type { Launch, Started } from './hosted-job.js';
+import type { RestoreOptions } from './options.js';
+import { boolean, fields } from './options.js';
+import type { Runtime } from './runtime.js';
+import type { SaveOptions, ScriptParts } from './script.js';
+import { TextOutput } from './stdio.js';
+
+const checkSaveOptions = fields({ stop: boolean });
+
+export const scriptHasEnded = (): ImageError => new ImageError('unsavable', 'cannot save a script that has ended');
+
+function requireImages({ platform: { engine } }: Job, kind: ImageErrorKind): void {
+  if (!engine.hasImages) throw new ImageError(kind, `the ${engine.name} engine has no images; use the default engine`);
+}
+
+/** From this call on the job stands still, so the image is of the moment at which it was asked for. */
+export async function saveScript(script: ScriptParts, options: SaveOptions, stop: () => void): Promise<Uint8Array> {
+  checkSaveOptions(options, 'options');
+  const { job, ending } = script.process;
+  const onSaved = options.stop ? stop : undefined;
+  requireImages(job, 'unsavable');
+  if (ending) throw scriptHasEnded();
+  const context = new AsyncContext();
+  const release = job.hold();
+  try {
+    const { save } = await import('./images/index.js');
+    return await save(script, context, onSaved);
+  } finally {
+    release();
+  }
+}
+
+/** Ends all that an image holds. What was unread is in the image, and would be read twice. */
+export function stopSaved({ process, extent, stdio, link }: ScriptParts): void {
+  const ending = killed('the script was saved and stopped');
+  const { job } = process;
+  for (const output of [stdio.stdout, stdio.stderr]) if (output instanceof TextOutput) output.discard();
+  link.outbox.discard();
+  for (const task of extent === job ? [job] : [...job.processes, ...job.jobs]) task.kill(ending);
+}
+
+/** The options have been checked. */
+export async function restoreScript(
+  runtime: Runtime,
+  image: Uint8Array,
+  options: RestoreOptions,
+  launch?: Omit<Launch, 'ownsJob'>,
+): Promise<Started> {
+  requireImages(runtime.root, 'foreign');
+  const context = new AsyncContext();
+  const { restore } = await import('./images/index.js');
+  return restore(runtime, image, options, context, launch);
+}
