@@ -94,6 +94,8 @@ class Comparison {
   #objects(old, now, flow) {
     const { checker } = this;
     if (old === now || old.symbol?.name === OPAQUE) return [];
+    // Only a kernel that Orrery made is taken, so it always has today's members.
+    if (flow === 'in' && old.symbol?.name === 'Kernel') return this.types(old, now, 'out');
     if (this.#isForeign(old)) {
       const given = checker.getTypeArguments(now);
       const own = checker.getTypeArguments(old).slice(0, old.target?.typeParameters?.length ?? 0);
