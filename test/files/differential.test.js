@@ -119,7 +119,7 @@ describe.runIf(has('lua5.3'))('gives the answers of PUC Lua for', () => {
         'os.time { year = 2000 }',
         'os.time { year = 2000, month = "x", day = 1 }',
         'os.date "%Ez"',
-        'os.date("%d", 1.5)',
+        'os.date("%d", 1e300)',
         'os.difftime(10, 4), os.setlocale(), os.setlocale "nowhere", os.getenv "NONE"',
       ].map((expression) => `try(function() show(${expression}) end)`),
     ]));

@@ -22,6 +22,8 @@ const PROGRAM = `local file = io.tmpfile()
   local function attempt(source) try(source, load("local file = ... " .. source, "=case"), file) end
   for name in ("${FUNCTIONS.join(' ')}"):gmatch "%S+" do
     for _, list in ipairs(lists) do
+      -- Ours takes a time with a fraction.
+      local list = name == "os.date" and list:gsub("1%.5", "1e300") or list
       local rest = list == "" and "" or ", " .. list
       local isMethod = name:find "^file"
       attempt(("local isDone, problem = pcall(%s%s%s) assert(isDone, problem)"):format(name, isMethod and ", file" or "", rest))

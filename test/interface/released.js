@@ -24,6 +24,8 @@ export function lostLines(name, lines) {
 
 /** Users only pass an engine on. Its members are the kernel's own business. */
 const OPAQUE = 'Engine';
+/** Only a kernel that the library made is taken back, so users need not supply its new members. */
+const MADE_BY_LIBRARY = 'Kernel';
 
 /** Users give values that go `in`, and get those that come `out`. A type on its own is used `either` way. */
 const OPPOSITE = { in: 'out', out: 'in', either: 'either' };
@@ -124,7 +126,7 @@ class Comparison {
       return under(`.${checker.symbolToString(member)}`, is ? this.types(was, is, flow) : [': is gone']);
     });
     const isNewlyRequired = ([key, member]) => !isOptional(member) && (!before.has(key) || isOptional(before.get(key)));
-    const required = flow === 'in' ? [...after].filter(isNewlyRequired) : [];
+    const required = flow === 'in' && now.symbol?.name !== MADE_BY_LIBRARY ? [...after].filter(isNewlyRequired) : [];
     return [...lost, ...required.map(([key]) => `.${key}: is now required`)];
   }
 
