@@ -1,6 +1,7 @@
 /** The manual clock, and budgets for behaviours that run for ever. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { runtimeOf } from '../../runtime/host/kernel.ts';
 import { LATER_RELEASES, laterEngine, record, replay } from '../check/support.js';
 import { testKernel } from '../support/kernel.js';
 
@@ -92,6 +93,17 @@ describe('the manual clock', () => {
     const failure = failureOf(lua.call('live', 1, 60));
     kernel.advance(2);
     expect((await failure).reason).toBe('timeout');
+  });
+
+  test('stands still from the step in which the kernel is paused, as by a debugger', async () => {
+    const [kernel, times] = [manual(), []];
+    const { driver } = runtimeOf(kernel);
+    const moved = (_, time) => void (times.push(time) === 2 && driver.pause());
+    (await load(kernel, BEHAVIOURS, { globals: { moved } })).call('live', 1, 1).catch(() => {});
+    expect([kernel.advance(10), kernel.advance(10), times]).toEqual([{ isIdle: false }, { isIdle: false }, [1, 2]]);
+    driver.resume();
+    kernel.advance(1);
+    expect(times).toEqual([1, 2, 3]);
   });
 
   test('names what is wrong with an advance', async () => {
