@@ -47,6 +47,8 @@ export class Crossing implements HostBridge {
   nextCallback = 1;
   /** While its job's image is being written: does the rest at once, or gives false if it cannot. */
   finishSave: (() => boolean) | undefined;
+  /** Called at the moment that an image of its job shows. A pool's worker then notes what is under way. */
+  onPicture: (() => void) | undefined;
   /** Whether a trace from before version 3 is being replayed. */
   readonly replaysOldTrace: boolean;
   readonly exportOptions: ExportOptions;

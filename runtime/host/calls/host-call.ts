@@ -133,6 +133,8 @@ export function* callHost(
   const reply = new Reply(inlet, { crossing, process });
   const frame = new HostFrame(call?.origin as CallNode | undefined, hostContext?.value);
   frame.script = process.hostScript;
+  frame.thread = thread.localKoid;
+  frame.label = label;
   try {
     const invoke = (): void => callIn(frame, request, args, reply);
     const inContext = hostContext ? (): void => hostContext.run(invoke) : invoke;

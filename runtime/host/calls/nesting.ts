@@ -36,6 +36,9 @@ export class HostFrame {
   isOpen = true;
   /** Whose function it is. Only while that is on the stack, so that a promise which never settles keeps no script alive. */
   script: object | undefined;
+  /** The KoID that the calling thread knows itself by, and the function's name. An image keeps both, for a pool to go by. */
+  thread = 0;
+  label = '';
   #isStored = false;
   #isAbandoned = false;
   /** Made when it is first asked for. */

@@ -53,6 +53,7 @@ async function saveNow(script: ScriptParts, context: AsyncContext, onSaved: OnSa
     await nextTask();
     picture = crossing.callClient.driver.lendTurn(tryForPicture);
   }
+  crossing.onPicture?.();
   const work = new SlicedWork(job.parent as Job, writeWhileFrozen(picture, onSaved), context);
   for (const space of picture.spaces) space.freeze();
   crossing.finishSave = () => work.finish();
