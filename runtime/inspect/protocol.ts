@@ -13,6 +13,9 @@ export const HISTORY = {
   entries: 2000,
   /** For each actor. */
   transitions: 16,
+  /** For each process that the host calls. */
+  calls: 50,
+  failedCalls: 10,
   /** Actors that have ended and are still listed. */
   ended: 300,
   /** Characters of terminal output. */
@@ -44,6 +47,42 @@ export interface Row {
   readonly note?: string | undefined;
   /** Whether it ended other than by its own exit. */
   readonly failed?: boolean;
+  /** For a process that the host calls: how many calls have ended, and how many of those failed. */
+  readonly calls?: number;
+  readonly failedCalls?: number;
+}
+
+export interface FramePlace {
+  readonly name: string;
+  readonly file: string;
+  readonly line: number;
+}
+
+/** A call from the host that has ended. */
+export interface CallRow {
+  /** Among those of its process. */
+  readonly serial: number;
+  readonly time: number;
+  readonly name: string;
+  readonly instructions: number;
+  readonly cpu: number;
+  readonly seconds: number;
+  readonly failure:
+    | {
+        readonly reason: string;
+        readonly message: string;
+        /** Innermost first. `source` is an id, or 0. */
+        readonly frames: readonly (FramePlace & { readonly source: number })[];
+      }
+    | undefined;
+}
+
+export interface Calls {
+  /** Both oldest first. */
+  readonly recent: readonly CallRow[];
+  readonly failed: readonly CallRow[];
+  /** The id of the process's program, or 0. */
+  readonly source: number;
 }
 
 /** A process, as a column of the sequence diagram. KoID 0 stands for the host and the kernel itself. */
@@ -113,6 +152,7 @@ export interface Detail {
   readonly transitions: readonly Transition[];
   readonly actions: readonly TaskAction[];
   readonly handles?: { readonly total: number; readonly rows: readonly HandleRow[] };
+  readonly calls?: Calls;
   /** Null while the thread is running. */
   readonly stack?: readonly StackFrame[] | null;
 }
@@ -150,7 +190,7 @@ export interface Evaluation extends Omit<Variable, 'type'> {
 /** The answer to a `Focus`. */
 export interface DebugSnapshot {
   readonly threads: readonly { readonly koid: number; readonly name: string }[];
-  readonly frames: readonly { readonly name: string; readonly file: string; readonly line: number }[];
+  readonly frames: readonly FramePlace[];
   /** The members at each of the opened paths, by the path as JSON. */
   readonly variables: Readonly<Record<string, readonly Variable[]>>;
   readonly evaluations: readonly Evaluation[];

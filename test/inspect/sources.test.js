@@ -22,6 +22,13 @@ test("a debugger finds the latest text of each living script's files, and nothin
   ]);
 });
 
+test('a process that has not started has no files', async () => {
+  const kernel = testKernel();
+  const source = 'unstarted = assert(require("zx").job.self():create_process "unstarted")';
+  await kernel.load({ name: 'maker.lua', source });
+  expect(textsOf(kernel)).toEqual([['maker.lua', source]]);
+});
+
 test('heaps share one copy of a file, and what does not fit is left out until there is room', () => {
   const loaded = new LoadedFiles();
   const [first, second, third] = [{}, {}, {}];

@@ -56,6 +56,8 @@ export class Debugger implements Tracer {
   /** Each comes between two steps. */
   readonly halts$ = new Subject<Halt>();
   readonly resumes$ = new Subject<void>();
+  /** Inside the step, while the call's frames are still there. */
+  readonly callFailures$ = new Subject<{ readonly thread: Thread; readonly failure: CallFailure }>();
   /** What log points say, inside the step. */
   readonly logs$ = new Subject<{ readonly breakpoint: Breakpoint; readonly message: string }>();
   /** Set while the kernel is paused from here. */
@@ -195,7 +197,9 @@ export class Debugger implements Tracer {
     return true;
   }
 
-  onCallFailure(thread: Thread, { reason, message }: CallFailure): void {
+  onCallFailure(thread: Thread, failure: CallFailure): void {
+    const { reason, message } = failure;
+    this.callFailures$.next({ thread, failure });
     if (!this.#pausesFor(reason, true) || !thread.fiber) return;
     this.pause({ reason: FAILURES[reason] as HaltReason, thread, message, fiber: thread.takeFiber() });
   }

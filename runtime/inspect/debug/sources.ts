@@ -4,6 +4,7 @@ import { decode } from '../../kernel/bytes.js';
 import type { Position } from '../../kernel/engine.js';
 import type { Job } from '../../objects/task/job.js';
 import type { LoadedFile } from '../../objects/task/loaded-files.js';
+import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 
 const MOST = { sources: 2000, bytes: 16 << 20, nameBytes: 1024 };
@@ -71,7 +72,7 @@ export class Sources {
 
   constructor(root: Job) {
     const known = new Map<LoadedFile, Source>();
-    for (const { space } of root.allProcesses()) {
+    for (const { space } of [...root.allProcesses()].filter(({ heapBytes }) => heapBytes > 0)) {
       for (const file of root.platform.loadedFiles.of(space)) {
         const source = known.get(file) ?? this.#sourceFor(file);
         known.set(file, source);
@@ -97,10 +98,18 @@ export class Sources {
     return this.all.get(id ?? 0);
   }
 
-  /** The same for a name alone. */
+  /** The program that the process is named after, or else the first that it loaded. */
+  mainOf(process: Process): Source | undefined {
+    const names = process.isTerminated ? undefined : this.#names.get(process.space);
+    const [first] = names?.values() ?? [];
+    return this.all.get(names?.get(`@${process.name}`) ?? first ?? 0);
+  }
+
+  /** The latest source of any heap that errors show under that name. */
   findNamed(name: string): Source | undefined {
     const tail = name.replace(/^(\.\.\.|\.\/|\/app\/)/, '');
-    return [...this.all.values()].findLast(({ path }) => path.endsWith(tail));
+    const fits = (path: string): boolean => (name.startsWith('...') ? path.endsWith(tail) : path === normalize(tail));
+    return [...this.all.values()].findLast(({ path }) => fits(path));
   }
 
   #name(heap: object, name: string, source: Source): void {

@@ -36,6 +36,7 @@ export const snapshotOf = ({ actor }: WatchedActor): AnyMachineSnapshot => actor
 /** Every live actor of a kernel, and those that ended last, each with its recent transitions. */
 export class Actors {
   readonly byKoid = new Map<number, WatchedActor>();
+  readonly byPid = new Map<number, Process>();
   readonly #byActor = new Map<unknown, WatchedActor>();
   readonly #byTable = new WeakMap<object, Process>();
   readonly #ended = new Ring<WatchedActor>(HISTORY.ended);
@@ -98,7 +99,10 @@ export class Actors {
     const watched = { object, actor, moves, holder: undefined, value: '', sender: undefined };
     this.byKoid.set(object.koid, watched);
     this.#byActor.set(actor, watched);
-    if (object instanceof Process) this.#byTable.set(object.table, object);
+    if (object instanceof Process) {
+      this.#byTable.set(object.table, object);
+      this.byPid.set(object.pid, object);
+    }
     return watched;
   }
 
@@ -109,6 +113,8 @@ export class Actors {
     this.core.scheduler.exclusively(() => {
       this.byKoid.delete(forgotten.object.koid);
       this.#byActor.delete(forgotten.actor);
+      const { object } = forgotten;
+      if (object instanceof Process && this.byPid.get(object.pid) === object) this.byPid.delete(object.pid);
     });
   }
 }

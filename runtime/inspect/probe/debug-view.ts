@@ -61,7 +61,8 @@ export class DebugView {
     );
   }
 
-  snapshot(focus: Focus): DebugSnapshot {
+  /** With no frame and no source in focus, it shows the source of the id `otherwise`, if there is one. */
+  snapshot(focus: Focus, otherwise = 0): DebugSnapshot {
     const { sources, threads } = this.probe.debugger;
     const halt = this.#currentHalt();
     const thread = threads.find(({ koid }) => koid === focus.thread);
@@ -71,7 +72,10 @@ export class DebugView {
     const current = frames[focus.frame] ?? { line, source: file === undefined ? undefined : sources.findNamed(file) };
     const [first] = sources.all.values();
     const kept = this.#sent && [...sources.all.values()].findLast(({ path }) => path === this.#sent?.path);
-    const source = sources.all.get(focus.source) ?? current.source ?? (frames.length > 0 ? undefined : (kept ?? first));
+    const source =
+      sources.all.get(focus.source) ??
+      current.source ??
+      (frames.length > 0 ? undefined : (sources.all.get(otherwise) ?? kept ?? first));
     const text = source !== this.#sent && source && { text: source.text };
     this.#sent = source;
     const listed = [...new Set([...threads.slice(0, MOST.threads), ...(thread ? [thread] : [])])];

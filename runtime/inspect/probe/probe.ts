@@ -6,6 +6,7 @@
 import { Subject, type Subscription } from 'rxjs';
 import type { InspectionEvent } from 'xstate';
 import type { Runtime } from '../../host/runtime.js';
+import { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import { Debugger } from '../debug/debugger.js';
 import type { LineFilter } from '../debug/line-filter.js';
@@ -71,12 +72,14 @@ export class Probe {
   }
 
   detail(koid: number): Detail | null {
-    const { actors } = this.history;
+    const { actors, calls } = this.history;
     const watched = actors.byKoid.get(koid);
     if (!watched) return null;
+    const { object } = watched;
     return {
       ...describeActor(watched, actors, this.status === 'paused'),
-      row: rowOf(watched, actors),
+      ...(object instanceof Process && object.calls && { calls: calls.describe(object) }),
+      row: rowOf(watched, this.history),
       actions: this.rewinder ? [] : this.runtime.control.actionsFor(koid),
     };
   }

@@ -11,6 +11,8 @@ import { Thread } from '../../objects/task/thread.js';
 import { statePath } from '../chart/describe.js';
 import type { Row } from '../protocol.js';
 import { type Actors, snapshotOf, type WatchedActor } from './actors.js';
+import type { CallLog } from './calls.js';
+import type { History } from './history.js';
 
 export const describeEnding = ({ reason, code }: Ending): string => (reason === 'exited' ? `exited ${code}` : reason);
 
@@ -29,21 +31,29 @@ function nameOf(object: KernelObject): string {
   return object instanceof Bti ? `device ${object.id}` : '';
 }
 
-function figuresOf({ object }: WatchedActor): Partial<Row> {
+function figuresOf({ object }: WatchedActor, calls: CallLog): Partial<Row> {
   if (object instanceof Thread) return { cpu: object.runtime, note: object.whyNotRunning };
   if (object instanceof Job) return { cpu: object.account.used.cpu, memory: object.account.used.memory };
   if (!(object instanceof Process)) return {};
   const { pid, used, heapBytes, ending } = object;
   const failed = ending !== null && ending.reason !== 'exited';
-  return { pid, cpu: used.cpu, memory: heapBytes, note: ending ? describeEnding(ending) : undefined, failed };
+  const counts = object.calls && calls.countsOf(object);
+  return {
+    pid,
+    cpu: used.cpu,
+    memory: heapBytes,
+    note: ending ? describeEnding(ending) : undefined,
+    failed,
+    ...counts,
+  };
 }
 
-export function rowOf(watched: WatchedActor, actors: Actors): Row {
+export function rowOf(watched: WatchedActor, { actors, calls }: History): Row {
   const { koid, type } = watched.object;
   const name = nameOf(watched.object);
   const { value, status } = snapshotOf(watched);
   const parent = parentOf(watched, actors);
-  return { koid, parent, type, name, state: statePath(value), ended: status === 'done', ...figuresOf(watched) };
+  return { koid, parent, type, name, state: statePath(value), ended: status === 'done', ...figuresOf(watched, calls) };
 }
 
 export const isSameRow = (a: Row, b: Row): boolean =>

@@ -114,14 +114,29 @@ export class Sequence {
     switch (event.type) {
       case 'message': {
         const { koid } = event.to;
-        const draft = add('message', by, this.#reach(koid, by), describeMessage(event), koid);
+        const target = this.actors.byKoid.get(koid)?.object;
+        const mayBeCall = by === HOST && target instanceof Process && target.calls;
+        const draft = add(
+          'message',
+          by,
+          this.#reach(koid, by),
+          mayBeCall ? 'call or event' : describeMessage(event),
+          koid,
+        );
         if (!this.#unread.get(koid)?.push(draft)) this.#unread.set(koid, [draft]);
         draft.depth = this.#unread.get(koid)?.length ?? 1;
         if (event.to.type === 'channel' || event.to.type === 'socket') draft.bytes = this.#written.shift();
         return;
       }
       case 'receipt':
-        return this.#noteReceipt(event.from, by, fromThread);
+        // A call is taken while no thread runs.
+        return this.#noteReceipt(event.from, this.#laneFor(event.from.koid) ?? by, fromThread);
+      case 'call': {
+        const { pid, name, reason } = event;
+        const callee = this.actors.byPid.get(pid);
+        const label = `${name} ${reason ? `failed: ${reason}` : 'returned'}`;
+        return void (callee && add(reason ? 'exception' : 'message', laneOf(callee), HOST, label));
+      }
       case 'signal':
         return void add('signal', by, this.#reach(event.to.koid, by), `signal ${event.signal}`);
       case 'signals': {

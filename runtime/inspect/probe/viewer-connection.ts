@@ -67,7 +67,7 @@ export class ViewerConnection {
     }
     const rows: Row[] = [];
     for (const [koid, watched] of actors.byKoid) {
-      const row = rowOf(watched, actors);
+      const row = rowOf(watched, history);
       const known = this.#rows.get(koid);
       if (known && isSameRow(row, known)) continue;
       this.#rows.set(koid, row);
@@ -79,13 +79,14 @@ export class ViewerConnection {
     const output = transcript.since(this.#outputSent);
     this.#entriesSent = sequence.count;
     this.#outputSent = transcript.length;
+    const detail = this.probe.detail(selected);
     const { clock, scheduler } = runtime.core;
     return {
       ...{ time: clock.peek(), steps: scheduler.steps, status, rows, removed, entries, output },
-      detail: this.probe.detail(selected),
+      detail,
       debug: this.#debug.state,
       ...(isFresh && { fresh: { story: rewinder?.story ?? [] } }),
-      ...(focus && { sight: this.#debug.snapshot(focus) }),
+      ...(focus && { sight: this.#debug.snapshot(focus, detail?.calls?.source) }),
       ...(wantsFlame && { flame: flameOf(this.probe.profiler.root) }),
     };
   }

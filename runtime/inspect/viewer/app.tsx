@@ -1,8 +1,11 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
+import { CallsPanel } from './panels/calls-panel.js';
 import { ChartPanel } from './panels/chart-panel.js';
 import { DetailsPanel } from './panels/details-panel.js';
+import { FailurePanel } from './panels/failure-panel.js';
 import { FlamePanel } from './panels/flame-panel.js';
+import { InstancesPanel } from './panels/instances-panel.js';
 import { SequencePanel } from './panels/sequence-panel.js';
 import { SourcePanel } from './panels/source-panel.js';
 import { StackPanel } from './panels/stack-panel.js';
@@ -23,6 +26,7 @@ export function App({ store, wholePage, terminal }: Setting & { readonly store: 
   const [zoomed, setZoomed] = useState<Area | undefined>(undefined);
   const root = useRef<HTMLDivElement>(null);
   const { view } = store;
+  const hasStory = view === 'debugger' && store.story.length > 0;
   useEffect(() => setZoomed(undefined), [view]);
 
   useEffect(() => {
@@ -53,12 +57,15 @@ export function App({ store, wholePage, terminal }: Setting & { readonly store: 
       <Toolbar store={store} titled={wholePage} />
       <Zoom.Provider value={[zoomed, setZoomed]}>
         <div class={terminal ? 'panels' : 'panels no-terminal'} data-view={view}>
-          {view === 'debugger' && store.story.length > 0 ? <StoryPanel store={store} /> : <TreePanel store={store} />}
+          {view === 'calls' && <InstancesPanel store={store} />}
+          {view === 'calls' && <CallsPanel store={store} />}
+          {view === 'calls' && <FailurePanel store={store} />}
+          {hasStory ? <StoryPanel store={store} /> : view !== 'calls' && <TreePanel store={store} />}
           {view === 'actors' && <ChartPanel detail={store.detail} />}
           {view === 'actors' && <DetailsPanel store={store} />}
           {view === 'debugger' && <SourcePanel store={store} />}
           {view === 'debugger' && <StackPanel store={store} />}
-          {view === 'profile' ? <FlamePanel store={store} /> : <SequencePanel store={store} />}
+          {view === 'profile' ? <FlamePanel store={store} /> : view !== 'calls' && <SequencePanel store={store} />}
           {terminal && <TerminalPanel store={store} />}
         </div>
       </Zoom.Provider>

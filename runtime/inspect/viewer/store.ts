@@ -1,5 +1,7 @@
 import type { Scene } from '../../check/trace/format.js';
 import {
+  type CallRow,
+  type Calls,
   type DebugSnapshot,
   type DebugState,
   type Detail,
@@ -20,9 +22,11 @@ export interface Link {
 
 export type Connect = (listener: { onUpdate(update: Update): void; onLoss(): void }) => Link;
 
-export type ViewName = 'actors' | 'debugger' | 'profile';
+export type ViewName = 'actors' | 'calls' | 'debugger' | 'profile';
 
 const POLL_MILLISECONDS = 120;
+/** With so many instances the tree no longer fits on a screen, so the page opens on their calls. */
+const MANY_INSTANCES = 5;
 const CLEAR_SCREEN = '\x1bc';
 
 /** The viewer's copy of the kernel's state. It asks for news only when it has drawn the last, and can be seen. */
@@ -48,6 +52,8 @@ export class Store {
   flame: Flame | undefined;
 
   readonly #link: Link;
+  /** The failed call that the user has picked, and the index of one of its frames. */
+  #picked: { readonly call: CallRow; readonly frame: number } | undefined;
   #unshownOutput = '';
   #isChosenByUser = false;
   #isAwaiting = false;
@@ -66,7 +72,37 @@ export class Store {
     return this.status === 'running' || this.status === 'paused';
   }
 
+  get instances(): Row[] {
+    return [...this.rows.values()].filter(({ calls }) => calls !== undefined);
+  }
+
+  /** Of the selected instance. */
+  get calls(): Calls | undefined {
+    return this.detail?.calls;
+  }
+
+  /** The one whose line is shown: the last, until the user picks another. */
+  get failedCall(): CallRow | undefined {
+    return this.#picked?.call ?? this.calls?.failed.at(-1);
+  }
+
+  get failedFrame(): number {
+    return this.#picked?.frame ?? 0;
+  }
+
+  get callPlace(): { readonly source: number; readonly line: number } {
+    const { failedCall, failedFrame, calls } = this;
+    const place = failedCall ? failedCall.failure?.frames[failedFrame] : { source: calls?.source ?? 0, line: 0 };
+    return place ?? { source: 0, line: 0 };
+  }
+
+  showCall(call: CallRow, frame = 0): void {
+    this.#picked = { call, frame };
+    this.show({});
+  }
+
   select(koid: number): void {
+    if (koid !== this.selected) this.#picked = undefined;
     this.selected = koid;
     this.#isChosenByUser = true;
     this.show(
@@ -117,6 +153,7 @@ export class Store {
       wantsThreads,
       wantsFlame: view === 'profile',
       ...(view === 'debugger' && { focus }),
+      ...(view === 'calls' && { focus: { thread: 0, frame: 0, source: this.callPlace.source, opened: [] } }),
     });
   }
 
@@ -127,7 +164,10 @@ export class Store {
   #accept(update: Update): void {
     if (this.status === 'disconnected') return;
     const { status, time, steps, rows, removed, entries, output, detail, fresh, flame } = update;
-    if (fresh && this.status !== 'connecting') this.#unshownOutput = CLEAR_SCREEN;
+    const isFirst = this.status === 'connecting';
+    const { source: askedFor } = this.callPlace;
+    if (fresh) this.#picked = undefined;
+    if (fresh && !isFirst) this.#unshownOutput = CLEAR_SCREEN;
     if (fresh) Object.assign(this, { rows: new Map(), entries: [], story: fresh.story });
     Object.assign(this, { status, time, steps, detail, flame });
     this.#acceptDebug(update);
@@ -140,6 +180,8 @@ export class Store {
     if (entries.length > 0) this.entries = [...this.entries, ...entries].slice(-HISTORY.entries);
     this.#unshownOutput = (this.#unshownOutput + output).slice(-HISTORY.output);
     this.#chooseForUser();
+    if (isFirst && this.view === 'actors' && this.instances.length >= MANY_INSTANCES) this.view = 'calls';
+    this.#isStale ||= this.view === 'calls' && this.callPlace.source !== askedFor;
     this.#isAwaiting = false;
     this.draw();
     if (this.#isStale) this.#poll();

@@ -6,6 +6,7 @@ import { toneOf } from './widgets/badge.js';
 
 const VIEWS: readonly (readonly [ViewName, string])[] = [
   ['actors', 'Monitor'],
+  ['calls', 'Calls'],
   ['debugger', 'Debugger'],
   ['profile', 'Profile'],
 ];

@@ -1,5 +1,5 @@
 import { Fragment, type VNode } from 'preact';
-import { formatCount } from '../../format.js';
+import { formatCount, plural } from '../../format.js';
 import type { Detail, HandleRow, StackFrame, Transition } from '../../protocol.js';
 import type { Store } from '../store.js';
 import { Badge } from '../widgets/badge.js';
@@ -87,6 +87,12 @@ function drawDetail({ row, facts, message, actions, stack, handles, transitions 
     <div class="details" tabIndex={0}>
       <div class="actions">
         <Badge row={row} text={row.state} />
+        {row.calls !== undefined && (
+          <button type="button" onClick={() => store.show({ view: 'calls' })}>
+            {plural(row.calls, 'call')}
+            {row.failedCalls ? `, ${formatCount(row.failedCalls)} failed` : ''}
+          </button>
+        )}
         {store.isLive &&
           actions.map((action) => (
             <button

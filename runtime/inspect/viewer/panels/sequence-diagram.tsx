@@ -105,7 +105,7 @@ export function SequenceDiagram({ entries: live, current, onSelect, onGoTo }: Di
               style={{ left: px(xOf(lane)), maxWidth: px(pitch - 4) }}
               onClick={() => onSelect(lane.koid)}
             >
-              <bdi>{lane.name}</bdi>
+              <bdi>{lane.name.slice(lane.name.lastIndexOf('/') + 1)}</bdi>
               {lane.pid > 0 && <small>{lane.pid}</small>}
             </button>
           ))}

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { Variable } from '../../debug/variables.js';
-import type { Evaluation } from '../../protocol.js';
+import type { Evaluation, FramePlace } from '../../protocol.js';
 import type { Store } from '../store.js';
 import { Icon } from '../widgets/icons.js';
 import { Panel } from '../widgets/panel.js';
@@ -56,6 +56,21 @@ function drawEvaluation({ name, expression, value, hasMembers, isProblem }: Eval
   return <Node store={store} path={['Results', name]} label={expression} value={value} hasMembers={hasMembers} />;
 }
 
+export function drawFrames(frames: readonly FramePlace[], current: number, choose: (frame: number) => void): VNode {
+  return (
+    <ol class="frames" aria-label="Frames">
+      {frames.map(({ name, file, line }, frame) => (
+        <li>
+          <button type="button" aria-current={frame === current} onClick={() => choose(frame)}>
+            <bdi>{name}</bdi>
+            <small>{`${file}:${line}`}</small>
+          </button>
+        </li>
+      ))}
+    </ol>
+  );
+}
+
 export function StackPanel({ store }: { readonly store: Store }): VNode {
   const { sight, focus, debug } = store;
   const { threads = [], frames = [], evaluations = [] } = sight ?? {};
@@ -90,20 +105,7 @@ export function StackPanel({ store }: { readonly store: Store }): VNode {
   return (
     <Panel area="stack" title="Stack" tools={picker}>
       <div class="scopes">
-        <ol class="frames" aria-label="Frames">
-          {frames.map(({ name, file, line }, frame) => (
-            <li>
-              <button
-                type="button"
-                aria-current={frame === focus.frame}
-                onClick={() => store.show({ focus: { ...focus, frame, source: 0 } })}
-              >
-                <bdi>{name}</bdi>
-                <small>{`${file}:${line}`}</small>
-              </button>
-            </li>
-          ))}
-        </ol>
+        {drawFrames(frames, focus.frame, (frame) => store.show({ focus: { ...focus, frame, source: 0 } }))}
         <ul class="variables">
           {SCOPES.map((scope) => (
             <Node store={store} path={[scope]} label={scope} hasMembers />

@@ -33,7 +33,7 @@ export function ancestry(koid: number, rows: ReadonlyMap<number, Row>): Row[] {
   return row ? [row, ...ancestry(row.parent, rows)] : [];
 }
 
-const matches = (row: Row, filter: string): boolean =>
+export const matches = (row: Row, filter: string): boolean =>
   `${row.type} ${row.name} ${row.pid ?? row.koid} ${row.state} ${row.note ?? ''}`.toLowerCase().includes(filter);
 
 /** Those that match, those inside them, and the way down to them. */

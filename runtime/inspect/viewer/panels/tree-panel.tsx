@@ -4,13 +4,13 @@ import { formatBytes, formatSeconds } from '../../format.js';
 import type { Store } from '../store.js';
 import { Badge } from '../widgets/badge.js';
 import { Icon } from '../widgets/icons.js';
+import { Name } from '../widgets/name.js';
 import { Filter, Panel } from '../widgets/panel.js';
-import { useViewport } from '../widgets/viewport.js';
-import { type Line, type TreeView, unfold } from './tree-lines.js';
+import { indexAfterKey, reveal, useViewport } from '../widgets/viewport.js';
+import { type Line, matches, type TreeView, unfold } from './tree-lines.js';
 
 const INDENT = { pixels: 11, deepest: 8 };
 const OVERSCAN = 200;
-const PAGE = 15;
 
 function drawLine({ row, depth, position, siblings, isOpen, note, top, height }: Line, selected: number): VNode {
   return (
@@ -36,7 +36,7 @@ function drawLine({ row, depth, position, siblings, isOpen, note, top, height }:
       <span class="who" title={`${row.type} ${row.koid} ${row.name}`}>
         <span class="twisty">{isOpen !== undefined && <Icon name="twisty" />}</span>
         <Icon name={row.type} />
-        <bdi class="name">{row.name || row.type}</bdi>
+        <Name text={row.name || row.type} />
         <small>{row.pid ?? (row.name ? '' : row.koid)}</small>
       </span>
       <Badge row={row} />
@@ -53,19 +53,10 @@ function drawLine({ row, depth, position, siblings, isOpen, note, top, height }:
 
 /** The line that a key leads to from the one at `index`. */
 function follow(key: string, lines: readonly Line[], index: number): Line | undefined {
-  const steps: Readonly<Record<string, number>> = {
-    ArrowDown: 1,
-    ArrowUp: -1,
-    PageDown: PAGE,
-    PageUp: -PAGE,
-    End: Infinity,
-    Home: -Infinity,
-  };
   const line = lines[index];
   if (key === 'ArrowLeft') return lines.find(({ row }) => row.koid === line?.row.parent) ?? line;
   if (key === 'ArrowRight') return line?.isOpen ? lines[index + 1] : line;
-  const step = steps[key];
-  return step ? lines[Math.max(0, Math.min(lines.length - 1, index + step))] : undefined;
+  return lines[indexAfterKey(key, index, lines.length) ?? -1];
 }
 
 export function TreePanel({ store }: { readonly store: Store }): VNode {
@@ -83,12 +74,7 @@ export function TreePanel({ store }: { readonly store: Store }): VNode {
 
   // Only when the selection moves: the user may well scroll away from it.
   useLayoutEffect(() => {
-    const element = scroller.current;
-    if (element && line)
-      element.scrollTop = Math.min(
-        line.top,
-        Math.max(element.scrollTop, line.top + line.height - element.clientHeight),
-      );
+    if (line) reveal(scroller.current, line.top, line.height);
   }, [selected]);
 
   const onKeyDown = (event: KeyboardEvent): void => {
@@ -105,6 +91,13 @@ export function TreePanel({ store }: { readonly store: Store }): VNode {
     scroller.current?.focus();
     if (clicked?.isOpen !== undefined && target.closest('.twisty')) fold(clicked);
     else if (clicked) store.select(clicked.row.koid);
+  };
+
+  const selectMatch = (): void => {
+    const match = lines.find(({ row }) => matches(row, view.filter));
+    if (!match) return;
+    scroller.current?.focus();
+    store.select(match.row.koid);
   };
 
   const inSight = (each: Line): boolean =>
@@ -130,7 +123,7 @@ export function TreePanel({ store }: { readonly store: Store }): VNode {
       >
         Ended
       </button>
-      <Filter label="Filter actors" onChange={(filter) => setView({ ...view, filter })} />
+      <Filter label="Filter actors" onChange={(filter) => setView({ ...view, filter })} onEnter={selectMatch} />
     </>
   );
   return (

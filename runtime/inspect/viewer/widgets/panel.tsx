@@ -2,10 +2,28 @@ import { type ComponentChildren, createContext, type VNode } from 'preact';
 import { useContext } from 'preact/hooks';
 import { Icon } from './icons.js';
 
-export type Area = 'tree' | 'chart' | 'details' | 'sequence' | 'terminal' | 'source' | 'stack' | 'story' | 'flame';
+export type Area =
+  | 'tree'
+  | 'chart'
+  | 'details'
+  | 'sequence'
+  | 'terminal'
+  | 'source'
+  | 'stack'
+  | 'story'
+  | 'flame'
+  | 'instances'
+  | 'calls';
 
 /** The panels of the other views take the places of the monitor's. */
-const GRID_AREAS: Partial<Record<Area, Area>> = { source: 'chart', stack: 'details', story: 'tree', flame: 'chart' };
+const GRID_AREAS: Partial<Record<Area, Area>> = {
+  source: 'chart',
+  stack: 'details',
+  story: 'tree',
+  flame: 'chart',
+  instances: 'tree',
+  calls: 'details',
+};
 
 /** The panel that fills the viewer, if one does. */
 export const Zoom = createContext<[Area | undefined, (area: Area | undefined) => void]>([undefined, () => {}]);
@@ -53,7 +71,13 @@ export function Panel({ area, title, subtitle, tools, filters, children }: Panel
   );
 }
 
-export function Filter({ label, onChange }: { readonly label: string; onChange(text: string): void }): VNode {
+interface FilterProps {
+  readonly label: string;
+  onChange(text: string): void;
+  onEnter?(): void;
+}
+
+export function Filter({ label, onChange, onEnter }: FilterProps): VNode {
   return (
     <input
       type="search"
@@ -61,6 +85,7 @@ export function Filter({ label, onChange }: { readonly label: string; onChange(t
       placeholder="Filter"
       spellcheck={false}
       onInput={({ currentTarget }) => onChange(currentTarget.value.trim().toLowerCase())}
+      onKeyDown={({ key }) => key === 'Enter' && onEnter?.()}
     />
   );
 }

@@ -25,3 +25,24 @@ export function useViewport(ref: RefObject<HTMLElement | null>): Viewport {
   }, [ref]);
   return viewport;
 }
+
+/** Scrolls just far enough for a line to be in sight. */
+export function reveal(element: HTMLElement | null, top: number, height: number): void {
+  if (element) element.scrollTop = Math.min(top, Math.max(element.scrollTop, top + height - element.clientHeight));
+}
+
+const PAGE = 15;
+const STEPS: Readonly<Record<string, number>> = {
+  ArrowDown: 1,
+  ArrowUp: -1,
+  PageDown: PAGE,
+  PageUp: -PAGE,
+  End: Infinity,
+  Home: -Infinity,
+};
+
+/** The line of a list that a key leads to, if it is such a key. */
+export function indexAfterKey(key: string, index: number, count: number): number | undefined {
+  const step = STEPS[key];
+  return step && Math.max(0, Math.min(count - 1, index + step));
+}
