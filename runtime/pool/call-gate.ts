@@ -14,12 +14,26 @@ interface Held {
 export class CallGate {
   readonly #held = new Queue<Held>();
   #isWakeDue = false;
+  #isClosed = false;
 
   constructor(private readonly process: Process) {}
 
+  get heldIds(): number[] {
+    return Array.from(this.#held, ({ request }) => request.id);
+  }
+
+  setClosed(isClosed: boolean): void {
+    this.#isClosed = isClosed;
+    this.#admit();
+  }
+
+  admitAll(): void {
+    for (const { pass } of this.#held.extract()) pass();
+  }
+
   /** `start` makes the call before it returns. */
   enter(request: Request, start: () => Promise<unknown>): Promise<unknown> {
-    if (this.#held.length === 0 && !this.process.calls?.running) return start();
+    if (this.#held.length === 0 && !this.#isClosed && !this.process.calls?.running) return start();
     const outcome = new Promise((resolve) => this.#held.push({ request, pass: () => resolve(start()) }));
     // A call that fails before it reaches the kernel never has the turn, so its end is the only sign.
     outcome.then(this.#admit, this.#admit);
@@ -38,7 +52,7 @@ export class CallGate {
 
   readonly #admit = (): void => {
     const { process } = this;
-    while (this.#held.length > 0 && !process.calls?.running) {
+    while (this.#held.length > 0 && !this.#isClosed && !process.calls?.running) {
       this.#held.shift()?.pass();
       // The kernel takes the call only once its own work is done.
       if (process.core.scheduler.busy) return;

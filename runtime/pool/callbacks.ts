@@ -8,6 +8,8 @@ export interface RemoteFunction<Args extends unknown[] = unknown[], Result = unk
   /** A failure that nobody awaits is an `unhandled` event of the pool, and never an unhandled rejection. */
   (...args: Args): Promise<Result>;
   release(): void;
+  /** Tells it from its script's other callbacks. An image keeps it. */
+  readonly id: number;
 }
 
 /** The worker's side of them. */
@@ -21,6 +23,8 @@ export interface Lender {
 interface Loan {
   /** Undefined once the caller has released it. */
   wrapper: WeakRef<RemoteFunction> | undefined;
+  /** Holds the wrapper of one that came from an image, since the caller may ask for it at any time. */
+  kept?: RemoteFunction | undefined;
   received: number;
   /** How many calls that mention it have yet to end. A release would overtake those that wait. */
   uses: number;
@@ -47,6 +51,18 @@ export class RemoteFunctions {
     return loan.wrapper?.deref() ?? this.#wrap(id, loan);
   }
 
+  /** Throws if it has been released. */
+  find(id: number): RemoteFunction {
+    const loan = this.#loans.get(id);
+    if (!loan) throw new LuaError('missing', `the script has no callback with the id ${id}`);
+    return loan.wrapper?.deref() ?? this.#wrap(id, loan);
+  }
+
+  /** Until it is released. */
+  keep(wrapper: RemoteFunction): void {
+    (this.#loans.get(wrapper.id) as Loan).kept = wrapper;
+  }
+
   /** Keeps them until the result is called. */
   retain(ids: readonly number[]): () => void {
     for (const id of ids) (this.#loans.get(id) as Loan).uses++;
@@ -68,10 +84,11 @@ export class RemoteFunctions {
       CallbackPromise.start((resolve, reject) => {
         if (!this.#ids.has(wrapper)) throw new LuaError('missing', 'the function has been released');
         lender.apply(wrapper, args).then(resolve, reject);
-      }, lender.reportUnhandled)) as RemoteFunction;
+      }, lender.reportUnhandled)) as RemoteFunction & { id: number };
+    wrapper.id = id;
     wrapper.release = () => {
       if (!this.#ids.delete(wrapper)) return;
-      loan.wrapper = undefined;
+      loan.wrapper = loan.kept = undefined;
       this.#returnIfUnused(id);
     };
     loan.wrapper = new WeakRef(wrapper);

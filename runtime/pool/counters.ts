@@ -4,7 +4,7 @@
 export const DURATIONS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, Infinity];
 
 /** Each is a name, and a label if it has several values. */
-export type Counter = `calls ${string}` | `duration ${number}` | 'seconds' | 'thread deaths';
+export type Counter = `calls ${string}` | `duration ${number}` | `hand-overs ${string}` | 'seconds' | 'thread deaths';
 
 const BUCKETS = DURATIONS.map((_, at): Counter => `duration ${at}`);
 

@@ -1,10 +1,12 @@
 /** How a call's failure crosses from the worker to the caller. */
 import { LuaError, type LuaErrorDetails, type LuaErrorReason } from '../host/calls/lua-error.js';
+import { ImageError, type ImageErrorKind } from '../kernel/image/error.js';
 import type { HostFailure } from './host-functions.js';
 
 export interface ErrorDescription extends Omit<LuaErrorDetails, 'cause'> {
-  /** Absent for a mistake of the caller's. */
+  /** A mistake of the caller's has neither. */
   readonly reason?: LuaErrorReason;
+  readonly kind?: ImageErrorKind;
   readonly message: string;
   /** As `HostFailure.id`. */
   readonly causeId?: number | undefined;
@@ -23,12 +25,16 @@ export class HostFunctionError extends Error {
 }
 
 export function describeError(error: unknown, isLast: boolean): ErrorDescription {
+  if (error instanceof ImageError)
+    return { kind: error.kind, message: error.message, file: error.file, line: error.line };
   if (!(error instanceof LuaError)) return { message: error instanceof Error ? error.message : String(error) };
   const { reason, message, file, line, traceback, value, cause } = error;
   const causeId = cause instanceof HostFunctionError ? cause.id : undefined;
   return { reason, message, file, line, traceback, value, causeId, isLast };
 }
 
-export function errorFrom({ reason, message, ...details }: ErrorDescription, cause: unknown): Error {
+export function errorFrom({ reason, kind, message, ...details }: ErrorDescription, cause: unknown): Error {
+  // Its message has the place already.
+  if (kind) return Object.assign(new ImageError(kind, message), details);
   return reason === undefined ? new TypeError(message) : new LuaError(reason, message, { ...details, cause });
 }

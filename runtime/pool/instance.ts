@@ -1,6 +1,7 @@
 import type { CallOptions } from '../host/calls/call-client.js';
 import { LuaError } from '../host/calls/lua-error.js';
 import type { ReloadOptions } from '../host/instance.js';
+import type { PendingCall } from '../host/script.js';
 import { RETCODE } from '../kernel/status.js';
 import { mapInBatches } from './map.js';
 import type { Waiting } from './peer.js';
@@ -51,6 +52,17 @@ export class Copies {
       for (const { peer } of sessions.live) peer.lose('the script could not be loaded');
       throw error;
     }
+    return this.#present();
+  }
+
+  /** For an instance that has been restored. */
+  adopt(session: Session, pending: readonly PendingCall[]): RemoteInstance {
+    this.#ready.add(session);
+    return this.#present(pending);
+  }
+
+  #present(pending?: readonly PendingCall[]): RemoteInstance {
+    const { sessions } = this;
     const killed = new Promise<void>((resolve) => {
       sessions.onKill = () => {
         this.#ending ??= { code: RETCODE.SYSCALL_KILL, reason: 'killed', message: 'killed by the host' };
@@ -58,15 +70,15 @@ export class Copies {
       };
     });
     const allEnded = killed.then(() => Promise.all([...sessions.live].map(({ exited }) => exited)));
-    const [first] = this.#ready;
-    const ended = this.count ? allEnded.then(() => this.#ending as RemoteEnding) : (first as Session).exited;
+    const [only] = this.count ? [] : this.#ready;
+    const ended = only?.exited ?? allEnded.then(() => this.#ending as RemoteEnding);
     const members: Omit<RemoteInstance, keyof RemoteScript> = {
       ...this.#callable(undefined),
       within: (options) => this.#callable({ ...options }),
       has: (name) => this.#has(name),
       reload: (options) => this.#reload(options),
     };
-    return Object.assign(sessions.present(ended), members);
+    return Object.assign(sessions.present(ended, only, pending), members);
   }
 
   #callable(options: CallOptions | undefined): RemoteCallable {
@@ -97,7 +109,7 @@ export class Copies {
       if (this.#ending) throw new LuaError('killed', this.#ending.message as string);
       for (const session of this.#ready) {
         if (count && !session.takesCalls) this.#ready.delete(session);
-        else if (!least || session.pending < least.pending) least = session;
+        else if (!least || session.load < least.load) least = session;
       }
       const missing = (count ?? 0) - this.#ready.size - this.#starting.size;
       if (missing > 0 && (!least || performance.now() >= this.#retryAt))
@@ -112,15 +124,9 @@ export class Copies {
     );
   }
 
-  #anyCopy(): Promise<Session> {
-    return new Promise((resolve, reject) => this.#onCopy({ resolve, reject }, resolve));
-  }
-
   async #has(name: string): Promise<boolean> {
-    const session = await this.#anyCopy();
-    return session.peer
-      .request<boolean>('has', name)
-      .catch((error) => Promise.reject(session.ending ? session.failure(false) : error));
+    const session = await new Promise<Session>((resolve, reject) => this.#onCopy({ resolve, reject }, resolve));
+    return session.request('has', name);
   }
 
   #start(): Promise<void> {

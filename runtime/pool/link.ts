@@ -7,6 +7,8 @@ import type { JobOptions } from '../host/options.js';
  */
 export type Chunk = Uint8Array | string;
 export const LONGEST_STRING_CHUNK = 300;
+/** No message. A worker's thread sends it back, and so shows that it has started. */
+export const PING = '';
 
 /** Carries chunks in order and once, or else is lost. */
 export interface Link {
@@ -20,13 +22,18 @@ export interface Link {
 export interface Receiver {
   receive(chunk: Chunk): void;
   lose(why: string): void;
-  /** The worker is about to stop. */
-  drain?(): void;
+  /** The worker is about to stop. `obstacle` says why it cannot save scripts, and is empty if it can. */
+  drain?(obstacle: string): void;
+}
+
+/** What a script needs of its worker. */
+export interface Needs {
+  readonly restores: boolean;
 }
 
 export interface Transport {
   /** Chooses a worker. Rejects if none has room. */
-  open(receiver: Receiver): Promise<Link>;
+  open(receiver: Receiver, needs: Needs): Promise<Link>;
   close(): Promise<void>;
 }
 
@@ -47,3 +54,11 @@ export function refuseLocalOptions(options: object): void {
 
 /** What the caller needs of a call besides its outcome: to be able to abort it, or that and word of when it starts. */
 export type Oversight = 'abort' | 'start' | null;
+
+/** What a worker says of a script that it has restored. */
+export interface Restored {
+  readonly isInstance: boolean;
+  /** The names of the calls that were under way. */
+  readonly pending: readonly string[];
+  readonly callbacks: readonly unknown[];
+}

@@ -92,8 +92,8 @@ export class NatsLink implements Link {
   }
 
   /** Tells the caller that the worker is about to stop. */
-  announceDrain(): void {
-    this.#publish(DRAIN, NO_BYTES);
+  announceDrain(obstacle: string): void {
+    this.#publish(DRAIN, encode(obstacle));
   }
 
   close(why = 'the other side has left'): void {
@@ -161,7 +161,7 @@ export class NatsLink implements Link {
     this.#silentBeats = 0;
     this.#limit = wordAt(frame, LIMIT_AT);
     if (kind === FAREWELL) return this.lose(decode(frame.subarray(HEADER_BYTES, HEADER_BYTES + LONGEST_FAREWELL)));
-    if (kind === DRAIN) this.receiver.drain?.();
+    if (kind === DRAIN) this.receiver.drain?.(decode(frame.subarray(HEADER_BYTES)));
     if (kind === BYTES || kind === STRING) this.#takeChunk(kind, frame.subarray(HEADER_BYTES));
     this.#sendAllowed();
   }

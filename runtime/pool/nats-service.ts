@@ -51,7 +51,7 @@ export class NatsService {
   drain(): Promise<void> {
     this.isDraining = true;
     this.#surveys.unsubscribe();
-    for (const link of this.#links) link.announceDrain();
+    for (const link of this.#links) link.announceDrain(this.threads.obstacleToImages);
     return new Promise((resolve) => {
       this.#onEmpty = resolve;
       if (this.#links.size === 0) resolve();
@@ -75,10 +75,11 @@ export class NatsService {
   }
 
   async #accept(request: Uint8Array): Promise<{ inbox: string }> {
-    const { version, inbox } = fromJson(request);
+    const { version, inbox, restores } = fromJson(request);
     if (version !== VERSION || !isInbox(inbox))
       throw new Error(`a request must have the version ${VERSION} and an inbox`);
     if (this.isDraining) throw new Error('the worker is stopping');
+    if (restores && this.threads.obstacleToImages) throw new Error(this.threads.obstacleToImages);
     if (this.scripts >= this.mostScripts) throw new Error(`the worker is at its limit of ${this.mostScripts} scripts`);
     let inner: Link | undefined;
     const end = (why: string): void => {

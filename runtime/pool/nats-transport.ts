@@ -2,7 +2,7 @@
  * Placing scripts over NATS. The least loaded worker is asked first, and the next as soon as one refuses or is slow. Opening a
  * link runs nothing, so the first to agree gets the script, and any other is told that the caller has left.
  */
-import type { Link, Receiver, Transport } from './link.js';
+import type { Link, Needs, Receiver, Transport } from './link.js';
 import { fromJson, isInbox, toJson } from './nats.js';
 import { type NatsConnection, NatsLink } from './nats-link.js';
 import { Survey } from './nats-survey.js';
@@ -33,8 +33,8 @@ export class NatsTransport implements Transport {
     this.#survey = new Survey(connection, name);
   }
 
-  async open(receiver: Receiver): Promise<Link> {
-    const link = await this.#place();
+  async open(receiver: Receiver, needs: Needs): Promise<Link> {
+    const link = await this.#place(needs);
     link.deliverTo(receiver);
     return link;
   }
@@ -45,14 +45,14 @@ export class NatsTransport implements Transport {
     for (const link of [...this.#links]) link.lose(CLOSED);
   }
 
-  async #place(): Promise<Opened> {
+  async #place(needs: Needs): Promise<Opened> {
     const survey = this.#survey;
     const refusers = new Set<string>();
     const unanswered = new Set<Promise<void>>();
     let [chosen, refusal]: [Opened | undefined, string | undefined] = [undefined, undefined];
     let isOver = false;
     const ask = (address: string): Promise<void> => {
-      const asking: Promise<void> = this.#openAt(address)
+      const asking: Promise<void> = this.#openAt(address, needs)
         .then((link) => {
           if (chosen || isOver) link.close();
           else chosen = link;
@@ -87,13 +87,13 @@ export class NatsTransport implements Transport {
     }
   }
 
-  async #openAt(address: string): Promise<Opened> {
+  async #openAt(address: string, needs: Needs): Promise<Opened> {
     const early: ((receiver: Receiver) => void)[] = [];
     let receiver: Receiver | undefined;
     const tell = (event: (to: Receiver) => void): void => void (receiver ? event(receiver) : early.push(event));
     const link = new NatsLink(this.connection, this.#busy, {
       receive: (chunk) => tell((to) => to.receive(chunk)),
-      drain: () => tell((to) => to.drain?.()),
+      drain: (obstacle) => tell((to) => to.drain?.(obstacle)),
       lose: (why) => {
         this.#links.delete(link);
         tell((to) => to.lose(why));
@@ -106,7 +106,7 @@ export class NatsTransport implements Transport {
     this.#links.add(link);
     this.#survey.noteArriving(address, 1);
     try {
-      const { data } = await this.connection.request(address, toJson({ inbox: link.inbox }), {
+      const { data } = await this.connection.request(address, toJson({ ...needs, inbox: link.inbox }), {
         timeout: OPEN_MILLISECONDS,
       });
       const answer = fromJson(data);

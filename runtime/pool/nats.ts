@@ -3,6 +3,7 @@
  * and every worker answers with an `Offer`. The caller then asks one of them, at its own address, to open a link.
  */
 import { decode, encode } from '../kernel/bytes.js';
+import type { Needs } from './link.js';
 
 /** Of this and of everything on a link. Callers and workers of different versions refuse each other. */
 export const VERSION = 2;
@@ -24,7 +25,7 @@ export interface Offer {
   readonly threads: number;
 }
 
-export interface Question {
+export interface Question extends Needs {
   readonly version: number;
   /** The caller's end of the link to be opened. */
   readonly inbox: string;

@@ -12,8 +12,6 @@ import { fromWire, functionIdsIn, type IdOfFunction, toWire, Written } from './w
 
 export interface Request {
   readonly id: number;
-  readonly name: string;
-  readonly args: readonly unknown[];
   /** The id of this side's request that the other was serving when it made this one. */
   readonly cause: number | undefined;
 }
@@ -43,21 +41,25 @@ const FUNCTIONS_PER_TASK = 2000;
 /** No shorter JSON can hold so many. */
 const WIDE_JSON = FUNCTIONS_PER_TASK * '{"function":1},'.length;
 
+/** For a handler to give if it has replied by itself. */
+export const NO_REPLY = Symbol('no reply');
+
 export class Peer implements Receiver {
   /** Why nothing can be sent any more. */
   loss: string | undefined;
+  /** A worker that takes a script over goes on from the old one's. */
+  lastRequestId = 0;
   readonly #waiting = new Map<number, Waiting>();
   readonly #credit = new Credit(
     () => this.request('room'),
     () => this.side.onRoomChange(),
   );
-  readonly #reader = new PacketReader();
+  #reader = new PacketReader();
   readonly #unread = new Queue<Packet>();
   #isReading = false;
   /** The messages of one task go together. */
   #unsent: Chunk[] = [];
   #link: Link | undefined;
-  #lastRequestId = 0;
   /** No request with a higher id has left. */
   #lastSentId = 0;
 
@@ -79,19 +81,62 @@ export class Peer implements Receiver {
     this.#flush();
   }
 
+  /** Makes a last request over the link. Replies still come, and all that is sent from now on waits for `attach`. */
+  detach<Reply>(name: string): Promise<Reply> {
+    const reply = this.request<Reply>(name);
+    this.#flush();
+    this.#link = undefined;
+    return reply;
+  }
+
+  /** Makes the first request over a link that is not attached yet. */
+  requestOver(link: Link, name: string, args: readonly unknown[]): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const chunk = this.#register(name, args, undefined, { resolve, reject });
+      this.#reader = new PacketReader();
+      link.send(chunk);
+    });
+  }
+
   request<Reply = unknown>(name: string, ...args: unknown[]): Promise<Reply> {
     return new Promise((resolve, reject) => this.ask(name, args, undefined, { resolve, reject }));
   }
 
   /** Gives the request's id. Throws if it cannot be sent. */
   ask(name: string, args: readonly unknown[], cause: number | undefined, waiting: Waiting): number {
-    if (this.loss !== undefined) throw new LuaError('lost', this.loss, { mayHaveRun: false });
-    const id = this.#lastRequestId + 1;
-    const chunk = this.#write(`${id},"${name}"`, args, 'the arguments', cause);
-    this.#lastRequestId = id;
-    this.#waiting.set(id, waiting);
+    const chunk = this.#register(name, args, cause, waiting);
+    const id = this.lastRequestId;
     this.#send(chunk);
     return id;
+  }
+
+  /** Gives a last reply over the link. All that is sent from now on waits for `attach`. Throws if it cannot be sent. */
+  replyAndDetach(id: number, value: unknown): void {
+    this.#unsent.push(this.#write(`${-id},true`, value, 'the result'));
+    this.#flush();
+    this.#link = undefined;
+  }
+
+  /** Waits for the reply to a request that this side made on another worker. */
+  expect<Reply>(id: number): Promise<Reply> {
+    return new Promise((resolve, reject) => this.#waiting.set(id, { resolve, reject }));
+  }
+
+  /** Replies to a request with what `work` comes to. */
+  async answer(id: number, work: () => unknown): Promise<void> {
+    try {
+      const value = await work();
+      if (id > 0 && value !== NO_REPLY) this.#reply(id, true, value);
+    } catch (error) {
+      if (id > 0) this.#reply(id, false, this.side.describeError(error));
+    }
+  }
+
+  /** For a request that will get no reply. */
+  withdraw(id: number): Waiting | undefined {
+    const waiting = this.#waiting.get(id);
+    this.#waiting.delete(id);
+    return waiting;
   }
 
   notify(name: string, ...args: unknown[]): void {
@@ -119,6 +164,13 @@ export class Peer implements Receiver {
     this.#waiting.clear();
   }
 
+  #register(name: string, args: readonly unknown[], cause: number | undefined, waiting: Waiting): Chunk {
+    if (this.loss !== undefined) throw new LuaError('lost', this.loss, { mayHaveRun: false });
+    const chunk = this.#write(`${this.lastRequestId + 1},"${name}"`, args, 'the arguments', cause);
+    this.#waiting.set(++this.lastRequestId, waiting);
+    return chunk;
+  }
+
   #readAll(): void {
     this.#isReading = true;
     for (let packet = this.#unread.shift(); packet; packet = this.#unread.shift()) {
@@ -141,12 +193,11 @@ export class Peer implements Receiver {
   #read({ json, blobs }: Packet, functionFor: (id: number) => unknown): void {
     const [id, name, content, cause] = parseList(json);
     if (!Number.isSafeInteger(id)) return this.#refuse('it must be a list that starts with an id');
-    const waiting = id < 0 ? this.#waiting.get(-id) : undefined;
-    if (waiting) this.#waiting.delete(-id);
+    const waiting = id < 0 ? this.withdraw(-id) : undefined;
     try {
       // Even if nobody waits for it, so that its functions are released in the end.
       const value = fromWire(content, blobs, (wanted) => functionFor(wanted) ?? refuseReleased()) as never;
-      if (id >= 0) void this.#answer({ id, name, args: value, cause });
+      if (id >= 0) void this.answer(id, () => this.#handle({ id, cause }, name, value));
       else if (name) waiting?.resolve(value);
       else waiting?.reject(this.side.errorFrom(value));
     } catch (error) {
@@ -161,18 +212,11 @@ export class Peer implements Receiver {
     this.lose(`the other side sent a malformed message: ${problem}`);
   }
 
-  async #answer(request: Request): Promise<void> {
-    const { id, name, args } = request;
+  #handle(request: Request, name: string, args: never[]): unknown {
     const { handlers } = this.side;
-    try {
-      const handler = Object.hasOwn(handlers, name) && Array.isArray(args) ? handlers[name] : undefined;
-      if (!handler)
-        throw new TypeError(`there is no such request as ${String(name).slice(0, 40)}, with those arguments`);
-      const value = await handler(request, ...(args as never[]));
-      if (id > 0) this.#reply(id, true, value);
-    } catch (error) {
-      if (id > 0) this.#reply(id, false, this.side.describeError(error));
-    }
+    const handler = Object.hasOwn(handlers, name) && Array.isArray(args) ? handlers[name] : undefined;
+    if (!handler) throw new TypeError(`there is no such request as ${String(name).slice(0, 40)}, with those arguments`);
+    return handler(request, ...args);
   }
 
   #reply(id: number, isOk: boolean, value: unknown): void {
@@ -194,7 +238,7 @@ export class Peer implements Receiver {
     if (!link) return;
     const chunks = this.#unsent;
     this.#unsent = [];
-    this.#lastSentId = this.#lastRequestId;
+    this.#lastSentId = this.lastRequestId;
     for (const chunk of joinChunks(chunks)) link.send(chunk);
   }
 }

@@ -7,7 +7,7 @@
 import { type Observable, Subject } from 'rxjs';
 import { describeFailure, type LuaError } from '../host/calls/lua-error.js';
 import { disposing } from '../host/disposing.js';
-import type { LoadOptions, SpawnOptions } from '../host/options.js';
+import type { LoadOptions, RestoreOptions, SpawnOptions } from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
 import { Copies, type RemoteInstance } from './instance.js';
 import { type LOCAL_ONLY, refuseLocalOptions, type Transport } from './link.js';
@@ -33,6 +33,7 @@ type Crossable<Options> = Omit<Options, (typeof LOCAL_ONLY)[number] | 'stdin'> &
 };
 
 export type PoolSpawnOptions = Crossable<SpawnOptions>;
+export type PoolRestoreOptions = Crossable<RestoreOptions>;
 export type PoolLoadOptions = Crossable<LoadOptions> & {
   /** So many copies are loaded, and any may take a call. One that ends is replaced. */
   readonly copies?: number | undefined;
@@ -52,6 +53,11 @@ export interface Pool extends Disposable {
   load(options: PoolLoadOptions): Promise<RemoteInstance>;
   /** An option that the worker refuses ends the script with an error. */
   spawn(options: PoolSpawnOptions): RemoteScript;
+  /** As `Kernel.restore`. It gives a `RemoteInstance` if the script was loaded. */
+  restore<Restored extends RemoteScript = RemoteInstance>(
+    image: Uint8Array,
+    options?: PoolRestoreOptions,
+  ): Promise<Restored>;
   /** Ends every script. Calls that are under way fail as `lost`. */
   close(): Promise<void>;
 }
@@ -118,7 +124,7 @@ export async function openPool(options: PoolOptions, machine: Machine): Promise<
       const sessions = new Sessions(transport, onUnhandled, given);
       const session = sessions.open();
       try {
-        session.peer.request('spawn', session.writeOptions(given)).catch(({ message }: Error) => {
+        session.peer.request('spawn', ...session.writeOptions(given)).catch(({ message }: Error) => {
           session.ending ??= { code: RETCODE.EXCEPTION_KILL, reason: 'error', message };
           session.peer.lose(message);
         });
@@ -126,7 +132,23 @@ export async function openPool(options: PoolOptions, machine: Machine): Promise<
         session.peer.lose('the script could not be started');
         throw error;
       }
-      return sessions.present(session.exited);
+      return sessions.present(session.exited, session);
+    },
+    async restore(image, given = {}) {
+      demand(image instanceof Uint8Array, 'the image must be a Uint8Array');
+      refuseLocalOptions(given);
+      const sessions = new Sessions(transport, onUnhandled, given);
+      const session = sessions.open({ restores: true });
+      try {
+        const { isInstance, pending } = await session.restore(image, given);
+        const restored = isInstance
+          ? new Copies(sessions, given, undefined).adopt(session, pending)
+          : sessions.present(session.exited, session, pending);
+        return restored as never;
+      } catch (error) {
+        session.peer.lose('the script could not be restored');
+        throw error;
+      }
     },
     close,
   });

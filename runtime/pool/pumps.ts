@@ -1,5 +1,5 @@
 /** Sends a script's streams to its caller, a piece at a time. Until one is taken, the rest waits here, at the job's expense. */
-import { take } from 'rxjs';
+import { takeWhile } from 'rxjs';
 import type { Script } from '../host/script.js';
 import { STREAMS, type StreamName } from './link.js';
 import type { Peer } from './peer.js';
@@ -29,6 +29,16 @@ export class Pumps {
     private readonly peer: Peer,
   ) {}
 
+  get streams(): StreamName[] {
+    return [...this.#running.keys()];
+  }
+
+  /** While they are hurried, they do not wait for the caller. */
+  hurry(isHurried: boolean): void {
+    this.#isHurried = isHurried;
+    for (const wake of this.#wakers) wake();
+  }
+
   start(stream: StreamName): void {
     if (STREAMS.includes(stream) && !this.#running.has(stream))
       this.#running.set(stream, stream === 'messages' ? this.#pumpMessages() : this.#pumpText(stream));
@@ -36,8 +46,7 @@ export class Pumps {
 
   /** For a script that has ended. Resolves when all that it left has been sent. */
   async finish(): Promise<void> {
-    this.#isHurried = true;
-    for (const wake of this.#wakers) wake();
+    this.hurry(true);
     for (const stream of STREAMS) this.start(stream);
     await Promise.all(this.#running.values());
   }
@@ -51,16 +60,16 @@ export class Pumps {
   }
 
   async #pumpMessages(): Promise<void> {
-    for (let count = MESSAGES_AHEAD; count === MESSAGES_AHEAD; ) {
+    for (let isAhead = true; isAhead; ) {
+      let count = 0;
       let taken: Promise<unknown> | undefined;
-      const next = (message: unknown): void => {
-        count++;
+      const send = (message: unknown): boolean => {
         taken = this.#send('messages', message);
+        isAhead = ++count >= MESSAGES_AHEAD && !this.#isHurried;
+        return !isAhead;
       };
-      count = 0;
-      await new Promise<void>((complete) =>
-        this.script.messages$.pipe(take(MESSAGES_AHEAD)).subscribe({ next, complete }),
-      );
+      isAhead = false;
+      await new Promise<void>((complete) => this.script.messages$.pipe(takeWhile(send)).subscribe({ complete }));
       await this.#awaitCaller(taken);
     }
   }

@@ -5,8 +5,9 @@ import { AsyncContext } from '../host/async-context.js';
 import type { LuaValue } from '../host/calls/values.js';
 import { disposing } from '../host/disposing.js';
 import type { InstanceOptions } from '../host/options.js';
-import type { Stats } from '../host/script.js';
-import { STREAMS, type StreamName, type Transport } from './link.js';
+import type { PendingCall, SaveOptions, Stats } from '../host/script.js';
+import type { RemoteFunction } from './callbacks.js';
+import { type Needs, STREAMS, type StreamName, type Transport } from './link.js';
 import { RemoteOutput } from './output.js';
 import { type RemoteEnding, Session, type SessionOwner } from './session.js';
 
@@ -23,6 +24,11 @@ export interface RemoteScript extends Disposable {
   queueEvent(name: string, ...values: unknown[]): void;
   kill(): void;
   stats(): Promise<Stats>;
+  /** These two are refused for an instance with `copies`. */
+  save(options?: SaveOptions): Promise<Uint8Array>;
+  callback<Args extends unknown[] = unknown[], Result = unknown>(id: number): RemoteFunction<Args, Result>;
+  /** For a restored script, the calls that were under way. A failure that nobody awaits is an `unhandled` event of the pool. */
+  readonly pending: readonly PendingCall[];
 }
 
 const NO_STATS: Stats = { memory: 0, instructions: 0, cpu: 0, processes: 0, threads: 0, handles: 0 };
@@ -60,8 +66,8 @@ export class Sessions {
     };
   }
 
-  open(): Session {
-    const session = new Session(this.transport, this.#owner);
+  open(needs?: Needs): Session {
+    const session = new Session(this.transport, this.#owner, needs);
     this.live.add(session);
     this.#last = session;
     void session.exited.then(() => this.live.delete(session));
@@ -73,7 +79,12 @@ export class Sessions {
     for (const stream of STREAMS) if (this.#outputs[stream].isWatched) peer.notify('watch', stream);
   }
 
-  present(ended: Promise<RemoteEnding>): RemoteScript {
+  /** @param only The script's session, unless it has copies. */
+  present(ended: Promise<RemoteEnding>, only: Session | undefined, pending: readonly PendingCall[] = []): RemoteScript {
+    const sessionFor = (member: string): Session => {
+      if (only) return only;
+      throw new TypeError(`an instance with copies has no one state, and so no ${member}`);
+    };
     const { stdout, stderr, messages } = this.#outputs;
     const kill = (): void => {
       this.onKill();
@@ -98,6 +109,9 @@ export class Sessions {
         this.#notify('queueEvent', (session) => [name, session.writeArguments(name, values)]),
       kill,
       stats: () => this.#stats(),
+      save: async (options = {}) => sessionFor('save').save(options),
+      callback: (id) => sessionFor('callback').callbacks.find(id) as never,
+      pending,
     });
     return this.#owner.script;
   }

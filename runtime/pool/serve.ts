@@ -1,25 +1,24 @@
-/** The worker's side of one script. */
+/** The worker's side of one script: the requests that its caller can make. */
 
-import { contextTag, withTag } from '../host/async-context.js';
 import type { CallOptions } from '../host/calls/call-client.js';
 import type { LuaFunction } from '../host/calls/functions.js';
-import { LuaError } from '../host/calls/lua-error.js';
-import { HostFrame } from '../host/calls/nesting.js';
+import { nextTask } from '../host/calls/host-collector.js';
 import type { Started } from '../host/hosted-job.js';
 import { evaluateIn, type Instance, openInstance } from '../host/instance.js';
-import { checkLoadOptions, startInstance, startScript } from '../host/kernel.js';
-import type { LoadOptions } from '../host/options.js';
+import { checkLoadOptions, checkRestoreOptions, startInstance, startScript } from '../host/kernel.js';
+import { checkImage, type LoadOptions, type RestoreOptions } from '../host/options.js';
 import type { Runtime } from '../host/runtime.js';
+import { restoreScript } from '../host/saving.js';
 import { type Limits, withDefaults } from '../kernel/limits.js';
-import { Brake } from './brake.js';
-import { CallGate } from './call-gate.js';
 import type { Counters } from './counters.js';
 import { describeError, HostFunctionError } from './errors.js';
-import { type HostAnswer, repeatAnswer } from './host-functions.js';
-import { type Link, type Oversight, type Receiver, refuseLocalOptions } from './link.js';
+import { arrive, awaitReader, type Departed, depart, type LinkState, type Served } from './hand-over.js';
+import { HostRequests } from './host-requests.js';
+import { type Link, type Oversight, PING, type Receiver, type Restored, refuseLocalOptions } from './link.js';
 import { Loans } from './loans.js';
-import { type Handlers, Peer, type Request } from './peer.js';
+import { type Handlers, NO_REPLY, Peer, type Request } from './peer.js';
 import { Pumps, piecesOf } from './pumps.js';
+import { ServedCalls } from './served-calls.js';
 
 /** What the scripts of one thread share. */
 export interface ThreadContext {
@@ -31,75 +30,116 @@ export interface ThreadContext {
   reportMemory(): void;
 }
 
-interface Running extends Started {
-  readonly gate: CallGate;
-  readonly pumps: Pumps;
-  readonly brake: Brake;
-}
-
 export function serve(thread: ThreadContext, link: Link): Receiver {
-  const { peer } = new ServedScript(thread);
+  const { peer } = new Server(thread, link);
   peer.attach(link);
-  return peer;
+  return {
+    receive: (chunk) => (chunk === PING ? link.send(PING) : peer.receive(chunk)),
+    lose: (why) => peer.lose(why),
+  };
 }
 
-class ServedScript {
+class Server {
   readonly peer: Peer;
-  /** It takes messages from the start, while its main chunk runs. */
-  #running: Running | undefined;
-  #instance: Instance | undefined;
-  readonly #aborters = new Map<number, AbortController>();
   readonly #loans = new Loans();
-  /** The calls of the caller's functions that are under way, by the ids of their requests. */
-  readonly #frames = new Map<number | undefined, HostFrame | undefined>();
+  readonly #hostRequests: HostRequests;
+  #hasStarted = false;
+  /** It takes messages from the start, while its main chunk runs. */
+  #served: Served | undefined;
+  #instance: Instance | undefined;
+  #releaseBrake: (() => void) | undefined;
+  /** The last save that the caller has asked for. */
+  #saving: Promise<unknown> | undefined;
+  /** Set while the script waits to hear whether another worker has taken it over. */
+  #departed: Departed | undefined;
 
-  constructor(private readonly thread: ThreadContext) {
+  constructor(
+    private readonly thread: ThreadContext,
+    private readonly link: Link,
+  ) {
     this.peer = new Peer({
-      handlers: this.#handlers(),
+      handlers: { ...this.#startingHandlers(), ...this.#runningHandlers() },
       idOf: (run) => this.#loans.lend(run as LuaFunction),
-      functionFor: (id) => (id < 0 ? (...args: unknown[]) => this.#callHost(id, args) : this.#loans.find(id)),
-      describeError: (error) => describeError(error, Boolean(this.#running?.process.ending)),
+      functionFor: (id) => (id < 0 ? (...args: unknown[]) => this.#hostRequests.call(id, args) : this.#loans.find(id)),
+      describeError: (error) => describeError(error, Boolean(this.#served?.process.ending)),
       errorFrom: (failure) => new HostFunctionError(failure),
-      onRoomChange: () => this.#running?.brake.set(!this.peer.hasRoom),
-      onLoss: () => this.#running?.script.kill(),
+      onRoomChange: () => this.#setBrake(!this.peer.hasRoom),
+      onLoss: () => this.#end(),
     });
+    this.#hostRequests = new HostRequests(this.peer);
   }
 
-  #handlers(): Handlers {
-    const running = (): Running => this.#running ?? fail('no script has been started');
+  /** Options come in two parts: those that the script needs again after a hand-over, and the others. */
+  #startingHandlers(): Handlers {
+    return {
+      spawn: (_, lasting: object, others: object) => {
+        void this.#reportExit(this.#adopt(startScript(this.thread.runtime, this.#prepare({ ...lasting, ...others }))));
+      },
+      load: async (request, oversight, lasting: object, others: object) => {
+        this.#instance = (await this.#runMain(request, oversight, { ...lasting, ...others }, openInstance)) as Instance;
+        void this.#reportExit(this.#served as Served);
+      },
+      evaluate: (request, oversight, lasting: object, others: object) =>
+        this.#runMain(request, oversight, { ...lasting, ...others }, evaluateIn),
+      restore: async (_, image, lasting: object, others: object): Promise<Restored> => {
+        const { script, crossing } = await this.#restore(image, { ...lasting, ...others });
+        const callbacks = Array.from(crossing.callbacks.keys(), (id) => script.callback(id));
+        return { isInstance: this.#instance !== undefined, pending: script.pending.map(({ name }) => name), callbacks };
+      },
+      takeOver: async (_, image, options: RestoreOptions, state: LinkState) => {
+        const resume: RestoreOptions['resume'] = (call) =>
+          this.#hostRequests.resume() ??
+          options.resume?.(call) ??
+          fail('the call was under way when the script was saved');
+        await this.#restore(image, { ...options, resume }, (served) => arrive(served, state));
+        this.thread.counters.add('hand-overs received');
+      },
+    };
+  }
+
+  #runningHandlers(): Handlers {
+    const served = (): Served => this.#served ?? fail('no script has been started');
     const instance = (): Instance => this.#instance ?? fail('the script is no instance');
     return {
-      spawn: (_, options) => {
-        this.#adopt(startScript(this.thread.runtime, this.#prepare(options)));
-        this.#reportExit();
-      },
-      load: async (request, oversight, options) => {
-        this.#instance = (await this.#runMain(request, oversight, options, openInstance)) as Instance;
-        this.#reportExit();
-      },
-      evaluate: (request, oversight, options) => this.#runMain(request, oversight, options, evaluateIn),
       call: (request, oversight, name, args: unknown[], options: CallOptions | null) =>
-        this.#run(request, oversight, (signal) =>
+        served().calls.run(request, oversight, (signal) =>
           (options || signal ? instance().within({ ...options, signal }) : instance()).call(name, ...args),
         ),
       apply: (request, oversight, run: LuaFunction, args: unknown[]) =>
-        this.#run(request, oversight, () => run(...args)),
-      reload: (request, oversight, options) => this.#run(request, oversight, () => instance().reload(options)),
-      room: (request) => this.#running?.gate.enter(request, async () => {}),
-      abort: (_, id) => this.#aborters.get(id)?.abort(),
+        served().calls.run(request, oversight, () => run(...args)),
+      reload: (request, oversight, options) => served().calls.run(request, oversight, () => instance().reload(options)),
+      pending: ({ id }, _oversight, index) => served().calls.awaitPending(id, index),
+      room: (request) => this.#served?.calls.gate.enter(request, async () => {}),
+      abort: (_, id) => served().calls.abort(id),
       release: (_, counts) => this.#loans.takeBack(counts),
-      has: (_, name) => running().brake.whenOff(() => instance().has(name)),
-      send: (_, value) => (running().script.send(value) ? undefined : running().script.drained()),
-      drained: () => running().script.drained(),
-      queueEvent: (_, name, values: unknown[]) => running().script.queueEvent(name, ...values),
-      watch: (_, stream) => running().pumps.start(stream),
-      stats: () => running().script.stats(),
-      kill: () => this.#running?.script.kill(),
+      has: (_, name) => instance().has(name),
+      send: ({ id }, value) => (served().script.send(value) ? undefined : awaitReader(served(), id)),
+      drained: ({ id }) => awaitReader(served(), id),
+      queueEvent: (_, name, values: unknown[]) => served().script.queueEvent(name, ...values),
+      watch: (_, stream) => served().pumps.start(stream),
+      stats: () => served().script.stats(),
+      kill: () => served().script.kill(),
+      save: (_, options) => {
+        // As locally, the image holds the calls that were made before.
+        served().calls.gate.admitAll();
+        this.#saving = served().script.save(options);
+        return this.#saving;
+      },
+      handOver: async ({ id }) => {
+        this.#departed = await depart(served(), id, this.thread.counters);
+        return NO_REPLY;
+      },
+      stay: () => {
+        this.peer.attach(this.link);
+        this.#departed?.stay();
+        this.#departed = undefined;
+      },
     };
   }
 
   #prepare(given: LoadOptions): LoadOptions {
-    if (this.#running) fail('a link serves one script');
+    if (this.#hasStarted) fail('a link serves one script');
+    this.#hasStarted = true;
     refuseLocalOptions(given);
     const print: LoadOptions['output'] = (text, stream) => {
       for (const piece of piecesOf(text)) this.peer.notify('print', piece, stream);
@@ -122,78 +162,74 @@ class ServedScript {
   ): Promise<unknown> {
     const options = this.#prepare(given);
     checkLoadOptions(options, 'options');
-    const started = this.#adopt(startInstance(this.thread.runtime, options));
-    return this.#run(request, oversight, () => run(started, options)).finally(this.thread.reportMemory);
+    const served = this.#adopt(startInstance(this.thread.runtime, options));
+    served.isEvaluation = run === evaluateIn;
+    return served.calls.run(request, oversight, () => run(served, options)).finally(this.thread.reportMemory);
   }
 
-  #adopt(started: Started): Started {
-    const { script, process, crossing } = started;
-    const [gate, pumps, brake] = [new CallGate(process), new Pumps(script, this.peer), new Brake(process.job)];
-    this.#running = { ...started, gate, pumps, brake };
+  async #restore(image: Uint8Array, given: RestoreOptions, setUp?: (served: Served) => void): Promise<Served> {
+    const options = this.#prepare(given);
+    checkImage(image, 'the image');
+    checkRestoreOptions(options, 'options');
+    const served = this.#adopt(await restoreScript(this.thread.runtime, image, options));
+    const script = served.process.hostScript as object;
+    if ('call' in script) this.#instance = script as Instance;
+    try {
+      if (this.peer.loss !== undefined) throw new Error(this.peer.loss);
+      setUp?.(served);
+    } catch (error) {
+      // Before it has run, since it will go on elsewhere.
+      served.script.kill();
+      throw error;
+    }
+    this.thread.reportMemory();
+    void this.#reportExit(served);
+    return served;
+  }
+
+  #adopt(started: Started): Served {
+    const { script, crossing } = started;
+    const [peer, hostRequests] = [this.peer, this.#hostRequests];
     // The caller releases the callbacks that it has dropped, and then answers.
-    crossing.collectHostGarbage = () => this.peer.request('collect').catch(() => {});
-    return started;
+    crossing.collectHostGarbage = () => peer.request('collect').catch(() => {});
+    this.#served = {
+      ...started,
+      peer,
+      hostRequests,
+      loans: this.#loans,
+      calls: new ServedCalls(started, peer, hostRequests, this.thread.counters),
+      pumps: new Pumps(script, peer),
+      senders: new Set(),
+      isEvaluation: false,
+    };
+    return this.#served;
   }
 
-  async #reportExit(): Promise<void> {
-    const { script, pumps } = this.#running as Running;
+  async #reportExit({ script, pumps }: Served): Promise<void> {
     const ending = await script.exited;
+    // The caller listens no more after this, and a save may be what has stopped the script.
+    if (this.#saving)
+      await this.#saving.then(
+        () => nextTask(),
+        () => {},
+      );
     await pumps.finish();
     this.thread.reportMemory();
     this.peer.notify('exit', ending, script.stats());
   }
 
-  /** A call is made inside the host function that led to it, and tags the host functions that it leads to. */
-  async #run(
-    request: Request,
-    oversight: Oversight,
-    call: (signal: AbortSignal | undefined) => Promise<unknown>,
-  ): Promise<unknown> {
-    const { id, cause } = request;
-    const { gate } = this.#running ?? fail('no script has been started');
-    const aborter = oversight ? new AbortController() : undefined;
-    const start = (): Promise<unknown> => {
-      try {
-        if (aborter?.signal.aborted) throw new LuaError('aborted', 'the call was aborted');
-        if (oversight === 'start') this.peer.notify('started', id);
-        return (this.#frames.get(cause) ?? NO_FRAME).enter(() => withTag(id, () => call(aborter?.signal)));
-      } catch (error) {
-        return Promise.reject(error);
-      }
-    };
-    const began = performance.now();
-    let outcome = 'ok';
-    if (aborter) this.#aborters.set(id, aborter);
-    try {
-      return await gate.enter(request, start);
-    } catch (error) {
-      outcome = error instanceof LuaError ? error.reason : 'refused';
-      throw error;
-    } finally {
-      if (aborter) this.#aborters.delete(id);
-      this.thread.counters.noteCall(outcome, (performance.now() - began) / 1000);
-    }
+  /** The job stands still while its caller is behind, so that results and requests do not pile up here. */
+  #setBrake(isOn: boolean): void {
+    this.#releaseBrake?.();
+    this.#releaseBrake = isOn ? this.#served?.process.job.hold() : undefined;
   }
 
-  async #callHost(functionId: number, args: unknown[]): Promise<unknown> {
-    const frame = HostFrame.current();
-    let id: number | undefined;
-    try {
-      const answer = await new Promise<HostAnswer>((resolve, reject) => {
-        id = this.peer.ask('host', [functionId, args], contextTag(), { resolve, reject });
-        this.#frames.set(id, frame);
-        frame?.signal.addEventListener('abort', () => this.peer.notify('abandon', id));
-      });
-      return repeatAnswer(answer);
-    } finally {
-      this.#frames.delete(id);
-    }
+  #end(): void {
+    this.#served?.script.kill();
+    this.#setBrake(false);
+    this.#departed?.noteEnd();
   }
 }
-
-/** A call that has waited at the gate may be let in during any host function, and is not inside that one. */
-const NO_FRAME = new HostFrame(undefined);
-NO_FRAME.close();
 
 function fail(problem: string): never {
   throw new TypeError(problem);

@@ -1,18 +1,20 @@
-/** The caller's side of one script. Calls wait here, in order, while the worker has no room for them. */
+/** The caller's side of one script, wherever that runs. */
 
 import type { Ending } from '../../machines/ending.js';
+import { CallbackPromise } from '../host/calls/callback-promise.js';
 import { LuaError } from '../host/calls/lua-error.js';
-import type { ProcessOptions } from '../host/options.js';
-import type { Stats } from '../host/script.js';
+import type { LoadOptions } from '../host/options.js';
+import type { PendingCall, SaveOptions, Stats } from '../host/script.js';
 import { COPY_LIMITS } from '../kernel/limits.js';
-import { Queue } from '../kernel/queue.js';
 import { RETCODE } from '../kernel/status.js';
-import { RemoteFunctions } from './callbacks.js';
+import { type RemoteFunction, RemoteFunctions } from './callbacks.js';
 import { type ErrorDescription, errorFrom } from './errors.js';
 import { HostFunctions, type HostFunctionsOwner } from './host-functions.js';
-import type { Chunk, StreamName, Transport } from './link.js';
+import type { Needs, Restored, StreamName, Transport } from './link.js';
+import { type CallKind, isNeeded, OutgoingCalls } from './outgoing-calls.js';
 import { type Handlers, Peer } from './peer.js';
 import { RemoteCall } from './remote-call.js';
+import { Route } from './route.js';
 import { type IdOfFunction, toWire, type Written } from './wire.js';
 
 export type RemoteEnding = Omit<Ending, 'reason'> & { readonly reason: Ending['reason'] | 'lost' };
@@ -27,14 +29,7 @@ export interface SessionOwner extends HostFunctionsOwner {
   onUnhandled(error: unknown): void;
 }
 
-/** The requests that run Lua. */
-type CallKind = 'load' | 'evaluate' | 'call' | 'apply' | 'reload';
-
-interface Unsent {
-  readonly call: RemoteCall;
-  readonly kind: CallKind;
-  readonly args: unknown[];
-}
+const FLOWS = { settled: 'all', stranded: 'needed', moving: 'none', stopping: 'all' } as const;
 
 export class Session {
   readonly peer: Peer;
@@ -42,27 +37,26 @@ export class Session {
   ending: RemoteEnding | undefined;
   /** As the script ended. */
   stats: Stats | undefined;
-  /** How many calls it has taken that have not ended. */
-  pending = 0;
+  readonly callbacks: RemoteFunctions;
   readonly #hostFunctions: HostFunctions;
-  readonly #callbacks: RemoteFunctions;
-  readonly #unsent = new Queue<Unsent>();
-  /** The calls that await the worker's replies, by id. */
-  readonly #sent = new Map<number | undefined, RemoteCall>();
+  readonly #calls: OutgoingCalls;
+  readonly #route: Route;
+  /** Those that the script needs again on another worker. */
+  #lastingOptions: Written | undefined;
   /** While a call's arguments are being written, the callbacks among them. */
   #mentioned: number[] | undefined;
+  #restoring: Promise<unknown> | undefined;
   #isInstance = false;
-  /** Set when the worker is about to stop. An instance then takes no more calls, and ends when it is idle. */
-  #isDraining = false;
   #isEnding = false;
   #noteExit: (ending: RemoteEnding) => void = () => {};
 
   constructor(
     transport: Transport,
     private readonly owner: SessionOwner,
+    needs: Needs = { restores: false },
   ) {
     this.#hostFunctions = new HostFunctions(owner);
-    this.#callbacks = new RemoteFunctions({
+    this.callbacks = new RemoteFunctions({
       apply: (callback, args) =>
         RemoteCall.make('a callback', { seconds: owner.seconds }, (call) =>
           this.start(call, 'apply', () => [this.write(callback, call.name), this.writeArguments(call.name, args)]),
@@ -76,36 +70,80 @@ export class Session {
     this.peer = new Peer({
       handlers: this.#handlers(),
       idOf: this.#idOf,
-      functionFor: (id) => this.#callbacks.receive(id),
+      functionFor: (id) => this.callbacks.receive(id),
       describeError: (error) => this.#hostFunctions.keepCause(error),
       errorFrom: (description: ErrorDescription) => {
         this.#isEnding ||= description.isLast === true;
         return errorFrom(description, this.#hostFunctions.causeFor(description.causeId));
       },
-      onRoomChange: () => this.#sendWaiting(),
+      onRoomChange: () => this.#calls.sendWaiting(),
       onLoss: (message) => this.#end({ code: RETCODE.SYSCALL_KILL, reason: 'lost', message }),
     });
-    const { peer } = this;
-    const receive = (chunk: Chunk): void => peer.receive(chunk);
-    transport.open({ receive, lose: (why) => peer.lose(why), drain: () => this.#drain() }).then(
-      (link) => peer.attach(link),
-      (error: Error) => peer.lose(error.message),
-    );
+    this.#calls = new OutgoingCalls(this.peer);
+    this.#route = new Route(transport, {
+      peer: this.peer,
+      options: () => this.#lastingOptions,
+      whenRestored: () => this.#restoring,
+      sendAgain: (ids) => this.#calls.sendAgain(ids),
+      onPhaseChange: () => {
+        this.#calls.setFlow(FLOWS[this.#route.phase]);
+        this.#stopIfIdle();
+      },
+    });
+    this.#route.open(needs);
   }
 
   get takesCalls(): boolean {
-    return !this.ending && !this.#isEnding && !this.#isDraining;
+    return !this.ending && !this.#isEnding && this.#route.phase !== 'stopping';
+  }
+
+  /** For choosing among copies. */
+  get load(): number {
+    return this.#route.phase === 'settled' ? this.#calls.count : Infinity;
   }
 
   /** Runs the main chunk. */
   async runMain<Result>(kind: 'load' | 'evaluate', options: object): Promise<Result> {
     const terms = { seconds: this.owner.seconds, countsFromStart: true };
     const result = await RemoteCall.make<Result>('the main chunk', terms, (call) =>
-      this.start(call, kind, () => [this.writeOptions(options)]),
+      this.start(call, kind, () => this.writeOptions(options)),
     );
     this.#isInstance = kind === 'load';
     this.#stopIfIdle();
     return result;
+  }
+
+  restore(image: Uint8Array, options: object): Promise<{ isInstance: boolean; pending: PendingCall[] }> {
+    const awaitCall = (name: string, index: number): PendingCall => {
+      const make = (): Promise<unknown> =>
+        RemoteCall.make(name, {}, (call) => this.start(call, 'pending', () => [index]));
+      return {
+        name,
+        result: CallbackPromise.start((resolve, reject) => make().then(resolve, reject), this.owner.onUnhandled),
+      };
+    };
+    const restoring = this.request<Restored>('restore', image, ...this.writeOptions(options)).then(
+      ({ isInstance, pending, callbacks }) => {
+        this.#isInstance = isInstance;
+        for (const callback of callbacks) this.callbacks.keep(callback as RemoteFunction);
+        return { isInstance, pending: pending.map(awaitCall) };
+      },
+    );
+    this.#restoring = restoring.catch(() => {});
+    return restoring;
+  }
+
+  save(options: SaveOptions): Promise<Uint8Array> {
+    // As locally, the image holds the calls that were made before.
+    this.#calls.sendWaiting(true);
+    return this.request('save', options);
+  }
+
+  /** For what runs none of the script's Lua. Fails as a call does once the script has ended. */
+  request<Reply>(name: string, ...args: unknown[]): Promise<Reply> {
+    return this.peer
+      .request<Reply>(name, ...args)
+      .catch((error) => Promise.reject(error.reason === 'lost' ? this.failure(error.mayHaveRun) : error));
   }
 
   /** Throws if the call is refused here. `write` gives its request's arguments, which are copied at once. */
@@ -122,24 +160,17 @@ export class Session {
     }
     if (call.hasEnded) return;
     if (this.ending) throw this.failure(false);
-    // The calls under way may be waiting for a callback, or for a call that is inside them.
-    if (this.#isDraining && this.#isInstance && kind !== 'apply' && !call.node.frame)
-      throw new LuaError('lost', 'the worker is stopping', { mayHaveRun: false });
-    const giveBack = mentioned.length > 0 ? this.#callbacks.retain(mentioned) : undefined;
-    this.pending++;
+    if (this.#route.phase === 'stopping' && this.#isInstance && !isNeeded(call, kind))
+      throw new LuaError('lost', this.#route.explain('the worker is stopping'), { mayHaveRun: false });
+    const giveBack = mentioned.length > 0 ? this.callbacks.retain(mentioned) : undefined;
+    const outgoing = { call, kind, args, cause: () => this.#hostFunctions.requestAround(call.node) };
     call.onEnd = (isAbandoned) => {
-      this.pending--;
-      args.length = 0;
-      if (this.#sent.delete(call.id) && isAbandoned) this.peer.notify('abort', call.id);
+      this.#calls.noteEnd(outgoing, isAbandoned);
       giveBack?.();
-      if (isAbandoned) {
-        this.#hostFunctions.abandonAll(call.node);
-        this.#sendWaiting();
-      }
+      if (isAbandoned) this.#hostFunctions.abandonAll(call.node);
       this.#stopIfIdle();
     };
-    this.#unsent.push({ call, kind, args });
-    this.#sendWaiting();
+    this.#calls.add(outgoing);
   }
 
   /** What a call fails with, as a local one does, once the script has ended. */
@@ -149,13 +180,18 @@ export class Session {
     return new LuaError(reason, message ?? `the script has exited with status ${code}`, details);
   }
 
-  /** Only here may the caller's own functions cross: those among `modules` and `globals`. */
-  writeOptions(options: object): Written {
-    // The worker needs to know only whether there is one.
-    const { output } = options as ProcessOptions;
-    return toWire({ ...options, output: output !== undefined }, 'options', (run, holder) =>
-      this.#hostFunctions.add(run, holder),
-    );
+  /**
+   * Gives those that last, and those that only the start needs. Only here may the caller's own functions cross: those among
+   * `modules` and `globals`.
+   */
+  writeOptions(options: LoadOptions): Written[] {
+    const { source, path, name, args, env, cwd, stdin, files, system, seed, output, ...others } =
+      options as LoadOptions & { seed?: number };
+    const write = (part: object): Written =>
+      toWire(withoutUndefined(part), 'options', (run, holder) => this.#hostFunctions.add(run, holder));
+    // The worker needs to know only whether there is an `output`.
+    this.#lastingOptions = write({ ...others, output: output && true });
+    return [this.#lastingOptions, write({ source, path, name, args, env, cwd, stdin, files, system, seed })];
   }
 
   write(value: unknown, what: string): Written {
@@ -174,7 +210,7 @@ export class Session {
   }
 
   readonly #idOf: IdOfFunction = (run) => {
-    const id = this.#callbacks.idOf(run);
+    const id = this.callbacks.idOf(run);
     if (id !== undefined) this.#mentioned?.push(id);
     return id;
   };
@@ -183,14 +219,14 @@ export class Session {
     const { owner } = this;
     return {
       host: async ({ id, cause }, functionId, args) => {
-        const [kind, value] = await this.#hostFunctions.call(id, this.#sent.get(cause)?.node, functionId, args);
+        const [kind, value] = await this.#hostFunctions.call(id, this.#calls.find(cause)?.node, functionId, args);
         return [kind, this.write(value, `the ${kind}`)];
       },
       abandon: (_, id) => this.#hostFunctions.abandon(id),
       print: (_, text, stream) => owner.context.run(() => owner.onPrint(text, stream)),
-      started: (_, id) => this.#sent.get(id)?.startClock(),
+      started: (_, id) => this.#calls.find(id)?.startClock(),
       room: () => {},
-      collect: () => this.#callbacks.releaseDropped(),
+      collect: () => this.callbacks.releaseDropped(),
       output: (_, stream, item) => owner.context.run(() => owner.onOutput(stream, item)),
       exit: (_, ending, stats) => {
         this.stats = stats;
@@ -201,41 +237,25 @@ export class Session {
     };
   }
 
-  #sendWaiting(): void {
-    for (let next = this.#unsent.peek(); next; next = this.#unsent.peek()) {
-      if (!next.call.hasEnded && !this.peer.hasRoom) return;
-      this.#unsent.shift();
-      if (!next.call.hasEnded) this.#send(next);
-    }
-  }
-
-  #send({ call, kind, args }: Unsent): void {
-    try {
-      call.id = this.peer.ask(kind, [call.oversight, ...args], this.#hostFunctions.requestAround(call.node), call);
-      this.#sent.set(call.id, call);
-      args.length = 0;
-    } catch (error) {
-      call.reject(error);
-    }
-  }
-
   #end(loss: RemoteEnding): void {
     this.ending ??= loss;
+    this.#route.close();
     this.#noteExit(this.ending);
-    for (const [id, call] of this.#sent) call.reject(this.failure(this.peer.hasSent(id as number)));
-    for (const { call } of this.#unsent.extract()) call.reject(this.failure(false));
+    this.#calls.failAll((mayHaveRun) => this.failure(mayHaveRun));
     this.#hostFunctions.abandonAll();
   }
 
-  #drain(): void {
-    this.#isDraining = true;
-    this.#stopIfIdle();
-  }
-
-  /** It is killed, and not just left, so that its last output comes. */
+  /** An instance that cannot leave its worker is killed, and not just left, so that its last output comes. */
   #stopIfIdle(): void {
-    if (!this.#isDraining || !this.#isInstance || this.pending > 0 || this.ending) return;
-    this.ending = { code: RETCODE.SYSCALL_KILL, reason: 'lost', message: 'the worker has stopped' };
+    if (this.#route.phase !== 'stopping' || !this.#isInstance || this.#calls.count > 0 || this.ending) return;
+    this.ending = {
+      code: RETCODE.SYSCALL_KILL,
+      reason: 'lost',
+      message: this.#route.explain('the worker has stopped'),
+    };
     this.peer.notify('kill');
   }
 }
+
+const withoutUndefined = (options: object): object =>
+  Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));

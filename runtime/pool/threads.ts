@@ -76,6 +76,11 @@ export class Threads implements Transport {
     this.count = count ?? machine.cores;
   }
 
+  /** Why its scripts cannot be saved or restored, or else empty. */
+  get obstacleToImages(): string {
+    return this.setup.engine === 'wasm' ? 'the wasm engine has no images' : '';
+  }
+
   /** What all scripts are charged, as last reported. */
   get memory(): number {
     return [...this.#threads].reduce((sum, { memory }) => sum + memory, 0);

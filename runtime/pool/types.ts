@@ -3,6 +3,6 @@
 export type { RemoteFunction } from './callbacks.js';
 export type { RemoteCallable, RemoteInstance } from './instance.js';
 export type { NatsConnection } from './nats-link.js';
-export type { Pool, PoolEvent, PoolLoadOptions, PoolOptions, PoolSpawnOptions } from './pool.js';
+export type { Pool, PoolEvent, PoolLoadOptions, PoolOptions, PoolRestoreOptions, PoolSpawnOptions } from './pool.js';
 export type { RemoteScript } from './script.js';
 export type { RemoteEnding } from './session.js';

@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { connect } from 'nats';
 import { createPool } from 'orrery-kernel/pool';
 import { which } from '../support/packages.js';
-import { figure, liveBytes, milliseconds, report, sideBySide } from './measure.js';
+import { figure, LONG_ROUNDS, liveBytes, milliseconds, report, sideBySide } from './measure.js';
 
 const source =
   'function echo(n) return n end function work(n) local sum = 0 for i = 1, n do sum = sum + i % 7 end return sum end';
@@ -82,12 +82,39 @@ if (which('nats-server')) {
     /connections on (\S+)\s/,
   );
   const cli = fileURLToPath(new URL('../../dist/cli/orrery.js', import.meta.url));
-  const [worker] = await started(process.execPath, [cli, 'worker', '--nats', servers], /serving/);
+  const startWorker = async () => (await started(process.execPath, [cli, 'worker', '--nats', servers], /serving/))[0];
+  let worker = await startWorker();
   const [nats, responder] = [await connect({ servers }), await connect({ servers })];
   responder.subscribe('echo', { callback: (_, message) => message.respond(message.data) });
   await responder.flush();
   const remote = await createPool({ nats });
-  await compareTrips('NATS', await remote.load({ source }), () => nats.request('echo', 'x'));
+  const called = await remote.load({ source });
+  await compareTrips('NATS', called, () => nats.request('echo', 'x'));
+  called.kill();
+
+  /** The longest that a call takes while the instance's worker is replaced by one that has only just started. */
+  async function handOver(instance) {
+    const old = worker;
+    worker = await startWorker();
+    old.kill('SIGTERM');
+    let longest = 0;
+    while (old.exitCode === null) longest = Math.max(longest, await milliseconds(() => instance.call('echo', 1)));
+    return longest;
+  }
+
+  for (const [name, data] of [
+    ['an idle instance', ''],
+    [
+      'an instance with data',
+      'rows = {} for id = 1, 52000 do rows[id] = { id = id, name = "row " .. id } end collectgarbage()',
+    ],
+  ]) {
+    const instance = await remote.load({ source: `${source} ${data}` });
+    const { pause } = await sideBySide({ pause: () => handOver(instance) }, LONG_ROUNDS);
+    const size = `${figure((await instance.stats()).memory / 1e6)} MB, in an image of ${figure((await instance.save()).length / 1e3)} KB`;
+    report(`The pause of a hand-over, for ${name}`, pause, 'ms', undefined, size);
+    instance.kill();
+  }
   await Promise.all([remote, nats, responder].map((each) => each.close()));
   for (const child of [worker, server]) child.kill('SIGKILL');
 }

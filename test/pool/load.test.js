@@ -4,9 +4,11 @@ import { expect, onTestFinished, test } from 'vitest';
 import { AsyncContext } from '../../runtime/host/async-context.ts';
 import { Counters } from '../../runtime/pool/counters.ts';
 import { Survey } from '../../runtime/pool/nats-survey.ts';
+import { RemoteCall } from '../../runtime/pool/remote-call.ts';
 import { serve } from '../../runtime/pool/serve.ts';
 import { Session } from '../../runtime/pool/session.ts';
 import { createThreadRuntime } from '../../runtime/pool/thread-kernel.ts';
+import { Threads } from '../../runtime/pool/threads.ts';
 import { shell } from '../support/command.js';
 import { collect, eventually, failureOf, testPool } from './support.js';
 
@@ -43,7 +45,7 @@ test('a callback that is released still serves the calls that were made before',
 test('a job stands still while its caller does not take what it sends', async () => {
   const runtime = createThreadRuntime(undefined, Infinity);
   onTestFinished(() => runtime.dispose());
-  let [undelivered, deliver] = [[], undefined];
+  let [undelivered, deliver] = [];
   const transport = {
     async open(caller) {
       deliver = (chunk) => caller.receive(chunk);
@@ -57,13 +59,17 @@ test('a job stands still while its caller does not take what it sends', async ()
     for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end`;
   let taken = 0;
   const session = new Session(transport, { context: new AsyncContext() });
-  const done = session.runMain('evaluate', { source, globals: { take: () => void taken++ } });
+  await session.runMain('load', { source: `function run() ${source} end`, globals: { take: () => void taken++ } });
+  undelivered = [];
+  const done = RemoteCall.make('run', {}, (call) => session.start(call, 'call', () => ['run', [], null]));
   await eventually(() => undelivered.length > 0 && !runtime.core.scheduler.hasWork).toBe(true);
   expect(undelivered.reduce((sum, chunk) => sum + chunk.length, 0)).toBeLessThan(6 << 20);
+  const answer = session.request('has', 'run');
+  await nextTurn();
   for (const chunk of undelivered) deliver(chunk);
   undelivered = undefined;
   await done;
-  expect(taken).toBe(30);
+  expect([taken, await answer]).toEqual([30, true]);
 });
 
 test('map reads fewer items ahead when they, or their results, are large', async () => {
@@ -151,4 +157,17 @@ test('scripts that outgrow a small heap end or are refused, and the host and the
     status: 0,
     stdout: 'memory\nmemory\nmemory\nlost the worker has no memory for another script false\n100000 1\n',
   });
+});
+
+test('a thread that dies loses only its own scripts and is replaced, and a full machine takes none', async () => {
+  const [started, losses] = [[], []];
+  const start = (receive, die) => started.push({ receive, die }) && { post() {}, terminate() {} };
+  const threads = new Threads({ start, cores: 2, memory: 1000 }, undefined, {});
+  const open = (name) => threads.open({ lose: (why) => losses.push(`${name}: ${why}`) });
+  await Promise.all([open('first'), open('second')]);
+  started[0].die('out of memory');
+  await open('third');
+  expect([losses, started.length]).toEqual([['first: the worker has died: out of memory'], 3]);
+  for (const { receive } of started) receive([0, { memory: 400, capacity: 1000, counts: [] }]);
+  await expect(open('fourth')).rejects.toThrow('the worker has no memory for another script');
 });

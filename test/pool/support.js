@@ -9,7 +9,7 @@ import { which } from '../support/packages.js';
 
 const load = createRequire(import.meta.url);
 const { createPool } = load(join(root, 'dist/pool.js'));
-export const { currentCall, LuaError, raise, results } = load(join(root, 'dist/index.js'));
+export const { createKernel, currentCall, ImageError, LuaError, raise, results } = load(join(root, 'dist/index.js'));
 
 export async function testPool(options) {
   const pool = await createPool(options);

@@ -35,7 +35,7 @@ function family(name: string, type: string, help: string, samples: number | read
 
 function metricsOf({ threads, service, isConnected }: Observed): string {
   const { values } = threads.counters;
-  const byOutcome = (name: 'calls', usual: readonly string[]): Sample[] => {
+  const byOutcome = (name: 'calls' | 'hand-overs', usual: readonly string[]): Sample[] => {
     const seen = [...values.keys()].flatMap((key) => (key.startsWith(`${name} `) ? [key.slice(name.length + 1)] : []));
     return [...new Set([...usual, ...seen])].map((each) => [`{outcome="${each}"}`, values.get(`${name} ${each}`) ?? 0]);
   };
@@ -54,6 +54,12 @@ function metricsOf({ threads, service, isConnected }: Observed): string {
       byOutcome('calls', USUAL_OUTCOMES),
     ),
     family('call_duration_seconds', 'histogram', "From a call's arrival to its answer.", durations),
+    family(
+      'hand_overs_total',
+      'counter',
+      'Scripts that have left, come, or had to stay.',
+      byOutcome('hand-overs', ['sent', 'received', 'failed']),
+    ),
     family('script_memory_bytes', 'gauge', 'What all scripts are charged.', threads.memory),
     family('resident_memory_bytes', 'gauge', 'The resident memory of the whole process.', process.memoryUsage.rss()),
     family('thread_deaths_total', 'counter', 'Threads that have died.', values.get('thread deaths') ?? 0),

@@ -1,0 +1,201 @@
+/**
+ * The way from a caller to its script, which changes when a worker stops. The caller then finds another worker, has the old one
+ * save the script, and gives the image to the new one. The ids of requests stay the same, so what is under way goes on. If
+ * nobody can restore the script, it stays where it was, to finish its calls. hand-over.ts is the workers' part.
+ */
+import { type Chunk, type Link, type Needs, PING, type Transport } from './link.js';
+import type { Peer } from './peer.js';
+import { settlesWithin } from './waiting.js';
+import type { Written } from './wire.js';
+
+/** `stranded` is while the worker stops and no other has been found; `stopping`, once the script is known to end with it. */
+export type Phase = 'settled' | 'stranded' | 'moving' | 'stopping';
+
+/** What the old worker answers. */
+export interface Departure {
+  /** The calls that had not started there. */
+  readonly unstarted: readonly number[];
+  readonly image: Uint8Array;
+  /** For the new worker alone. */
+  readonly state: unknown;
+}
+
+/** What a route needs of its session. */
+export interface Traveller {
+  readonly peer: Peer;
+  /** Those of the script's options that an image does not hold. */
+  options(): Written | undefined;
+  /** Settles once a restored script's calls have their requests. */
+  whenRestored(): Promise<unknown> | undefined;
+  sendAgain(ids: readonly number[]): void;
+  onPhaseChange(): void;
+}
+
+/** A link to one worker. */
+interface Leg {
+  link?: Link;
+  /** Set once that worker stops: why it cannot save scripts, or else empty. */
+  obstacle?: string;
+  loss?: string;
+  onPing?: () => void;
+  onLoss?: (error: Error) => void;
+  /** Once anything has come from it, the script may have acted there. */
+  hasSpoken?: boolean;
+}
+
+const SEARCH_MILLISECONDS = 250;
+/** How many new workers are tried, if each is lost before it has answered. */
+const MOST_ARRIVALS = 3;
+
+export class Route {
+  phase: Phase = 'settled';
+  /** Why the script has not left a worker that stops. */
+  #hindrance: string | undefined;
+  readonly #legs = new Set<Leg>();
+  /** That of the worker which has the script. */
+  #home: Leg | undefined;
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly traveller: Traveller,
+  ) {}
+
+  open(needs: Needs): void {
+    this.#connect(needs).then(
+      (leg) => this.#settleAt(leg),
+      (error: Error) => this.traveller.peer.lose(error.message),
+    );
+  }
+
+  /** For when the script has ended. */
+  close(): void {
+    for (const leg of this.#legs) this.#leave(leg);
+  }
+
+  explain(why: string): string {
+    return this.#hindrance ? `${why}, and the script could not be handed over: ${this.#hindrance}` : why;
+  }
+
+  async #connect(needs: Needs): Promise<Leg> {
+    const { peer } = this.traveller;
+    const leg: Leg = {};
+    const receive = (chunk: Chunk): void => {
+      if (chunk === PING) return leg.onPing?.();
+      leg.hasSpoken = true;
+      peer.receive(chunk);
+    };
+    const lose = (why: string): void => {
+      leg.loss = why;
+      this.#legs.delete(leg);
+      leg.onLoss?.(new Error(why));
+      if (leg === this.#home) peer.lose(this.explain(why));
+    };
+    const drain = (obstacle: string): void => {
+      leg.obstacle = obstacle;
+      if (leg === this.#home && this.phase === 'settled') void this.#handOver(leg);
+    };
+    leg.link = await this.transport.open({ receive, lose, drain }, needs);
+    this.#legs.add(leg);
+    if (peer.loss === undefined) return leg;
+    this.#leave(leg);
+    throw new Error(peer.loss);
+  }
+
+  /** A thread takes longer to start than most scripts do to move, so that is waited for before the pause. */
+  async #connectToRunning(): Promise<Leg> {
+    const leg = await this.#connect({ restores: true });
+    return new Promise((resolve, reject) => {
+      if (leg.loss !== undefined) throw new Error(leg.loss);
+      leg.onPing = () => resolve(leg);
+      leg.onLoss = reject;
+      leg.link?.send(PING);
+    });
+  }
+
+  #leave(leg: Leg): void {
+    if (this.#legs.delete(leg)) leg.link?.close();
+  }
+
+  #enter(phase: Phase): void {
+    this.phase = phase;
+    this.traveller.onPhaseChange();
+  }
+
+  /** With a hindrance, the script is to end there. */
+  #settleAt(leg: Leg, hindrance?: string): void {
+    const { peer } = this.traveller;
+    this.#home = leg;
+    this.#hindrance = hindrance;
+    for (const other of this.#legs) if (other !== leg) this.#leave(other);
+    if (leg.loss !== undefined) return peer.lose(this.explain(leg.loss));
+    peer.attach(leg.link as Link);
+    this.#enter(hindrance ? 'stopping' : 'settled');
+    if (!hindrance && leg.obstacle !== undefined) void this.#handOver(leg);
+  }
+
+  async #handOver(home: Leg): Promise<void> {
+    const { peer } = this.traveller;
+    if (home.obstacle) return this.#settleAt(home, home.obstacle);
+    const next = await this.#findWorker();
+    if (!next) return;
+    await this.traveller.whenRestored();
+    this.#hindrance = 'it was still being saved';
+    this.#enter('moving');
+    let departure: Departure;
+    try {
+      departure = await peer.detach<Departure>('handOver');
+    } catch (error) {
+      return this.#settleAt(home, (error as Error).message);
+    }
+    this.#home = undefined;
+    const problem = await this.#arriveElsewhere(next, departure);
+    if (problem === undefined) return;
+    peer.requestOver(home.link as Link, 'stay', []).catch(() => {});
+    this.#settleAt(home, problem);
+  }
+
+  /** Looks until the script has ended, at the latest with its worker. */
+  async #findWorker(): Promise<Leg | undefined> {
+    const { peer } = this.traveller;
+    this.#hindrance = 'no other worker answered';
+    while (peer.loss === undefined) {
+      try {
+        return await this.#connectToRunning();
+      } catch (error) {
+        this.#hindrance = (error as Error).message;
+        this.#enter('stranded');
+        await settlesWithin(SEARCH_MILLISECONDS, new Promise(() => {}));
+      }
+    }
+    return undefined;
+  }
+
+  /** Gives what went wrong, if the script has run nowhere else. */
+  async #arriveElsewhere(first: Leg, departure: Departure): Promise<string | undefined> {
+    try {
+      for (let [leg, tries] = [first, 1]; ; leg = await this.#connectToRunning(), tries++) {
+        try {
+          return void (await this.#arrive(leg, departure));
+        } catch (error) {
+          this.#leave(leg);
+          if (leg.loss === undefined || tries === MOST_ARRIVALS) throw error;
+        }
+      }
+    } catch (error) {
+      return (error as Error).message;
+    }
+  }
+
+  /** Rejects only if the script has done nothing there that anybody could have seen. */
+  async #arrive(leg: Leg, { image, state, unstarted }: Departure): Promise<void> {
+    const { peer, options } = this.traveller;
+    leg.hasSpoken = false;
+    await new Promise((resolve, reject) => {
+      if (leg.loss !== undefined) throw new Error(leg.loss);
+      leg.onLoss = (error) => (leg.hasSpoken ? resolve(undefined) : reject(error));
+      peer.requestOver(leg.link as Link, 'takeOver', [image, options(), state]).then(resolve, reject);
+    });
+    this.traveller.sendAgain(unstarted);
+    this.#settleAt(leg);
+  }
+}
