@@ -11,7 +11,7 @@ import { settlesWithin } from './waiting.js';
 const PATIENCE_MILLISECONDS = 250;
 const OPEN_MILLISECONDS = 5000;
 /** How often workers are looked for: while all that answer refuse, which is about a second, and while one has yet to answer. */
-const MOST_SURVEYS = { refused: 4, unanswered: 10 };
+const MOST_SURVEYS = { refused: 4, unanswered: 12 };
 const NO_RESPONDERS = '503';
 const CLOSED = 'the pool has been closed';
 
@@ -47,12 +47,13 @@ export class NatsTransport implements Transport {
 
   async #place(needs: Needs): Promise<Opened> {
     const survey = this.#survey;
+    /** Those that have refused since the last survey, and those that have yet to answer. */
     const refusers = new Set<string>();
-    const unanswered = new Set<Promise<void>>();
+    const unanswered = new Map<string, Promise<void>>();
     let [chosen, refusal]: [Opened | undefined, string | undefined] = [undefined, undefined];
     let isOver = false;
     const ask = (address: string): Promise<void> => {
-      const asking: Promise<void> = this.#openAt(address, needs)
+      const asking = this.#openAt(address, needs)
         .then((link) => {
           if (chosen || isOver) link.close();
           else chosen = link;
@@ -62,14 +63,15 @@ export class NatsTransport implements Transport {
           if (code === NO_RESPONDERS) survey.forget(address);
           else refusal = message;
         })
-        .finally(() => unanswered.delete(asking));
-      unanswered.add(asking);
+        .finally(() => unanswered.delete(address));
+      unanswered.set(address, asking);
       return asking;
     };
     try {
       for (let surveys = 0; !chosen; ) {
         if (this.#isClosed) throw new Error(CLOSED);
-        const address = surveys > 0 || survey.isFresh ? survey.leastLoaded(refusers) : undefined;
+        const address =
+          surveys > 0 || survey.isFresh ? survey.leastLoaded(new Set([...refusers, ...unanswered.keys()])) : undefined;
         if (address) {
           if (!(await settlesWithin(PATIENCE_MILLISECONDS, ask(address)))) survey.forget(address);
           continue;
@@ -78,7 +80,8 @@ export class NatsTransport implements Transport {
         if (surveys > 0 && survey.isDeserted) throw new Error(`no worker serves the pool "${this.name}"`);
         if (surveys >= (reason ? MOST_SURVEYS.refused : MOST_SURVEYS.unanswered))
           throw new Error(`no worker took the script: ${reason ?? 'none answered'}`);
-        if (surveys++ > 0) await settlesWithin(PATIENCE_MILLISECONDS, Promise.race(unanswered));
+        if (surveys++ > 0) await settlesWithin(PATIENCE_MILLISECONDS, Promise.race(unanswered.values()));
+        refusers.clear();
         if (!chosen && !this.#isClosed) await survey.take();
       }
       return chosen;

@@ -25,11 +25,13 @@ export class OutgoingCalls {
   readonly #deferred = new Queue<Outgoing>();
   /** Those that await the worker's replies, by id. */
   readonly #sent = new Map<number | undefined, Outgoing>();
+  /** Those that have been given up here. Until the worker knows, they may call host functions, which need their context. */
+  readonly #abandoned = new Map<number | undefined, RemoteCall>();
 
   constructor(private readonly peer: Peer) {}
 
   find(id: number | undefined): RemoteCall | undefined {
-    return this.#sent.get(id)?.call;
+    return this.#sent.get(id)?.call ?? this.#abandoned.get(id);
   }
 
   add(outgoing: Outgoing): void {
@@ -41,7 +43,13 @@ export class OutgoingCalls {
   noteEnd({ call, args }: Outgoing, isAbandoned: boolean): void {
     this.count--;
     args.length = 0;
-    if (this.#sent.delete(call.id) && isAbandoned) this.peer.notify('abort', call.id);
+    if (this.#sent.delete(call.id) && isAbandoned) {
+      const id = call.id as number;
+      const forget = (): void => void this.#abandoned.delete(id);
+      this.#abandoned.set(id, call);
+      this.peer.expect(id).then(forget, forget);
+      this.peer.notify('abort', id);
+    }
     if (!isAbandoned) return;
     while (this.#deferred.peek()?.call.hasEnded) this.#deferred.shift();
     this.sendWaiting();

@@ -117,7 +117,7 @@ export class Peer implements Receiver {
     this.#link = undefined;
   }
 
-  /** Waits for the reply to a request that this side made on another worker. */
+  /** Waits for the reply to a request that has been made already, perhaps on another worker. */
   expect<Reply>(id: number): Promise<Reply> {
     return new Promise((resolve, reject) => this.#waiting.set(id, { resolve, reject }));
   }

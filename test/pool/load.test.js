@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { AsyncContext } from '../../runtime/host/async-context.ts';
+import { currentCall } from '../../runtime/host/calls/host-functions.ts';
 import { Counters } from '../../runtime/pool/counters.ts';
 import { Survey } from '../../runtime/pool/nats-survey.ts';
 import { RemoteCall } from '../../runtime/pool/remote-call.ts';
@@ -42,34 +43,63 @@ test('a callback that is released still serves the calls that were made before',
   expect((await Promise.all([...calls, ...backlog])).slice(0, 2)).toEqual([1, 1]);
 });
 
-test('a job stands still while its caller does not take what it sends', async () => {
+/** Both sides of an instance on this thread. The worker's messages are held back until `deliver`. */
+async function loadHere(source, globals) {
   const runtime = createThreadRuntime(undefined, Infinity);
   onTestFinished(() => runtime.dispose());
-  let [undelivered, deliver] = [];
+  let [caller, held] = [];
   const transport = {
-    async open(caller) {
-      deliver = (chunk) => caller.receive(chunk);
-      const send = (chunk) => (undelivered ? undelivered.push(chunk) : deliver(chunk));
+    async open(receiver) {
+      caller = receiver;
+      const send = (chunk) => (held ? held.push(chunk) : caller.receive(chunk));
       const worker = serve({ runtime, counters: new Counters(), reportMemory() {} }, { send, close() {} });
-      return { send: (chunk) => worker.receive(chunk), close() {} };
+      return { send: worker.receive, close() {} };
     },
   };
-  const source = `local zx, text, threads = require "zx", ("x"):rep(1 << 20), {}
-    for at = 1, 30 do threads[at] = zx.thread.spawn(take, text) end
-    for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end`;
-  let taken = 0;
   const session = new Session(transport, { context: new AsyncContext() });
-  await session.runMain('load', { source: `function run() ${source} end`, globals: { take: () => void taken++ } });
-  undelivered = [];
-  const done = RemoteCall.make('run', {}, (call) => session.start(call, 'call', () => ['run', [], null]));
-  await eventually(() => undelivered.length > 0 && !runtime.core.scheduler.hasWork).toBe(true);
-  expect(undelivered.reduce((sum, chunk) => sum + chunk.length, 0)).toBeLessThan(6 << 20);
+  await session.runMain('load', { source, globals });
+  held = [];
+  return {
+    session,
+    call: (name, terms = {}) =>
+      RemoteCall.make(name, terms, (call) => session.start(call, 'call', () => [name, [], null])),
+    /** Gives the size of what the worker has sent, once it can do no more. */
+    async whenStuck() {
+      await eventually(() => held.length > 0 && !runtime.core.scheduler.hasWork).toBe(true);
+      return held.reduce((sum, chunk) => sum + chunk.length, 0);
+    },
+    deliver() {
+      for (const chunk of held) caller.receive(chunk);
+      held = undefined;
+    },
+  };
+}
+
+test('a job stands still while its caller does not take what it sends', async () => {
+  const source = `local zx, text, threads = require "zx", ("x"):rep(1 << 20), {}
+    function run()
+      for at = 1, 30 do threads[at] = zx.thread.spawn(take, text) end
+      for _, thread in ipairs(threads) do thread:wait(zx.signals.TERMINATED) end
+    end`;
+  let taken = 0;
+  const { session, call, whenStuck, deliver } = await loadHere(source, { take: () => void taken++ });
+  const done = call('run');
+  expect(await whenStuck()).toBeLessThan(6 << 20);
   const answer = session.request('has', 'run');
   await nextTurn();
-  for (const chunk of undelivered) deliver(chunk);
-  undelivered = undefined;
+  deliver();
   await done;
   expect([taken, await answer]).toEqual([30, true]);
+});
+
+test('a host function whose request crosses an abort still has the context of its call', async () => {
+  const [controller, seen] = [new AbortController(), []];
+  const { call, whenStuck, deliver } = await loadHere('', { look: () => void seen.push(currentCall().context) });
+  const aborted = failureOf(call('look', { context: 'mine', signal: controller.signal }));
+  await whenStuck();
+  controller.abort();
+  deliver();
+  expect([(await aborted).reason, seen]).toEqual(['aborted', ['mine']]);
 });
 
 test('map reads fewer items ahead when they, or their results, are large', async () => {
