@@ -150,6 +150,33 @@ onlyFengari(test)('Back finds the last line of a hot loop that lies before a lon
   expect([haltOf(rewinder).line, halt.evaluate(halt.thread, 0, 'i').value]).toEqual([3, '20000']);
 });
 
+test("in an application's trace, Back retraces every line, across calls that overlap, fail and run out", async () => {
+  const source = `function slow(n)
+      local doubled = double(n)
+      return doubled + 1
+    end
+    function spin() for _ = 1, 1e9 do local _ = {} end end
+    function broken()
+      error "no"
+    end`;
+  const kernel = record();
+  const script = await kernel.load({ name: 'test.lua', source, globals: { double: async (n) => 2 * n } });
+  const spin = () => script.within({ instructions: 2000 }).call('spin');
+  await Promise.allSettled([script.call('slow', 1), spin(), script.call('slow', 2), script.call('broken')]);
+  await script.call('slow', 3);
+  const trace = readTrace(kernel.trace());
+  const lines = await everyLine(trace);
+  const rewinder = replaying(trace, [at(3, { condition: 'n == 3' })]);
+  await rewinder.run.go();
+  const visited = [];
+  for (let steps = 0; steps < 9; steps++) {
+    visited.unshift(haltOf(rewinder));
+    await rewinder.stepBack(undefined);
+  }
+  expect(visited).toEqual(lines.slice(-9));
+  expect(new Set(visited.map(({ line }) => line))).toEqual(new Set([2, 3, 5, 7]));
+});
+
 test('hits are counted from the start again after going back', async () => {
   const rewinder = replaying(await traceOf('for i = 1, 9 do\nlocal _ = i\nend'), [at(2, { hitCondition: '%3' })]);
   const index = async (move) => {
