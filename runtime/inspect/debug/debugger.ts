@@ -1,8 +1,8 @@
 /**
  * The debugger's core, which the inspector and `orrery debug` both stand on. As a `Tracer` it asks the engine for stops
- * at the lines that a `LineFilter` leaves, and where one is a breakpoint or its `Goal`, it pauses the kernel's driver. A failure pauses it between the
- * step that ends a task and the one that frees its stack. `Halt` is what can be seen then, and `Rewinder` goes backward
- * by running a trace again.
+ * at the lines that a `LineFilter` leaves, and where one is a breakpoint or its `Goal`, it pauses the kernel's driver.
+ * A failure pauses it between the step that ends a task and the one that frees its stack. `Halt` is what can be seen then,
+ * and `Rewinder` goes backward by running a trace again.
  */
 import { Subject, type Subscription } from 'rxjs';
 import type { Runtime } from '../../host/runtime.js';
