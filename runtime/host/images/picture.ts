@@ -69,6 +69,7 @@ export class Picture implements OutgoingLinks {
         handle: core.next.handle + offsets.handle,
         callback: crossing.nextCallback,
       },
+      hasFiles: top.surroundings.hasFiles || undefined,
       time: this.localTime(core.clock.peek()),
       objects: objects.sort((one, other) => one.koid - other.koid),
       nodes: this.files.nodes,

@@ -79,6 +79,8 @@ export const JOB_DOCUMENT = record({
   main: natural,
   next: record({ koid: natural, pid: natural, handle: natural, callback: natural }),
   time: finite,
+  /** Whether a host has given it any. */
+  hasFiles: flag,
   objects: list(OBJECT),
   nodes: list(NODE),
   /** The threads that are ready, in order. */

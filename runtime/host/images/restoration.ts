@@ -114,6 +114,7 @@ export class Restoration {
       this.options = options;
       bindModules(hosted, document.modules);
       renumberMembers(hosted.crossing, image.host.members);
+      if (document.hasFiles) Object.assign(hosted.job.surroundings, { hasFiles: true });
       hosted.crossing.nextCallback = document.next.callback;
       builder = new Builder(this, document, (main) => hosted.connect(main, options, launch));
       builder.build();
