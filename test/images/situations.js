@@ -12,7 +12,9 @@ const PRELUDE = `
   local function join(...) for _, show in ipairs { ... } do show() end end
   local function nap(...) zx.sleep(1) return ... end
   local function spawn(source, ...) return zx.job.self():spawn { source = source, handles = { ... } } end
-`.replace(/--.*/g, '').replace(/\s+/g, ' ');
+`
+  .replace(/--.*/g, '')
+  .replace(/\s+/g, ' ');
 
 const SOURCES = {
   values: `
@@ -167,7 +169,7 @@ const SOURCES = {
 
   userland: `
     local process, thread = require "process", require "thread"
-    local listener = process.spawn { func = function() repeat local name, _, value = coroutine.yield() if name == "ipc" then return value.n end until false end }
+    local listener = process.spawn { name = "listener", func = function() repeat local name, _, value = coroutine.yield() if name == "ipc" then return value.n end until false end }
     local catcher = thread.spawn(function()
       thread.handleSignal(thread.signals.usr1, function() print(nap "caught") end)
       zx.sleep(5)
@@ -186,10 +188,10 @@ const SOURCES = {
     local shows = {
       fork("module", function() return db.get("key", { 1, 2 }) end),
       fork("member", function() return door:knock(2) end),
-      fork("value", function() return (pcall(offer())) or true end),
+      fork("value", function() pcall(offer()) end),
       fork("receive", function() return host.receive(2) end) }
     settings.volume = settings.volume + 1 nap()
-    join(table.unpack(shows)) print(door.name, settings.volume, zx.breakpoint ~= nil)`,
+    join(table.unpack(shows)) print(door.name, settings.volume)`,
 };
 
 export class Door {
@@ -208,18 +210,40 @@ const get = async (key, list) => `${key} ${list}`;
 export const HOST = {
   globals: { open: (name) => new Door(name), offer: () => async () => 1, settings: { volume: 3 } },
   modules: { db: { get } },
-  classes: [{ class: Door, name: 'Door', methods: ['knock'], get: ['name'], save: ({ name }) => name, restore: (name) => new Door(name) }],
+  classes: [
+    {
+      class: Door,
+      name: 'Door',
+      methods: ['knock'],
+      get: ['name'],
+      save: ({ name }) => name,
+      restore: (name) => new Door(name),
+    },
+  ],
   values: { functions: true },
 };
 
 export function resume({ name, args, object }) {
-  const functions = { open: HOST.globals.open, offer: HOST.globals.offer, 'db.get': get, 'Door.knock': (times) => object.knock(times), 'Door.name': () => object.name };
+  const functions = {
+    open: HOST.globals.open,
+    offer: HOST.globals.offer,
+    'db.get': get,
+    'Door.knock': (times) => object.knock(times),
+    'Door.name': () => object.name,
+  };
   return functions[name]?.(...args);
 }
 
-const files = { '/given.txt': 'abcdef', '/late.lua': 'return "loaded late"', '/program.lua': 'require("zx").sleep(3) return "done"' };
+const files = {
+  '/given.txt': 'abcdef',
+  '/late.lua': 'return "loaded late"',
+  '/program.lua': 'require("zx").sleep(3) return "done"',
+};
 
 /** The options of `spawn`, by name. */
 export const SITUATIONS = Object.fromEntries(
-  Object.entries(SOURCES).map(([name, source]) => [name, { ...HOST, files, name: `${name}.lua`, source: PRELUDE + source }]),
+  Object.entries(SOURCES).map(([name, source]) => [
+    name,
+    { ...HOST, files, name: `${name}.lua`, source: PRELUDE + source },
+  ]),
 );

@@ -20,7 +20,7 @@ import { OBJECT_KIND } from '../calls/objects.js';
 import type { HostedJob, Launch, Started } from '../hosted-job.js';
 import { presentInstance } from '../instance.js';
 import { allowOnly } from '../libraries.js';
-import type { RestoreOptions } from '../options.js';
+import type { ProcessOptions, RestoreOptions } from '../options.js';
 import { systemLua } from '../platform.js';
 import { RenumberedModule, renumberMembers } from './bindings.js';
 import { Builder } from './builder.js';
@@ -97,7 +97,7 @@ export class Restoration {
   }
 
   /** As `HostedJob.spawn`. */
-  start(options: RestoreOptions, launch: Launch): Started {
+  start(options: RestoreOptions & Pick<ProcessOptions, 'env'>, launch: Launch): Started {
     const { hosted, image } = this;
     let builder: Builder | undefined;
     try {
@@ -118,6 +118,7 @@ export class Restoration {
       hosted.crossing.nextCallback = document.next.callback;
       builder = new Builder(this, document, (main) => hosted.connect(main, options, launch));
       builder.build();
+      for (const [name, value] of Object.entries(options.env ?? {})) builder.main.environment.set(name, value);
       return this.#present(builder, options);
     } catch (error) {
       builder?.abandon();

@@ -33,8 +33,9 @@ export async function restore(
 ): Promise<Started> {
   const attempt: Attempt = {};
   try {
-    return await new SlicedWork(runtime.root, restoreInSlices(runtime, image, options, launch, attempt), context)
-      .result;
+    const work = new SlicedWork(runtime.root, restoreInSlices(runtime, image, options, launch, attempt), context);
+    if (runtime.driver.paused) work.finish();
+    return await work.result;
   } catch (error) {
     const { hosted } = attempt;
     hosted?.kill();

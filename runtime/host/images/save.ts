@@ -57,6 +57,8 @@ async function saveNow(script: ScriptParts, context: AsyncContext, onSaved: OnSa
   const work = new SlicedWork(job.parent as Job, writeWhileFrozen(picture, onSaved), context);
   for (const space of picture.spaces) space.freeze();
   crossing.finishSave = () => work.finish();
+  // A kernel that a debugger has paused takes no steps.
+  if (crossing.callClient.driver.paused) work.finish();
   return work.result;
 }
 

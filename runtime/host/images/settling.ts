@@ -76,7 +76,7 @@ export class Settling {
     if (!obstacle || (obstacle.canRestart && (!ticket.queued || this.#runOnSpent > RUN_ON.toSpareRestart)))
       return false;
     // Another thread may be about to handle its exception, or to wake it.
-    const helper = ticket.queued ? undefined : this.job.group.pick();
+    const helper = ticket.queued ? undefined : this.job.core.choices.next(this.job.group);
     if (this.#runOnSpent > RUN_ON.most || !(ticket.queued || helper)) throw unsavable(obstacle.what, obstacle.position);
     if (helper) this.#step(helper, FULL_SLICE);
     else if (obstacle.runOn) obstacle.runOn(() => this.#step(ticket, FULL_SLICE));

@@ -18,6 +18,7 @@ export interface Inspection {
   readonly debugger: Debugger;
   /** Keeps the page up until Ctrl-C. */
   linger(): Promise<void>;
+  close(): Promise<void>;
 }
 
 function port(text: string): number {
@@ -59,6 +60,7 @@ export async function startInspector(
   });
   return {
     debugger: core,
+    close: () => server.close(),
     async linger() {
       const interrupted = once(process, 'SIGINT');
       report('the program has ended; the inspector stays up until Ctrl-C');

@@ -1,14 +1,16 @@
 /**
- * The `orrery` command. `run`, `repl` and `sh` go through `run-program.ts`, which puts one program on this process's
+ * The `orrery` command. `run`, `resume`, `repl` and `sh` go through `run-program.ts`, which puts one program on this process's
  * streams or terminal; `debug` starts the adapter in `../dap`, and each other command has a file of its own. `flags.ts`
  * and `inspect.ts` hold the options that commands share, and `usage.ts` the exit statuses. `launcher.ts` starts it.
  */
+
 import { existsSync } from 'node:fs';
 import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
 import { shellProgram } from '../../host/shell.js';
 import { addCheckCommand } from './check-command.js';
 import { addFlags, type Flags } from './flags.js';
+import { imageFile } from './image-file.js';
 import { addInspectFlags } from './inspect.js';
 import { inlineProgram, programFile } from './program-file.js';
 import { addReplayCommand } from './replay-command.js';
@@ -24,12 +26,16 @@ const orrery = new Command('orrery')
   .showHelpAfterError("(see 'orrery --help')")
   .exitOverride();
 
-addInspectFlags(addFlags(orrery.command('run')))
+const addRunFlags = (command: Command): Command =>
+  addInspectFlags(addFlags(command))
+    .option('--profile <FILE>', "write a .cpuprofile of the Lua functions, for Chromium's DevTools")
+    .option('--save <FILE>', 'on SIGINT or SIGTERM, write an image for orrery resume, and exit');
+
+addRunFlags(orrery.command('run'))
   .description('run a program; "run" may be left out')
   .argument('[FILE]', 'the Lua program; its folder is mounted read-only at /app')
   .argument('[ARGS...]', 'its arguments')
   .option('-e <CODE>', 'run this code in place of a file, with the working directory at /app')
-  .option('--profile <FILE>', "write a .cpuprofile of the Lua functions, for Chromium's DevTools")
   .passThroughOptions()
   .action(async (file: string | undefined, args: string[], flags: Flags & { e?: string }, run: Command) => {
     if (flags.e === undefined && file === undefined) run.error("error: missing required argument 'FILE'");
@@ -38,6 +44,13 @@ addInspectFlags(addFlags(orrery.command('run')))
         ? programFile(file as string, args)
         : inlineProgram({ source: flags.e, name: '(command line)', args: file === undefined ? [] : [file, ...args] });
     process.exitCode = await runProgram(flags, program);
+  });
+
+addRunFlags(orrery.command('resume'))
+  .description('go on with a program that --save has saved')
+  .argument('<FILE>', 'the image; its folder is mounted read-only at /app')
+  .action(async (file: string, flags: Flags) => {
+    process.exitCode = await runProgram(flags, imageFile(file));
   });
 
 addInspectFlags(addFlags(orrery.command('repl')))

@@ -1,8 +1,10 @@
 import type { Ending } from '../../../machines/ending.js';
+import type { Launch } from '../../host/hosted-job.js';
 import type { SpawnOptions } from '../../host/options.js';
 import type { Runtime } from '../../host/runtime.js';
 import { encode } from '../../kernel/bytes.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
+import { checkSaveFile, resumeProgram, type SavedProgram, saveOnSignal } from './image-file.js';
 import { type InspectFlags, startInspector } from './inspect.js';
 import { ProcessOutput, processStreams } from './process-streams.js';
 import { startRuntime } from './recording.js';
@@ -31,11 +33,12 @@ async function startProfile(runtime: Runtime, name: string): Promise<() => boole
 
 /** Runs one program on this process's streams until it ends, and gives the exit status. */
 export async function runProgram(
-  flags: Flags & InspectFlags & { readonly profile?: string },
-  program: SpawnOptions,
-  wantsTerminal = flags.system !== undefined,
+  flags: Flags & InspectFlags & { readonly profile?: string; readonly save?: string },
+  program: SpawnOptions | SavedProgram,
+  wantsTerminal = flags.system !== undefined && flags.save === undefined,
 ): Promise<number> {
   if (flags.profile !== undefined) TraceFile.check(flags.profile, '--profile', 'profile');
+  if (flags.save !== undefined) checkSaveFile(flags.save, flags);
   const { runtime, finish } = await startRuntime(await kernelOptions(flags), flags.record);
   const inspector = await startInspector(flags, runtime);
   const saveProfile = flags.profile === undefined ? undefined : await startProfile(runtime, flags.profile);
@@ -49,20 +52,31 @@ export async function runProgram(
     if (alarm.type === 'warning' || alarm.type === 'panic')
       output.write(process.stderr, encode(`orrery: ${alarm.type}: ${alarm.message}\n`));
   });
-  const interrupt = (): void => stopWith(EXIT.interrupted);
-  process.once('SIGINT', interrupt);
-  const streams = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
-  const { exited, pid } = runtime.spawn(spawnOptions(flags, program), (job) => streams(job, output));
-  const first = [...runtime.root.allProcesses()].find((each) => each.pid === pid);
+  const connect = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
+  const streams: Launch['streams'] = (job) => connect(job, output);
+  const started =
+    'image' in program
+      ? await resumeProgram(runtime, flags, program, streams).catch(async (error) => {
+          runtime.dispose();
+          finish(EXIT.usage);
+          await inspector?.close();
+          throw error;
+        })
+      : runtime.start(spawnOptions(flags, program), { streams });
+  const atSignal = flags.save === undefined ? stopWith : saveOnSignal(flags.save, started, stopWith);
+  const interrupt = (): void => void atSignal(EXIT.interrupted);
+  const terminate = (): void => void atSignal(EXIT.terminated);
+  process.on('SIGINT', interrupt);
+  if (flags.save !== undefined) process.on('SIGTERM', terminate);
   // The debugger keeps a program that has failed from being freed, so that its stacks can be read.
   const failed = new Promise<Ending>((resolve) =>
     inspector?.debugger.halts$.subscribe(
       ({ cause: { ended } }) => ended?.parentPid === 0 && resolve(ended.ending as Ending),
     ),
   );
-  const ending = await Promise.race([exited, failed]);
+  const ending = await Promise.race([started.script.exited, failed]);
   const isHeld = inspector?.debugger.halt?.isFailure === true;
-  process.off('SIGINT', interrupt);
+  process.off('SIGINT', interrupt).off('SIGTERM', terminate);
   const close = (): boolean => {
     runtime.dispose();
     output.flush();
@@ -73,7 +87,7 @@ export async function runProgram(
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
   if (output.loss) report(`cannot write to standard output: ${output.loss}`);
-  const status = conclude(ending, first?.returnCode) || (isRecorded && !output.loss ? 0 : EXIT.failure);
+  const status = conclude(ending, started.process.returnCode) || (isRecorded && !output.loss ? 0 : EXIT.failure);
   await inspector?.linger();
   if (isHeld) close();
   return status;

@@ -1,6 +1,6 @@
 import { ERRNO, isErrno } from '../../kernel/status.js';
 
-export const EXIT = { failure: 1, usage: 2, interrupted: 130, brokenPipe: 141 } as const;
+export const EXIT = { failure: 1, usage: 2, interrupted: 130, brokenPipe: 141, terminated: 143 } as const;
 
 /** A wrong call or an unreadable file: it is explained in one line, and the exit status is 2. */
 export class UsageError extends Error {}
