@@ -1,5 +1,5 @@
 import type { HostedJob, Launch } from '../../host/hosted-job.js';
-import { restoreInReplay } from '../../host/images/restore.js';
+import { restoreInReplay } from '../../host/images/index.js';
 import type { KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, Runtime } from '../../host/runtime.js';
 import { SCHEDULING } from '../../kernel/limits.js';

@@ -118,7 +118,7 @@ export class Restoration {
       hosted.crossing.nextCallback = document.next.callback;
       builder = new Builder(this, document, (main) => hosted.connect(main, options, launch));
       builder.build();
-      for (const [name, value] of Object.entries(options.env ?? {})) builder.main.environment.set(name, value);
+      builder.main.environment = new Map([...builder.main.environment, ...Object.entries(options.env ?? {})]);
       return this.#present(builder, options);
     } catch (error) {
       builder?.abandon();

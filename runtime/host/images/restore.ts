@@ -1,6 +1,7 @@
 import { ImageError } from '../../kernel/image/error.js';
 import { damaged, type Slices, TooLarge } from '../../kernel/image/section.js';
 import { withDefaults } from '../../kernel/limits.js';
+import { FULL_SLICE } from '../../kernel/scheduling/choices.js';
 import { GuestError, Refusal } from '../../kernel/status.js';
 import { CopyError } from '../../kernel/values.js';
 import { inUnits } from '../../objects/task/endings.js';
@@ -11,7 +12,6 @@ import { LuaError } from '../calls/lua-error.js';
 import type { HostedJob, Launch, Started } from '../hosted-job.js';
 import type { RestoreOptions } from '../options.js';
 import type { Runtime } from '../runtime.js';
-import { whenTerminated } from '../script.js';
 import { classesInOrder, restoreObjects } from './bindings.js';
 import { generationNamed } from './generations.js';
 import { openImage, Restoration } from './restoration.js';
@@ -37,13 +37,37 @@ export async function restore(
     if (runtime.driver.paused) work.finish();
     return await work.result;
   } catch (error) {
-    const { hosted } = attempt;
-    hosted?.kill();
-    if (hosted) await new Promise<void>((resolve) => whenTerminated(hosted.job, resolve));
-    throw error instanceof TooLarge ? tooLarge(options) : error;
+    throw giveUp(runtime, attempt, options, error);
   } finally {
     attempt.release?.();
   }
+}
+
+/** For a kernel whose owner takes the steps. */
+export function restoreAtOnce(
+  runtime: Runtime,
+  image: Uint8Array,
+  options: RestoreOptions,
+  launch?: Omit<Launch, 'ownsJob'>,
+): Started {
+  const attempt: Attempt = {};
+  try {
+    return runToEnd(restoreInSlices(runtime, image, options, launch, attempt));
+  } catch (error) {
+    throw giveUp(runtime, attempt, options, error);
+  } finally {
+    attempt.release?.();
+  }
+}
+
+/** Leaves nothing of the job, and gives the error for the host. */
+function giveUp({ driver, core }: Runtime, { hosted }: Attempt, options: RestoreOptions, error: unknown): unknown {
+  hosted?.kill();
+  driver.lendTurn(() => {
+    for (let ticket = hosted?.job.group.pick(); ticket; ticket = hosted?.job.group.pick())
+      core.scheduler.run(ticket, FULL_SLICE);
+  });
+  return error instanceof TooLarge ? tooLarge(options) : error;
 }
 
 function* restoreInSlices(
