@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { wasmEngine } from '../engines/wasm/index.js';
-import { serveThread } from '../pool/in-thread.js';
+import { serveThread } from '../pool/worker/in-thread.js';
 
 /** The heap's limit includes the young generation, and the thread's own code and messages need room too. */
 const RESERVED_BYTES = 64 << 20;

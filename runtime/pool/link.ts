@@ -62,3 +62,12 @@ export interface Restored {
   readonly pending: readonly string[];
   readonly callbacks: readonly unknown[];
 }
+
+/** What a worker answers when it is asked to hand a script over. */
+export interface Departure {
+  /** The calls that had not started there. */
+  readonly unstarted: readonly number[];
+  readonly image: Uint8Array;
+  /** For the new worker alone. */
+  readonly state: unknown;
+}

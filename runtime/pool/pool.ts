@@ -1,20 +1,21 @@
 /**
- * A pool runs each script in a kernel on another thread or machine. The two sides of one script talk over a `Link`, a
- * stream of bytes that threads.ts or the nats files carry. On it a `Peer` makes requests both ways, with values as wire.ts
- * writes them. A `Session` is the caller's side and serve.ts the worker's; script.ts and instance.ts put one or more
- * sessions behind the members of a script or an instance.
+ * A pool runs each script in a kernel on another thread or machine. The two sides of one script talk over a `Link`, which
+ * threads.ts or nats/ carries. On it a `Peer` makes requests both ways, with values as wire.ts writes them.
+ *
+ * In caller/, a `Session` is one script, and its `Route` the link to whichever worker has it; script.ts and instance.ts put one
+ * or more sessions behind the members of a script or an instance. In worker/, serve.ts answers a session's requests.
  */
 import { type Observable, Subject } from 'rxjs';
 import { describeFailure, type LuaError } from '../host/calls/lua-error.js';
 import { disposing } from '../host/disposing.js';
 import type { LoadOptions, RestoreOptions, SpawnOptions } from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
-import { Copies, type RemoteInstance } from './instance.js';
+import { Copies, type RemoteInstance } from './caller/instance.js';
+import { type RemoteScript, Sessions } from './caller/script.js';
 import { type LOCAL_ONLY, refuseLocalOptions, type Transport } from './link.js';
-import { DEFAULT_NAME, isPoolName } from './nats.js';
-import type { NatsConnection } from './nats-link.js';
-import { NatsTransport } from './nats-transport.js';
-import { type RemoteScript, Sessions } from './script.js';
+import type { NatsConnection } from './nats/link.js';
+import { DEFAULT_NAME, isPoolName } from './nats/protocol.js';
+import { NatsTransport } from './nats/transport.js';
 import { type Machine, Threads } from './threads.js';
 
 export interface PoolOptions {

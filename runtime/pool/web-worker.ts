@@ -1,4 +1,4 @@
-import { serveThread } from './in-thread.js';
+import { serveThread } from './worker/in-thread.js';
 
 // A browser does not say how much memory a worker may have.
 const receive = serveThread(

@@ -3,13 +3,13 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { AsyncContext } from '../../runtime/host/async-context.ts';
 import { currentCall } from '../../runtime/host/calls/host-functions.ts';
+import { RemoteCall } from '../../runtime/pool/caller/remote-call.ts';
+import { Session } from '../../runtime/pool/caller/session.ts';
 import { Counters } from '../../runtime/pool/counters.ts';
-import { Survey } from '../../runtime/pool/nats-survey.ts';
-import { RemoteCall } from '../../runtime/pool/remote-call.ts';
-import { serve } from '../../runtime/pool/serve.ts';
-import { Session } from '../../runtime/pool/session.ts';
-import { createThreadRuntime } from '../../runtime/pool/thread-kernel.ts';
+import { Survey } from '../../runtime/pool/nats/survey.ts';
 import { Threads } from '../../runtime/pool/threads.ts';
+import { serve } from '../../runtime/pool/worker/serve.ts';
+import { createThreadRuntime } from '../../runtime/pool/worker/thread-kernel.ts';
 import { shell } from '../support/command.js';
 import { collect, eventually, failureOf, testPool } from './support.js';
 

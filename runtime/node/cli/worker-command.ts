@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_NAME, isPoolName } from '../../pool/nats.js';
+import { DEFAULT_NAME, isPoolName } from '../../pool/nats/protocol.js';
 import { addLimitFlags, count, positive } from './flags.js';
 import type { WorkerFlags } from './worker.js';
 import type { Address } from './worker-metrics.js';

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { DURATIONS } from '../../pool/counters.js';
-import type { NatsService } from '../../pool/nats-service.js';
+import type { NatsService } from '../../pool/nats/service.js';
 import type { Threads } from '../../pool/threads.js';
 import { settlesWithin } from '../../pool/waiting.js';
 import { reasonFor, UsageError } from './usage.js';

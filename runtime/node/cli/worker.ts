@@ -5,7 +5,7 @@ import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { NatsConnection } from 'nats';
 import { withDefaults } from '../../kernel/limits.js';
-import { NatsService } from '../../pool/nats-service.js';
+import { NatsService } from '../../pool/nats/service.js';
 import { Threads } from '../../pool/threads.js';
 import { settlesWithin } from '../../pool/waiting.js';
 import { thisMachine } from '../start-thread.js';

@@ -1,22 +1,22 @@
 /** The worker's side of one script: the requests that its caller can make. */
 
-import type { CallOptions } from '../host/calls/call-client.js';
-import type { LuaFunction } from '../host/calls/functions.js';
-import { nextTask } from '../host/calls/host-collector.js';
-import type { Started } from '../host/hosted-job.js';
-import { evaluateIn, type Instance, openInstance } from '../host/instance.js';
-import { checkLoadOptions, checkRestoreOptions, startInstance, startScript } from '../host/kernel.js';
-import { checkImage, type LoadOptions, type RestoreOptions } from '../host/options.js';
-import type { Runtime } from '../host/runtime.js';
-import { restoreScript } from '../host/saving.js';
-import { type Limits, withDefaults } from '../kernel/limits.js';
-import type { Counters } from './counters.js';
-import { describeError, HostFunctionError } from './errors.js';
+import type { CallOptions } from '../../host/calls/call-client.js';
+import type { LuaFunction } from '../../host/calls/functions.js';
+import { nextTask } from '../../host/calls/host-collector.js';
+import type { Started } from '../../host/hosted-job.js';
+import { evaluateIn, type Instance, openInstance } from '../../host/instance.js';
+import { checkLoadOptions, checkRestoreOptions, startInstance, startScript } from '../../host/kernel.js';
+import { checkImage, type LoadOptions, type RestoreOptions } from '../../host/options.js';
+import type { Runtime } from '../../host/runtime.js';
+import { restoreScript } from '../../host/saving.js';
+import { type Limits, withDefaults } from '../../kernel/limits.js';
+import type { Counters } from '../counters.js';
+import { type Link, type Oversight, PING, type Receiver, type Restored, refuseLocalOptions } from '../link.js';
+import { describeError, HostFunctionError } from '../outcomes.js';
+import { type Handlers, NO_REPLY, Peer, type Request } from '../peer.js';
 import { arrive, awaitReader, type Departed, depart, type LinkState, type Served } from './hand-over.js';
 import { HostRequests } from './host-requests.js';
-import { type Link, type Oversight, PING, type Receiver, type Restored, refuseLocalOptions } from './link.js';
 import { Loans } from './loans.js';
-import { type Handlers, NO_REPLY, Peer, type Request } from './peer.js';
 import { Pumps, piecesOf } from './pumps.js';
 import { ServedCalls } from './served-calls.js';
 

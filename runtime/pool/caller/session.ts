@@ -1,21 +1,21 @@
 /** The caller's side of one script, wherever that runs. */
 
-import type { Ending } from '../../machines/ending.js';
-import { CallbackPromise } from '../host/calls/callback-promise.js';
-import { LuaError } from '../host/calls/lua-error.js';
-import type { LoadOptions } from '../host/options.js';
-import type { PendingCall, SaveOptions, Stats } from '../host/script.js';
-import { COPY_LIMITS } from '../kernel/limits.js';
-import { RETCODE } from '../kernel/status.js';
+import type { Ending } from '../../../machines/ending.js';
+import { CallbackPromise } from '../../host/calls/callback-promise.js';
+import { LuaError } from '../../host/calls/lua-error.js';
+import type { LoadOptions } from '../../host/options.js';
+import type { PendingCall, SaveOptions, Stats } from '../../host/script.js';
+import { COPY_LIMITS } from '../../kernel/limits.js';
+import { RETCODE } from '../../kernel/status.js';
+import type { Needs, Restored, StreamName, Transport } from '../link.js';
+import { type ErrorDescription, errorFrom } from '../outcomes.js';
+import { type Handlers, Peer } from '../peer.js';
+import { type IdOfFunction, toWire, type Written } from '../wire.js';
 import { type RemoteFunction, RemoteFunctions } from './callbacks.js';
-import { type ErrorDescription, errorFrom } from './errors.js';
 import { HostFunctions, type HostFunctionsOwner } from './host-functions.js';
-import type { Needs, Restored, StreamName, Transport } from './link.js';
 import { type CallKind, isNeeded, OutgoingCalls } from './outgoing-calls.js';
-import { type Handlers, Peer } from './peer.js';
 import { RemoteCall } from './remote-call.js';
 import { Route } from './route.js';
-import { type IdOfFunction, toWire, type Written } from './wire.js';
 
 export type RemoteEnding = Omit<Ending, 'reason'> & { readonly reason: Ending['reason'] | 'lost' };
 
@@ -167,7 +167,6 @@ export class Session {
     call.onEnd = (isAbandoned) => {
       this.#calls.noteEnd(outgoing, isAbandoned);
       giveBack?.();
-      if (isAbandoned) this.#hostFunctions.abandonAll(call.node);
       this.#stopIfIdle();
     };
     this.#calls.add(outgoing);

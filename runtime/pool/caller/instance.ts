@@ -1,10 +1,10 @@
-import type { CallOptions } from '../host/calls/call-client.js';
-import { LuaError } from '../host/calls/lua-error.js';
-import type { ReloadOptions } from '../host/instance.js';
-import type { PendingCall } from '../host/script.js';
-import { RETCODE } from '../kernel/status.js';
+import type { CallOptions } from '../../host/calls/call-client.js';
+import { LuaError } from '../../host/calls/lua-error.js';
+import type { ReloadOptions } from '../../host/instance.js';
+import type { PendingCall } from '../../host/script.js';
+import { RETCODE } from '../../kernel/status.js';
+import type { Waiting } from '../peer.js';
 import { mapInBatches } from './map.js';
-import type { Waiting } from './peer.js';
 import { Reloads } from './reloads.js';
 import { RemoteCall, type Terms } from './remote-call.js';
 import type { RemoteScript, Sessions } from './script.js';

@@ -1,6 +1,6 @@
 /** The functions of a script's that its caller holds, as the worker keeps them. They go by their own ids, which are positive. */
-import type { LuaFunction } from '../host/calls/functions.js';
-import type { Started } from '../host/hosted-job.js';
+import type { LuaFunction } from '../../host/calls/functions.js';
+import type { Started } from '../../host/hosted-job.js';
 
 /** Ids, each followed by a count. */
 type Counts = readonly number[];

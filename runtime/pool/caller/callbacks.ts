@@ -1,7 +1,7 @@
 /** A remote script's functions, as the caller holds them. */
-import { CallbackPromise } from '../host/calls/callback-promise.js';
-import { collectHostGarbage } from '../host/calls/host-collector.js';
-import { LuaError } from '../host/calls/lua-error.js';
+import { CallbackPromise } from '../../host/calls/callback-promise.js';
+import { collectHostGarbage } from '../../host/calls/host-collector.js';
+import { LuaError } from '../../host/calls/lua-error.js';
 
 /** A function of a script's in a pool. */
 export interface RemoteFunction<Args extends unknown[] = unknown[], Result = unknown> {

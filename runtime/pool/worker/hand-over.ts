@@ -1,16 +1,15 @@
 /**
- * The workers' part in a hand-over; route.ts is the caller's. The old worker saves the script and keeps it, standing still and
+ * The workers' part in a hand-over; caller/route.ts is the caller's. The old worker saves the script and keeps it, standing still and
  * cut off from its caller. It ends with its link once the new worker has it, and goes on only if the caller says `stay`.
  */
-import { nextTask } from '../host/calls/host-collector.js';
-import type { Started } from '../host/hosted-job.js';
-import type { Counters } from './counters.js';
+import { nextTask } from '../../host/calls/host-collector.js';
+import type { Started } from '../../host/hosted-job.js';
+import type { Counters } from '../counters.js';
+import type { Departure, StreamName } from '../link.js';
+import type { Peer } from '../peer.js';
 import type { HostRequests, OpenRequest } from './host-requests.js';
-import type { StreamName } from './link.js';
 import type { Loans } from './loans.js';
-import type { Peer } from './peer.js';
 import type { Pumps } from './pumps.js';
-import type { Departure } from './route.js';
 import type { ServedCalls } from './served-calls.js';
 
 /** A script on a worker, with all that is under way between it and its caller. */

@@ -5,11 +5,11 @@
  * NATS has no back-pressure either, and cuts off a connection that falls behind, with all its links. So each frame says how
  * far the other side may send, and the links of a connection share one window. No beat waits behind more than that.
  */
-import { decode, encode, encodeBriefly, NO_BYTES } from '../kernel/bytes.js';
-import { Queue } from '../kernel/queue.js';
-import type { Chunk, Link, Receiver } from './link.js';
-import { createInbox } from './nats.js';
-import { setWord, wordAt } from './packets.js';
+import { decode, encode, encodeBriefly, NO_BYTES } from '../../kernel/bytes.js';
+import { Queue } from '../../kernel/queue.js';
+import type { Chunk, Link, Receiver } from '../link.js';
+import { setWord, wordAt } from '../packets.js';
+import { createInbox } from './protocol.js';
 
 export interface Delivery {
   readonly data: Uint8Array;

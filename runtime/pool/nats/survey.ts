@@ -1,7 +1,8 @@
 /** What a caller knows of a pool's workers. It asks them all, and a frozen one does not answer. */
-import { createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './nats.js';
-import type { NatsConnection, NatsSubscription } from './nats-link.js';
-import { settlesWithin } from './waiting.js';
+
+import { settlesWithin } from '../waiting.js';
+import type { NatsConnection, NatsSubscription } from './link.js';
+import { createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './protocol.js';
 
 /** How long answers are waited for: the first, and after it the others. Later ones still count for later scripts. */
 const WAIT_MILLISECONDS = { first: 250, others: 25 };

@@ -2,11 +2,11 @@
  * Placing scripts over NATS. The least loaded worker is asked first, and the next as soon as one refuses or is slow. Opening a
  * link runs nothing, so the first to agree gets the script, and any other is told that the caller has left.
  */
-import type { Link, Needs, Receiver, Transport } from './link.js';
-import { fromJson, isInbox, toJson } from './nats.js';
-import { type NatsConnection, NatsLink } from './nats-link.js';
-import { Survey } from './nats-survey.js';
-import { settlesWithin } from './waiting.js';
+import type { Link, Needs, Receiver, Transport } from '../link.js';
+import { settlesWithin } from '../waiting.js';
+import { type NatsConnection, NatsLink } from './link.js';
+import { fromJson, isInbox, toJson } from './protocol.js';
+import { Survey } from './survey.js';
 
 const PATIENCE_MILLISECONDS = 250;
 const OPEN_MILLISECONDS = 5000;

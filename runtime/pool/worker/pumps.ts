@@ -1,8 +1,8 @@
 /** Sends a script's streams to its caller, a piece at a time. Until one is taken, the rest waits here, at the job's expense. */
 import { takeWhile } from 'rxjs';
-import type { Script } from '../host/script.js';
-import { STREAMS, type StreamName } from './link.js';
-import type { Peer } from './peer.js';
+import type { Script } from '../../host/script.js';
+import { STREAMS, type StreamName } from '../link.js';
+import type { Peer } from '../peer.js';
 
 /** So many messages are sent before the worker waits for the caller to take them. */
 const MESSAGES_AHEAD = 32;

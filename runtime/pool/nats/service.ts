@@ -2,10 +2,10 @@
  * The worker's side of NATS: joins each caller's link to one to a thread. This thread runs no Lua and reads no message, but
  * only passes bytes on, so its beats are never late.
  */
-import type { Link } from './link.js';
-import { type Answer, createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './nats.js';
-import { type Delivery, type NatsConnection, NatsLink, type NatsSubscription } from './nats-link.js';
-import type { Threads } from './threads.js';
+import type { Link } from '../link.js';
+import type { Threads } from '../threads.js';
+import { type Delivery, type NatsConnection, NatsLink, type NatsSubscription } from './link.js';
+import { type Answer, createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './protocol.js';
 
 /** A caller of version 1 takes the first answer, which should be that of a worker of its own version if there is one. */
 const REFUSAL_MILLISECONDS = 300;

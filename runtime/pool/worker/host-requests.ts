@@ -1,8 +1,8 @@
 /** A script's calls of its caller's functions, as the worker makes them. */
-import { contextTag } from '../host/async-context.js';
-import { type CallNode, HostFrame } from '../host/calls/nesting.js';
-import { type HostAnswer, repeatAnswer } from './host-functions.js';
-import type { Peer } from './peer.js';
+import { contextTag } from '../../host/async-context.js';
+import { type CallNode, HostFrame } from '../../host/calls/nesting.js';
+import { type HostAnswer, repeatAnswer } from '../outcomes.js';
+import type { Peer } from '../peer.js';
 
 /** A request that awaits its answer, and what made it. */
 export type OpenRequest = readonly [id: number, site: string];

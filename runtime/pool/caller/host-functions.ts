@@ -1,26 +1,12 @@
 /** The caller's functions that one script may call. They stay with the caller, and their ids are negative. */
-import type { AsyncContext } from '../host/async-context.js';
-import { Raised, SeveralResults } from '../host/calls/host-functions.js';
-import { type CallNode, HostFrame, type HostFunctionProfile } from '../host/calls/nesting.js';
-import { describeThrow } from '../host/calls/values.js';
+import type { AsyncContext } from '../../host/async-context.js';
+import { Raised, SeveralResults } from '../../host/calls/host-functions.js';
+import { type CallNode, HostFrame, type HostFunctionProfile } from '../../host/calls/nesting.js';
+import { describeThrow } from '../../host/calls/values.js';
+import type { HostAnswer, HostFailure } from '../outcomes.js';
 
 /** How many of the errors that they threw are kept, to be the `cause` of a call's. */
 const KEPT_CAUSES = 256;
-
-/** One result, several, or a value to be raised. */
-export type HostAnswer = readonly [kind: 'result' | 'results' | 'error', value: unknown];
-
-/** All that the worker learns of anything else that one of them threw. */
-export interface HostFailure {
-  readonly message: string;
-  readonly id: number;
-}
-
-/** On the worker: does what the caller's function did. */
-export function repeatAnswer([kind, value]: HostAnswer): unknown {
-  if (kind === 'error') throw new Raised(value);
-  return kind === 'results' ? new SeveralResults(value as unknown[]) : value;
-}
 
 export interface HostFunctionsOwner {
   /** The caller's, when it started the script. It is for the functions that no call of the caller's has led to. */
@@ -75,9 +61,8 @@ export class HostFunctions {
     frame?.abandon();
   }
 
-  /** The same for all that serve a call, or by default for all. */
-  abandonAll(caller?: CallNode): void {
-    for (const [id, frame] of this.#awaited) if (!caller || frame.caller === caller) this.abandon(id);
+  abandonAll(): void {
+    for (const id of this.#awaited.keys()) this.abandon(id);
   }
 
   /** The nearest of the worker's requests that a call is inside. */

@@ -2,11 +2,11 @@
  * The kernel of a pool's thread. V8 may abort the whole process when one thread's heap is full, so all the thread's scripts
  * together have a limit on memory, and the largest is ended before that can happen.
  */
-import { Runtime, seedOf } from '../host/runtime.js';
-import type { Engine } from '../kernel/engine.js';
-import { type Choices, createDefaultChoices } from '../kernel/scheduling/choices.js';
-import { RETCODE } from '../kernel/status.js';
-import type { Job } from '../objects/task/job.js';
+import { Runtime, seedOf } from '../../host/runtime.js';
+import type { Engine } from '../../kernel/engine.js';
+import { type Choices, createDefaultChoices } from '../../kernel/scheduling/choices.js';
+import { RETCODE } from '../../kernel/status.js';
+import type { Job } from '../../objects/task/job.js';
 
 export function createThreadRuntime(engine: Engine | undefined, capacity: number): Runtime {
   const enforce: Choices['enforce'] = ({ job, ratio }) => {

@@ -2,9 +2,9 @@
  * Lets a script's calls into its kernel one at a time, each when no other has the turn. So a call's clock starts when the call
  * does, and a backlog waits with the caller, who gets more room only as calls pass, instead of filling the job's memory.
  */
-import { Queue } from '../kernel/queue.js';
-import type { Process } from '../objects/task/process.js';
-import type { Request } from './peer.js';
+import { Queue } from '../../kernel/queue.js';
+import type { Process } from '../../objects/task/process.js';
+import type { Request } from '../peer.js';
 
 interface Held {
   readonly request: Request;

@@ -1,10 +1,10 @@
 /** One call, as its caller has it. Its signal and its deadline settle it here, whatever the worker does. */
-import { onAbort } from '../host/calls/abort.js';
-import type { CallOptions } from '../host/calls/call-client.js';
-import { LuaError } from '../host/calls/lua-error.js';
-import { CallNode, HostFrame } from '../host/calls/nesting.js';
-import type { Oversight } from './link.js';
-import type { Waiting } from './peer.js';
+import { onAbort } from '../../host/calls/abort.js';
+import type { CallOptions } from '../../host/calls/call-client.js';
+import { LuaError } from '../../host/calls/lua-error.js';
+import { CallNode, HostFrame } from '../../host/calls/nesting.js';
+import type { Oversight } from '../link.js';
+import type { Waiting } from '../peer.js';
 
 /** The worker's own verdict on a deadline names the line, so it is given this long to come. */
 const VERDICT_MILLISECONDS = 50;

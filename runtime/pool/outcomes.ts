@@ -1,7 +1,22 @@
-/** How a call's failure crosses from the worker to the caller. */
+/** How a call's failure crosses to the caller, and what a function of the caller's comes to crosses to the worker. */
+import { Raised, SeveralResults } from '../host/calls/host-functions.js';
 import { LuaError, type LuaErrorDetails, type LuaErrorReason } from '../host/calls/lua-error.js';
 import { ImageError, type ImageErrorKind } from '../kernel/image/error.js';
-import type { HostFailure } from './host-functions.js';
+
+/** One result, several, or a value to be raised. */
+export type HostAnswer = readonly [kind: 'result' | 'results' | 'error', value: unknown];
+
+/** All that the worker learns of anything else that it threw. */
+export interface HostFailure {
+  readonly message: string;
+  readonly id: number;
+}
+
+/** On the worker: does what the caller's function did. */
+export function repeatAnswer([kind, value]: HostAnswer): unknown {
+  if (kind === 'error') throw new Raised(value);
+  return kind === 'results' ? new SeveralResults(value as unknown[]) : value;
+}
 
 export interface ErrorDescription extends Omit<LuaErrorDetails, 'cause'> {
   /** A mistake of the caller's has neither. */

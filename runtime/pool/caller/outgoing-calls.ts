@@ -1,6 +1,6 @@
 /** The calls that a session has taken. They wait here, in order, while the worker has no room or the script is on the move. */
-import { Queue } from '../kernel/queue.js';
-import type { Peer } from './peer.js';
+import { Queue } from '../../kernel/queue.js';
+import type { Peer } from '../peer.js';
 import type { RemoteCall } from './remote-call.js';
 
 /** The requests that run Lua, or wait for Lua that a restored script was running. */

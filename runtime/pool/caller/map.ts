@@ -1,7 +1,7 @@
 /** Many calls at once: in batches, in order, and no further ahead of the reader than a few batches. */
 
-import { isPlainObject } from '../host/calls/values.js';
-import { COPY_LIMITS } from '../kernel/limits.js';
+import { isPlainObject } from '../../host/calls/values.js';
+import { COPY_LIMITS } from '../../kernel/limits.js';
 
 type Settled = PromiseSettledResult<never>;
 

@@ -1,14 +1,14 @@
 /** The caller's calls of one script, as the worker makes them, ends them and counts them. */
-import { withTag } from '../host/async-context.js';
-import { LuaError } from '../host/calls/lua-error.js';
-import { type CallNode, HostFrame } from '../host/calls/nesting.js';
-import type { Started } from '../host/hosted-job.js';
-import type { Call } from '../objects/task/call.js';
+import { withTag } from '../../host/async-context.js';
+import { LuaError } from '../../host/calls/lua-error.js';
+import { type CallNode, HostFrame } from '../../host/calls/nesting.js';
+import type { Started } from '../../host/hosted-job.js';
+import type { Call } from '../../objects/task/call.js';
+import type { Counters } from '../counters.js';
+import type { Oversight } from '../link.js';
+import type { Peer, Request } from '../peer.js';
 import { CallGate } from './call-gate.js';
-import type { Counters } from './counters.js';
 import type { HostRequests } from './host-requests.js';
-import type { Oversight } from './link.js';
-import type { Peer, Request } from './peer.js';
 
 /** A call that has waited at the gate may be let in during any host function, and is not inside that one. */
 const NO_FRAME = new HostFrame(undefined);

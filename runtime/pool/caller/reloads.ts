@@ -1,5 +1,5 @@
 /** The reloads that a new copy of an instance runs after its main chunk, to catch up with the others. */
-import type { ReloadOptions } from '../host/instance.js';
+import type { ReloadOptions } from '../../host/instance.js';
 
 /** So many of the latest are always kept. Of the earlier ones, only the last of each program that succeeded is. */
 const RECENT = 32;

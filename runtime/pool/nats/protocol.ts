@@ -2,8 +2,8 @@
  * What callers and workers say over NATS before a script has its link. A caller publishes a survey to the pool's subject,
  * and every worker answers with an `Offer`. The caller then asks one of them, at its own address, to open a link.
  */
-import { decode, encode } from '../kernel/bytes.js';
-import type { Needs } from './link.js';
+import { decode, encode } from '../../kernel/bytes.js';
+import type { Needs } from '../link.js';
 
 /** Of this and of everything on a link. Callers and workers of different versions refuse each other. */
 export const VERSION = 2;

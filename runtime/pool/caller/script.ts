@@ -1,13 +1,13 @@
 /** What a script and an instance in a pool have in common: output, messages and an end, over one session or several. */
 
 import { type Observable, Subject } from 'rxjs';
-import { AsyncContext } from '../host/async-context.js';
-import type { LuaValue } from '../host/calls/values.js';
-import { disposing } from '../host/disposing.js';
-import type { InstanceOptions } from '../host/options.js';
-import type { PendingCall, SaveOptions, Stats } from '../host/script.js';
+import { AsyncContext } from '../../host/async-context.js';
+import type { LuaValue } from '../../host/calls/values.js';
+import { disposing } from '../../host/disposing.js';
+import type { InstanceOptions } from '../../host/options.js';
+import type { PendingCall, SaveOptions, Stats } from '../../host/script.js';
+import { type Needs, STREAMS, type StreamName, type Transport } from '../link.js';
 import type { RemoteFunction } from './callbacks.js';
-import { type Needs, STREAMS, type StreamName, type Transport } from './link.js';
 import { RemoteOutput } from './output.js';
 import { type RemoteEnding, Session, type SessionOwner } from './session.js';
 

@@ -1,24 +1,15 @@
 /**
  * The way from a caller to its script, which changes when a worker stops. The caller then finds another worker, has the old one
  * save the script, and gives the image to the new one. The ids of requests stay the same, so what is under way goes on. If
- * nobody can restore the script, it stays where it was, to finish its calls. hand-over.ts is the workers' part.
+ * nobody can restore the script, it stays where it was, to finish its calls. worker/hand-over.ts is the workers' part.
  */
-import { type Chunk, type Link, type Needs, PING, type Transport } from './link.js';
-import type { Peer } from './peer.js';
-import { settlesWithin } from './waiting.js';
-import type { Written } from './wire.js';
+import { type Chunk, type Departure, type Link, type Needs, PING, type Transport } from '../link.js';
+import type { Peer } from '../peer.js';
+import { settlesWithin } from '../waiting.js';
+import type { Written } from '../wire.js';
 
 /** `stranded` is while the worker stops and no other has been found; `stopping`, once the script is known to end with it. */
 export type Phase = 'settled' | 'stranded' | 'moving' | 'stopping';
-
-/** What the old worker answers. */
-export interface Departure {
-  /** The calls that had not started there. */
-  readonly unstarted: readonly number[];
-  readonly image: Uint8Array;
-  /** For the new worker alone. */
-  readonly state: unknown;
-}
 
 /** What a route needs of its session. */
 export interface Traveller {

@@ -1,10 +1,10 @@
-import type { Runtime } from '../host/runtime.js';
-import type { Engine } from '../kernel/engine.js';
-import { Counters } from './counters.js';
-import type { Chunk, Receiver } from './link.js';
+import type { Runtime } from '../../host/runtime.js';
+import type { Engine } from '../../kernel/engine.js';
+import { Counters } from '../counters.js';
+import type { Chunk, Receiver } from '../link.js';
+import { type Post, postChunk, type Setup, type ThreadMessage } from '../threads.js';
 import { serve } from './serve.js';
 import { createThreadRuntime } from './thread-kernel.js';
-import { type Post, postChunk, type Setup, type ThreadMessage } from './threads.js';
 
 /** A thread says how much memory it uses once that has changed by this much. */
 const NOTABLE_BYTES = 1 << 20;
