@@ -1,3 +1,5 @@
+import { Queue } from '../kernel/queue.js';
+
 /** Resolves when the promise settles or the time is up, and says whether it settled. It leaves no timer behind. */
 export function settlesWithin(milliseconds: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
@@ -8,4 +10,21 @@ export function settlesWithin(milliseconds: number, promise: Promise<unknown>): 
     };
     promise.then(noteEnd, noteEnd);
   });
+}
+
+/** Lets so many actions be under way at once. The others wait, in order. */
+export class Semaphore {
+  readonly #waiting = new Queue<() => void>();
+
+  constructor(private free: number) {}
+
+  async run(action: () => Promise<void>): Promise<void> {
+    if (this.free-- <= 0) await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    try {
+      await action();
+    } finally {
+      this.free++;
+      this.#waiting.shift()?.();
+    }
+  }
 }

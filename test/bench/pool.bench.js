@@ -106,7 +106,7 @@ if (which('nats-server')) {
     ['an idle instance', ''],
     [
       'an instance with data',
-      'rows = {} for id = 1, 52000 do rows[id] = { id = id, name = "row " .. id } end collectgarbage()',
+      'rows = {} for id = 1, 57000 do rows[id] = { id = id, name = "row " .. id } end collectgarbage()',
     ],
   ]) {
     const instance = await remote.load({ source: `${source} ${data}` });

@@ -117,11 +117,17 @@ describe.runIf(has('nats-server'))('after SIGTERM', () => {
 
   test('calls wait for a worker that comes within the grace time', async () => {
     const { pool, workers, add } = await startFleet(['--grace', '100']);
-    const lua = await pool.load({ source: `${COUNTER} add()` });
+    // More than move at once.
+    const all = await Promise.all(Array.from({ length: 12 }, () => pool.load({ source: `${COUNTER} add()` })));
+    const addToAll = () => Promise.all(all.map((lua) => lua.call('add')));
     await workers[0].drain();
-    const call = lua.call('add');
+    const calls = addToAll();
     await add();
-    expect([await call, (await workers[0].done).status, await lua.call('add')]).toEqual([2, 0, 3]);
+    expect([await calls, (await workers[0].done).status, await addToAll()]).toEqual([
+      Array(12).fill(2),
+      0,
+      Array(12).fill(3),
+    ]);
   });
 
   const PINNED = `local zx = require "zx"

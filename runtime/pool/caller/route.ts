@@ -5,7 +5,7 @@
  */
 import { type Chunk, type Departure, type Link, type Needs, PING, type Transport } from '../link.js';
 import type { Peer } from '../peer.js';
-import { settlesWithin } from '../waiting.js';
+import { Semaphore, settlesWithin } from '../waiting.js';
 import type { Written } from '../wire.js';
 
 /** `stranded` is while the worker stops and no other has been found; `stopping`, once the script is known to end with it. */
@@ -37,6 +37,9 @@ interface Leg {
 const SEARCH_MILLISECONDS = 250;
 /** How many new workers are tried, if each is lost before it has answered. */
 const MOST_ARRIVALS = 3;
+/** For each pool. If all its scripts moved at once, each would pause until the last had arrived. */
+const MOVES_AT_ONCE = 8;
+const MOVES = new WeakMap<Transport, Semaphore>();
 
 export class Route {
   phase: Phase = 'settled';
@@ -125,12 +128,18 @@ export class Route {
   }
 
   async #handOver(home: Leg): Promise<void> {
-    const { peer } = this.traveller;
     if (home.obstacle) return this.#settleAt(home, home.obstacle);
     const next = await this.#findWorker();
     if (!next) return;
     await this.traveller.whenRestored();
-    this.#hindrance = 'it was still being saved';
+    const moves = MOVES.get(this.transport) ?? new Semaphore(MOVES_AT_ONCE);
+    MOVES.set(this.transport, moves);
+    this.#hindrance = 'there was not enough time';
+    await moves.run(() => this.#move(home, next));
+  }
+
+  async #move(home: Leg, next: Leg): Promise<void> {
+    const { peer } = this.traveller;
     this.#enter('moving');
     let departure: Departure;
     try {
