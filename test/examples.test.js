@@ -38,6 +38,17 @@ test("the debugger prints a crashed thread's locals", async () => {
   });
 });
 
+test.each([
+  ['tour', []],
+  ['debugger', []],
+  ['supervised-worker', ['--allow', 'child-error']],
+])('the checker finds nothing in %s', async (name, flags) => {
+  const { status, stderr } = await orrery(['check', '--runs', '50', ...flags, `programs/examples/${name}.lua`], {
+    input: '',
+  });
+  expect(status, stderr).toBe(0);
+});
+
 const node = (file) => start(process.execPath, [`programs/examples/${file}`], { input: '' }).done;
 
 test('the rules engine flags what the same rules in JavaScript do, with exact ids', async () => {

@@ -1,6 +1,7 @@
 /** What a search with no options finds, and what it leaves alone. */
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { engine } from '../support/engine.js';
+import { PROTOCOLS } from './protocols.js';
 import { check, replay } from './support.js';
 
 const LOCKS = `local zx = require "zx"
@@ -175,6 +176,53 @@ test('a story shows the messages, and on the default engine the shared values', 
   expect(notes.filter((note) => note.includes('box'))).toEqual(
     followsData ? ['3 writes box.n = 2', '4 reads box.n = 2'] : [],
   );
+});
+
+test('a story of a spin lock is short, and shows the stale word by the name that the program has for it', async () => {
+  const { failure } = await search(`local function cell()
+      local at = zx.process.self():vmar():map(zx.vmo.create(4))
+      return { get = function() return zx.memory.load(at) end, set = function(n) zx.memory.store(at, n) end }
+    end
+    local busy, inside = cell(), 0
+    local function visit()
+      for _ = 1, 2 do
+        repeat until busy.get() == 0
+        busy.set(1)
+        inside = inside + 1 assert(inside == 1) inside = inside - 1
+        busy.set(0)
+      end
+    end
+    locks.together(visit, visit, visit)`);
+  expect(failure.steps.length).toBeLessThan(8);
+  expect(failure.message).toMatch(/reads busy = 0 {2}<- stale after step \d\n/);
+  expect(failure.message).toMatch(/writes busy = 1 {2}<- (makes the read|follows the stale read) in step \d/);
+});
+
+/** `ORRERY_PROTOCOLS=all` looks for every bug, and tries the correct programs for as long as a search does by default. */
+const bugs = Object.entries(PROTOCOLS).flatMap(([name, { bugs }]) => [...bugs, undefined].map((bug) => [name, bug]));
+const QUICK_BUGS = ['stale promise counts', 'too few numbers'];
+
+test.each(bugs.filter(([, bug]) => process.env.ORRERY_PROTOCOLS || (followsData && QUICK_BUGS.includes(bug))))(
+  'in %s, the bug is %s',
+  async (name, bug) => {
+    const { failure } = await check(PROTOCOLS[name].source(bug), { runs: 10_000 });
+    expect(failure?.kind, failure?.message).toBe(bug && 'error');
+    if (failure) expect((await replay(failure.trace)).reason).toBe('error');
+  },
+);
+
+test('with no options, a search that cannot be exhausted ends within 30 seconds, and says how to go further', async () => {
+  let now = performance.now();
+  const began = now;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const result = await check(PROTOCOLS.paxos.source(), { onProgress: () => (now += 1000) });
+  expect(now - began).toBeLessThan(30_000);
+  expect(result).toMatchObject({ ok: true, exhausted: false });
+  expect([result.unchecked[0], result.advice[0]]).toEqual([
+    expect.stringContaining('the time was up'),
+    '--timeout 250 --runs 10000',
+  ]);
 });
 
 test('a failure that needs an early timer says so, and how early can be bounded', async () => {

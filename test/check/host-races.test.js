@@ -115,6 +115,7 @@ test("a story has the host's steps, and the read that went stale", async () => {
   const expected = [
     { file: 'test.lua', line: 3, text: 'reads free = 1', remark: 'stale after step 6' },
     { file: 'test.lua', line: 4, text: 'writes free = 0', remark: 'makes the read in step 4 stale' },
+    { file: 'test.lua', line: 4, text: 'writes free = -1', remark: 'follows the stale read in step 4' },
   ];
   expect(marked).toEqual(followsData ? expected : []);
 });

@@ -3,7 +3,7 @@
  * - `strategies/` decides which schedule to try next, and gives it as a `Plan`.
  * - `run/` makes one run of a plan, a `Trial`. A `Stepper` moves its kernel by the smallest steps that threads could
  *   notice, and `Fairness` says what may go next. `Properties` and `CycleDetector` find the failures that do not end
- *   the program.
+ *   the program. `HostArrivals` makes the host's calls and answers steps too.
  * - `reduction/` works out which steps commute, so that only one order of them is tried.
  * - `report/` shrinks a failing run and describes it as a `Story`, or says what a search without a failure covered.
  */
@@ -38,6 +38,7 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
   const tally: Tally = {
     runs: 0,
     steps: 0,
+    seconds: secondsOf(options) ?? DEFAULTS.seconds,
     isOutOfTime: false,
     hadLateChoices: false,
     hostGaps: new Set(),
@@ -83,6 +84,7 @@ function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
     engine,
     host,
     followsData,
+    isCoarse: false,
     splitsLines: withinLines ?? (isAuto && followsData),
     slack: earlyTimers === true ? Infinity : Number(earlyTimers),
     pauses: isAuto,

@@ -27,7 +27,7 @@ export const DEFAULTS = {
   runs: { auto: 10_000, exhaustive: 5000, random: 1000, pct: 1000 },
   steps: 1_000_000,
   /** With neither `runs` nor `timeout`, a search stops after so many steps in all, or so many seconds. */
-  effort: 1_000_000,
+  effort: 4_000_000,
   seconds: 25,
   /** In seconds, for `auto`. */
   earlyTimers: 60,

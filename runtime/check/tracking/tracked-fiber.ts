@@ -111,7 +111,7 @@ export class TrackedFiber implements Fiber {
     const { tracker } = this;
     const reply = this.#reply;
     this.#reply = undefined;
-    this.#countsLines = tracker.sharesHeap;
+    this.#countsLines = tracker.needsLines;
     const bulk = this.#countsLines && this.#mayTally(slice) ? tracker.bulkInstructions : 0;
     const instructions = Math.max(0, Math.min(tracker.fuel(slice.instructions, this.used), bulk || Infinity));
     const exact = slice.exact === true || (tracker.goal !== undefined && bulk === 0);
@@ -199,7 +199,7 @@ export class TrackedFiber implements Fiber {
       return undefined;
     }
     const reply = this.#call(number, args);
-    if (!reply || this.#countsLines || !tracker.sharesHeap) return reply;
+    if (!reply || this.#countsLines || !tracker.needsLines) return reply;
     this.#reply = reply;
     return undefined;
   }

@@ -24,6 +24,8 @@ export class Tracker {
   ranLua = false;
   /** Whether the last step ended because the thread had come to a mark beyond its goal. */
   isHolding = false;
+  /** False where nothing needs the lines of threads that share a heap, which then run faster. */
+  countsLines = true;
   /** The starts of lines that all threads have passed. */
   lines = 0;
   /** Hears of every syscall but lookups, before it is made. */
@@ -44,9 +46,9 @@ export class Tracker {
     this.engine = { ...engine, createHeap: (host) => track(engine.createHeap(host)) };
   }
 
-  /** Of the running thread. */
-  get sharesHeap(): boolean {
-    return sharesHeap(this.#thread as Thread);
+  /** Whether the running thread's lines are marks. */
+  get needsLines(): boolean {
+    return this.countsLines && sharesHeap(this.#thread as Thread);
   }
 
   /** Whether the goal's mark has been passed. */

@@ -18,6 +18,8 @@ export interface Coverage {
 export interface Tally {
   runs: number;
   steps: number;
+  /** Those that the search was given. */
+  readonly seconds: number;
   isOutOfTime: boolean;
   hadLateChoices: boolean;
   /** The host's choices that runs have met and left out, as phrases. */
@@ -42,7 +44,7 @@ function withinLines(isAuto: boolean, { setup, hasSharedHeap }: Strategy): strin
 
 export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strategy): Coverage {
   const { seed = 0, preemptions = DEFAULTS.preemptions, allow = [], faults = [] } = options;
-  const { runs, isOutOfTime } = tally;
+  const { runs, isOutOfTime, seconds } = tally;
   const { exhaustive, samples, usedRandom, setup } = strategy;
   const isAuto = (options.strategy ?? 'auto') === 'auto';
   const left = (exhaustive?.waiting ?? 0) + (isOutOfTime ? 1 : 0);
@@ -79,7 +81,8 @@ export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strate
       (isAuto ? usedRandom : exhaustive) ? 'other input and other random numbers' : 'other input',
     ),
     advice: phrases(
-      isOutOfTime && '--timeout with more seconds',
+      isOutOfTime &&
+        `--timeout ${10 * Math.ceil(seconds)} --runs ${Math.max(20 * runs, options.runs ?? DEFAULTS.runs.auto)}`,
       !isOutOfTime && (isCut || usedRandom) && `--runs ${10 * runs}`,
       !isCut && exhaustive?.hitBound && `--preemptions ${preemptions + 1}`,
       lines && !setup.splitsLines && '--within-lines',

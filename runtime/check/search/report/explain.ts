@@ -22,7 +22,9 @@ export interface Failure {
 export async function explain(failed: Trial, found: Finding): Promise<Failure> {
   const { setup, plan } = failed;
   const isEndless = !failed.finding || failed.length >= setup.steps;
-  const simplest = isEndless || plan.cycleStart !== undefined ? failed : await shrink(failed);
+  // A run that was made to repeat a stretch may have failed in some other way.
+  const isCycle = plan.cycleStart !== undefined && found.lastReportedStep !== undefined;
+  const simplest = isEndless || isCycle ? failed : await shrink(failed);
   // An endless run is shown only for a while. Otherwise the time is what the search has left, and a little more.
   const steps = isEndless ? Math.min(setup.steps, MOST_CHOICES) : setup.steps;
   const deadline = Math.max(setup.deadline, performance.now() + (isEndless ? 500 : 10_000));
@@ -32,7 +34,11 @@ export async function explain(failed: Trial, found: Finding): Promise<Failure> {
     const story = new Story(setup.engine, sharedInstructions);
     const lines: string[] = [];
     const reporting = { story, write: (line: string) => lines.push(line), ...(isEndless && { verdict: found }) };
-    const told = await new Trial({ ...setup, steps, deadline }, following(outlineOf(simplest), plan), reporting).run();
+    const told = await new Trial(
+      { ...setup, steps, deadline },
+      following(outlineOf(simplest), simplest.plan),
+      reporting,
+    ).run();
     return { told, story, trace: lines.join('') };
   };
   const first = await tell(setup.sharedInstructions);

@@ -5,6 +5,7 @@ import { type Finding, isSameFinding } from '../verdict.js';
 
 const MOST_ATTEMPTS = 1500;
 const MOST_STEPS = 150_000;
+const SPARE_MILLISECONDS = 3000;
 
 /** An actor is chosen so many times in a row. */
 type Stretch = readonly [actor: number, choices: number];
@@ -102,16 +103,18 @@ function isSimpler(a: Trial, b: Trial): boolean {
 export async function shrink(failed: Trial): Promise<Trial> {
   const finding = failed.finding as Finding;
   const effort = { attempts: 0, steps: 0 };
+  // A failure that comes just before the time is up is worth a little more.
+  const deadline = Math.max(failed.setup.deadline, performance.now() + SPARE_MILLISECONDS);
   let best = failed;
   // Those that have failed to help are passed over until the rest have been tried.
   for (let first = 0, hasImproved = false; ; ) {
     const outlines = [...simplifications(outlineOf(best))];
     // A schedule in which some thread spins would use up the effort.
     const steps = finding.lastReportedStep === undefined ? 2 * best.length + 100 : Infinity;
-    const setup = { ...failed.setup, steps: Math.min(steps, failed.setup.steps) };
+    const setup = { ...failed.setup, deadline, steps: Math.min(steps, failed.setup.steps) };
     let simpler: Trial | undefined;
     for (; first < outlines.length && !simpler; first++) {
-      const trial = await new Trial(setup, following(outlines[first] as Outline, failed.plan)).run();
+      const trial = await new Trial(setup, following(outlines[first] as Outline, { seed: failed.plan.seed })).run();
       effort.steps += trial.length;
       if (trial.isOutOfTime || ++effort.attempts > MOST_ATTEMPTS || effort.steps > MOST_STEPS) return best;
       if (trial.length < setup.steps && isSameFinding(finding, trial.finding) && isSimpler(trial, best))

@@ -17,14 +17,20 @@ interface Read<Note> extends Use<Note> {
   overwrite?: Note;
 }
 
+export interface StaleRead<Note> {
+  readonly read: Note;
+  readonly overwrite: Note;
+  /** What the reader did next, unless that was to fail. */
+  readonly act: Note | undefined;
+}
+
 /** Older reads than so many are forgotten. */
 const MOST_READS = 200;
 
 const isSamePlace = <Note>(a: Use<Note>, b: Use<Note>): boolean => a.holder === b.holder && a.key === b.key;
 
 export class StaleReads<Note> {
-  /** Each such read, with the write that made it stale. */
-  readonly found = new Map<Note, Note>();
+  readonly found: StaleRead<Note>[] = [];
   #open: Read<Note>[] = [];
 
   noteRead(use: Use<Note>): void {
@@ -34,16 +40,16 @@ export class StaleReads<Note> {
   }
 
   noteWrite(use: Use<Note>): void {
-    this.noteAct(use.user);
+    this.noteAct(use.user, use.note);
     this.#open = this.#open.filter((read) => read.user !== use.user || !isSamePlace(read, use));
     for (const read of this.#open) if (isSamePlace(read, use) && read.value !== use.value) read.overwrite ??= use.note;
   }
 
   /** The user writes, sends or fails. */
-  noteAct(user: object): void {
+  noteAct(user: object, act?: Note): void {
     this.#open = this.#open.filter((read) => {
       if (read.user !== user || !read.overwrite) return true;
-      this.found.set(read.note, read.overwrite);
+      this.found.push({ read: read.note, overwrite: read.overwrite, act });
       return false;
     });
   }

@@ -88,8 +88,11 @@ export class Story implements FaultLog, HostLog {
   }
 
   noteAccess({ instructionId: site, holder, key, isWrite }: Access): void {
-    const named = this.sharedInstructions.has(site) ? this.engine.nameAccess?.() : undefined;
-    if (!named || !this.#running || (named.value.type === 'function' && !isWrite)) return;
+    const isShared = this.sharedInstructions.has(site);
+    // A call returns by a tail call, when it has no stack left to say where.
+    const named = isShared || this.#running?.thread.call ? this.engine.nameAccess?.() : undefined;
+    if (named) this.#stackOfRunning();
+    if (!named || !isShared || !this.#running || (named.value.type === 'function' && !isWrite)) return;
     const value = writeView(named.value);
     const note = this.#addNote(`${isWrite ? 'writes' : 'reads'} ${named.name} = ${value}`, named);
     this.#stale[isWrite ? 'noteWrite' : 'noteRead']({ user: this.#running.character, holder, key, site, value, note });
@@ -232,8 +235,9 @@ export class Story implements FaultLog, HostLog {
   }
 
   #noteAct(text: string): Note {
-    this.#stale.noteAct(this.#running?.character as Character);
-    return this.#addNote(text, this.#ownLine(this.#stackOfRunning()));
+    const note = this.#addNote(text, this.#ownLine(this.#stackOfRunning()));
+    this.#stale.noteAct(this.#running?.character as Character, note);
+    return note;
   }
 
   #addNote(text: string, position: Position | undefined): Note {

@@ -1,5 +1,6 @@
 /** A finished story, as data, as text and for a trace. Of each step's notes it keeps those that lead to the cause. */
 import type { Moment, Scene } from '../../trace/format.js';
+import type { StaleRead } from './stale-reads.js';
 
 const MOST = { told: 30, notes: 6, markedNotes: 8, scenes: 2000 };
 
@@ -8,7 +9,7 @@ export interface FailureNote {
   readonly file?: string;
   readonly line?: number;
   readonly text: string;
-  /** On a read that went stale, and on the write that made it so. It names the other's step. */
+  /** On a read that went stale, the write that made it so, and what the reader did next. It names another's step. */
   readonly remark?: string;
 }
 
@@ -60,14 +61,14 @@ function selected(notes: readonly Note[]): Note[] {
 export class Telling {
   readonly #segments: readonly Segment[];
 
-  /** `staleReads` gives for each the write that made it so. */
-  constructor(segments: readonly Segment[], staleReads: ReadonlyMap<Note, Note>) {
+  constructor(segments: readonly Segment[], staleReads: readonly StaleRead<Note>[]) {
     const numbers = new Map(segments.flatMap(({ notes }, index) => notes.map((note) => [note, index + 1] as const)));
     const remarks = new Map<Note, string>();
-    for (const [read, write] of staleReads) {
+    for (const { read, overwrite: write, act } of staleReads) {
       if (!numbers.has(read) || !numbers.has(write)) continue;
       remarks.set(read, `stale after step ${numbers.get(write)}`);
-      if (!remarks.has(write)) remarks.set(write, `makes the read in step ${numbers.get(read)} stale`);
+      remarks.set(write, `makes the read in step ${numbers.get(read)} stale`);
+      if (act) remarks.set(act, `follows the stale read in step ${numbers.get(read)}`);
     }
     const remarked = (note: Note): Note =>
       remarks.has(note) ? { ...note, remark: remarks.get(note) as string } : note;

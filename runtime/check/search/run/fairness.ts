@@ -55,10 +55,11 @@ export class Fairness {
     const offersTimers =
       isDue || (clock.timerCount > 0 && (ready.length === 0 || clock.nextDeadline - clock.reached <= this.slack));
     this.hadFarTimer ||= !offersTimers && clock.timerCount > 0;
-    const timers = offersTimers ? Array.from({ length: clock.countNext() }, (_, index) => timerActor(index)) : [];
-    if (this.#isTimerOverdue && isDue) return timers.map((actor) => ({ actor, cost: 0 }));
+    const timers = offersTimers ? clock.countNext() : 0;
+    if (this.#isTimerOverdue && isDue)
+      return Array.from({ length: timers }, (_, index) => ({ actor: timerActor(index), cost: 0 }));
     this.#isTimerOverdue = false;
-    this.#settle((actor) => (actor === TIMER ? !isDue : !ready.includes(actor)));
+    if (this.#debts.size > 0) this.#settle((actor) => (actor === TIMER ? !isDue : !ready.includes(actor)));
     const free: Option[] = [];
     const others: Option[] = [];
     const goesOn = ready.includes(this.#current as number) && !this.#debts.has(this.#current as number);
@@ -67,8 +68,9 @@ export class Fairness {
       else others.push({ actor, cost: 1 });
     }
     const cost = free.length === 0 ? 0 : 1;
-    for (const actor of timers) (cost === 0 ? free : others).push({ actor, cost });
-    return free.concat(others);
+    for (let index = 0; index < timers; index++) (cost === 0 ? free : others).push({ actor: timerActor(index), cost });
+    for (const option of others) free.push(option);
+    return free;
   }
 
   /** The actor of the last step cannot go on at once, so that any switch is free. */
@@ -79,7 +81,7 @@ export class Fairness {
   /** `weight` is how many steps it counts as. True if the step has changed what later ones cost, or moved the clock. */
   note(actor: number, hasYielded: boolean, weight: number, ready: readonly number[]): boolean {
     const moved = isTimer(actor) ? TIMER : actor;
-    this.#settle((other) => other === moved);
+    if (this.#debts.size > 0) this.#settle((other) => other === moved);
     this.#debts.delete(actor);
     this.#streak = (actor === this.#current ? this.#streak : 0) + weight;
     this.#current = actor;

@@ -18,6 +18,10 @@ export const SPLIT_INSTRUCTIONS = 32;
 /** A slice of plain computation counts as this many steps; far more if it is followed, as that is slow. */
 const SLICE_WEIGHT = { plain: 20, followed: 200 };
 
+/** A coarse step goes on past these, so many times. */
+const IS_LOCAL: ReadonlySet<string | undefined> = new Set(['check_choose', 'clock_now', 'calendar_now']);
+const LOCAL_CALLS = 16;
+
 const PLAIN: Allowance = { instructions: SCHEDULING.slice, oneCall: true };
 const LINE: Allowance = { ...PLAIN, lines: true, exact: true };
 const INSTRUCTION: Allowance = { ...LINE, instructions: 1 };
@@ -28,6 +32,8 @@ export interface Granularity {
   readonly followsData: boolean;
   /** At once, rather than at the end of the line. Without `followsData`, after each instruction. */
   readonly splitsLines: boolean;
+  /** Nowhere, and not even at a syscall that no other thread could notice. Such runs are several times as fast. */
+  readonly isCoarse: boolean;
 }
 
 /** How much of a step is up to the checker. */
@@ -57,16 +63,22 @@ export interface StepObservers {
   readonly footprints: FootprintCollector | undefined;
   readonly sharing: Sharing | undefined;
   onCall(call: Syscall): void;
+  /** Gets a hash of each path that Lua takes from one stop to the next. */
+  readonly paths: Set<number> | undefined;
   /** For a story. */
   readonly onAccess: ((access: Access) => void) | undefined;
 }
 
+interface KnownThread extends Accessor {
+  readonly thread: Thread;
+}
+
 interface RunningStep {
   readonly thread: Thread;
-  readonly accessor: Accessor;
+  readonly accessor: KnownThread;
   readonly footprint: Footprint;
   readonly mode: StepMode;
-  call?: string;
+  call?: string | undefined;
   /** Whether it has used data that threads share. */
   usedSharedData?: true;
 }
@@ -77,12 +89,14 @@ export class Stepper {
   timer = 0;
   /** How many have been taken. */
   count = 0;
+  /** How many of those used data that threads share. */
+  dataCount = 0;
   /** Whether a thread has run in a shared heap while something else could have. */
   hasSharedHeap = false;
   /** The object of each thread's last syscall. */
   readonly targets = new Map<Thread, KernelObject | undefined>();
   /** Those that have ever been ready, by KoID. */
-  readonly #threads = new Map<number, Accessor & { readonly thread: Thread }>();
+  readonly #threads = new Map<number, KnownThread>();
   /** The heaps that threads have shared, each with what stands for it in a footprint. */
   readonly #heaps = new Map<AddressSpace, number>();
   /** For each thread, how many more instructions of its line are to be taken one at a time. */
@@ -165,7 +179,7 @@ export class Stepper {
     const { footprints } = this.observers;
     const footprint = new Footprint();
     footprint.firstUnused = this.observers.sharing?.nextId ?? -Infinity;
-    const accessor = this.#threads.get(actor) as Accessor;
+    const accessor = this.#threads.get(actor) as KnownThread;
     const step: RunningStep = { thread, accessor, footprint, mode };
     this.#step = step;
     let weight = 1;
@@ -174,6 +188,14 @@ export class Stepper {
       const { lines } = this.tracker;
       const { questionCount } = arrivals;
       weight = this.#runOnce(thread);
+      for (
+        let left = LOCAL_CALLS;
+        this.granularity.isCoarse && IS_LOCAL.has(step.call) && thread.isRunnable && left > 0;
+        left--
+      ) {
+        step.call = undefined;
+        weight += this.#runOnce(thread);
+      }
       // A call of a host function is one step, up to its answer or the wait for that.
       if (arrivals.questionCount > questionCount && thread.isRunnable && thread.isInSyscall) this.#runOnce(thread);
       // On its way to its first line, a new thread runs only the system's Lua.
@@ -186,6 +208,7 @@ export class Stepper {
     arrivals.isInStep = false;
     this.#step = undefined;
     this.#lastAccessor = accessor;
+    if (step.usedSharedData) this.dataCount++;
     const lostWakeRace = !step.call && !this.tracker.ranLua && thread.wait !== undefined;
     return { footprint, weight, thread, call: step.call, lostWakeRace };
   }
@@ -193,7 +216,8 @@ export class Stepper {
   /** Gives the weight. */
   #runOnce(thread: Thread): number {
     const { tracker, granularity, observers } = this;
-    const { footprint, mode } = this.#step as RunningStep;
+    const step = this.#step as RunningStep;
+    const { footprint, mode } = step;
     const { space } = thread.process;
     if (sharesHeap(thread) && mode !== 'idle' && !this.#heaps.has(space)) {
       this.#heaps.set(space, thread.process.koid + 0.25);
@@ -211,18 +235,21 @@ export class Stepper {
     const { lines } = tracker;
     this.core.scheduler.run(thread.ticket, allowance);
     if (!tracker.ranLua) return 1;
+    const { used = 0, usedByCollector = 0 } = thread.fiber ?? {};
+    // Different paths seldom take the same number of instructions, and that number costs nothing to learn.
+    observers.paths?.add(64 * (used - usedByCollector) + (step.call?.length ?? 0));
     if (granularity.splitsLines && !granularity.followsData) {
       this.#toSplit.set(thread, tracker.lines > lines ? SPLIT_INSTRUCTIONS : toSplit - 1);
     }
     if (heap !== undefined && !granularity.followsData) footprint.write(heap);
     if (heap !== undefined && !granularity.followsData && space.hasProperties) footprint.write(SharedState.PROPERTIES);
-    if ((thread.fiber?.used ?? 0) < SCHEDULING.slice) return 1;
+    if (used < SCHEDULING.slice) return 1;
     return allowance === PLAIN ? SLICE_WEIGHT.plain : SLICE_WEIGHT.followed;
   }
 
   get #stopsAtLines(): boolean {
     const { thread, mode } = this.#step as RunningStep;
-    return (mode === 'raced' || mode === 'watched') && sharesHeap(thread);
+    return (mode === 'raced' || mode === 'watched') && !this.granularity.isCoarse && sharesHeap(thread);
   }
 
   get #passesLine(): boolean {

@@ -44,6 +44,8 @@ function stackHashOf(thread: Thread | undefined): number {
 export class Trial {
   /** Up to the failure, the program's ending or `MOST_CHOICES`. Those between which nothing was chosen may be one. */
   readonly steps: Step[] = [];
+  /** If the plan asks: the hashes of the paths that it took through the code. */
+  readonly paths = new Set<number>();
   /** All of its steps, by weight. */
   length = 0;
   finding: Finding | undefined;
@@ -89,7 +91,9 @@ export class Trial {
     const { core } = runtime;
     if (story && runtime instanceof RecordingRuntime) story.now = () => runtime.moment;
     this.#sharing =
-      setup.followsData || (story && setup.engine.takesMonitor) ? new Sharing(setup.sharedInstructions) : undefined;
+      (setup.followsData && !setup.isCoarse) || (story && setup.engine.takesMonitor)
+        ? new Sharing(setup.sharedInstructions)
+        : undefined;
     this.#properties = new Properties(this.#sharing);
     this.#stepper = new Stepper(core, tracker, arrivals, setup, {
       footprints:
@@ -103,9 +107,11 @@ export class Trial {
             }),
       sharing: this.#sharing,
       onCall: (call) => this.#noteCall(call),
+      paths: plan.notesPaths && this.paths,
       onAccess: story && ((access: Access) => this.#log.isOpen && story.noteAccess(access)),
     });
     tracker.onLookup = (name) => this.#introspection.noteLookup(name);
+    tracker.countsLines = !setup.isCoarse || reporting !== undefined;
     this.#fairness = new Fairness(core.clock, setup.slack);
     this.#cycles = new CycleDetector(core, this.#stepper.targets);
   }
@@ -120,6 +126,11 @@ export class Trial {
 
   get hadFarTimer(): boolean {
     return this.#fairness.hadFarTimer;
+  }
+
+  /** The share of its steps that used data which threads share. */
+  get dataShare(): number {
+    return this.#stepper.dataCount / Math.max(1, this.#stepper.count);
   }
 
   get hasCalledHost(): boolean {
@@ -339,11 +350,12 @@ export class Trial {
   }
 
   #decide(kind: Decision, count: number): number {
-    return kind === 'value' || this.#isExplored ? this.#log.decide(kind, count, this.#current) : 0;
+    return this.#isExplored ? this.#log.decide(kind, count, this.#current) : 0;
   }
 
   #pick(count: number): number {
-    const answer = this.#decide('value', count);
+    const site = stackHashOf(this.#kernel.runtime.core.scheduler.current as Thread);
+    const answer = this.#log.decide('value', count, this.#current, site);
     if (this.#log.isOpen) this.reporting?.story.note(`chooses ${answer + 1} of ${count}`);
     return answer;
   }

@@ -16,12 +16,14 @@ export interface Plan {
   readonly seed: number;
   /** For an exhaustive search. With one, the steps have footprints. */
   readonly reduction?: Reduction;
+  /** Whether the run is to note the paths that it takes through the code. */
+  readonly notesPaths?: true;
   /** From the choice of this number on, the run is expected to go round in a circle. */
   readonly cycleStart?: number | undefined;
   /** One of the options' actors. `steps` are those so far. */
   choose(options: readonly Option[], serial: number, steps: readonly Step[]): number;
-  /** Less than `count`. */
-  decide(kind: Decision, count: number, serial: number): number;
+  /** Less than `count`. For a value, `site` stands for the call of `choose` in the source. */
+  decide(kind: Decision, count: number, serial: number, site: number): number;
 }
 
 export interface Choice {
@@ -49,7 +51,7 @@ export interface Step {
 
 /** After so many choices in a run, the rest follows the default schedule. */
 export const MOST_CHOICES = 10_000;
-/** After so many, `choose` has a random default, or a loop that waits for one answer would never end. */
+/** After the same answer so often in a row, a call of `choose` gets a random one, or a loop that waits for one answer would never end. */
 const STEADY_CHOICES = 64;
 
 /** The choices of one run. */
@@ -60,6 +62,8 @@ export class ChoiceLog {
   hadLateChoices = false;
   #preemptions = 0;
   #values = 0;
+  /** By site. */
+  readonly #streaks = new Map<number, { answer: number; length: number }>();
 
   constructor(
     private readonly plan: Plan,
@@ -81,13 +85,21 @@ export class ChoiceLog {
     return chosen;
   }
 
-  decide(kind: Decision, count: number, step: number): number {
-    const offset = kind === 'value' && ++this.#values > STEADY_CHOICES ? mix(this.#values, 0) >>> 1 : 0;
-    if (!this.#mayChoose(count)) return offset % count;
+  decide(kind: Decision, count: number, step: number, site = 0): number {
+    if (kind !== 'value') return this.#decide(kind, count, step, site);
+    const streak = this.#streaks.get(site) ?? { answer: 0, length: 0 };
+    const offset = streak.length >= STEADY_CHOICES ? mix(++this.#values, 0) >>> 1 : 0;
+    const answer = (offset + this.#decide(kind, count, step, site)) % count;
+    this.#streaks.set(site, { answer, length: answer === streak.answer ? streak.length + 1 : 1 });
+    return answer;
+  }
+
+  #decide(kind: Decision, count: number, step: number, site: number): number {
+    if (!this.#mayChoose(count)) return 0;
     const isAffordable = kind !== 'pause' || this.#preemptions < this.bound;
-    const answer = isAffordable ? this.plan.decide(kind, count, this.choices.length) % count : 0;
+    const answer = isAffordable ? this.plan.decide(kind, count, this.choices.length, site) % count : 0;
     this.#add({ kind, answer, count, cost: kind === 'pause' && answer > 0 ? 1 : 0, step });
-    return (offset + answer) % count;
+    return answer;
   }
 
   #mayChoose(count: number): boolean {

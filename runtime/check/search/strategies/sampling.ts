@@ -11,12 +11,12 @@ const FAULT_RATES = [0.5, 0.15, 0.04, 0.01];
 const BARRIER_SPACINGS = [3, 6, 12, 30];
 
 /** From 0 up to 1, and unrelated to what `math.random` gives for the same seed. */
-function fractions(seed: number): () => number {
+export function fractions(seed: number): () => number {
   const random = createRandom(createRandom(seed)());
   return () => random() / 2 ** 32;
 }
 
-const pick = <T>(items: readonly T[], fraction: number): T => items[Math.floor(fraction * items.length)] as T;
+export const pick = <T>(items: readonly T[], fraction: number): T => items[Math.floor(fraction * items.length)] as T;
 
 function deciding(random: () => number): Plan['decide'] {
   const faultRate = pick(FAULT_RATES, random());

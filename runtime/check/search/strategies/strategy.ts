@@ -6,6 +6,7 @@ import { CycleCandidates } from '../run/cycles.js';
 import { Trial } from '../run/trial.js';
 import type { SearchSetup } from '../setup.js';
 import { Exhaustive } from './exhaustive.js';
+import { Guided } from './guided.js';
 import type { Plan, Reduction } from './plan.js';
 import { barrierCandidates, barrierPlan, priorityPlan, randomPlan } from './sampling.js';
 
@@ -13,6 +14,12 @@ import { barrierCandidates, barrierPlan, priorityPlan, randomPlan } from './samp
 const SAMPLES = 600;
 /** With so many schedules waiting, the exhaustive search will not end, and gets a smaller share of the runs. */
 const HUGE_BACKLOG = 10_000;
+/** How many guided runs go with each other run, by what the program's threads do and by the backlog. */
+const GUIDED_PER_TURN = { messages: { small: 0.25, large: 15 }, data: { small: 0.1, large: 0.25 } };
+const LARGE_BACKLOG = 2000;
+/** Shallow bugs come first. */
+const TURNS_BEFORE_GUIDING = 16;
+const MOST_DATA_SHARE = 0.2;
 /** With no bound given, `auto` tries for every schedule unless it knows of more than these. */
 const MOST_UNBOUNDED = 3000;
 
@@ -24,6 +31,13 @@ export class Strategy {
   usedRandom = false;
   hasSharedHeap = false;
   #cycleCandidates = new CycleCandidates();
+  readonly #guided = new Guided();
+  /** How many guided runs are to come before the next turn. */
+  #guidedDue = 0;
+  /** The other random runs. */
+  #unguided = 0;
+  /** Whether few of its steps use shared data, so that guided runs may pass over those. */
+  #passesMessages = false;
   #turn = 0;
   /** Those that have not yet been tried as a barrier. */
   #barriers: number[] = [];
@@ -45,6 +59,8 @@ export class Strategy {
   async next(): Promise<Trial | undefined> {
     const { exhaustive } = this;
     if (!exhaustive) return this.#sampleByName();
+    if (this.#guidedDue >= 1 && this.#length !== undefined) return this.#guide();
+    this.#guidedDue += this.#guidedPerTurn(exhaustive);
     const share = exhaustive.waiting > HUGE_BACKLOG ? 8 : 2;
     const isSystematic = this.#name === 'exhaustive' || this.#length === undefined || ++this.#turn % share === 0;
     const plan = isSystematic ? exhaustive.next() : undefined;
@@ -59,6 +75,7 @@ export class Strategy {
     const { newFacts, steps, choices, plan, setup } = trial;
     this.usedRandom ||= trial.usedRandom;
     this.hasSharedHeap ||= trial.hasSharedHeap;
+    if (plan.notesPaths) this.#guided.learn(trial.paths, choices.length);
     if (newFacts && this.exhaustive) {
       this.setup = { ...this.setup, ...newFacts };
       this.#restart();
@@ -74,11 +91,14 @@ export class Strategy {
       // One run would not show that the host's functions keep state from run to run.
       if (this.exhaustive?.runs === 1 && this.exhaustive.waiting === 0 && trial.hasCalledHost)
         this.exhaustive.repeat(choices);
-      if (this.#length === undefined) this.#barriers = barrierCandidates(steps);
-      this.#length ??= choices.length;
+      if (this.#length === undefined) {
+        this.#barriers = barrierCandidates(steps);
+        this.#passesMessages = trial.dataShare < MOST_DATA_SHARE;
+        this.#length = choices.length;
+      }
       if (this.#needsBound) this.exhaustive = this.#createExhaustive('bounded');
     }
-    const isPlain = plan.cycleStart === undefined && setup === this.setup;
+    const isPlain = plan.cycleStart === undefined && !plan.notesPaths && setup === this.setup;
     if (this.#name === 'auto' && isPlain) this.#cycleCandidates.learn(steps, choices, plan.seed);
   }
 
@@ -111,10 +131,27 @@ export class Strategy {
     return hasMore && (runs !== undefined || this.samples < SAMPLES);
   }
 
+  /** The further an exhaustive search is from its end, the more of the runs go to those that look for deep bugs. */
+  #guidedPerTurn(exhaustive: Exhaustive): number {
+    const { waiting } = exhaustive;
+    if (this.#turn < TURNS_BEFORE_GUIDING || (waiting === 0 && !this.#wantsSamples(exhaustive))) return 0;
+    return GUIDED_PER_TURN[this.#passesMessages ? 'messages' : 'data'][waiting > LARGE_BACKLOG ? 'large' : 'small'];
+  }
+
+  #guide(): Trial {
+    this.#guidedDue--;
+    const plan = this.#guided.next(this.#nextSeed(), this.#length as number);
+    return new Trial({ ...this.setup, isCoarse: this.#passesMessages }, plan);
+  }
+
+  #nextSeed(): number {
+    return (this.options.seed ?? 0) + ++this.samples;
+  }
+
   #sample(): Trial {
-    const { setup, options } = this;
-    const number = this.samples++;
-    const seed = (options.seed ?? 0) + number + 1;
+    const { setup } = this;
+    const number = this.#unguided++;
+    const seed = this.#nextSeed();
     const length = this.#length as number;
     const plans: (() => Plan)[] = [
       () => barrierPlan(seed, length, this.#barriers.shift()),
