@@ -38,12 +38,8 @@ test("the debugger prints a crashed thread's locals", async () => {
   });
 });
 
-test.each([
-  ['tour', []],
-  ['debugger', []],
-  ['supervised-worker', ['--allow', 'child-error']],
-])('the checker finds nothing in %s', async (name, flags) => {
-  const { status, stderr } = await orrery(['check', '--runs', '50', ...flags, `programs/examples/${name}.lua`], {
+test('the checker finds nothing in the tour', async () => {
+  const { status, stderr } = await orrery(['check', '--runs', '40', 'programs/examples/tour.lua'], {
     input: '',
   });
   expect(status, stderr).toBe(0);

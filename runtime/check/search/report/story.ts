@@ -89,9 +89,9 @@ export class Story implements FaultLog, HostLog {
 
   noteAccess({ instructionId: site, holder, key, isWrite }: Access): void {
     const isShared = this.sharedInstructions.has(site);
-    // A call returns by a tail call, when it has no stack left to say where.
     const named = isShared || this.#running?.thread.call ? this.engine.nameAccess?.() : undefined;
-    if (named) this.#stackOfRunning();
+    // A call that returns has no stack left to say where.
+    if (named && this.#running?.thread.call) this.#stacks.set(this.#running.character, [named]);
     if (!named || !isShared || !this.#running || (named.value.type === 'function' && !isWrite)) return;
     const value = writeView(named.value);
     const note = this.#addNote(`${isWrite ? 'writes' : 'reads'} ${named.name} = ${value}`, named);

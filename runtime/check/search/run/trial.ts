@@ -165,6 +165,7 @@ export class Trial {
     const { runtime } = this.#kernel;
     try {
       if (this.setup.timeSlicer.isDue) await this.setup.timeSlicer.yieldToHost();
+      this.isOutOfTime = performance.now() >= this.setup.deadline;
       this.#kernel.start();
       await this.#runToEnd();
     } finally {
