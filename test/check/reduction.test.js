@@ -293,10 +293,7 @@ test('with no bound, both searches find all six orders of two pairs of writes to
   expect(await orders(false)).toEqual(expected);
 });
 
-test('processes that share nothing need a small part of the runs', async () => {
+test('processes that share nothing need one run', async () => {
   const source = workers(3, 'for line = 1, 4 do print(line) end');
-  const plain = await check(source, { strategy: 'exhaustive', preemptions: 1, reduce: false });
-  const reduced = await check(source, { strategy: 'exhaustive', preemptions: 1 });
-  expect([plain.exhausted, reduced.exhausted]).toEqual([true, true]);
-  expect(reduced.runs * 4).toBeLessThan(plain.runs);
+  expect(await check(source)).toMatchObject({ ok: true, exhausted: true, runs: 1 });
 });

@@ -129,9 +129,10 @@ const ownHandle: Rule = (footprint, thread, ...rest) => {
 };
 
 /** It takes handles, and the next PID. */
-const spawning: Rule = (footprint, thread, ...rest) => {
+const spawning: Rule = (footprint, thread, job, args, introspects) => {
   for (const thing of [SharedState.NAMES, tableOf(thread.process)]) footprint.write(thing);
-  return creation(footprint, thread, ...rest);
+  footprint.read(job?.koid ?? 0);
+  return creation(footprint, thread, introspects ? job : undefined, args, introspects);
 };
 
 const closingOne: Rule = (footprint, thread, target, args, introspects) => {

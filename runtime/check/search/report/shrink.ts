@@ -5,6 +5,7 @@ import { type Finding, isSameFinding } from '../verdict.js';
 
 const MOST_ATTEMPTS = 1500;
 const MOST_STEPS = 150_000;
+const MOST_LONE_SWITCHES = 12;
 const SPARE_MILLISECONDS = 3000;
 
 /** An actor is chosen so many times in a row. */
@@ -60,6 +61,18 @@ function* simplerSchedules(stretches: readonly Stretch[]): Generator<Stretch[], 
   // An actor that is left out runs when nobody else can, which is how a bystander leaves the story.
   const actors = new Set(stretches.map(([actor]) => actor));
   for (const bystander of actors) yield stretches.filter(([actor]) => actor !== bystander);
+  // One of the switches may be enough by itself, once the first actor has set the scene.
+  const taken = new Map<number, number>();
+  for (const [at, [actor, count]] of stretches.slice(0, MOST_LONE_SWITCHES).entries()) {
+    taken.set(actor, (taken.get(actor) ?? 0) + count);
+    const [first, next] = [stretches[0] as Stretch, stretches[at + 1]];
+    if (next && actor !== first[0])
+      yield [
+        [first[0], Infinity],
+        [actor, taken.get(actor) as number],
+        [next[0], Infinity],
+      ];
+  }
   for (let size = stretches.length >> 1; size > 1; size >>= 1) {
     for (let at = 0; at < stretches.length; at += size) yield stretches.toSpliced(at, size);
   }

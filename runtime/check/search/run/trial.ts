@@ -17,6 +17,7 @@ import { FaultInjector } from './fault-injector.js';
 import { HostArrivals } from './host-arrivals.js';
 import { HostTurns } from './host-turns.js';
 import { Properties } from './properties.js';
+import { StepLog } from './step-log.js';
 import { type StepMode, Stepper } from './stepper.js';
 import { TrialKernel } from './trial-kernel.js';
 
@@ -42,8 +43,9 @@ function stackHashOf(thread: Thread | undefined): number {
 
 /** One run of a program, on a kernel of its own, under one plan. */
 export class Trial {
+  readonly #stepLog = new StepLog();
   /** Up to the failure, the program's ending or `MOST_CHOICES`. Those between which nothing was chosen may be one. */
-  readonly steps: Step[] = [];
+  readonly steps: readonly Step[] = this.#stepLog.steps;
   /** If the plan asks: the hashes of the paths that it took through the code. */
   readonly paths = new Set<number>();
   /** All of its steps, by weight. */
@@ -67,8 +69,6 @@ export class Trial {
   #hasStarted = false;
   /** The index in `steps` of the step that is under way. */
   #current = 0;
-  /** Where in `steps` each of the stepper's has gone. */
-  readonly #indexes = [0];
 
   constructor(
     readonly setup: SearchSetup,
@@ -247,11 +247,7 @@ export class Trial {
     const story = log.isOpen ? this.reporting?.story : undefined;
     const serial = log.choices.length;
     const { actor, cost } = log.choose(options, steps);
-    if (this.reporting) this.reporting.story.isOpen = log.isOpen;
-    story?.beginStep(
-      ready.flatMap((each) => this.#stepper.threadOf(each) ?? []),
-      this.#stepper.threadOf(actor)?.ticket.queued ? this.#stepper.threadOf(actor) : undefined,
-    );
+    this.#beginStoryStep(actor, ready);
     const { isOrderSensitive } = this.#fairness;
     const { clock } = runtime.core;
     const early = isTimer(actor) && cost > 0 ? Math.max(0, clock.nextDeadline - clock.reached) : undefined;
@@ -275,7 +271,10 @@ export class Trial {
     if (!isTimer(actor) && !this.#stepper.threadOf(actor)?.ticket.queued) this.#fairness.noteBreak();
     if (!log.isOpen) return actor;
     const step = { actor, options, serial, footprint, isOrderSensitive, stackHash: stackHashOf(thread) };
-    if (isKept) this.#keep(step, wasExplored);
+    if (isKept) {
+      this.#stepLog.add(step, options.length === 1 && serial === log.choices.length, wasExplored);
+      this.#current = steps.length - 1;
+    }
     if (thread) story?.addStep(call);
     else if (!isHost) story?.addTimer(early);
     this.usedRandom ||= thread?.isTerminated === false && thread.process.space.isSeedRead;
@@ -284,21 +283,14 @@ export class Trial {
     return actor;
   }
 
-  /** What was forced, and follows what was, is kept as one step with that, unless another's step stands between them. */
-  #keep(step: Step, wasExplored: boolean): void {
-    const { steps } = this;
-    const last = steps.at(-1);
-    const { footprint } = step;
-    if (footprint.cause !== undefined) footprint.cause = this.#indexes[footprint.cause];
-    const isForced = step.options.length === 1 && last?.options.length === 1 && step.serial === this.choices.length;
-    const standsAlone = ({ actor, footprint: { isAttempt, cause } }: Step): boolean =>
-      isAttempt || (cause !== undefined && steps[cause]?.actor !== actor);
-    if (isForced && (!wasExplored || (last.actor === step.actor && !standsAlone(step) && !standsAlone(last)))) {
-      last.footprint.include(footprint);
-      last.stackHash = step.stackHash;
-    } else steps.push(step);
-    this.#current = steps.length - 1;
-    this.#indexes.push(this.#current);
+  #beginStoryStep(actor: number, ready: readonly number[]): void {
+    const story = this.reporting?.story;
+    if (!story) return;
+    const thread = this.#stepper.threadOf(actor);
+    story.isOpen = this.#log.isOpen;
+    const threads = ready.flatMap((each) => this.#stepper.threadOf(each) ?? []);
+    // The step of a thread that is not queued is the arrival of its answer.
+    if (story.isOpen) story.beginStep(threads, thread?.ticket.queued ? thread : undefined);
   }
 
   #stepMode(options: readonly Option[]): StepMode {

@@ -17,8 +17,8 @@ const HUGE_BACKLOG = 10_000;
 /** How many guided runs go with each other run, by what the program's threads do and by the backlog. */
 const GUIDED_PER_TURN = { messages: { small: 0.25, large: 15 }, data: { small: 0.1, large: 0.25 } };
 const LARGE_BACKLOG = 2000;
-/** Shallow bugs come first. */
-const TURNS_BEFORE_GUIDING = 16;
+/** Shallow bugs come first: there is at most one guided run to a turn for each so many turns that have passed. */
+const TURNS_BEFORE_GUIDING = 8;
 const MOST_DATA_SHARE = 0.2;
 /** With no bound given, `auto` tries for every schedule unless it knows of more than these. */
 const MOST_UNBOUNDED = 3000;
@@ -135,7 +135,9 @@ export class Strategy {
   #guidedPerTurn(exhaustive: Exhaustive): number {
     const { waiting } = exhaustive;
     if (this.#turn < TURNS_BEFORE_GUIDING || (waiting === 0 && !this.#wantsSamples(exhaustive))) return 0;
-    return GUIDED_PER_TURN[this.#passesMessages ? 'messages' : 'data'][waiting > LARGE_BACKLOG ? 'large' : 'small'];
+    const share =
+      GUIDED_PER_TURN[this.#passesMessages ? 'messages' : 'data'][waiting > LARGE_BACKLOG ? 'large' : 'small'];
+    return Math.min(share, this.#turn / TURNS_BEFORE_GUIDING);
   }
 
   #guide(): Trial {
