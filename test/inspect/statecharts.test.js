@@ -31,9 +31,9 @@ function table(head, ...rows) {
 
 const INTRODUCTION = `# Statecharts
 
-Every job, process, thread, exception, socket end, BTI and PMT is a live XState actor, and its machine decides what is
-legal. \`orrery-kernel/machines\` exports the machines, and the [inspector](inspector.md) shows them as they run. This
-page is generated from them by \`npm run statecharts\`.
+Every job, process, thread, exception, socket end, BTI and PMT is a live XState actor, and its state machine decides which
+operations are legal. This page is generated from those machines. \`orrery-kernel/machines\` exports them, the
+[inspector](inspector.md) shows them as they run, and the [glossary](glossary.md) explains the names.
 
 ${table(
   ['Mark', 'Meaning'],
