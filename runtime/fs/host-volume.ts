@@ -23,7 +23,7 @@ export interface Mount {
   rename(from: Path, to: Path): void;
 }
 
-/** A host's mount, seen through the seam: every answer can be recorded, and no host error reaches a guest. */
+/** A host's mount, asked through `Choices`: every answer can be recorded, and no host error reaches a guest. */
 export class HostVolume implements Volume {
   readonly writable: boolean;
 

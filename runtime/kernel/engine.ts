@@ -1,4 +1,4 @@
-/** The seam between the kernel and a Lua VM. An engine knows no syscall by name. */
+/** The interface between the kernel and a Lua VM. An engine knows no syscall by name. */
 import type { Pinned, Result, Value } from './values.js';
 
 /** A Lua implementation. It keeps no guest's state, so several kernels may share one. */

@@ -7,7 +7,7 @@
  * - `translator/`: turns hot bytecode into JavaScript.
  * - `compiler/`: turns source into bytecode, with fengari's parser.
  * - `library/`: the standard library.
- * - `image/`: writes and reads heaps. It is loaded only with the rest of runtime/images.
+ * - `image/`: writes and reads heaps. It is loaded only with runtime/host/images.
  *
  * The files here implement the kernel's `Engine` interface with those.
  */

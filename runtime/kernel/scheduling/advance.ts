@@ -1,7 +1,8 @@
 /**
- * One `advance` of the manual clock. The clock stops at each deadline until those who woke there wait again, so that they see
- * the very time that they asked for. A spinner never waits again. So on the way, a job gets only its share of the
- * instructions, and a thread only its share of the job's. Whoever is still ready at the end shares what is left.
+ * One `advance` of the manual clock. The clock stops at each deadline until the threads that woke there are waiting again,
+ * so that they see exactly the time that they asked for. But a thread in an endless loop never waits again, and must not
+ * hold up the clock. So until the end of the interval, each job gets only its share of the instructions, and each thread
+ * only its share of the job's. The jobs that are still ready at the end share what is left.
  */
 import { SCHEDULING } from '../limits.js';
 import type { Clock } from './clock.js';
@@ -10,7 +11,7 @@ import type { Scheduler } from './scheduler.js';
 
 /** Ten times 0.1 is a little less than 1, and a sleep of 1 is over by then all the same. */
 const ROUNDING_SECONDS = 1e-8;
-/** What a look at a ready thread takes of its job's share. A job may have many, and many deadlines. */
+/** Charged to a job for each of its ready threads in each round. Otherwise many threads and many deadlines would be free work. */
 const LOOK_COST = 4;
 
 type Job = ReturnType<RunGroup['members']>[number];

@@ -15,7 +15,7 @@ export interface Choices {
   allowance(ticket: Ticket): Allowance;
   /** Runs it, and returns how many instructions that took. */
   run(ticket: Ticket, allowance: Allowance): number;
-  /** What a step counts as against the shares of its jobs. On the virtual clock it took 0 seconds. */
+  /** How much of its jobs' shares a step has used, in instructions. On the virtual clock, `seconds` is 0. */
   weigh(ticket: Ticket, instructions: number, seconds: number): number;
   /** Which of the timers with the earliest deadline fires now, as an index into them, oldest first. */
   timer(count: number): number;
@@ -59,7 +59,11 @@ export const replaysBefore = ({ traceVersion = Infinity }: Choices, version: num
 
 export const FULL_SLICE: Allowance = { instructions: SCHEDULING.slice };
 
-/** Instructions differ a thousandfold in what they take, so where there is a clock, it decides. */
+/**
+ * One instruction can take a thousand times as long as another, so on the real clock a step is weighed by its time. This
+ * also adapts the length of the thread's next step: it doubles while steps are quick, to save switches, and goes back to
+ * one slice after a step that was slow or ended early.
+ */
 function weigh(ticket: Ticket, instructions: number, seconds: number): number {
   const { slice, mostSlicesPerStep, briefSeconds, instructionsPerSecond } = SCHEDULING;
   if (seconds === 0) return instructions;

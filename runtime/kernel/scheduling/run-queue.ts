@@ -1,4 +1,12 @@
-/** Who is ready to run: a tree of round-robin queues that mirrors the tree of jobs. */
+/**
+ * Who is ready to run, and whose turn it is. This is a tree of round-robin rings that mirrors the tree of jobs: a `RunGroup`
+ * is an inner node, and a `Ticket` is a leaf, which stands for a thread. A member is in its parent's ring only while it has
+ * something ready. `pick` walks down from the root, and takes the first member of each ring.
+ *
+ * Threads simply take one step each. Groups share by deficit round robin: every step is subtracted from the `credit` of
+ * all the groups above the thread, and a group whose credit is used up passes its turn and gains one slice. So a group that
+ * overdraws sits out rounds until it has paid, and more threads or child jobs earn it nothing.
+ */
 import type { Slice } from '../engine.js';
 import { SCHEDULING } from '../limits.js';
 
@@ -44,7 +52,7 @@ abstract class Member {
 
 /** A runnable's place. */
 export class Ticket extends Member {
-  /** How many slices it is allowed at once. */
+  /** How many slices it may run in one step. `weigh` in choices.ts raises this while its slices are quick. */
   slicesPerStep = 1;
   /** Set in a step that ended only so that the host could run. The turn then goes on, up to a slice in all. */
   keepsTurn = false;
@@ -70,7 +78,7 @@ export class Ticket extends Member {
     return true;
   }
 
-  /** Goes to the back of its group. */
+  /** Goes to the back of its group's ring, unless it keeps its turn. */
   endStep(instructions: number): void {
     this.#usedOfTurn += instructions;
     if (!this.keepsTurn || this.#usedOfTurn >= SCHEDULING.slice) {
@@ -86,13 +94,14 @@ export class Ticket extends Member {
   }
 }
 
-/** Groups take turns by deficit round robin: each gets the same share, however it spreads it. */
+/** Members that share one portion of the CPU, which is equal to that of each sibling group. */
 export class RunGroup extends Member {
+  /** What it may still use before it passes its turn, in instructions. A long step leaves it negative. */
   credit: number = SCHEDULING.slice;
   /** Called when nothing in the group is ready any more. */
   onEmpty: (() => void) | undefined;
   #first: Member | undefined;
-  /** The heaviest of its recent steps. */
+  /** The weight of its heaviest recent step. It fades as lighter steps are billed. */
   #heaviest = 0;
   #holds = 0;
 
@@ -106,15 +115,16 @@ export class RunGroup extends Member {
     this.dequeue();
   }
 
-  /** With Infinity, nothing can hold it any more. */
+  /** Undoes `hold`. A count of Infinity also makes all later holds ineffective. */
   release(count = 1): void {
     this.#holds -= count;
     if (this.#first) this.enqueue();
   }
 
   /**
-   * A step far heavier than the group's others has most likely met a pause of JavaScript's own. Billed in full, it would
-   * keep the group waiting until every sibling had run as long.
+   * If one step takes far longer than the group's usual steps, JavaScript's garbage collector probably ran. Billed in full,
+   * that step would keep the group waiting until every sibling had run as long. So the bill is capped at four times the
+   * heaviest recent step. The cap grows with each heavy step, so a group that makes a habit of them soon pays in full.
    */
   bill(weight: number): void {
     const billed = Math.min(weight, Math.max(SCHEDULING.alwaysBilled, 4 * this.#heaviest));
@@ -122,6 +132,7 @@ export class RunGroup extends Member {
     this.credit -= billed;
   }
 
+  /** The thread whose turn it is. The loop ends because each refusal adds to that member's credit. */
   pick(): Ticket | undefined {
     while (this.#first && !this.#first.claimTurn()) this.#first = this.#first.next;
     return this.#first?.pick();

@@ -9,16 +9,21 @@ const MAX_TEXT = 128 << 10;
 /** A place where translated code gives its frame up. */
 export interface Exit {
   readonly pc: number;
-  /** The fuel that it had used and not yet counted. */
+  /** The fuel that it had used, and not yet subtracted from the meter. */
   readonly owed: number;
   /** Whether it leaves because a call is unwinding. Otherwise the interpreter goes on before that instruction. */
   readonly isWaiting: boolean;
 }
 
 /**
- * Gathers the text of one function. Nothing of a guest's gets into it but numbers: all else is passed as data, under a
- * name made here. In that text `f` is the function, `d` the depth, `r0`... the registers, `va` the varargs, `open` the
- * open values, and `t` is spare.
+ * Gathers the text of one function. A guest cannot inject code, because only its numbers are written into the text. Every
+ * other constant is passed in as an argument, under a name made here.
+ *
+ * In that text `f` is the function, `d` the depth of the stack, `r0`... the registers, `va` the varargs, and `t` a temporary.
+ * `open` holds the results of a call or a `...` whose count is not known, until the next instruction takes them.
+ *
+ * Fuel is not subtracted at each instruction. The emitter adds up what straight-line code has used in `owed`, and writes
+ * one subtraction before a jump, a call or a return.
  */
 export class Emitter {
   readonly lines: string[] = [];
@@ -26,7 +31,7 @@ export class Emitter {
   size = 0;
   /** Exit 0 is before the first instruction. */
   readonly exits: Exit[] = [{ pc: 0, owed: 0, isWaiting: false }];
-  /** How many registers are of use at each exit. */
+  /** The distinct numbers of live registers among the exits. Each gets a `keep` label. */
   readonly liveCounts = new Set<number>();
   readonly data = new Map<unknown, string>();
   /** The instruction at hand, and the fuel used since it was last counted. */
@@ -49,13 +54,13 @@ export class Emitter {
     return this.size > MAX_TEXT;
   }
 
-  /** A name for any value. */
+  /** The name under which the generated code can use a value. */
   name(value: unknown): string {
     if (!this.data.has(value)) this.data.set(value, `k${this.data.size}`);
     return this.data.get(value) as string;
   }
 
-  /** An operand `V`. */
+  /** The expression for an operand that is a register or, if negative, a constant. */
   value(operand: number): string {
     if (operand >= 0) return `r${operand}`;
     const constant = this.constant(operand);
@@ -73,12 +78,12 @@ export class Emitter {
     return isNumber(constant) && (typeof constant === 'number' || 'value' in constant) ? toDouble(constant) : undefined;
   }
 
-  /** The last two arguments of every operator. */
+  /** The last two arguments of every operator: the depth, in case it calls a metamethod, and the fuel that is owed. */
   get context(): string {
     return `d, ${this.owed}`;
   }
 
-  /** The statement that counts the fuel. On a path that leaves, the other paths still owe it. */
+  /** The statement that subtracts the owed fuel. Unlike `pay` it keeps `owed`, for use in one branch of an `if`. */
   get payment(): string {
     return this.owed > 0 ? `meter.fuel -= ${this.owed}; ` : '';
   }
@@ -98,7 +103,7 @@ export class Emitter {
     return this.exit({ pc: this.pc, owed: this.owed, isWaiting: true });
   }
 
-  /** The statement that puts an operator's value in `t`. */
+  /** The statement that puts an operator's value in `t`, or leaves if it unwinds for an error, a yield or a pause. */
   operate(call: string): string {
     return `if ((t = ${call}) === UNWIND) ${this.unwind}`;
   }
@@ -106,7 +111,7 @@ export class Emitter {
   private exit(exit: Exit): string {
     const { code } = this.prototype;
     const { op, head, a } = decode(code, exit.pc);
-    // A message may name the callee.
+    // The callee's register stays live during a call, because an error message may name it.
     const isInCall = exit.isWaiting && (op === Op.CALL || op === Op.TAIL_CALL);
     const live = exit.pc === code.length ? 0 : isInCall ? a + 1 : head >> Head.LIVE_SHIFT;
     this.liveCounts.add(live);

@@ -1,4 +1,7 @@
-/** Recovers loops and blocks from jumps, since JavaScript has no `goto`. The work is linear in the instructions. */
+/**
+ * Recovers loops and blocks from jumps, since JavaScript has no `goto`. A backward jump becomes a `continue` of a labelled
+ * loop, and a forward jump a `break` out of a labelled block that ends at its target. The work is linear in the instructions.
+ */
 import { decode, Head, type Instruction, Op, Word } from '../machine/instructions.js';
 
 export interface Node extends Instruction {
@@ -16,12 +19,12 @@ export interface Span {
   readonly loops: Span[];
   /** The instructions at the heads of this loop and of all inside it. */
   readonly heads: number[];
-  /** The nodes that are jumped forward to, or begin a loop, and are in no inner loop otherwise. In rising order. */
+  /** The nodes of this span's own that need a label: targets of forward jumps, and heads of its loops. In rising order. */
   readonly labels: number[];
 }
 
 export interface Flow {
-  /** In the order of the generated code. A `for` has its test on top, and jumps only to end. */
+  /** In the order of the generated code, where a `for` has its test at the top, and that jumps only to leave the loop. */
   readonly nodes: readonly Node[];
   /** The place among the nodes of each instruction. Those outside have none. */
   readonly indexOfPc: ReadonlyMap<number, number>;
@@ -35,6 +38,7 @@ const isFor = (op: Op): boolean => op === Op.FOR_LOOP || op === Op.FOR_IN;
 
 /** The instructions from `from` up to `to`. Undefined if a `goto` leads into the middle of a loop, or loops nest too deeply. */
 export function analyse(code: Int32Array, from: number, to: number): Flow | undefined {
+  // Bytecode has the test of a `for` after its body. This maps the start of each body to its test.
   const tests = new Map<number, number>();
   const targets = new Set<number>();
   for (let pc = from; pc < to; pc += Word.SIZE) {
@@ -52,6 +56,7 @@ export function analyse(code: Int32Array, from: number, to: number): Flow | unde
     const step = isStepKnown ? constantLoaded(decode(code, a - 2 * Word.SIZE), b + 2) : undefined;
     indexOfPc.set(pc, nodes.push({ op, head, a, b, c, pc, target, step }) - 1);
   };
+  // Each test moves in front of its body, and a jump to it, which costs no fuel, takes its old place.
   for (let pc = from; pc < to; pc += Word.SIZE) {
     const test = tests.get(pc);
     if (test !== undefined) place(test);
@@ -67,6 +72,7 @@ const constantLoaded = ({ op, a, b }: Instruction, register: number): number | u
 
 const newSpan = (first: number, last: number): Span => ({ first, last, loops: [], heads: [], labels: [] });
 
+/** Builds the tree of loops. A loop runs from a node to the last jump back to that node. */
 function nest(nodes: readonly Node[], indexOfPc: ReadonlyMap<number, number>): Span | undefined {
   const ends = new Map<number, number>();
   for (const [at, { target }] of nodes.entries()) {

@@ -1,6 +1,8 @@
 /**
- * A run of bit operations and additions, as hashes have them, on the 32-bit halves of its integers. Only what outlives the
- * run gets a box. The boxes that the interpreter would make on the way are booked all the same, so both tiers count alike.
+ * Speeds up hash functions and their like. An integer beyond 2^53 is an object, or box, so each 64-bit operation would
+ * allocate one. Here a run of consecutive bit operations and additions works on 32-bit halves in local variables, and only
+ * the results that are used afterwards get a box. The boxes that the interpreter would have made on the way are still
+ * charged, so both tiers count the same memory and fuel.
  */
 import { decode, Head, Op, Word } from '../machine/instructions.js';
 import { highOf, type Integer, lowOf } from '../values/integers.js';
@@ -13,6 +15,7 @@ type Halves = readonly [high: string, low: string];
 
 const SYMBOLS: Partial<Record<Op, string>> = { [Op.BAND]: '&', [Op.BOR]: '|', [Op.BXOR]: '^' };
 
+/** Whether the instruction can work on halves. A shift must be by a constant, from 1 to 63. */
 function fits(out: Emitter, { op, b, c }: Node): boolean {
   if (op !== Op.ADD && op !== Op.BNOT && (op < Op.BAND || op > Op.SHR)) return false;
   if ([b, c].some((operand) => operand < 0 && !isInteger(out.constant(operand)))) return false;
@@ -31,6 +34,7 @@ export function runAt(out: Emitter, nodes: readonly Node[], first: number, end: 
   return run.filter(({ op }) => op !== Op.ADD).length >= 2 ? run : undefined;
 }
 
+/** `sum` names the variable that will hold the result's low half, from which an addition works out its carry. */
 function operate(
   out: Emitter,
   { op, c }: Node,
@@ -84,7 +88,7 @@ export function emitRun(out: Emitter, run: readonly Node[]): void {
     return { register: node.a, result };
   });
 
-  // The rest of a source instruction may read a spare register, which no count of live ones includes.
+  // If the next instruction only completes this one, it may read a temporary that is not counted as live. So keep all.
   const { head } = decode(out.prototype.code, (run.at(-1) as Node).pc + Word.SIZE);
   const live = head & Head.COUNTS ? head >> Head.LIVE_SHIFT : Infinity;
   const boxes = ['0'];
@@ -92,7 +96,7 @@ export function emitRun(out: Emitter, run: readonly Node[]): void {
   for (const { register, result } of results) {
     const [high, low] = result;
     if (register < live && known.get(register) === result) stores.push(`r${register} = fromHalves(${high}, ${low});`);
-    // Whether it is 2^53 or more away from 0.
+    // The interpreter would have boxed it if it is 2^53 or more away from 0.
     else boxes.push(`(${high} + 0x200000 >>> 22 !== 0 | (${high} + 0x200000 | ${low}) === 0)`);
   }
   out.add(`if (${tests.join(' && ')}) { const ${declarations.join(', ')};`);

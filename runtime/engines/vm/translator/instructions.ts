@@ -104,7 +104,7 @@ export function emitInstruction(out: Emitter, node: Node, jump: () => string): b
   return true;
 }
 
-/** The list of the values that an operand `N` counts. */
+/** The expression for a list of `count` registers. A negative count means `~count` of them, and then the open values. */
 function gathered(from: number, count: number): string {
   if (count === 0) return 'NONE';
   return count < 0 ? `joinValues([${registers(from, ~count)}], open)` : `[${registers(from, count)}]`;
@@ -119,6 +119,7 @@ function emitConcatenation(out: Emitter, { a, b, c }: Node): void {
   out.add(`${out.operate(`concatenate([${parts}], ${out.context})`)} r${a} = t;`);
 }
 
+/** A call with no test of the callee's type. Anything but a function has no `body`, and goes to `NO_FUNCTION`. */
 const invocation = (callee: string, ...args: string[]): string =>
   `(${callee}?.body ?? NO_FUNCTION).invoke(${[callee, ...args].join(', ')})`;
 
@@ -145,6 +146,7 @@ function emitResults(out: Emitter, call: string, to: number, count: number): voi
   out.add(`${out.operate(call)} if (isList(t)) { ${fromList} } else { ${fromValue} }`);
 }
 
+/** A callee that may take over the frame is called at the caller's depth. Any other gets an ordinary call. */
 function emitTailCall(out: Emitter, { a, b }: Node): void {
   const { prototype } = out;
   const callerDepth = `d - ${prototype.frameDepth}${prototype.isVararg ? ' - va.length' : ''}`;
@@ -154,6 +156,7 @@ function emitTailCall(out: Emitter, { a, b }: Node): void {
   emitResults(out, callOf(a, b, 'd'), a, -1);
 }
 
+/** A local stays a plain value in its register until a closure first captures it. Then it moves into a `Cell`. */
 function emitClosure(out: Emitter, target: number, inner: Prototype): void {
   const capturesItself = inner.upvalues.some(({ isLocal, index }) => isLocal && index === target);
   if (capturesItself) out.add(`r${target} = undefined;`);
@@ -183,6 +186,7 @@ function emitCountingStep(out: Emitter, node: Node, leave: () => string): void {
   out.add(`if (typeof ${limit} === 'number' ? ${isPast} : ${hasEnded}) ${leave()} ${variable} = ${index};`);
 }
 
+/** `ipairs` and `next` are stepped in place. Those shortcuts give a position, -1 at the end, or -2 to make the real call. */
 function emitIteratorStep(out: Emitter, { b, c }: Node, leave: () => string): void {
   const [iterator, state, control, key, ...others] = registers(b, 3 + c) as [string, string, string, string];
   out.owed++;

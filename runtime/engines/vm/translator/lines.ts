@@ -29,6 +29,7 @@ export function possibleLineStarts(code: Int32Array, from: number, to: number): 
 export const lineVariables = ({ prototype: { code } }: Emitter): string =>
   `var tally = cpu.tracing?.tally, stepped = d < 0 ? -1 : 0, line = d < 0 ? f.prototype.code[f.pc + ${Word.LINE}] : ${code[Word.LINE]};`;
 
+/** As for Lua's line hook, a line starts when the line changes or control has jumped backward. */
 export function emitStep(out: Emitter, pc: number): void {
   const line = out.prototype.code[pc + Word.LINE];
   const count = `tally.lines++; tally.left = meter.fuel + meter.banked - ${out.owed}; line = ${line};`;

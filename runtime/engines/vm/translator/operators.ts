@@ -65,7 +65,7 @@ const SYMBOLS: Partial<Record<Op, string>> = {
   [Op.BXOR]: '^',
 };
 
-/** For two JavaScript numbers: when the result is simple, and what it then is. */
+/** For operands that are both JavaScript numbers: the condition under which JavaScript's result is Lua's too, and that result. */
 function shortcut(op: Op, left: Operand, right: Operand): [when: string, result: string] {
   const [x, y] = [left.text, right.text];
   const areInt32 = all(left.isInt32, right.isInt32);
@@ -127,6 +127,7 @@ export function emitComparison(out: Emitter, { op, b, c }: Instruction): string 
     );
     return 't';
   }
+  // Only one JavaScript value can equal such a constant, so `===` decides. A number may also be in a box.
   const hasOneForm = (operand: number): boolean =>
     operand < 0 && /^(undefined|boolean|string)$/.test(typeof out.constant(operand));
   if (hasOneForm(b) || hasOneForm(c)) return `${x} === ${y}`;

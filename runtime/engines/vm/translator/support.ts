@@ -19,7 +19,10 @@ import { newTable } from '../values/table.js';
 import { isList, isTruthy, NONE, type Outcome, UNWIND, type Value, type Values } from '../values/value.js';
 import type { Exit } from './emitter.js';
 
-/** Turns translated code's variables into a frame: the one that it was entered with, if any. */
+/**
+ * Where translated code ends unless it returns. It copies the code's variables into a frame, reusing the one that the code
+ * was entered with, if any. Then it saves that frame if a callee is unwinding, and otherwise lets the interpreter continue.
+ */
 function leave(
   exit: Exit,
   entered: LuaFrame | null,

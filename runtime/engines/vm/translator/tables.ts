@@ -12,6 +12,7 @@ export function emitGetField(out: Emitter, { a, b, c }: Instruction): void {
   const cache = out.prototype.caches[c] as InlineCache;
   const [object, name] = [`r${b}`, out.name(cache)];
   let isFound = `${object}?.shape === ${name}.shape && (t = ${object}.slots[${name}.slot]) !== undefined`;
+  // So far the key was only found through `__index`, as a method is. Then the shortcut is for one step of inheritance.
   if (cache.shape === NO_SHAPE && cache.inherited !== null) {
     const inherited = out.name(cache.inherited);
     // If it has seen no table at all, it is likely to be a method of strings.
@@ -31,6 +32,7 @@ export function emitSetField(out: Emitter, { a, b, c }: Instruction): void {
   const cache = out.prototype.caches[b] as InlineCache;
   const [object, name, value] = [`r${a}`, out.name(cache), out.value(c)];
   const isPlain = `${object}.metatable === null`;
+  // The shortcut overwrites a field, unless the interpreter has seen this instruction add one.
   const shortcut =
     cache.extended === NO_SHAPE
       ? `if (${object}?.shape === ${name}.shape && (${object}.slots[${name}.slot] !== undefined || ${isPlain}))

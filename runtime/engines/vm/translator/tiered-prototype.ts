@@ -14,13 +14,13 @@ import { translations } from './translations.js';
 /** What a frame adds to the depth of the stack, besides its registers. */
 const FRAME_DEPTH = 20;
 
-/** V8 optimizes no larger function than these many words make, so of a larger one only loops are translated. */
+/** In words of bytecode. V8 would not optimize the translation of a larger function, so only its loops are translated. */
 const MAX_TRANSLATED = 600 * Word.SIZE;
-/** What V8 keeps for a character of hot code, with its records of types and all its own tiers: from 5 to 20 bytes. */
+/** V8 keeps from 5 to 20 bytes for each character of hot code, counting its type feedback and machine code. */
 const BYTES_PER_CHARACTER = 16;
 /** What a function costs however short it is, in time and in memory, as so many more characters. */
 const OVERHEAD = 500;
-/** How long the interpreter goes on before it asks again: when the heap's ration is spent, and after any other refusal. */
+/** Calls or loop iterations until the next attempt: if the heap's `CodeBudget` has no time left, and after any other refusal. */
 const RETRY_SOON = 100;
 const RETRY_AFTER = 100_000;
 
@@ -28,7 +28,13 @@ type Install = (invoke: Invoke | undefined, heads: readonly number[]) => void;
 
 const invokeInterpreter: Invoke = (self, depth, ...args) => self.body.apply(self, depth, args);
 
-/** Bytecode, and the way into it: the interpreter, until it has run often enough to be worth translating. */
+/**
+ * A function's bytecode, and the way to run it. `invoke` is the interpreter until the function has been called, or has gone
+ * round its loops, often enough to be worth translating. From then on `invoke` is the generated code itself.
+ *
+ * There can be two translations: the ordinary one, and one that also counts lines for a recording. Heaps share prototypes,
+ * so both may be wanted in turn. One is installed, and `swapVersions` exchanges it for the other.
+ */
 export class TieredPrototype implements Prototype {
   invoke = invokeInterpreter;
   readonly chunk: Chunk;
@@ -128,6 +134,7 @@ export class TieredPrototype implements Prototype {
     return this.invoke === invokeInterpreter ? this.loops?.get(head) : this.invoke;
   }
 
+  /** Whether the heap has used up its time for translating. If so, it arranges another attempt soon. */
   private mustWait(): boolean {
     if (this.hotAfter === 0 || !cpu.state.code.isRationSpent) return false;
     this.runsUntilHot = RETRY_SOON;

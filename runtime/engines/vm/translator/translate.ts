@@ -1,8 +1,23 @@
 /**
  * The second tier: bytecode becomes a JavaScript function, with a variable for each register. flow.ts finds the loops and
- * blocks, and instructions.ts has a template for each instruction. The function counts the same fuel as the interpreter,
- * passes the same safepoints and saves the same frames, so a program cannot tell which of the two runs it. It is entered
- * by a call, or with a frame and a negative depth at the head of a loop.
+ * blocks, instructions.ts has a template for each instruction, and tiered-prototype.ts decides when to translate.
+ *
+ * The generated function counts the same fuel as the interpreter, passes the same safepoints and saves the same frames, so
+ * a program cannot tell which of the two runs it. It has no frame while it runs. To stop, or when a callee unwinds, it
+ * breaks out to its end, where `leave` builds one, and the interpreter continues from that. In outline:
+ *
+ *     function (f, d, r0) {
+ *       body: { keep2: {
+ *         if (d < 0) { ...load the registers, and `entry`, from the frame in f } else ...check the depth
+ *         to3: { if (entry >= 0) switch (entry) { case PC: break to3; } ...the code before the loop }
+ *         loop3: for (;;) { if (meter.fuel <= 0) { exit = 1; break keep2; } ... }
+ *       } }
+ *       return leave(exits[exit], ...);
+ *     }
+ *
+ * A negative depth means that the interpreter is handing over a running frame at the head of a loop, so that a long loop
+ * need not wait for the next call. JavaScript cannot jump there, so at each level of nesting a `switch` on `entry` skips
+ * the code before the loop that leads to it.
  */
 
 import { Head } from '../machine/instructions.js';
@@ -17,7 +32,7 @@ import { SUPPORT } from './support.js';
 
 /** False once the host has refused to compile text, as a page's content security policy may. */
 let isAllowed = true;
-/** V8 would give functions with the same text the same record of types. */
+/** Makes each text unique. V8 would otherwise mix the type feedback of all functions that have the same text. */
 let serial = 0;
 
 /** The text of a function, and the loops at which it can be entered. */
@@ -37,15 +52,15 @@ export function draft(prototype: Prototype, from: number, to: number, countsLine
   return { out, heads: out.isFull ? undefined : flow?.whole.heads };
 }
 
-/** Undefined if JavaScript refuses. */
+/** Undefined if JavaScript refuses. A syntax error is a bug in a template, so it is thrown. */
 export function compile(out: Emitter): Invoke | undefined {
   const names = [...Object.keys(SUPPORT), 'exits', ...out.data.values()];
   try {
     const make = new Function(...names, `'use strict'; // ${serial++}\nreturn ${out.lines.join('\n')}`);
     return make(...Object.values(SUPPORT), out.exits, ...out.data.keys());
   } catch (error) {
-    // With little of JavaScript's stack left, compiling fails only this once.
     if (error instanceof SyntaxError) throw error;
+    // A RangeError only means that little of JavaScript's stack was left, so a later attempt may succeed.
     isAllowed = error instanceof RangeError;
     return undefined;
   }
@@ -68,6 +83,7 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
     );
     out.add(`${isVararg ? 'va = frame.varargs;' : ''} } else`);
   }
+  // Exit 0 hands the whole call to the interpreter: the stack is too deep, or this version is wrong for the slice.
   const limit = out.lineStarts ? 'cpu.stackLimit || tally === undefined' : 'cpu.translatedLimit';
   out.add(`if ((d += ${frameDepth}${isVararg ? ' + va.length' : ''}) > ${limit}) break body;`);
   if (emitSpan(out, flow, flow.whole, false)) out.add(out.leaveFor(end));
@@ -80,7 +96,8 @@ function emitFunction(out: Emitter, flow: Flow, end: number): void {
 
 /**
  * All exits share one call of `leave`, or V8 would throw its code away whenever a new one is taken. On the way there they
- * clear the registers that are of no use, so that V8 need not keep those up to date.
+ * clear the dead registers, so that V8 need not keep those up to date: `break keepN` lands where the registers from N up
+ * are cleared.
  */
 function emitExits(out: Emitter, labelLine: number): void {
   const counts = [...out.liveCounts].sort((one, other) => one - other);
@@ -103,6 +120,7 @@ function emitSpan(out: Emitter, flow: Flow, span: Span, isLoop: boolean): boolea
   for (let at = span.first, nextLabel = 0, nextLoop = 0; at <= span.last && !out.isFull; at++) {
     if (labels[nextLabel] === at) {
       nextLabel++;
+      // Paths meet here, so each must arrive owing no fuel.
       if (isReached) out.pay();
       out.owed = 0;
       out.add('}');
@@ -124,6 +142,7 @@ function emitSpan(out: Emitter, flow: Flow, span: Span, isLoop: boolean): boolea
   return isReached;
 }
 
+/** Returns whether control can fall out of the loop's end. */
 function emitLoop(out: Emitter, flow: Flow, loop: Span): boolean {
   out.add(`${loop.loops.length === 0 ? 'entry = -1; ' : ''}loop${loop.first}: for (;;) {`);
   const isLeft = emitSpan(out, flow, loop, true);
@@ -133,6 +152,7 @@ function emitLoop(out: Emitter, flow: Flow, loop: Span): boolean {
   return isLeft;
 }
 
+/** Returns whether control can pass on to the next node. A jump out of the translated range leaves for the interpreter. */
 function emitNode(out: Emitter, { nodes, indexOfPc }: Flow, at: number): boolean {
   const node = nodes[at] as Node;
   const { head, pc, target = -1 } = node;

@@ -1,6 +1,6 @@
 /**
- * The guest functions that have been translated. A call of one goes straight into its code, which asks nobody, so a
- * debugger has to find it here to send it back to the interpreter. Heaps and kernels share code, hence one list for all.
+ * The guest functions that have been translated. A call of one goes straight into its code, which checks for no breakpoint,
+ * so a debugger has to find it here to send it back to the interpreter. Heaps and kernels share code, so there is one list.
  */
 import type { Prototype } from '../machine/prototype.js';
 

@@ -8,9 +8,13 @@ import type { LuaThread } from '../thread.js';
 import { isCollectable, Marker, type Pausing } from './marker.js';
 
 /**
- * The collector. It finds what a heap keeps alive, a little at a time, while no Lua code runs. JavaScript frees the rest;
- * the collection corrects the books, clears weak tables, queues finalizers and tells the kernel of lost handles. It begins
- * only at points that depend on the program alone. What is allocated meanwhile stays booked.
+ * One garbage collection of a heap. JavaScript frees the memory, so there is no sweep. The collection marks what is alive
+ * and adds up its size, in order to correct the heap's account. It also clears weak tables, queues finalizers, and tells
+ * the kernel which handles have become unreachable.
+ *
+ * It pauses whenever the fuel is spent, so that other jobs can run. None of this heap's Lua code runs until it has finished,
+ * so it needs no write barrier. It begins only at points that depend on the program alone, so a run can be repeated.
+ * Whatever is allocated during a pause stays charged until the next collection.
  */
 export class Collection {
   private readonly marker: Marker;
@@ -22,6 +26,7 @@ export class Collection {
     private readonly state: HeapState,
     private readonly requester?: LuaThread,
   ) {
+    // An object is marked if its `mark` equals the epoch, so a new epoch unmarks everything at once.
     state.epoch = (state.epoch % (SHARED - 1)) + 1;
     this.marker = new Marker(state.epoch);
     this.usedAtStart = state.ledger.used;
@@ -31,6 +36,7 @@ export class Collection {
   advance(): boolean {
     const left = meter.fuel + meter.banked;
     const isDone = this.progress.next().done === true;
+    // A call's budget leaves out this work, unless the call asked for it.
     if (cpu.thread !== this.requester) this.state.usedByCollector += left - meter.fuel - meter.banked;
     return isDone;
   }
@@ -49,6 +55,7 @@ export class Collection {
     // In Lua, a finalizer finds its object gone from weak values, but still among weak keys.
     yield* this.clearWeakValues();
     yield* this.resurrect();
+    // Again, for the weak tables that only resurrected objects refer to.
     yield* this.clearWeakValues();
     for (const table of marker.withWeakKeys) yield* this.clearDeadKeys(table);
     yield* this.pruneShapes();
@@ -82,7 +89,7 @@ export class Collection {
       if (!marker.hasReached(table)) dead.push(table);
       if (spend(1)) yield;
     }
-    // Those that have waited since an earlier collection come first, and the last in the list is the first.
+    // Finalizers are taken from the end of the list, so those left from an earlier collection run first.
     state.dying = dead.concat(state.dying);
     for (const table of dead) {
       finalizable.delete(table);
@@ -103,6 +110,7 @@ export class Collection {
     }
   }
 
+  /** A shape refers to those that extend it. Detaching the ones that no live table uses lets JavaScript free them. */
   private *pruneShapes(): Pausing {
     const { epoch } = this.state;
     const { root } = this.state.shapes;
@@ -115,6 +123,7 @@ export class Collection {
     }
   }
 
+  /** Drops what the heap keeps on behalf of dead objects: the kernel's objects, `tostring` addresses and generated code. */
   private *forgetObjects(): Pausing {
     const { state, marker } = this;
     const { userdata, addresses, host } = state;
@@ -122,7 +131,7 @@ export class Collection {
     for (const [id, object] of userdata) {
       if (!marker.hasReached(object) && userdata.delete(id)) lost.push(id);
       if (!spend(4)) continue;
-      // Not after the pause, during which the kernel may hand the heap one of them again.
+      // Tell the kernel before pausing, because during the pause it may hand the heap one of them again.
       host.forget?.(lost);
       lost = [];
       yield;

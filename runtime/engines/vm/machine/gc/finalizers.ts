@@ -19,6 +19,7 @@ import type { LuaThread } from '../thread.js';
 /** The most of a finalizer's error that is passed on. */
 const MAX_MESSAGE = 4096;
 
+/** As in Lua, a table is finalized only if its metatable has `__gc` at the moment when it is set. */
 export function setMetatable(table: Table, metatable: Table | null): void {
   table.metatable = metatable;
   if (metafield(metatable, EVENT.gc) === undefined || cpu.state.host.isVersion1) return;
@@ -36,6 +37,7 @@ function checkFinalizer({ args: [ignoresErrors] }: BuiltinFrame, outcome: Outcom
   throw new Raised(newString(`error in __gc metamethod (${cause})`));
 }
 
+/** Calls the finalizer of each table in `state.dying`. It can pause between two of them, or inside one. */
 export const finalizeRest: Continuation = (frame) => {
   const { state, thread } = cpu;
   thread.finalizerDepth = frame.depth;

@@ -30,7 +30,11 @@ const MAX_TEXTS = 1 << 15;
 /** What is left of a string once V8 has made it point to an equal one. */
 const TEXT_REFERENCE = 24;
 
-/** The first half of a collection: it marks all that can be reached, and adds up the sizes. */
+/**
+ * The first half of a collection: it marks everything that can be reached, and adds up the sizes. `visit` marks an object
+ * and puts it on a work list, and `drain` traces the objects on that list. So a deep structure needs no deep recursion,
+ * and the work can pause between any two objects, or inside a large one.
+ */
 export class Marker {
   bytes: number = SIZE.heap;
   /** The tables with weak values, and those with keys that may have died. */
@@ -38,7 +42,10 @@ export class Marker {
   readonly withWeakKeys: Table[] = [];
 
   private readonly pending: Collectable[] = [];
-  /** For each weak key that has not been reached, the values that live if it does. */
+  /**
+   * For each weak key that has not been reached, the values that are alive only if it is. They are visited as soon as the
+   * key is traced, so a chain of weak keys takes one pass.
+   */
   private readonly awaited = new SplitMap<Value, Value[]>();
   private isAwaiting = false;
   /** Long strings and chunks have no mark, since heaps share them. */
@@ -80,7 +87,7 @@ export class Marker {
     }
   }
 
-  /** Follows all that has been visited. */
+  /** Traces every object that has been visited, and all that those lead to. */
   *drain(): Pausing {
     const { pending, awaited } = this;
     for (let object = pending.pop(); object !== undefined; object = pending.pop()) {
@@ -106,8 +113,9 @@ export class Marker {
   }
 
   /**
-   * A short string has no identity, so each reference counts. Using a longer one as a property's name makes V8 keep a
-   * single flat copy of it, and let go of any string that it was cut from or joined of. That copy counts once.
+   * A JavaScript string has no identity to mark, so the shortest are counted once for each reference. V8 may store a longer
+   * one as a slice or a join of other strings, which would keep uncounted memory alive. Using it as a property's name makes
+   * V8 flatten it, and share one copy among equal strings. That copy is counted once.
    */
   private countText(text: string): void {
     const length = textLength(text);
@@ -134,7 +142,10 @@ export class Marker {
     }
   }
 
-  /** Does the commonest kind of table at once; false for any other. */
+  /**
+   * Counts a table's own size. If it is small and not weak, as most are, it also visits the contents, without the cost of
+   * a generator. False means that `traceTable` has to do that.
+   */
   private traceRecord(table: Table): boolean {
     const { metatable, listLength, shape } = table;
     this.bytes += table.bytes;
@@ -148,11 +159,13 @@ export class Marker {
 
   private *traceTable(table: Table): Pausing {
     const mode = metafield(table.metatable, EVENT.mode);
+    // The release that recorded version 1 traces had no weak tables, so their replays have none.
     const letters = isString(mode) && !cpu.state.host.isVersion1 ? textOf(mode) : '';
     const hasWeakKeys = letters.includes('k');
     const hasWeakValues = letters.includes('v');
     const { list, listLength, slots, slotCount, dictionary } = table;
     let mayLoseKeys = false;
+    // A huge dictionary grows in steps. Until that is finished, the old one keeps dead keys alive and is not counted.
     while (dictionary?.holdsFormer) {
       dictionary.moveSome();
       if (spend(8)) yield;
@@ -221,7 +234,10 @@ export class Marker {
   }
 }
 
-/** Clears what a frame will never read again, and tells how many registers are left. */
+/**
+ * Clears the registers that a frame will never read again, and returns how many are left. The two tiers leave different
+ * values in dead registers, and what a collection finds must not depend on the tier.
+ */
 function dropDeadValues(frame: LuaFrame): number {
   const { code } = frame.prototype;
   const { pc, isWaiting, registers } = frame;
