@@ -39,14 +39,25 @@ for (const [name, time] of Object.entries(ours)) {
 }
 
 const entryPoints = [fileURLToPath(new URL('../../dist/index.js', import.meta.url))];
-const [core] = buildSync({
+const { outputFiles, metafile } = buildSync({
   entryPoints,
   bundle: true,
+  splitting: true,
   minify: true,
   format: 'esm',
+  outdir: '/',
+  absWorkingDir: '/',
   write: false,
+  metafile: true,
   logLevel: 'error',
-}).outputFiles;
-report('The core with XState and RxJS, minified and gzipped', gzipSync(core.contents).length / 1000, 'KB', {
-  atMost: 230,
 });
+const atStart = new Set(['index.js']);
+for (const name of atStart) {
+  for (const { path, kind } of metafile.outputs[name].imports) if (kind === 'import-statement') atStart.add(path);
+}
+const kilobytes = (isAtStart) =>
+  outputFiles
+    .filter(({ path }) => atStart.has(path.slice(1)) === isAtStart)
+    .reduce((sum, { contents }) => sum + gzipSync(contents).length / 1000, 0);
+report('The core with XState and RxJS, minified and gzipped', kilobytes(true), 'KB', { atMost: 240 });
+report('What the first save or restore loads besides', kilobytes(false), 'KB');

@@ -12,7 +12,10 @@ const nextTask = () => new Promise((resolve) => setImmediate(resolve));
 
 /** `choices` replace some of the default ones. */
 function openKernel(options, choices, prepare) {
-  const runtime = new Runtime({ clock: 'manual', engine, ...options }, { choices: { ...createDefaultChoices(options?.seed ?? 1), ...choices } });
+  const runtime = new Runtime(
+    { clock: 'manual', engine, ...options },
+    { choices: { ...createDefaultChoices(options?.seed ?? 1), ...choices } },
+  );
   const kernel = presentKernel(runtime, options);
   const panics = [];
   kernel.events$.subscribe((event) => event.type === 'panic' && panics.push(event.message));
@@ -30,7 +33,9 @@ function openKernel(options, choices, prepare) {
 /** Slices of a few instructions, so that a save may find a thread anywhere. */
 export function shortSlices(seed, most = 300) {
   const random = createRandom(seed);
-  return { allowance: () => ({ instructions: 1 + (random() % (random() % 4 ? most : 8)), oneCall: random() % 2 === 0 }) };
+  return {
+    allowance: () => ({ instructions: 1 + (random() % (random() % 4 ? most : 8)), oneCall: random() % 2 === 0 }),
+  };
 }
 
 const RESTORED = ['globals', 'modules', 'classes', 'limits', 'mounts', 'values', 'libraries', 'policy', 'devices'];
@@ -56,7 +61,7 @@ export async function runMoving(options, { gap, choices, kernel: kernelOptions, 
       if (error.kind !== 'unsavable') throw error;
       seen.refused.push(error.message);
     });
-    if (image) onImage?.(image);
+    if (image) onImage?.(image, seen.stdout.length);
     if (!image || stays) return there?.close();
     await script.exited;
     here.close();

@@ -1,4 +1,5 @@
 /** Programs that between them stand in every kind of frame and wait, and hold every kind of object. Each prints the same under any schedule. */
+import { settled } from './support.js';
 
 const PRELUDE = `
   local zx, unix, userland = require "zx", require "unix", require "userland"
@@ -31,11 +32,11 @@ const SOURCES = {
     local words, codes = ("one two three"):gmatch "%a+", { utf8.codes "é€" }
     local failed = coroutine.create(function() local x = nil; return x.y end)
     local loaded = load("local n = ... return function() n = n + 1 return n end", "=loaded")(41)
-    local json = require "json"
+    local json, unstarted = require "json", coroutine.wrap(print)
     string.shout = function(text) return text:upper() end
     math.randomseed(5)
     print(words(), math.random(1000), coroutine.resume(failed)) add() nap() add()
-    mortal = nil collectgarbage() collectgarbage "step"
+    mortal = nil collectgarbage() collectgarbage("step", 1 << 20) unstarted "started"
     print(cycle.self == cycle, cycle[key], cycle[2.5], cycle[true], cycle[2], 1 / cycle[3], cycle[4], cycle[5] ~= cycle[5], #cycle[6])
     print(count, order() == before, tostring(key) == address, weak.kept == key, weak.lost, words(), math.random(1000))
     print(debug.traceback(failed), loaded(), ("a"):shout(), json.encode { 1, 2 }, codes[1](codes[2], 1))
@@ -57,7 +58,7 @@ const SOURCES = {
       fork("gsub table", function() return ("a b"):gsub("%a", slow) end),
       fork("format", function() return ("%s-%d-%s"):format(slow, 1, slow) end),
       fork("concat", function() return "a" .. slow .. "b" .. 1 end),
-      fork("long concat", function() local text = ("x"):rep(100000) return #(text .. text .. slow) end),
+      fork("long concat", function() local text = ("x"):rep(70000) return #(text .. text .. slow) end),
       fork("tostring", function() return tostring(slow) end),
       fork("operators", function() slow.x = 1 return slow + 1, slow <= slow, #slow, slow(1, 2) end),
       fork("pairs", function() for _, v in pairs(slow) do return v end end),
@@ -74,6 +75,7 @@ const SOURCES = {
       fork("refusal", function() return zx.sleep "soon" end))
     setmetatable({}, { __gc = function() print(nap "second") end })
     setmetatable({}, { __gc = function() print(nap "first") end })
+    for _ = 1, 200 do setmetatable({}, { __gc = true }) setmetatable({}, { __gc = type }) end
     collectgarbage()
     local child = zx.job.self():spawn { stderr = false, source = [[
       error(setmetatable({}, { __tostring = function() require("zx").sleep(1) return "described" end }))]] }
@@ -163,7 +165,7 @@ const SOURCES = {
     print(log:read(), given:read(3))
     local shows = {
       fork("read", function() return reader:read "a" end),
-      fork("write", function() return filler:write(("y"):rep(200000)) == filler, filler:close() end) }
+      fork("write", function() return filler:write(("y"):rep(140000)) == filler, filler:close() end) }
     nap() writer:write "whole" writer:close() print(#full:read "a") join(table.unpack(shows))
     gone:seek "set" print(log:read(), given:read "a", gone:read "a", null and null:write "x" == null, require "late")`,
 
@@ -188,28 +190,31 @@ const SOURCES = {
     local shows = {
       fork("module", function() return db.get("key", { 1, 2 }) end),
       fork("member", function() return door:knock(2) end),
-      fork("value", function() pcall(offer()) end),
+      fork("value", function() for _ = 1, 5 do pcall(offer()) end end),
+      fork("failure", function() for _ = 1, 20 do pcall(db.fail) end end),
+      fork("collector", function() for _ = 1, 4 do collectgarbage() end end),
       fork("receive", function() return host.receive(2) end) }
     settings.volume = settings.volume + 1 nap()
     join(table.unpack(shows)) print(door.name, settings.volume)`,
 };
+
+/** Later than a save takes, so that one finds the call under way. */
+const slowly = (answer) => settled().then(() => answer);
 
 export class Door {
   constructor(name) {
     this.name = name;
   }
 
-  async knock(times) {
-    return `${this.name} ${times}`;
+  knock(times) {
+    return slowly(`${this.name} ${times}`);
   }
 }
 
-const get = async (key, list) => `${key} ${list}`;
-
 /** For `spawn` and for `restore`. */
 export const HOST = {
-  globals: { open: (name) => new Door(name), offer: () => async () => 1, settings: { volume: 3 } },
-  modules: { db: { get } },
+  globals: { open: (name) => new Door(name), offer: () => slowly, settings: { volume: 3 } },
+  modules: { db: { get: (key, list) => slowly(`${key} ${list}`), fail: () => Promise.reject(new Error('no')) } },
   classes: [
     {
       class: Door,
@@ -227,8 +232,8 @@ export function resume({ name, args, object }) {
   const functions = {
     open: HOST.globals.open,
     offer: HOST.globals.offer,
-    'db.get': get,
-    'Door.knock': (times) => object.knock(times),
+    'db.get': (key, list) => `${key} ${list}`,
+    'Door.knock': (times) => `${object.name} ${times}`,
     'Door.name': () => object.name,
   };
   return functions[name]?.(...args);

@@ -5,6 +5,7 @@ import { finish, printed, run, testKernel } from '../support/kernel.js';
 const MiB = 1 << 20;
 
 test.each([
+  [{ instructions: 50_000.5 }, -1026, 'instructions', 'test.lua:2: limit of 50000.5 instructions exceeded'],
   [{ instructions: 100_000 }, -1026, 'instructions', 'test.lua:2: limit of 100000 instructions exceeded'],
   [{ seconds: 0.05 }, -1026, 'timeout', 'test.lua:2: timeout: time limit of 0.05 s exceeded'],
   [{ memory: 2 * MiB }, -1025, 'memory', 'test.lua:2: memory limit of 2 MiB exceeded'],

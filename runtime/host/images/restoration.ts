@@ -171,7 +171,7 @@ export class Restoration {
   }
 }
 
-function useGeneration(job: Job, generation: Readonly<Record<string, string>>): void {
+export function useGeneration(job: Job, generation: Readonly<Record<string, string>>): void {
   const { platform, surroundings } = job;
   job.platform = { ...platform, ...systemLua(generation), generation };
   const { libraries } = surroundings;

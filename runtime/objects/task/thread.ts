@@ -340,7 +340,9 @@ export class Thread extends Task implements Runnable {
     account.noteRunning(this);
     process.space.mayHoldGarbage = true;
     try {
-      let slice = left < allowance.instructions ? { ...allowance, instructions: left } : allowance;
+      // A limit may be a fraction, and less than one instruction would never be used up.
+      const instructions = Math.ceil(Math.min(left, allowance.instructions));
+      let slice = instructions === allowance.instructions ? allowance : { ...allowance, instructions };
       for (const tracer of tracers) slice = tracer.adjust(this, slice);
       const stop = context.run(slice);
       for (const tracer of tracers) tracer.afterRun(this, stop, context.used);

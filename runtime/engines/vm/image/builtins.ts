@@ -102,7 +102,7 @@ export const failed: Continuation = () => fail(new Raised('a failed call cannot 
 
 const COMMON_STEPS: Record<string, Continuation> = { begin, return: passOn, failed };
 
-const STEPS: Record<string, Record<string, Continuation>> = {
+export const STEPS: Record<string, Record<string, Continuation>> = {
   '(concatenate)': { resume: resumeConcatenation },
   '(describe)': { finish: finishDescription },
   '(entry)': { start: callWithResumed },
