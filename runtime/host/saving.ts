@@ -13,6 +13,14 @@ import { TextOutput } from './stdio.js';
 
 const checkSaveOptions = fields({ stop: boolean });
 
+let images: typeof import('./images/index.js') | undefined;
+
+/** Asking the loader each time would cost a fifth of a small restore. */
+async function loadImages(): Promise<NonNullable<typeof images>> {
+  images ??= await import('./images/index.js');
+  return images;
+}
+
 export const scriptHasEnded = (): ImageError => new ImageError('unsavable', 'cannot save a script that has ended');
 
 function requireImages({ platform: { engine } }: Job, kind: ImageErrorKind): void {
@@ -29,7 +37,7 @@ export async function saveScript(script: ScriptParts, options: SaveOptions, stop
   const context = new AsyncContext();
   const release = job.hold();
   try {
-    const { save } = await import('./images/index.js');
+    const { save } = await loadImages();
     return await save(script, context, onSaved);
   } finally {
     release();
@@ -54,6 +62,6 @@ export async function restoreScript(
 ): Promise<Started> {
   requireImages(runtime.root, 'foreign');
   const context = new AsyncContext();
-  const { restore } = await import('./images/index.js');
+  const { restore } = await loadImages();
   return restore(runtime, image, options, context, launch);
 }

@@ -30,10 +30,11 @@ function openKernel(options, choices, prepare) {
   return { runtime, kernel, close };
 }
 
-/** Slices of a few instructions, so that a save may find a thread anywhere. */
+/** Slices of a few instructions, in any order, so that a save may find a thread anywhere. */
 export function shortSlices(seed, most = 300) {
   const random = createRandom(seed);
   return {
+    next: (ready) => ready.tickets().at(random() % ready.tickets().length),
     allowance: () => ({ instructions: 1 + (random() % (random() % 4 ? most : 8)), oneCall: random() % 2 === 0 }),
   };
 }

@@ -191,8 +191,8 @@ const SOURCES = {
       fork("module", function() return db.get("key", { 1, 2 }) end),
       fork("member", function() return door:knock(2) end),
       fork("value", function() for _ = 1, 5 do pcall(offer()) end end),
-      fork("failure", function() for _ = 1, 20 do pcall(db.fail) end end),
-      fork("collector", function() for _ = 1, 4 do collectgarbage() end end),
+      fork("failure", function() for _ = 1, 12 do pcall(db.fail) end end),
+      fork("collector", function() for _ = 1, 12 do collectgarbage() end end),
       fork("receive", function() return host.receive(2) end) }
     settings.volume = settings.volume + 1 nap()
     join(table.unpack(shows)) print(door.name, settings.volume)`,
@@ -200,6 +200,10 @@ const SOURCES = {
 
 /** Later than a save takes, so that one finds the call under way. */
 const slowly = (answer) => settled().then(() => answer);
+
+function fail() {
+  throw new Error('no');
+}
 
 export class Door {
   constructor(name) {
@@ -214,7 +218,7 @@ export class Door {
 /** For `spawn` and for `restore`. */
 export const HOST = {
   globals: { open: (name) => new Door(name), offer: () => slowly, settings: { volume: 3 } },
-  modules: { db: { get: (key, list) => slowly(`${key} ${list}`), fail: () => Promise.reject(new Error('no')) } },
+  modules: { db: { get: (key, list) => slowly(`${key} ${list}`), fail } },
   classes: [
     {
       class: Door,

@@ -8,7 +8,7 @@ import { functionsOf } from '../../runtime/engines/vm/machine/prototype.ts';
 import { createRandom } from '../../runtime/kernel/random.ts';
 import { contentsOf } from './contents.js';
 import { runMoving, shortSlices } from './moving.js';
-import { resume, SITUATIONS } from './situations.js';
+import { SITUATIONS } from './situations.js';
 
 const FOLDER = new URL('fixtures/stored/', import.meta.url);
 
@@ -44,8 +44,8 @@ export async function storeImages(generation, sources) {
     for (const seed of [1, 2]) {
       const [images, random] = [[], createRandom(seed)];
       const onImage = (image, printed) => images.push({ name, image, printed, contents: contentsOf(image) });
-      const gap = (moved) => 1 + (random() % (1 + (moved >> 7)));
-      const { stdout } = await runMoving(options, { gap, choices: shortSlices(seed, 60), resume, onImage });
+      const gap = () => 1 + (random() % (2 * seed + (images.length >> 7)));
+      const { stdout } = await runMoving(options, { gap, choices: shortSlices(seed, 60), stays: true, onImage });
       candidates.push(...images.map((each) => ({ ...each, stdout: stdout.slice(each.printed) })));
     }
   }
