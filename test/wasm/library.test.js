@@ -189,3 +189,9 @@ test('an infinite key is found again, whichever float was hashed before it', asy
     print(missed)`);
   expect(lines).toEqual(['0']);
 });
+
+test("string.dump is refused, and so is what the default engine's makes", async () => {
+  const lines = await printed(`print(pcall(string.dump, function() end))
+    print(load("\\27Lua source 1\\n" .. ("\\0"):rep(8) .. "return 1", "chunk", "b"))`);
+  expect(lines).toEqual(['false unable to dump given function', "nil attempt to load a binary chunk (mode is 't')"]);
+});
