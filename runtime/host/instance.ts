@@ -1,5 +1,6 @@
 import type { Result } from '../kernel/values.js';
 import type { Callee, CallOptions } from './calls/call-client.js';
+import { FORGETTING_CHUNK } from './calls/forgetting.js';
 import { LuaError } from './calls/lua-error.js';
 import { OPERATION } from './calls/operation.js';
 import type { Started } from './hosted-job.js';
@@ -54,7 +55,7 @@ async function runChunk(started: Started, options: ReloadOptions, wantsResult = 
   const { program, problem } = started.read(options);
   if (problem) throw new LuaError('error', problem);
   const values = crossing.importAll(options.args ?? [], 'options.args', process);
-  return crossing.callClient.call(started, 'the main chunk', [
+  return crossing.callClient.call(started, options.forget ? FORGETTING_CHUNK : 'the main chunk', [
     options.forget ? OPERATION.loadAfresh : OPERATION.load,
     wantsResult,
     program.source,

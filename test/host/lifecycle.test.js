@@ -70,6 +70,41 @@ describe('a reload that forgets', () => {
     await expect(lua.reload({ source: '', forget: 1 })).rejects.toThrow('options.forget must be a boolean, not 1');
     expect(await reload({ path: '/app/main.lua' })).toMatch(/^10\t/);
   });
+
+  const MODULES = `zx = require "zx"
+    function get() local value = require "m" print(value) return value end
+    function put(text) io.open("/app/m.lua", "w"):write(text):close() end`;
+
+  test.each([
+    ['return {', '', 'error'],
+    ['return "new"', 'error "late"', 'error'],
+    ['return "new"', 'while true do end', 'instructions'],
+    ['return "new"', 'zx.sleep(9)', 'timeout'],
+  ])('has the old modules again after it fails, with %j and %j', async (text, rest, reason) => {
+    const kernel = record();
+    const files = { '/app/m.lua': 'return "old"' };
+    const lua = await kernel.load({ source: `${MODULES} get()`, files, budget: { instructions: 1e5, seconds: 1 } });
+    lua.callSync('put', text);
+    const failure = lua.reload({ source: `require "m" ${rest}`, forget: true }).catch((error) => error.reason);
+    const queued = reason === 'timeout' ? failure.then(() => lua.callSync('get')) : lua.call('get');
+    expect([await failure, await queued]).toEqual([reason, 'old']);
+    lua.callSync('put', 'return "newer"');
+    await lua.reload({ source: '', forget: true });
+    await lua.reload({ source: '(', forget: true }).catch(() => {});
+    expect(lua.callSync('get')).toBe('newer');
+    kernel.dispose();
+    expect((await replay(kernel.trace())).stdout).toBe('old\nold\nnewer\n');
+  });
+
+  test.each(['return "old"', 'package.loaded.m = "old"'])('is not undone by a waiting require of %j', async (text) => {
+    const kernel = testKernel({ clock: 'manual' });
+    const lua = await kernel.load({ source: MODULES, files: { '/app/m.lua': `zx.sleep(1) ${text}` } });
+    const waiting = lua.call('get');
+    await lua.call('put', 'return "new"');
+    await lua.reload({ source: 'get()', forget: true });
+    kernel.advance(1);
+    expect([await waiting, lua.callSync('get')]).toEqual(['old', 'new']);
+  });
 });
 
 test('a call event tells how each call ended, and what it used', async () => {

@@ -77,11 +77,16 @@ end
 
 -- Modules are forgotten only once the chunk has compiled.
 local function run_chunk_afresh(load_program, ...)
-  return run_chunk(function(...)
+  local loader = vm.library("stdlib/loader")
+  run_chunk(function(...)
     local main = load_program(...)
-    vm.library("stdlib/loader").forget_files()
+    loader.forget_files()
     return main
   end, ...)
+  loader.commit_forgetting()
 end
 
-return { run_chunk, call, apply, has, evaluate, call_for_all, apply_for_all, run_chunk_afresh }
+-- A call of its own, since no `pcall` sees the end of a budget.
+local function undo_forgetting() vm.library("stdlib/loader").undo_forgetting() end
+
+return { run_chunk, call, apply, has, evaluate, call_for_all, apply_for_all, run_chunk_afresh, undo_forgetting }

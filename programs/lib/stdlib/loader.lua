@@ -55,15 +55,36 @@ function loader.searchpath(_, ...)
   return nil, misses
 end
 
--- The names of the modules that were found in files.
-local in_files = {}
+local loaded = vm.library("stdlib/loaded")
 
-function loader.forget_files()
-  local loaded = vm.library("stdlib/loaded")
-  for name in pairs(in_files) do
+-- A record for each module that was found in a file, by name. `require` notes the module there once it has loaded.
+local in_files = {}
+-- While a reload that forgets is under way, the records from before it.
+local forgotten
+
+local function replace_records(records)
+  for name, record in pairs(in_files) do
+    record.module = rawget(loaded, name)
     rawset(loaded, name, nil)
   end
-  in_files = {}
+  for name, record in pairs(records) do
+    rawset(loaded, name, record.module)
+  end
+  in_files = records
+end
+
+function loader.record_of(name) return in_files[name] end
+
+function loader.forget_files()
+  forgotten = forgotten or in_files
+  replace_records({})
+end
+
+function loader.commit_forgetting() forgotten = nil end
+
+function loader.undo_forgetting()
+  if forgotten then replace_records(forgotten) end
+  forgotten = nil
 end
 
 function loader.search_path(package, name)
@@ -73,7 +94,7 @@ function loader.search_path(package, name)
   sys.module_loading(path)
   local chunk, problem = loader.loadfile(package, path)
   if not chunk then error(string.format("error loading module '%s' from file '%s':\n\t%s", name, path, problem), 0) end
-  in_files[name] = true
+  in_files[name] = in_files[name] or {}
   return chunk, path
 end
 

@@ -61,8 +61,12 @@ local function search_system(name)
   return open or "\n\tno host or system module '" .. name .. "'"
 end
 
+-- Nil until files have been searched.
+local files
+
 local function search_files(name)
-  local open, origin = vm.library("stdlib/loader").search_path(package, name)
+  files = vm.library("stdlib/loader")
+  local open, origin = files.search_path(package, name)
   if type(open) == "function" or not YIELDING[name] then return open, origin end
   return system_module(name) or open
 end
@@ -92,13 +96,23 @@ function globals.require(...)
   if begun[name] >= CYCLE.attempts and debug.getinfo(CYCLE.levels, "") then
     error("module '" .. name .. "' requires itself, directly or not (stack overflow)", 2)
   end
+  local record = files and files.record_of(name)
   local module = loader(name, origin)
   begun[name] = nil
+  local latest = record and files.record_of(name)
+  if latest ~= record then
+    -- A reload has forgotten it while it loaded, so only this caller gets it.
+    if module == nil then module = loaded[name] or true end
+    record.module = module
+    if not latest or latest.module ~= nil then loaded[name] = latest and latest.module end
+    return module
+  end
   if module ~= nil then
     loaded[name] = module
   elseif loaded[name] == nil then
     loaded[name] = true
   end
+  if record then record.module = loaded[name] end
   if _VERSION == "Lua 5.3" then return loaded[name] end
   return loaded[name], origin
 end

@@ -18,6 +18,7 @@ import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import { onAbort } from './abort.js';
 import type { Crossing } from './crossing.js';
+import { undoFailedForgetting } from './forgetting.js';
 import { FunctionTable } from './functions.js';
 import { errorFor, LuaError } from './lua-error.js';
 import { CallNode, HostFrame, nestSyncCall } from './nesting.js';
@@ -173,6 +174,7 @@ export class CallClient implements CallListener {
     const { request, outcome } = call;
     const answered = this.#answer(request.id, outcome);
     if (this.core.events.active && request.args[0] !== OPERATION.has) this.#report(call, answered);
+    undoFailedForgetting(call);
   }
 
   overrun({ queue, request }: Call, end: Interruption): void {

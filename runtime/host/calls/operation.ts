@@ -8,4 +8,5 @@ export const OPERATION = {
   callForAll: 6,
   applyForAll: 7,
   loadAfresh: 8,
+  undoForgetting: 9,
 } as const;
