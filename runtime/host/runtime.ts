@@ -10,6 +10,7 @@ import { Job } from '../objects/task/job.js';
 import { AsyncContext } from './async-context.js';
 import { CallClient } from './calls/call-client.js';
 import { Crossing } from './calls/crossing.js';
+import { HostFrame } from './calls/nesting.js';
 import { HostedJob, type Launch, type Started } from './hosted-job.js';
 import type { InstanceOptions, JobOptions, KernelOptions, LoadOptions, SpawnOptions } from './options.js';
 import { createPlatform } from './platform.js';
@@ -83,7 +84,7 @@ export class Runtime {
     }
   }
 
-  /** As `Kernel.advance`. Gives whether everything waits. */
+  /** As `Kernel.advance`. Gives whether everybody kept up and waits. */
   advance(seconds: number, instructions: number): boolean {
     const { clock, scheduler, transitions } = this.core;
     if (clock.kind !== 'manual') throw new TypeError(`advance needs options.clock to be "manual", not "${clock.kind}"`);
@@ -91,11 +92,10 @@ export class Runtime {
       throw new Error('advance cannot be called inside advance, a synchronous call or a step of the kernel');
     this.#isAdvancing = true;
     try {
-      this.driver.advance(seconds, instructions, this.root.group, this.root.jobs.size);
+      return HostFrame.hiding(() => this.driver.advance(seconds, instructions, this.root.group));
     } finally {
       this.#isAdvancing = false;
     }
-    return !scheduler.hasWork;
   }
 
   /** Kills everything, and frees it before returning; or, if called from inside the kernel, straight after. */

@@ -44,7 +44,7 @@ describe('the manual clock', () => {
   const HOGS = {
     'a spinner': 'while true do end',
     'a yielder': 'while true do zx.sleep(0) end',
-    'one that sleeps for no time': 'while true do zx.sleep(1e-12) end',
+    'one that hardly sleeps': 'while true do zx.sleep(1e-9) end',
     'one that works between short sleeps': 'while true do for _ = 1, 1e5 do end zx.sleep(1e-6) end',
     'a job of spinners': 'for _ = 1, 300 do zx.thread.spawn(spin) end spin()',
   };
@@ -76,6 +76,31 @@ describe('the manual clock', () => {
     lua.callSync('start');
     expect(kernel.advance(1, { instructions: 1e6 })).toEqual({ isIdle: false });
     expect(moves).toEqual([0.25, 0.5, 0.75, 1].flatMap((time) => Array(50).fill(time)));
+  });
+
+  const WORKER =
+    'n = 0 function work(size) while true do zx.sleep(1) for _ = 1, size do end n = n + 1 end end function count() return n end';
+
+  test.each([
+    ['idle', '', 20_000],
+    ['sleeping', 'zx.thread.spawn(function() while true do zx.sleep(100) end end)', 10_000],
+    ['long asleep', 'zx.thread.spawn(zx.sleep, 1000)', 20_000],
+  ])('lets a script use what %s neighbours do not', async (_, source, size) => {
+    const kernel = manual();
+    for (let count = 0; count < 20; count++) await load(kernel, source);
+    const lua = await load(kernel, WORKER);
+    lua.call('work', size / 2).catch(() => {});
+    expect([kernel.advance(360, { instructions: 5e6 }), lua.callSync('count')]).toEqual([{ isIdle: true }, 360]);
+  });
+
+  test('is not idle if a script has fallen behind, even if that sleeps in the end', async () => {
+    const kernel = manual();
+    const lua = await load(kernel, `${WORKER} zx.thread.spawn(function() while true do zx.sleep(1) end end)`);
+    await load(kernel, 'zx.thread.spawn(zx.sleep, 99)');
+    lua.call('work', 1e4).catch(() => {});
+    const { isIdle } = kernel.advance(100, { instructions: 1e6 });
+    expect([isIdle, lua.callSync('count') < 100]).toEqual([false, true]);
+    expect([kernel.advance(0), kernel.advance(2)]).toEqual([{ isIdle: true }, { isIdle: true }]);
   });
 
   test('shares 10 million instructions equally among spinners, however many threads they have', async () => {
@@ -155,6 +180,45 @@ describe('budget.burst', () => {
     expect(lua.stats().instructions).toBeLessThan(8e4);
   });
 
+  test('takes a sleep of under a nanosecond for none, and no longer one is over while the clock stands still', async () => {
+    const kernel = manual();
+    const lua = await load(kernel, 'function naps(seconds) while true do zx.sleep(seconds) end end', options);
+    for (const seconds of [0, 1e9]) {
+      kernel.advance(seconds);
+      expect((await failureOf(lua.call('naps', 1e-300))).message).toContain('without a wait');
+    }
+    lua.call('naps', 1e-9).catch(() => {});
+    expect(kernel.advance(0, { instructions: 1e4 })).toEqual({ isIdle: true });
+  });
+
+  describe("with another script's functions", () => {
+    async function use(body) {
+      const [kernel, values] = [testKernel(), { functions: true }];
+      const library = await load(
+        kernel,
+        `function api(inner) return inner and { noop = function() inner.noop() end, spin = function() inner.spin() end, nap = function() inner.nap() end }
+          or { noop = function() end, spin = function() while true do end end, nap = function() zx.sleep(1) for _ = 1, 5000 do end end } end`,
+        { values },
+      );
+      const user = await load(kernel, `function run(lib) ${body} end`, { values, budget: { burst: 5e4 } });
+      const api = await library.call('api');
+      const apis = [api, await library.call('api', api)];
+      return Promise.all(apis.map((each) => user.call('run', each).catch(({ message }) => message)));
+    }
+
+    test.each(['while true do lib.noop() end', 'lib.spin()', 'lib.nap() lib.spin()', 'lib.nap() while true do end'])(
+      'ends %s',
+      async (body) => {
+        const ended = expect.stringContaining('50000 instructions exceeded without a wait');
+        expect(await use(body)).toEqual([ended, ended]);
+      },
+    );
+
+    test('counts their waits', async () => {
+      expect(await use('for _ = 1, 50 do lib.nap() end return "done"')).toEqual(['done', 'done']);
+    });
+  });
+
   test('holds beside the other parts, and is checked', async () => {
     const lua = await load(testKernel(), source, options);
     const failure = await failureOf(lua.within({ instructions: 1e5 }).call('waits'));
@@ -163,5 +227,25 @@ describe('budget.burst', () => {
       '20000000 instructions exceeded without a wait',
     );
     expect(() => lua.within({ burst: 0 })).toThrow('options.burst must be a positive number, not 0');
+  });
+});
+
+describe.each(['virtual', 'manual'])('on the %s clock, synchronous calls', (clock) => {
+  const SOURCE = 'function work() for _ = 1, 1000 do end end';
+
+  test.each(['the host', 'another script'])("that %s makes do not hold back the instance's next call", async (who) => {
+    const kernel = testKernel({ clock });
+    const lua = await load(kernel, SOURCE);
+    const callMany = () => Array.from({ length: 1000 }, () => lua.callSync('work')).length;
+    const other = await load(kernel, '', { globals: { callMany } });
+    const spinner = kernel.spawn({ source: 'while true do end' });
+    await (who === 'the host' ? callMany() : other.call('callMany'));
+    const before = spinner.stats().instructions;
+    let waited;
+    kernel.events$.subscribe(({ type }) => {
+      if (type === 'call') waited = spinner.stats().instructions - before;
+    });
+    await lua.call('work');
+    expect(waited).toBeLessThan(5e4);
   });
 });

@@ -66,7 +66,10 @@ class Reply {
     try {
       if (isThrown && !(outcome instanceof Raised)) return this.#errorFor(outcome);
       const importer = destination.crossing.importer(destination.process);
-      if (isThrown) return { raised: importer.copy((outcome as Raised).value) };
+      if (isThrown) {
+        const { objects } = destination.crossing;
+        return { raised: importer.copy((outcome as Raised).valueFor((error) => objects.isListed(error))) };
+      }
       if (!(outcome instanceof SeveralResults)) return { value: importer.copy(outcome) };
       if (outcome.values.length > FIXED_LIMITS.callArguments) throw new RangeError('too many results');
       return { values: outcome.values.map((value) => importer.copy(value)) };
@@ -146,7 +149,10 @@ export function* callHost(
     if (!answer || answer.acted) yield YIELD;
     if (!answer) {
       late = new Subject();
-      yield* waitFor({ kind: 'HOST', describe: () => `for the host's ${label}`, source: late, host: 'will' });
+      if (call && frame.isDirect) call.isDelegating = true;
+      // Another script goes by the same clock, which need not wait for it. The checker moves the clock itself.
+      const host = frame.isDirect && !core.choices.isManual ? 'may' : 'will';
+      yield* waitFor({ kind: 'HOST', describe: () => `for the host's ${label}`, source: late, host });
     }
     if (!answer || 'value' in answer) return [answer?.value];
     if ('values' in answer) return answer.values;
@@ -155,6 +161,7 @@ export function* callHost(
     if (call) call.hostError = { message, cause: reply.cause };
     throw new GuestError(message);
   } finally {
+    if (call && frame.isDirect) call.isDelegating = false;
     reply.destination = undefined;
     frame.closeWhenCollected(reply);
     inlet.close();

@@ -37,6 +37,11 @@ export class Raised extends Error {
   constructor(readonly value: unknown) {
     super(describeThrow(value));
   }
+
+  /** An `Error` cannot be copied, so unless its class is listed, Lua gets its message. */
+  valueFor(isListed: (object: object) => boolean): unknown {
+    return this.value instanceof Error && !isListed(this.value) ? this.message : this.value;
+  }
 }
 
 /** Throws. If that ends a host function, Lua gets a copy of the value as the error, with no position. */

@@ -19,6 +19,8 @@ export interface HostFunctionProfile {
 
 /** That of the host function which is on the stack. */
 let runningFrame: HostFrame | undefined;
+/** The frame that was running when the host last began to take a kernel's steps. */
+let hiddenFrame: HostFrame | undefined;
 /** Finds a frame after an `await`. It slows all of the host's promises, so it is on only while a frame may need it. */
 const frameStorage = asyncHooks && new asyncHooks.AsyncLocalStorage<HostFrame>();
 let storedFrames = 0;
@@ -39,6 +41,8 @@ export class HostFrame {
   /** The KoID that the calling thread knows itself by, and the function's name. An image keeps both, for a pool to go by. */
   thread = 0;
   label = '';
+  /** Whether the function is another script's, so that no code of the host's stands between the two. */
+  isDirect = false;
   #isStored = false;
   #isAbandoned = false;
   /** Made when it is first asked for. */
@@ -53,7 +57,18 @@ export class HostFrame {
 
   /** That of the host function which is on the stack. */
   static get running(): HostFrame | undefined {
-    return runningFrame;
+    return runningFrame === hiddenFrame ? undefined : runningFrame;
+  }
+
+  /** Listeners that those steps call are no part of the host function which takes them. */
+  static hiding<T>(takeSteps: () => T): T {
+    const outer = hiddenFrame;
+    hiddenFrame = runningFrame;
+    try {
+      return takeSteps();
+    } finally {
+      hiddenFrame = outer;
+    }
   }
 
   get signal(): AbortSignal {
@@ -99,6 +114,7 @@ export class HostFrame {
       if (result instanceof PendingAnswer) {
         const { start } = result;
         profile.mayWait ??= false;
+        this.isDirect = true;
         return this.enter(() => start(closing(onResult), closing(onError)));
       }
       if (isPromise(result)) {
@@ -226,6 +242,13 @@ export class CallNode implements CallOrigin {
     }
   }
 
+  noteWaiting(isWaiting: boolean): void {
+    for (let { frame } = this as CallNode; frame?.isDirect; frame = frame.caller?.frame) {
+      const spending = frame.caller?.call?.spending;
+      if (spending) spending.burst = isWaiting ? undefined : (spending.burst ?? 0);
+    }
+  }
+
   /** Those that have not ended, and that a host function of this call may be waiting for. */
   *nested(): Generator<CallNode> {
     for (const inner of this.#nested ?? []) {
@@ -306,7 +329,7 @@ export function nestSyncCall<T>(
   const own = new HostFrame(node);
   syncCalls.push({ job, own, madeIn });
   try {
-    return run(node);
+    return HostFrame.hiding(() => run(node));
   } finally {
     syncCalls.pop();
     own.close();

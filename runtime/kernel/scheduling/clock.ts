@@ -1,5 +1,6 @@
 import { SCHEDULING } from '../limits.js';
-import type { Choices } from './choices.js';
+import { type Choices, replaysBefore } from './choices.js';
+import type { RunGroup } from './run-queue.js';
 import { type Timer, TimerHeap } from './timer-heap.js';
 
 /** The manual clock is a virtual one that moves only when the host says so. */
@@ -8,6 +9,9 @@ export const CLOCK_KINDS: readonly ClockKind[] = ['real', 'virtual', 'manual'];
 
 /** Where the virtual clock's calendar starts: 2000-01-01T00:00:00Z. */
 const VIRTUAL_EPOCH = 946_684_800;
+
+/** A shorter timeout counts as none. */
+const NANOSECOND = 1e-9;
 
 /** Seconds since the kernel was made, and the timers that run on them. */
 export class Clock {
@@ -72,7 +76,11 @@ export class Clock {
   /** A relative timeout as a deadline. One that has run out already is -Infinity, whatever the time. */
   deadline(timeout: number): number {
     if (timeout === Infinity) return Infinity;
-    return timeout > 0 ? this.now() + timeout : -Infinity;
+    if (replaysBefore(this.choices, 3)) return timeout > 0 ? this.now() + timeout : -Infinity;
+    if (!(timeout >= NANOSECOND)) return -Infinity;
+    const now = this.now();
+    // Far from 0, the sum may be rounded down to the present.
+    return Math.max(now + timeout, now * (1 + Number.EPSILON));
   }
 
   /** The CPU time of a run that began at `peek()` and took so many instructions. As `peek`, for the host only. */
@@ -97,6 +105,11 @@ export class Clock {
     return [...this.#timers, ...this.#due].map(({ deadline }) => deadline - this.#time);
   }
 
+  /** The top-level jobs that timers may wake by that time. */
+  sleepersUpTo(time: number): RunGroup[] {
+    return [...this.#timers.upTo(time), ...this.#due].flatMap(({ sleeper }) => sleeper ?? []);
+  }
+
   get hasDueTimer(): boolean {
     return this.#due.length > 0 || this.nextDeadline <= this.#time;
   }
@@ -106,8 +119,8 @@ export class Clock {
     return this.#timersMade++;
   }
 
-  setTimer(deadline: number, fire: () => void, isLimit = false): Timer {
-    const timer = { deadline, fire, isLimit, order: this.nextOrder(), index: -1 };
+  setTimer(deadline: number, fire: () => void, isLimit = false, sleeper?: RunGroup): Timer {
+    const timer = { deadline, fire, isLimit, sleeper, order: this.nextOrder(), index: -1 };
     this.#timers.add(timer);
     return timer;
   }

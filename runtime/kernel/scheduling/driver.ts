@@ -63,12 +63,13 @@ export class Driver {
     }
   }
 
-  /** Moves the manual clock, and takes the steps that are due on the way. `jobs` holds the groups of so many top-level jobs. */
-  advance(seconds: number, instructions: number, jobs: RunGroup, jobCount: number): void {
+  /** Moves the manual clock, and takes the steps that are due on the way. Gives whether everybody kept up and waits. */
+  advance(seconds: number, instructions: number, topLevelJobs: RunGroup): boolean {
     const { scheduler, clock } = this;
     const moveTo = (time: number): void => this.#time.push(time);
-    const advance = new Advance(scheduler, jobs, jobCount, instructions, () => this.#paused);
-    this.lendTurn(() => advance.cover(clock, seconds, moveTo));
+    return this.lendTurn(() =>
+      new Advance(scheduler, clock, topLevelJobs, seconds, instructions, () => this.#paused).cover(moveTo),
+    );
   }
 
   /** In a lent turn, fires the timers whose time has come. */

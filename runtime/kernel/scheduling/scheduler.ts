@@ -30,6 +30,8 @@ export class Scheduler {
   readonly #inlets = new Map<string, InletsOfKind>();
   #hostFunction: (() => void) | undefined;
   #busy = false;
+  /** Whether the host is choosing the steps, as in a synchronous call. */
+  #isLent = false;
 
   constructor(
     private readonly clock: Clock,
@@ -74,6 +76,7 @@ export class Scheduler {
     this.steps++;
     this.#busy = true;
     this.current = ticket.runnable;
+    const { work } = this;
     const began = this.clock.stopwatch();
     let used = SCHEDULING.switchCost;
     try {
@@ -91,8 +94,9 @@ export class Scheduler {
     this.#hostFunction = undefined;
     this.#runDeferred();
     hostFunction?.();
-    // What the step set off in the host, such as its listeners, is its doing too.
-    ticket.charge(this.choices.weigh(ticket, used, this.clock.stopwatch() - began));
+    // What the step set off in the host, such as its listeners and their synchronous calls, is its doing too.
+    const weight = this.choices.weigh(ticket, this.work - work, this.clock.stopwatch() - began);
+    if (!this.#isLent) ticket.charge(weight);
   }
 
   /** Runs `action`, which must not throw, after this step and with the kernel at rest, so that it may take steps itself. */
@@ -100,14 +104,19 @@ export class Scheduler {
     this.#hostFunction = action;
   }
 
-  /** Lets a listener take steps, once the kernel's other work is done. Not for use inside a step. */
+  /**
+   * Lets the host take steps, once the kernel's other work is done. Not for use inside a step. Those steps are out of turn, so
+   * their job is not billed: it would have to wait until every other had run as long.
+   */
   atRest<T>(action: () => T): T {
-    const wasBusy = this.#busy;
+    const [wasBusy, wasLent] = [this.#busy, this.#isLent];
     if (wasBusy) this.#runDeferred();
+    this.#isLent = true;
     try {
       return action();
     } finally {
       this.#busy = wasBusy;
+      this.#isLent = wasLent;
     }
   }
 

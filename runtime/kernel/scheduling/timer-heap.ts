@@ -1,8 +1,12 @@
+import type { RunGroup } from './run-queue.js';
+
 export interface Timer {
   readonly deadline: number;
   readonly fire: () => void;
   /** A time limit, rather than something that a program waits for. */
   readonly isLimit: boolean;
+  /** The top-level job that it may wake. */
+  readonly sleeper: RunGroup | undefined;
   /** Breaks ties: older timers come first. */
   readonly order: number;
   /** Where it is in the heap, or -1 once it has fired or was cancelled. */
@@ -26,6 +30,16 @@ export class TimerHeap {
 
   [Symbol.iterator](): Iterator<Timer> {
     return this.#timers.values();
+  }
+
+  /** Those whose deadline is at or before `time`, in no order. */
+  upTo(time: number): Timer[] {
+    const found = this.first && this.first.deadline <= time ? [this.first] : [];
+    for (const { index } of found) {
+      for (const child of this.#timers.slice(2 * index + 1, 2 * index + 3))
+        if (child.deadline <= time) found.push(child);
+    }
+    return found;
   }
 
   add(timer: Timer): void {

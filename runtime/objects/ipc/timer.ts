@@ -28,7 +28,7 @@ export class Timer extends KernelObject {
     this.updateSignals(SIGNALS.SIGNALED, deadline === -Infinity ? SIGNALS.SIGNALED : 0);
     if (!Number.isFinite(deadline)) return;
     const { clock } = this.core;
-    const timer = clock.setTimer(deadline, () => this.set(-Infinity));
+    const timer = clock.setTimer(deadline, () => this.set(-Infinity), false, this.job.top.group);
     const withdraw = this.job.deadlock.expect();
     this.armed = timer;
     this.#disarm = () => {

@@ -119,7 +119,7 @@ export class CallQueue {
 
   /** Called when a call's thread has begun to wait. */
   noteWait(call: Call): void {
-    call.spending.burst = undefined;
+    call.noteWaiting(true);
     if (this.running === call) this.running = undefined;
     this.passTurn();
   }
@@ -239,7 +239,7 @@ export class CallQueue {
   #resume(call: Call): void {
     if (!this.calls.has(call.request.id) || call.thread?.wait) return;
     this.running = call;
-    call.spending.burst ??= 0;
+    call.noteWaiting(false);
     call.thread?.wake();
   }
 

@@ -63,6 +63,8 @@ export interface CallOrigin {
   readonly instructionsLeft: number;
   /** Counts the call's work against each of them. */
   spend(instructions: number, cpu: number): void;
+  /** The call has begun to wait, or goes on. So do those that only wait for it. */
+  noteWaiting(isWaiting: boolean): void;
   /** Its own budget has run out, which ends the calls inside it too. */
   noteOverrun(failure: CallFailure): void;
 }
@@ -104,6 +106,8 @@ export class Call {
   timer: Timer | undefined;
   /** Whether it is being ended for its instructions or its CPU time. */
   isOverworked = false;
+  /** Whether it waits for another script's function. For its burst that is no wait, unless the function waits. */
+  isDelegating = false;
   /** What the Lua side has said that it comes to. A result has been converted for the host. */
   outcome: { readonly result: unknown } | CallFailure = { result: undefined };
   /** The last error that a host function raised in it. */
@@ -121,6 +125,12 @@ export class Call {
 
   get instructionsLeft(): number {
     return Math.min(this.spending.instructionsLeft, this.origin?.instructionsLeft ?? Infinity);
+  }
+
+  noteWaiting(isWaiting: boolean): void {
+    if (isWaiting && this.isDelegating) return;
+    this.spending.burst = isWaiting ? undefined : (this.spending.burst ?? 0);
+    this.origin?.noteWaiting(isWaiting);
   }
 
   spend(instructions: number, cpu: number): void {

@@ -41,7 +41,8 @@ export class PendingWait {
         this.#finish(CANCELLED);
         this.outcome = CANCELLED;
       });
-    if (deadline < Infinity) this.#timer = core.clock.setTimer(deadline, () => this.#finish(undefined));
+    if (deadline < Infinity)
+      this.#timer = core.clock.setTimer(deadline, () => this.#finish(undefined), false, job.top.group);
     const hostMayEnd = host === 'if-attended' ? job.surroundings.attended : host !== undefined;
     if (this.#timer || hostMayEnd) this.#withdraw = job.deadlock.expect();
   }
