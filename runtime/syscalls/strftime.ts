@@ -6,6 +6,11 @@ export interface ZoneNames {
   Z(): string;
 }
 
+/** A date that may be too far off for a `Date`, which then lacks some multiple of 400 years. */
+export type FoldedDate = Date & { readonly extraYears: number };
+
+export const yearOf = (date: FoldedDate): number => date.getUTCFullYear() + date.extraYears;
+
 const DAYS = ['Sunday', 'Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday'];
 const MONTHS = 'January February March April May June July August September October November December'.split(' ');
 const DAY = 86_400_000;
@@ -22,19 +27,19 @@ export function dayOfYear(date: Date): number {
 const thursdayOf = (date: Date): Date => new Date(date.getTime() + (3 - daysFromMonday(date)) * DAY);
 
 /** A string stands for that format. */
-const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | number | undefined)>> = {
+const CONVERSIONS: Readonly<Record<string, string | ((date: FoldedDate) => string | number | undefined)>> = {
   a: (date) => DAYS[date.getUTCDay()]?.slice(0, 3),
   A: (date) => DAYS[date.getUTCDay()],
   b: (date) => MONTHS[date.getUTCMonth()]?.slice(0, 3),
   B: (date) => MONTHS[date.getUTCMonth()],
   c: '%a %b %e %T %Y',
-  C: (date) => Math.floor(date.getUTCFullYear() / 100),
+  C: (date) => Math.floor(yearOf(date) / 100),
   d: (date) => pad(date.getUTCDate()),
   D: '%m/%d/%y',
   e: (date) => pad(date.getUTCDate(), 2, ' '),
   F: '%Y-%m-%d',
   g: (date) => pad(modulo(thursdayOf(date).getUTCFullYear(), 100)),
-  G: (date) => thursdayOf(date).getUTCFullYear(),
+  G: (date) => thursdayOf(date).getUTCFullYear() + date.extraYears,
   h: '%b',
   H: (date) => pad(date.getUTCHours()),
   I: (date) => pad(date.getUTCHours() % 12 || 12),
@@ -56,14 +61,14 @@ const CONVERSIONS: Readonly<Record<string, string | ((date: Date) => string | nu
   x: '%D',
   X: '%T',
   y: (date) => pad(modulo(date.getUTCFullYear(), 100)),
-  Y: (date) => date.getUTCFullYear(),
+  Y: yearOf,
   '%': () => '%',
 };
 
 /** In the C locale, the modifiers E and O change nothing. */
 const SPECIFIER = /%(?:E([cCxXyY])|O([deHImMSuUVwWy])|(.?))/gs;
 
-const expand = (format: string, date: Date, zone: ZoneNames): string =>
+const expand = (format: string, date: FoldedDate, zone: ZoneNames): string =>
   format.replace(SPECIFIER, (_match, afterE, afterO, plain) => {
     const conversion = plain in zone ? zone[plain as keyof ZoneNames] : CONVERSIONS[afterE ?? afterO ?? plain];
     return typeof conversion === 'string' ? expand(conversion, date, zone) : String(conversion?.(date));
@@ -74,7 +79,7 @@ const asBytes = (text: string): Uint8Array => Uint8Array.from(text, (character) 
 /** Works byte by byte, so that the rest of the format may be in any encoding, in a complaint about it too. */
 export function formatDate(
   bytes: Uint8Array,
-  date: Date,
+  date: FoldedDate,
   zone: ZoneNames,
 ): [text: Uint8Array] | [text: undefined, problem: Uint8Array] {
   const format = String.fromCharCode(...bytes);

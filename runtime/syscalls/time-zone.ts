@@ -9,8 +9,12 @@ export interface ZoneState {
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;
-/** The last time that a `Date` can hold. */
-const LAST_TIME = 1e8 * DAY;
+/** Before any zone had a standard time. */
+const YEAR_1800 = Date.UTC(1800, 0) / 1000;
+/** Winters and summers at which to look for the name of an earlier time. */
+const NAMED_TIMES = [1970, 1980, 1990, 2000, 2020].flatMap((year) =>
+  [0, 6].map((month) => Date.UTC(year, month, 15) / 1000),
+);
 /** Where to look for the other kind of time, nearest first. */
 const SEASONS = [1, -1, 2, -2, 3, -3, 4, -4].map((quarters) => quarters * 91 * DAY);
 /** A locale knows the abbreviations only of the zones near it. */
@@ -53,6 +57,8 @@ export function formatOffset(offset: number): string {
   return `${offset < 0 ? '-' : '+'}${String(100 * Math.floor(minutes / 60) + (minutes % 60)).padStart(4, '0')}`;
 }
 
+const inDigits = (offset: number): string => formatOffset(offset).replace(/00$/, '');
+
 class TimeZone {
   readonly #formats = new Map<string, Intl.DateTimeFormat>();
   /** By the long name and the offset. */
@@ -75,11 +81,12 @@ class TimeZone {
   /** As `%Z`. Like the time zone database, it gives the offset where there are no letters. */
   abbreviationAt(time: number): string {
     const offset = this.#offsetAt(time);
+    if (time < 0) return this.#earlyAbbreviationAt(time, offset);
     const key = `${this.#nameAt(time, 'long')} ${offset}`;
     let abbreviation = this.#abbreviations.get(key) ?? ABBREVIATIONS.find(([start]) => key.startsWith(start))?.[1];
     if (abbreviation === undefined) {
       const locale = LOCALES.find((each) => /^[A-Z]+$/.test(this.#nameAt(time, 'short', each)));
-      abbreviation = locale ? this.#nameAt(time, 'short', locale) : formatOffset(offset).replace(/00$/, '');
+      abbreviation = locale ? this.#nameAt(time, 'short', locale) : inDigits(offset);
       this.#abbreviations.set(key, abbreviation);
     }
     return abbreviation;
@@ -102,6 +109,20 @@ class TimeZone {
     return usual + (isDst ? -HOUR : HOUR);
   }
 
+  /** `Intl` has no names before 1970, so this is that of a later time when the clocks were set alike. */
+  #earlyAbbreviationAt(time: number, offset: number): string {
+    const { isDst } = this.stateAt(time);
+    const key = `early ${offset} ${isDst}`;
+    let abbreviation = this.#abbreviations.get(key);
+    if (abbreviation === undefined) {
+      const alike = NAMED_TIMES.find((each) => this.#offsetAt(each) === offset && this.stateAt(each).isDst === isDst);
+      if (alike !== undefined) abbreviation = this.abbreviationAt(alike);
+      else abbreviation = offset === this.#offsetAt(YEAR_1800) ? 'LMT' : offset === 0 ? 'GMT' : inDigits(offset);
+      this.#abbreviations.set(key, abbreviation);
+    }
+    return abbreviation;
+  }
+
   #offsetAt(time: number): number {
     const [, sign, ...parts] = /([+\-−])(\d+):(\d+)(?::(\d+))?/.exec(this.#nameAt(time, 'longOffset')) ?? [];
     const [hours = 0, minutes = 0, seconds = 0] = parts.map((part) => Number(part ?? 0));
@@ -113,7 +134,7 @@ class TimeZone {
     const key = `${timeZoneName} ${locale}`;
     const format = this.#formats.get(key) ?? new Intl.DateTimeFormat(locale, { timeZone: this.name, timeZoneName });
     this.#formats.set(key, format);
-    const parts = format.formatToParts(1000 * Math.max(-LAST_TIME, Math.min(time, LAST_TIME)));
+    const parts = format.formatToParts(1000 * time);
     return parts.find(({ type }) => type === 'timeZoneName')?.value ?? '';
   }
 }

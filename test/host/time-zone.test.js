@@ -41,8 +41,32 @@ test.each([
   expect(await printed(source, { timeZone: 'Europe/Berlin' })).toEqual([expected, corrected]);
 });
 
+test.each([
+  ['America/New_York', -1, '1969-12-31 18:59:59 -0500 EST false'],
+  ['America/New_York', -15e6, '1969-07-11 05:20:00 -0400 EDT true'],
+  ['America/New_York', -4e9, '1843-03-31 11:57:18 -0456 LMT false'],
+  ['Europe/Berlin', -3e8, '1960-06-29 19:40:00 +0100 CET false'],
+  ['Europe/London', -3e8, '1960-06-29 19:40:00 +0100 BST true'],
+  ['America/New_York', 253_402_300_800, '9999-12-31 19:00:00 -0500 EST false'],
+])('os.date knows %s at %d', async (timeZone, time, expected) => {
+  expect(await printed(`${SHOW} show(${time})`, { timeZone })).toEqual([expected]);
+});
+
+test('dates go as far as the years of C do', async () => {
+  const source = `for _, t in ipairs { 10000000000000, -10000000000000, 30000000000000001 } do
+      print(os.date("%Y %C %G %m-%d %T %a %j", t), os.time(os.date("*t", t)) == t)
+    end
+    print(os.time { year = 2000, month = 1e9, day = -1e9 }, (pcall(os.date, "%Y", 1 << 56)))`;
+  expect(await printed(source)).toEqual([
+    '318857 3188 318857 05-20 17:46:40 Sun 140 true',
+    '-314918 -3150 -314918 08-13 06:13:20 Sun 225 true',
+    '950664125 9506641 950664125 03-16 05:20:01 Fri 075 true',
+    '2543346943963200 false',
+  ]);
+});
+
 test('a time too far off is an error, as in UTC', async () => {
-  const source = 'print(pcall(os.date, "%c", 1 << 60)) print(pcall(os.time, { year = 1e9, month = 1, day = 1 }))';
+  const source = 'print(pcall(os.date, "%c", 1 << 60)) print(pcall(os.time, { year = 1e10, month = 1, day = 1 }))';
   expect(await printed(source, { timeZone: 'Europe/Berlin' })).toEqual(await printed(source));
 });
 
