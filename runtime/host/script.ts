@@ -72,7 +72,7 @@ export interface Script extends Sockets, Disposable {
   send(value: unknown): boolean;
   /** Resolves when the script has taken all that was sent to it, or has ended. */
   drained(): Promise<void>;
-  /** Ends the references that the script's job has to an object. */
+  /** Ends the references that the script's job has to an object or a function, also in `globals` and `modules`. */
   revoke(object: object): void;
   /** For `os.pullEvent`, `coroutine.yield` and hooks. It throws, or does nothing, when `send` would. */
   queueEvent(name: string, ...values: unknown[]): void;

@@ -1,7 +1,7 @@
 /** Calls that reach the embedding program: its modules and objects, a script's messages, and answers to its calls. */
 import { resolvePath } from '../fs/path.js';
-import { SCHEDULING } from '../kernel/limits.js';
-import { Refusal, refuse } from '../kernel/status.js';
+import { FIXED_LIMITS, SCHEDULING } from '../kernel/limits.js';
+import { GuestError, Refusal, refuse } from '../kernel/status.js';
 import { type GuestObject, WholeFloat } from '../kernel/values.js';
 import type { Blocking } from '../kernel/wait.js';
 import type { Call } from '../objects/task/call.js';
@@ -14,16 +14,7 @@ import {
 } from '../objects/task/platform.js';
 import type { Process } from '../objects/task/process.js';
 import type { Thread } from '../objects/task/thread.js';
-import {
-  field,
-  integer,
-  optional,
-  type Parameter,
-  path,
-  requireFewArguments,
-  text,
-  timeout,
-} from './parameters/basic.js';
+import { field, integer, optional, type Parameter, path, text, timeout } from './parameters/basic.js';
 import { list } from './parameters/tables.js';
 import { type Family, lookup, syscall } from './syscall.js';
 
@@ -31,13 +22,16 @@ import { type Family, lookup, syscall } from './syscall.js';
 const HOST_COST = SCHEDULING.taskCost / 4;
 
 /** The remaining arguments. The host converts them itself, since functions among them become its own. */
-const outgoing: Parameter<Outgoing> = {
+const outgoingAs = (what: string): Parameter<Outgoing> => ({
   shape: { rest: 'any' },
   read(args, first) {
-    requireFewArguments(args, first);
+    // The program did not call the syscall by its name, so the error does not give that.
+    if (args.count - first > FIXED_LIMITS.callArguments)
+      throw new GuestError(`too many ${what} for the host (over ${FIXED_LIMITS.callArguments})`, null);
     return { args, first };
   },
-};
+});
+const outgoing = outgoingAs('arguments');
 
 const hostObject = field({ handle: 'KernelObject' }, 'userdata', (object: GuestObject) => object, 'object');
 
@@ -106,7 +100,7 @@ export const hostSyscalls: Family = {
     HOST_COST,
   ),
 
-  call_return_all: syscall([outgoing], (thread, values) => new SelfCharging(answer(thread, values, true))),
+  call_return_all: syscall([outgoingAs('results')], (thread, values) => new SelfCharging(answer(thread, values, true))),
 
   call_return: syscall([outgoing], (thread, value) => {
     const type = value.args.type(value.first);

@@ -284,3 +284,49 @@ describe('with values.functions', () => {
     await expect(load('', { values: { functions: 1 } })).rejects.toThrow('options.values.functions must be a boolean');
   });
 });
+
+test('raise gives Lua the message of an Error, unless its class is listed', async () => {
+  class Denial extends Error {
+    code = 403;
+  }
+  const globals = { quota: () => raise(new Error('quota')), deny: () => raise(new Denial('no')) };
+  const source = 'return { select(2, pcall(quota)), select(2, pcall(deny)).code }';
+  const classes = [{ class: Denial, get: ['code'] }];
+  expect(await testKernel().evaluate(source, { globals, classes })).toEqual(['quota', 403]);
+});
+
+test('revoke ends a function in globals and modules too, for the scripts that have it', async () => {
+  const f = () => 1;
+  const job = testKernel().createJob({ modules: { db: { f } } });
+  const lua = await job.load({ source: 'db = require "db"', globals: { f, other: () => 2 } });
+  lua.revoke(f);
+  for (const name of ['f', 'db.f']) expect(() => lua.callSync(name)).toThrow(`${name}: the function has been revoked`);
+  expect([lua.callSync('other'), (await job.load({ source: '', globals: { f } })).callSync('f')]).toEqual([2, 1]);
+});
+
+test.each(['callSync', 'advance'])('a listener has no current call, even in the %s of a host function', async (how) => {
+  const [kernel, heard] = [testKernel({ clock: 'manual' }), []];
+  function output() {
+    try {
+      heard.push(currentCall().context);
+    } catch (error) {
+      heard.push(error.message);
+    }
+  }
+  const inner = await kernel.load({ source: '', output });
+  function nest() {
+    if (how === 'callSync') inner.callSync('print');
+    else void [inner.call('print'), kernel.advance(0)];
+    return currentCall().context;
+  }
+  const outer = await kernel.load({ source: '', globals: { nest } });
+  expect(await outer.within({ context: 'outer' }).call('nest')).toBe('outer');
+  expect(heard).toEqual([expect.stringContaining('works only in a host function')]);
+});
+
+test('too many values for the host are named as the script knows them', async () => {
+  const source = 'function many() return table.unpack({}, 1, 20000) end function pass() f(many()) end';
+  const lua = await testKernel().load({ source, globals: { f() {} } });
+  expect(() => lua.within({ results: 'all' }).callSync('many')).toThrow(/^too many results for the host \(over \d+\)$/);
+  expect(() => lua.callSync('pass')).toThrow(/^script:1: too many arguments for the host/);
+});

@@ -44,7 +44,11 @@ export class BoundModule implements HostModule {
       const label = (name === undefined ? path : [name, ...path]).join('.');
       const isReference = Object(member) === member && this.crossing.objects.isListed(member);
       if (typeof member === 'function' && !isReference) {
-        const invoke = (args: unknown[]): unknown => Reflect.apply(member, holder, args);
+        const binding = this.crossing.objects.bind(member);
+        const invoke = (args: unknown[]): unknown => {
+          if (binding.isRevoked) throw new Error('the function has been revoked');
+          return Reflect.apply(member, holder, args);
+        };
         this.members.push({ path, call: this.#functions.push({ label, invoke, profile: {} }) - 1 });
       } else if (!isReference && isPlainObject(member) && Object.keys(member).length > 0) {
         this.members.push({ path, value: [] });

@@ -55,6 +55,8 @@ const NO_CLASSES: ReadonlyMap<object, number> = new Map();
 export class ObjectTable {
   readonly #classIndexes: ReadonlyMap<object, number>;
   #references: WeakMap<object, Reference> | undefined;
+  /** The functions of globals and modules, which Lua reaches by their paths. */
+  #bindings: WeakMap<object, { isRevoked: boolean }> | undefined;
   made = 0;
 
   constructor(readonly classes: readonly ClassDefinition[] = []) {
@@ -79,7 +81,17 @@ export class ObjectTable {
     return this.#classIndexOf(object) !== undefined;
   }
 
+  bind(member: object): { readonly isRevoked: boolean } {
+    this.#bindings ??= new WeakMap();
+    const binding = this.#bindings.get(member) ?? { isRevoked: false };
+    this.#bindings.set(member, binding);
+    return binding;
+  }
+
   revoke(object: object): void {
+    const binding = this.#bindings?.get(object);
+    if (binding) binding.isRevoked = true;
+    this.#bindings?.delete(object);
     for (let reference = this.#references?.get(object); reference; reference = reference.twin)
       reference.target = undefined;
     this.#references?.delete(object);
