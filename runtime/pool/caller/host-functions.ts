@@ -47,7 +47,7 @@ export class HostFunctions {
       );
       return result instanceof SeveralResults ? ['results', result.values] : ['result', result];
     } catch (error) {
-      if (error instanceof Raised) return ['error', error.value];
+      if (error instanceof Raised) return ['error', error.valueFor(() => false)];
       throw error;
     } finally {
       this.#awaited.delete(requestId);
