@@ -105,6 +105,39 @@ browserTest(
   },
 );
 
+browserTest('the entities are saved, and go on from there after the page is reloaded', async () => {
+  const page = await openPage(await serveWithVite([], join(root, 'programs/examples/entities')));
+  const [status, alert] = ['status', 'alert'].map((role) => () => page.getByRole(role).textContent());
+  const setSpeed = (speed) => page.getByRole('slider', { name: 'Speed' }).fill(speed);
+  async function press(name, outcome) {
+    await page.getByRole('button', { name }).click();
+    await soon(alert).toBe(outcome);
+  }
+  async function nextPicture() {
+    await soon(status).not.toBe(await status());
+    return page.locator('canvas').evaluate((canvas) => canvas.toDataURL());
+  }
+  await press('Load', 'There is no saved game.');
+  const source = 'local mark = "kept" function tick() if stop then error(mark, 0) end move(1, 0) end';
+  await page.getByRole('textbox').fill(source);
+  await soon(alert).toBe('Reloaded.');
+  await soon(status).toContain('199 ticked');
+  await setSpeed('0');
+  await press('Save', 'Saved.');
+  const saved = await nextPicture();
+
+  await page.reload();
+  await setSpeed('0');
+  await soon(status).toContain('199 ticked');
+  expect(await nextPicture()).not.toBe(saved);
+  await press('Load', 'Loaded.');
+  expect([await nextPicture(), await page.getByRole('textbox').inputValue()]).toEqual([saved, source]);
+  await setSpeed('1');
+  await soon(nextPicture).not.toBe(saved);
+  await page.getByRole('textbox').fill('stop = true');
+  await soon(status).toMatch(/ 0 ticked.*200 failed \(kept\)/);
+});
+
 browserTest('the development server serves it too, and programs can be checked and debugged', async () => {
   const page = await openPage(`${await serveWithVite(CONFIG, root)}#tour.lua`, {
     viewport: { width: 1280, height: 720 },
