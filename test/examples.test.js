@@ -1,5 +1,7 @@
-import { expect, test } from 'vitest';
-import { orrery, start } from './support/command.js';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { orrery, scratch, start } from './support/command.js';
 
 const example = (name) => orrery(['run', '--virtual-time', `programs/examples/${name}.lua`]);
 const lines = (...all) => `${all.join('\n')}\n`;
@@ -70,4 +72,54 @@ test("the editor outlives its plugin's error and its endless loop", async () => 
       '[plugin] save 2: notes.txt has 3 words',
     ),
   );
+});
+
+describe('the order', () => {
+  /** `prelude` is JavaScript that runs first, in the shop's process. */
+  function openShop(folder, { prelude = '', input } = {}) {
+    const args = ['--import', `data:text/javascript,${encodeURIComponent(prelude)}`];
+    return start(process.execPath, [...args, 'programs/examples/workflow/shop.js', folder], { input });
+  }
+  const ledgerIn = (folder) => readFileSync(join(folder, 'ledger.txt'), 'utf8');
+  const steps = (...names) => lines(...names.map((name) => `shop.${name} piano`));
+
+  async function killWhileWaiting(folder) {
+    const { child, done } = openShop(folder);
+    child.stdout.on('data', (chunk) => String(chunk).includes('waiting') && child.kill('SIGKILL'));
+    expect(await done).toMatchObject({ signal: 'SIGKILL', stderr: '' });
+  }
+
+  /** Kills the process after the first call of that function of `fs`. A write is cut short. */
+  const dyingAfter = (name) => `import fs from 'node:fs';
+    import { syncBuiltinESMExports } from 'node:module';
+    const { ${name}: original } = fs;
+    fs.${name} = (file, data, ...rest) => {
+      original(file, data instanceof Uint8Array ? data.subarray(0, 100) : data, ...rest);
+      process.kill(process.pid, 'SIGKILL');
+    };
+    syncBuiltinESMExports();`;
+
+  test('takes each step once, though it is killed while it waits, while it is written, and before and after a step', async () => {
+    const folder = scratch();
+    await killWhileWaiting(folder);
+    for (const [name, done] of [
+      ['writeFileSync', []],
+      ['renameSync', []],
+      ['appendFileSync', ['charge']],
+    ]) {
+      const { signal } = await openShop(folder, { prelude: dyingAfter(name), input: 'yes\n' }).done;
+      expect([signal, ledgerIn(folder)]).toEqual(['SIGKILL', steps('reserve', 'ask', ...done)]);
+    }
+    const { status, stdout } = await openShop(folder, { input: '' }).done;
+    expect([status, stdout]).toEqual([0, lines('shop.ship piano', 'the order is closed')]);
+    expect(ledgerIn(folder)).toBe(steps('reserve', 'ask', 'charge', 'ship'));
+  });
+
+  test('counts the days for which no process ran', async () => {
+    const folder = scratch();
+    await killWhileWaiting(folder);
+    const prelude = 'const { now } = Date; Date.now = () => now() + 4 * 86_400_000;';
+    expect(await openShop(folder, { prelude }).done).toMatchObject({ status: 0, stderr: '' });
+    expect(ledgerIn(folder)).toBe(steps('reserve', 'ask', 'release'));
+  });
 });
