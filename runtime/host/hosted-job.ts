@@ -130,7 +130,11 @@ export class HostedJob {
     const { job, crossing } = this;
     const { ownsJob, isInstance, image } = launch;
     if (job.ending) throw new Error(`cannot spawn: the job has ended (${job.ending.message})`);
-    if (image) return image.start(options, launch);
+    if (image) {
+      const started = image.start(options, launch);
+      job.core.events.emit({ type: 'restore', pid: started.process.pid, bytes: image.bytes.length });
+      return started;
+    }
     const args = (options.args ?? []).map((value, index) => crossing.import(value, `options.args[${index}]`));
     const globals = options.globals && new BoundModule(crossing, undefined, options.globals);
     const directory = onHostPath('cwd', options.cwd ?? '/', formatPath);

@@ -1,8 +1,8 @@
 /** What saving and restoring need before images/ has been loaded, which is at their first use. */
 
+import type { Engine } from '../kernel/engine.js';
 import { ImageError, type ImageErrorKind } from '../kernel/image/error.js';
 import { killed } from '../objects/task/endings.js';
-import type { Job } from '../objects/task/job.js';
 import { AsyncContext } from './async-context.js';
 import type { Launch, Started } from './hosted-job.js';
 import type { RestoreOptions } from './options.js';
@@ -23,7 +23,7 @@ async function loadImages(): Promise<NonNullable<typeof images>> {
 
 export const scriptHasEnded = (): ImageError => new ImageError('unsavable', 'cannot save a script that has ended');
 
-function requireImages({ platform: { engine } }: Job, kind: ImageErrorKind): void {
+export function requireImages(engine: Engine, kind: ImageErrorKind): void {
   if (!engine.hasImages) throw new ImageError(kind, `the ${engine.name} engine has no images; use the default engine`);
 }
 
@@ -32,13 +32,15 @@ export async function saveScript(script: ScriptParts, options: SaveOptions, stop
   checkSaveOptions(options, 'options');
   const { job, ending } = script.process;
   const onSaved = options.stop ? stop : undefined;
-  requireImages(job, 'unsavable');
+  requireImages(job.platform.engine, 'unsavable');
   if (ending) throw scriptHasEnded();
   const context = new AsyncContext();
   const release = job.hold();
   try {
     const { save } = await loadImages();
-    return await save(script, context, onSaved);
+    const image = await save(script, context, onSaved);
+    job.core.events.emit({ type: 'save', pid: script.process.pid, bytes: image.length });
+    return image;
   } finally {
     release();
   }
@@ -60,7 +62,7 @@ export async function restoreScript(
   options: RestoreOptions,
   launch?: Omit<Launch, 'ownsJob'>,
 ): Promise<Started> {
-  requireImages(runtime.root, 'foreign');
+  requireImages(runtime.root.platform.engine, 'foreign');
   const context = new AsyncContext();
   const { restore } = await loadImages();
   return restore(runtime, image, options, context, launch);

@@ -65,6 +65,8 @@ export type EventBody =
       readonly message: string;
       readonly traceback: string | undefined;
     }
+  /** A script has been saved as an image of so many bytes, or restored from one. */
+  | { readonly type: 'save' | 'restore'; readonly pid: number; readonly bytes: number }
   /** A bug in the kernel. */
   | { readonly type: 'panic'; readonly message: string };
 

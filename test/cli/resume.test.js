@@ -31,6 +31,19 @@ test('a program is saved at a signal and resumed, again and again', async () => 
   expect(readdirSync(cwd).sort()).toEqual(['game', 'main.lua', 'part.lua', 'trace']);
 });
 
+test('check takes an image in place of a program', async () => {
+  const cwd = scratch({
+    'main.lua': 'print "ready" io.read() assert(require("orrery.check").choose(3) ~= 2, "the second")',
+  });
+  const { child, done } = await begun(cwd, ['run', '--save', 'game', 'main.lua']);
+  child.kill('SIGTERM');
+  await done;
+  expect(await orrery(['check', 'game'], { cwd })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('main.lua:1: the second'),
+  });
+});
+
 test('a failed write leaves the earlier file, and the program goes on', async () => {
   const cwd = scratch({ 'main.lua': ECHO, game: 'earlier' });
   const script = `trap '' XFSZ; ulimit -f 1; exec "$0" "$1" run --save game main.lua`;

@@ -3,7 +3,7 @@ import { seal, unseal } from '../../runtime/host/images/container.ts';
 import { readDocument, writeDocument } from '../../runtime/host/images/document.ts';
 import { runToEnd } from '../../runtime/host/images/sliced-work.ts';
 import { readSection } from '../../runtime/kernel/image/section.ts';
-import { GuestObject, Pinned } from '../../runtime/kernel/values.ts';
+import { GuestObject, GuestTable, Pinned } from '../../runtime/kernel/values.ts';
 
 const LINKS = {
   in: { pinned: (...place) => Object.assign(new Pinned(), { place }), object: (object) => object },
@@ -23,7 +23,8 @@ export const putTogether = ({ host, job, heaps }) =>
 function placesIn(holder, places = []) {
   for (const [key, value] of Object.entries(holder)) {
     places.push([holder, key]);
-    if (typeof value === 'object' && !ArrayBuffer.isView(value)) placesIn(value, places);
+    if (typeof value === 'object' && !ArrayBuffer.isView(value) && !(value instanceof GuestTable))
+      placesIn(value, places);
   }
   return places;
 }

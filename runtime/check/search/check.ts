@@ -7,12 +7,16 @@
  * - `reduction/` works out which steps commute, so that only one order of them is tried.
  * - `report/` shrinks a failing run and describes it as a `Story`, or says what a search without a failure covered.
  */
+
+import { isImageOfInstance } from '../../host/images/restore.js';
 import { DEFAULT_ENGINE } from '../../host/runtime.js';
+import { requireImages } from '../../host/saving.js';
 import { toBytes } from '../../kernel/bytes.js';
 import { TimeSlicer } from '../time-slicer.js';
 import { type CheckOptions, checkOptions, DEFAULTS, spawnOptionsOf } from './options.js';
 import { type Coverage, coverageOf, type Tally } from './report/coverage.js';
 import { explain, type Failure } from './report/explain.js';
+import type { Host } from './run/host-side.js';
 import type { Trial } from './run/trial.js';
 import type { SearchSetup } from './setup.js';
 import { Strategy } from './strategies/strategy.js';
@@ -73,8 +77,13 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
   return { ok: true, runs: tally.runs, ...coverageOf(options, tally, strategy) };
 }
 
+const awaitPendingCalls: Host = ({ pending }) => Promise.all(pending.map(({ result }) => result));
+
 function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
-  const { strategy = 'auto', engine = DEFAULT_ENGINE, reduce = true, withinLines, host } = options;
+  const { strategy = 'auto', engine = DEFAULT_ENGINE, reduce = true, withinLines, image } = options;
+  if (image) requireImages(engine, 'foreign');
+  const isInstance = image ? isImageOfInstance(image) : options.budget !== undefined;
+  const host = options.host ?? (isInstance ? awaitPendingCalls : undefined);
   const isAuto = strategy === 'auto';
   const { earlyTimers = isAuto ? DEFAULTS.earlyTimers : true } = options;
   const followsData = engine.takesMonitor === true && reduce && (isAuto || strategy === 'exhaustive');
@@ -102,7 +111,8 @@ function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
     introspects: options.faults?.some((fault) => fault !== 'host-error') === true,
     stallingFunctions: new Set(),
     hostPause: 0,
-    isInstance: options.budget !== undefined,
+    isInstance,
+    image,
   };
 }
 

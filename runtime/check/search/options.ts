@@ -2,6 +2,7 @@ import type { Instance } from '../../host/instance.js';
 import {
   boolean,
   type Check,
+  checkImage,
   checkProgram,
   fields,
   INSTANCE_CHECKS,
@@ -13,6 +14,7 @@ import {
   must,
   mustBeOneOf,
   PROCESS_CHECKS,
+  type RestoreOptions,
 } from '../../host/options.js';
 import { ALLOWANCES, type Allowed } from './verdict.js';
 
@@ -43,6 +45,9 @@ export interface CheckOptions extends Omit<LoadOptions, 'modules' | 'stdin'>, Pi
   /** Give a function if the modules keep state: it is called for each run. */
   readonly modules?: JobOptions['modules'] | (() => JobOptions['modules']);
   readonly stdin?: string | Uint8Array | undefined;
+  /** In place of `source` or `path`: each run starts by restoring it. */
+  readonly image?: Uint8Array | undefined;
+  readonly resume?: RestoreOptions['resume'];
   /** The default is `auto`, which shares its runs among the others. */
   readonly strategy?: StrategyName | undefined;
   /** The most runs to make. */
@@ -98,6 +103,7 @@ const SEARCH_CHECKS = {
   timeout: must('a positive number', (value) => typeof value === 'number' && value > 0),
   allow: listOf(ALLOWANCES),
   onProgress: aFunction,
+  image: checkImage,
 };
 
 const checkFields = fields({
@@ -105,13 +111,21 @@ const checkFields = fields({
   ...JOB_CHECKS,
   ...SEARCH_CHECKS,
   stdin: PROCESS_CHECKS.source,
+  resume: aFunction,
   modules: (value, name) => typeof value === 'function' || JOB_CHECKS.modules(value, name),
 });
 
+const ONLY_FOR_PROGRAMS = ['source', 'path', 'name', 'args', 'cwd', 'files', 'system'] as const;
+
 export function checkOptions(options: CheckOptions): void {
   checkFields(options, 'options');
-  checkProgram(options);
-  if (options.budget && !options.host)
+  const misplaced = (options.image ? ONLY_FOR_PROGRAMS : ['resume' as const]).find(
+    (name) => options[name] !== undefined,
+  );
+  if (misplaced)
+    throw new TypeError(`options.${misplaced} cannot be given ${options.image ? 'with' : 'without'} options.image`);
+  if (!options.image) checkProgram(options);
+  if (options.budget && !options.host && !options.image)
     throw new TypeError('options.budget is for calls, which only options.host can make');
   for (const [path, { writable }] of Object.entries(options.mounts ?? {})) {
     if (writable)

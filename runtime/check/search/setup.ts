@@ -28,6 +28,7 @@ export interface SearchSetup extends ProgramFacts, Granularity {
   /** Called for each run. */
   options(): LoadOptions;
   input(): Uint8Array;
+  readonly image: Uint8Array | undefined;
   readonly engine: Engine;
   readonly host: Host | undefined;
   /** By how many seconds in all the clock may be put forward while threads are ready. */

@@ -59,10 +59,13 @@ export function* seal(sections: readonly Uint8Array[]): Slices<Uint8Array> {
   return image;
 }
 
+/** Also if it is cut short within that. */
+export const hasSignature = (bytes: Uint8Array): boolean =>
+  bytes.length > 0 && SIGNATURE.every((byte, at) => at >= bytes.length || bytes[at] === byte);
+
 /** Gives a reader of the sections. */
 export function* unseal(image: Uint8Array): Slices<ByteReader> {
-  const isOurs = SIGNATURE.every((byte, at) => at >= image.length || image[at] === byte);
-  if (!isOurs || image.length === 0) throw new ImageError('foreign', 'this is not an image of Orrery');
+  if (!hasSignature(image)) throw new ImageError('foreign', 'this is not an image of Orrery');
   const end = image.length - CHECKSUM_BYTES;
   ensure(end > SIGNATURE.length, 'it is cut short');
   const input = new ByteReader(image.subarray(SIGNATURE.length, end));

@@ -7,5 +7,5 @@
  * step. kinds/ has both directions for each kind of object. records.ts and shapes.ts say what is stored, document.ts and
  * container.ts turn that into bytes, and bindings.ts and generations.ts fit it to a new host and a new release.
  */
-export { restore, restoreAtOnce, restoreInReplay } from './restore.js';
+export { isImageOfInstance, restore, restoreAtOnce, restoreInReplay } from './restore.js';
 export { save } from './save.js';

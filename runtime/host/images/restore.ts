@@ -60,6 +60,8 @@ export function restoreAtOnce(
   }
 }
 
+export const isImageOfInstance = (image: Uint8Array): boolean => runToEnd(openImage(image, Infinity)).host.isInstance;
+
 /** Leaves nothing of the job, and gives the error for the host. */
 function giveUp({ driver, core }: Runtime, { hosted }: Attempt, options: RestoreOptions, error: unknown): unknown {
   hosted?.kill();

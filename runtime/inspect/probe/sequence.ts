@@ -137,6 +137,11 @@ export class Sequence {
         const label = `${name} ${reason ? `failed: ${reason}` : 'returned'}`;
         return void (callee && add(reason ? 'exception' : 'message', laneOf(callee), HOST, label));
       }
+      case 'save':
+      case 'restore': {
+        const process = this.actors.byPid.get(event.pid);
+        return void (process && add('lifecycle', HOST, laneOf(process), `${event.type}, ${formatBytes(event.bytes)}`));
+      }
       case 'signal':
         return void add('signal', by, this.#reach(event.to.koid, by), `signal ${event.signal}`);
       case 'signals': {

@@ -4,12 +4,15 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type CheckOptions, type CheckProgress, DEFAULTS, FAULTS, STRATEGIES } from '../../check/search/options.js';
 import type { Failure } from '../../check/search/report/explain.js';
 import { ALLOWANCES } from '../../check/search/verdict.js';
+import { LuaError } from '../../host/calls/lua-error.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
+import { ImageError } from '../../kernel/image/error.js';
 import { engineNamed } from './engine.js';
 import { addFlags, count, type Flags, positive, spawnOptions, whole } from './flags.js';
+import { imageFile } from './image-file.js';
 import { addInspectFlags, type InspectFlags, wantsInspector } from './inspect.js';
-import { programFile } from './program-file.js';
+import { programFile, readUserFile } from './program-file.js';
 import { replayTrace } from './replay-command.js';
 import { TraceFile } from './trace-file.js';
 import { EXIT, report, UsageError } from './usage.js';
@@ -19,6 +22,8 @@ type SearchFlags = Pick<
   'strategy' | 'runs' | 'preemptions' | 'reduce' | 'earlyTimers' | 'withinLines' | 'steps' | 'allow' | 'faults'
 >;
 type CheckFlags = Flags & InspectFlags & SearchFlags & { readonly json?: boolean };
+
+type Subject = SpawnOptions & Pick<CheckOptions, 'image'>;
 
 /** Seconds between reports of progress: on a terminal each replaces the last, and in a log each is a line. */
 const PROGRESS_INTERVAL = { terminal: 0.2, log: 2 };
@@ -85,7 +90,7 @@ function reportFailure(runs: number, { seed, message }: Failure, { record, strat
   report(record === undefined ? 'add --record TRACE to keep this run' : `repeat it with: orrery replay ${record}`);
 }
 
-async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<number> {
+async function checkProgram(flags: CheckFlags, program: Subject): Promise<number> {
   const { strategy, runs, preemptions, reduce, earlyTimers, withinLines, steps, allow, faults, seed, record } = flags;
   const writable = Object.entries(flags.mount ?? {}).find(([, mount]) => mount.writable);
   if (writable)
@@ -115,7 +120,10 @@ async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<n
     engine: await engineNamed(flags.engine),
     stdin: undefined,
   };
-  const result = await checkWith(options, { input: standardInput() });
+  const result = await checkWith(options, { input: standardInput() }).catch((error: unknown) => {
+    const isImagesFault = program.image && [ImageError, LuaError, TypeError].some((kind) => error instanceof kind);
+    throw isImagesFault ? new UsageError(`cannot check the image: ${(error as Error).message}`) : error;
+  });
   clear();
   if (result.failure && record !== undefined) {
     const file = new TraceFile(record);
@@ -129,10 +137,18 @@ async function checkProgram(flags: CheckFlags, program: SpawnOptions): Promise<n
   return result.ok ? 0 : EXIT.failure;
 }
 
+async function programOrImage(file: string, args: readonly string[]): Promise<Subject> {
+  const { hasSignature } = await import('../../host/images/container.js');
+  const source = readUserFile(file);
+  if (!hasSignature(source)) return programFile(file, args, source);
+  if (args.length > 0) throw new UsageError('an image takes no arguments');
+  return { image: source, mounts: imageFile(file, source).mounts };
+}
+
 export function addCheckCommand(orrery: Command): void {
   addInspectFlags(addFlags(orrery.command('check')))
     .description('search the schedules of a program for a failure; --timeout limits the whole search')
-    .argument('<FILE>', 'the Lua program; its folder is mounted read-only at /app')
+    .argument('<FILE>', 'the Lua program, or an image; its folder is mounted read-only at /app')
     .argument('[ARGS...]', 'its arguments')
     .addOption(new Option('--strategy <NAME>', 'how to pick schedules').choices(STRATEGIES).default('auto'))
     .option(
@@ -155,6 +171,6 @@ export function addCheckCommand(orrery: Command): void {
     .option('--json', 'print the result as JSON')
     .passThroughOptions()
     .action(async (file: string, args: string[], flags: CheckFlags) => {
-      process.exitCode = await checkProgram(flags, programFile(file, args));
+      process.exitCode = await checkProgram(flags, await programOrImage(file, args));
     });
 }

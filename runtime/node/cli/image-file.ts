@@ -20,8 +20,7 @@ export interface SavedProgram extends Pick<SpawnOptions, 'mounts'> {
 }
 
 /** As a program's, its folder is /app. */
-export function imageFile(file: string): SavedProgram {
-  const image = readUserFile(file);
+export function imageFile(file: string, image = readUserFile(file)): SavedProgram {
   const hasFolder = file !== '-' && fs.statSync(file).isFile();
   return { file, image, mounts: hasFolder ? { '/app': hostDirectory(dirname(file)) } : {} };
 }

@@ -16,8 +16,7 @@ export function readUserFile(file: string): Uint8Array {
 }
 
 /** FILE as a program: its folder is /app, which is the working directory. `-` is standard input, and has no folder. */
-export function programFile(file: string, args: readonly string[]): SpawnOptions {
-  const source = readUserFile(file);
+export function programFile(file: string, args: readonly string[], source = readUserFile(file)): SpawnOptions {
   if (source.length > FIXED_LIMITS.scriptBytes) throw new UsageError(`cannot read ${file}: ${ERRNO.EFBIG[1]}`);
   if (file === '-' || !fs.statSync(file).isFile()) return { source, name: 'stdin', args };
   return { source, name: basename(file), args, cwd: '/app', mounts: { '/app': hostDirectory(dirname(file)) } };

@@ -2,14 +2,20 @@
 
 import { LuaError } from '../../../host/calls/lua-error.js';
 import { describeThrow } from '../../../host/calls/values.js';
-import type { Launch } from '../../../host/hosted-job.js';
+import type { Started } from '../../../host/hosted-job.js';
 import { type Callable, type Instance, openInstance } from '../../../host/instance.js';
 import type { LoadOptions } from '../../../host/options.js';
-import type { Runtime } from '../../../host/runtime.js';
 import type { Finding } from '../verdict.js';
 import type { HostArrivals } from './host-arrivals.js';
 
 export type Host = (script: Instance) => unknown;
+
+interface Program {
+  readonly started: Started;
+  readonly isInstance: boolean;
+  /** Absent if it has been restored, and so has no main chunk to run. */
+  readonly options: LoadOptions | undefined;
+}
 
 const OF_INSTANCES = ['call', 'callSync', 'has', 'within', 'reload'];
 
@@ -37,16 +43,9 @@ export class HostSide {
   readonly #failures: { readonly promise: WatchedPromise; readonly error: unknown }[] = [];
 
   /** `onEnd` is called when the host's function has returned or thrown. */
-  constructor(
-    runtime: Runtime,
-    options: LoadOptions,
-    launch: Pick<Launch, 'isInstance'>,
-    play: Host,
-    arrivals: HostArrivals,
-    onEnd: () => void,
-  ) {
-    const started = runtime.start(options, launch);
+  constructor({ started, isInstance, options }: Program, play: Host, arrivals: HostArrivals, onEnd: () => void) {
     const refuse = (): never => {
+      if (!options) throw new Error('the image is of a script that was spawned, which cannot be called');
       this.needsInstance = true;
       throw new Error('the program will be loaded as an instance');
     };
@@ -59,14 +58,16 @@ export class HostSide {
       arrivals.letAllIn();
       return started.script.drained();
     };
+    const open = async (): Promise<Instance> =>
+      options ? openInstance(started, options) : (started.process.hostScript as Instance);
     const played = async (): Promise<unknown> =>
-      play({ ...(launch.isInstance ? this.#watched(await openInstance(started, options)) : standIn), drained });
+      play({ ...(isInstance ? this.#watched(await open()) : standIn), drained });
     // A call that was held back finds the script gone.
     const hasExited = ({ reason }: LuaError): boolean =>
       reason === 'exited' || (reason === 'killed' && started.process.ending?.reason === 'exited');
     played()
       .catch((error: unknown) => {
-        this.needsInstance ||= !launch.isInstance && error instanceof LuaError && hasExited(error);
+        this.needsInstance ||= !isInstance && options !== undefined && error instanceof LuaError && hasExited(error);
         this.finding = judgeThrow(error);
       })
       .finally(() => {

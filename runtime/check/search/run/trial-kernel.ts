@@ -1,8 +1,11 @@
 /** The kernel of one run, with the program on it and the host's side played. It says when that has failed by itself. */
+
 import { InputStream } from '../../../fs/input-stream.js';
 import { OutputStream } from '../../../fs/output-stream.js';
+import type { Launch, Started } from '../../../host/hosted-job.js';
+import { restoreAtOnce } from '../../../host/images/restore.js';
+import type { LoadOptions } from '../../../host/options.js';
 import { Runtime } from '../../../host/runtime.js';
-import type { Script } from '../../../host/script.js';
 import { type Choices, createDefaultChoices } from '../../../kernel/scheduling/choices.js';
 import type { Process } from '../../../objects/task/process.js';
 import type { Thread } from '../../../objects/task/thread.js';
@@ -69,11 +72,13 @@ export class TrialKernel {
 
   start(): void {
     const { setup, runtime } = this;
-    const { host, isInstance } = setup;
+    const { host, isInstance, image } = setup;
     if (host) {
       const options = { ...setup.options(), stdin: setup.input() };
-      this.host = new HostSide(runtime, options, { isInstance }, host, this.arrivals, () => this.#wake?.());
-    } else this.#spawn().messages$.subscribe();
+      const started = this.#begin(options, { isInstance });
+      const program = { started, isInstance, options: image ? undefined : options };
+      this.host = new HostSide(program, host, this.arrivals, () => this.#wake?.());
+    } else this.#spawn().script.messages$.subscribe();
     [this.main] = [...runtime.root.allProcesses()] as [Process];
   }
 
@@ -115,9 +120,17 @@ export class TrialKernel {
     return hasActed;
   }
 
-  #spawn(): Script {
+  #begin(options: LoadOptions, launch: Omit<Launch, 'ownsJob'>): Started {
+    const {
+      runtime,
+      setup: { image },
+    } = this;
+    return image ? restoreAtOnce(runtime, image, options, launch) : runtime.start(options, launch);
+  }
+
+  #spawn(): Started {
     const { setup } = this;
-    return this.runtime.spawn(setup.options(), (job) => ({
+    const streams: Launch['streams'] = (job) => ({
       stdin: new InputStream(job.core.scheduler, job.account, (push) => ({
         request() {
           push(setup.input());
@@ -126,6 +139,7 @@ export class TrialKernel {
       })),
       stdout: new OutputStream(job.core.scheduler, () => ({ write: (bytes) => this.#observer.output?.(bytes) })),
       stderr: discard(job),
-    }));
+    });
+    return this.#begin(setup.options(), { streams });
   }
 }
