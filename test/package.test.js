@@ -1,8 +1,9 @@
 /** The package as a new user gets it: installed into an empty folder, from a tarball and from git. */
-import { cpSync, existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { root, scratch, shell } from './support/command.js';
+import { root, scratch, shell, start } from './support/command.js';
+import { examplesIn } from './support/examples.js';
 
 const USER_FILES = {
   'package.json': '{ "private": true, "type": "module" }',
@@ -74,8 +75,20 @@ const sources = {
   'a git URL': async () => `git+file://${await snapshot()}`,
 };
 
+/** With nothing on the path but what a new user has. npx may not fetch what the folder lacks. */
+async function followTutorial(cwd) {
+  const PATH = process.env.PATH.split(delimiter)
+    .filter((folder) => !folder.includes('node_modules'))
+    .join(delimiter);
+  const env = { ...process.env, PATH, npm_config_yes: 'false' };
+  const bash = (script, options) => start('bash', ['-c', script], { input: '', cwd, env, ...options }).done;
+  const examples = examplesIn(readFileSync(join(root, 'docs/tutorial.md'), 'utf8'));
+  expect(examples.length).toBeGreaterThan(3);
+  for (const { check } of examples) await check(bash);
+}
+
 test.each(Object.keys(sources))(
-  'installed from %s, it runs by command and by library, with types',
+  'installed from %s, it runs by command and by library, with types, and as the tutorial says',
   { timeout: 600_000 },
   async (kind) => {
     const folder = scratch(USER_FILES);
@@ -83,5 +96,6 @@ test.each(Object.keys(sources))(
     expect(await succeed('node_modules/.bin/orrery run main.lua', folder)).toBe('ping-pong\ttrue\t-1024\n');
     const output = await succeed(`"${join(root, 'node_modules/.bin/tsc')}" -p . && node main.js`, folder);
     expect(output).toBe('ping-pong\ttrue\t-1024\nexited true thread 4\n');
+    if (kind === 'npm pack') await followTutorial(folder);
   },
 );

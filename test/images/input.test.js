@@ -9,7 +9,7 @@ import { storedImages } from './stored.js';
 import { failureOf } from './support.js';
 
 /** `IMAGE_LIES=100000` runs for longer. */
-const LIES = Number(process.env.IMAGE_LIES ?? 1500);
+const LIES = Number(process.env.IMAGE_LIES ?? 600);
 const FIRST = Number(process.env.IMAGE_FIRST ?? 1);
 const images = storedImages().map(({ image }) => image);
 

@@ -1,6 +1,7 @@
 /** What a viewer is told. */
 import { serveInspector } from 'orrery-kernel/node';
 import { expect, onTestFinished, test } from 'vitest';
+import { onlyFengari } from '../support/engine.js';
 import { finish, testKernel } from '../support/kernel.js';
 import { inspected, openViewer, signalFrom } from './viewer-client.js';
 
@@ -17,6 +18,14 @@ async function watch(source, options) {
   await Promise.race([signalFrom(script), script.exited.then(({ message }) => expect.fail(message))]);
   return openViewer(url);
 }
+
+onlyFengari(test)('a restore shows among the messages', async () => {
+  const { kernel, url } = await inspected();
+  await kernel.restore(await (await testKernel({ engine: undefined }).load({ name: 'saved', source: '' })).save());
+  expect((await openViewer(url)).arrows()).toContainEqual(
+    expect.stringMatching(/^lifecycle: host > saved: restore, \d/),
+  );
+});
 
 const withoutKoids = (lines) => lines.map((line) => line.replace(/ \d{4}\b/g, ''));
 
