@@ -1,5 +1,6 @@
 -- A supervised driver writes eight sectors to a disk and reads them back. It crashes with transfers in flight, and its
 -- successor recovers. The argument is the kind of IOMMU: translating, passthrough or stub.
+-- The crash is meant, so check it with `orrery check --allow child-error,leak`.
 local zx = require "zx"
 local supervisor = require "supervisor"
 local disk = require "block-device.interface"

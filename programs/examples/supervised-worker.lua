@@ -1,4 +1,5 @@
 -- A worker that crashes on a bad task is restarted, and its successor carries on with the queue.
+-- The crashes are meant, so check it with `orrery check --allow child-error`.
 local supervisor = require "supervisor"
 local zx = require "zx"
 
@@ -8,8 +9,8 @@ for _, number in ipairs { 4, 0, 5, 0, 2 } do
   tasks:queue { number = number }
 end
 
-local keeper
-keeper = supervisor.start {
+local finished = zx.event.create()
+local keeper = supervisor.start {
   backoff = { initial = 0.01 },
   children = {
     {
@@ -26,9 +27,11 @@ keeper = supervisor.start {
   },
   on_event = function(event)
     if event.type == "restarting" then print(("restarting %s in %g s"):format(event.name, event.delay)) end
-    if event.type == "exited" and event.code == 0 then keeper:stop() end
+    if event.type == "exited" and event.code == 0 then finished:signal(0, zx.signals.SIGNALED) end
   end,
 }
 
+finished:wait(zx.signals.SIGNALED)
+keeper:stop()
 assert(keeper:wait())
 print "all tasks done"
