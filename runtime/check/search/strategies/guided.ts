@@ -8,7 +8,7 @@ import { fractions } from './sampling.js';
 import { swarmPlan } from './swarm.js';
 
 /** The share of runs that have new odds. */
-const FRESH_SHARE = 0.25;
+const FRESH_SHARE = 0.33;
 const MOST_PATHS = 5000;
 
 interface Path {

@@ -14,12 +14,15 @@ const HOLDING = { shares: [0, 0.1, 0.2, 0.4, 0.4], rates: [0.2, 0.5, 1], evenRat
 /** For how many timers a thread is held up, at most. With 0 it only lets all the others go first. */
 const HOLDING_TIMERS = [0, 2, 2, 4];
 /** The same as `HOLDING`, for `choose` straying from its first answer. */
-const STRAYING = { shares: [0.25, 0.5, 1], rates: [0.15, 0.5, 1], evenRates: [0, 0, 0, 0, 0.5, 1, 1] };
+const STRAYING = { shares: [0.25, 0.5, 1], rates: [0.15, 0.5, 1], evenRates: [0, 0, 0, 0, 0.5] };
 /** How likely it is that a thread which could go on gives way. */
 const SWITCH_RATES = [0, 0, 0.1, 0.5];
 const FAULT_RATES = [0, 0, 0.003, 0.02];
 /** The latest start of the mishaps and their longest time, as parts of a typical run. */
 const WINDOW = { starts: [0, 0.3], lengths: [0.3, 0.7, Infinity] };
+
+/** Some bugs need mishaps everywhere. This share of runs has them throughout, with an even chance of each answer. */
+const CHAOTIC_SHARE = 0.4;
 
 /** How likely a mishap is at each place. */
 function ratesOf(seed: number, { shares, rates, evenRates }: typeof HOLDING): (place: number) => number {
@@ -74,7 +77,8 @@ export function swarmPlan(seed: number, odds: number, length: number): Plan {
     return actor;
   }
 
-  const hasMishaps = (serial: number): boolean => serial >= start && serial < end;
+  const isChaotic = draw() < CHAOTIC_SHARE;
+  const hasMishaps = (serial: number): boolean => isChaotic || (serial >= start && serial < end);
   return {
     seed,
     notesPaths: true,
@@ -86,6 +90,7 @@ export function swarmPlan(seed: number, odds: number, length: number): Plan {
     },
     decide(kind, count, serial, site) {
       if (kind !== 'value') return random() < faultRate ? 1 + Math.floor(random() * (count - 1)) : 0;
+      if (isChaotic) return Math.floor(random() * count);
       return hasMishaps(serial) ? answer(count, site, running) : 0;
     },
   };
