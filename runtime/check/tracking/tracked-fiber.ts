@@ -60,6 +60,7 @@ export class TrackedFiber implements Fiber {
     this.used = this.usedByCollector = 0;
     this.#reply = reply;
     tracker.ranLua = true;
+    if (reply) tracker.onReply?.(reply);
     if (held && tracker.isAtGoal) return this.#hold(held);
     this.#held = undefined;
     if (held instanceof DeferredSyscall) {

@@ -1,4 +1,4 @@
-import type { Arguments, Engine, Heap } from '../../kernel/engine.js';
+import type { Arguments, Engine, Heap, Reply } from '../../kernel/engine.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import type { Allowance, Ticket } from '../../kernel/scheduling/run-queue.js';
 import { Execution } from '../../objects/task/execution.js';
@@ -31,6 +31,8 @@ export class Tracker {
   /** Hears of every syscall but lookups, before it is made. */
   onCall: ((name: string, args: Arguments) => void) | undefined;
   onLookup: ((name: string) => void) | undefined;
+  /** Hears of the reply that a fiber goes on with after a stop. */
+  onReply: ((reply: Reply) => void) | undefined;
   #thread: Thread | undefined;
   readonly #lastCalls = new WeakMap<Thread, string>();
 

@@ -11,6 +11,7 @@ import type { FootprintCollector } from '../reduction/footprint-collector.js';
 import type { Accessor, Sharing } from '../reduction/sharing.js';
 import { objectIn, type Syscall } from '../reduction/syscall-footprints.js';
 import { HOST_WAIT, isTimer, timerIndex } from './fairness.js';
+import type { Features } from './features.js';
 import { type HostArrivals, isLoading } from './host-arrivals.js';
 
 /** How many instructions of a line are steps of their own, where every line is split. The rest may be a long built-in. */
@@ -63,8 +64,7 @@ export interface StepObservers {
   readonly footprints: FootprintCollector | undefined;
   readonly sharing: Sharing | undefined;
   onCall(call: Syscall): void;
-  /** Gets a hash of each path that Lua takes from one stop to the next. */
-  readonly paths: Set<number> | undefined;
+  readonly features: Features | undefined;
   /** For a story. */
   readonly onAccess: ((access: Access) => void) | undefined;
 }
@@ -114,6 +114,8 @@ export class Stepper {
     private readonly observers: StepObservers,
   ) {
     tracker.onCall = (name, args) => this.#noteCall(name, args);
+    const { features } = observers;
+    tracker.onReply = features && ((reply) => features.noteReply(core.scheduler.current as Thread, reply));
     const monitor: Monitor = { passesLine: () => this.#passesLine, access: (access) => this.#noteAccess(access) };
     this.#followed = { ...LINE, monitor };
   }
@@ -236,8 +238,7 @@ export class Stepper {
     this.core.scheduler.run(thread.ticket, allowance);
     if (!tracker.ranLua) return 1;
     const { used = 0, usedByCollector = 0 } = thread.fiber ?? {};
-    // Different paths seldom take the same number of instructions, and that number costs nothing to learn.
-    observers.paths?.add(64 * (used - usedByCollector) + (step.call?.length ?? 0));
+    observers.features?.notePath(used - usedByCollector, step.call);
     if (granularity.splitsLines && !granularity.followsData) {
       this.#toSplit.set(thread, tracker.lines > lines ? SPLIT_INSTRUCTIONS : toSplit - 1);
     }

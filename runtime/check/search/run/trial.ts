@@ -14,6 +14,7 @@ import type { Finding } from '../verdict.js';
 import { CycleDetector } from './cycles.js';
 import { Fairness, HOST_WAIT, isTimer, type Option } from './fairness.js';
 import { FaultInjector } from './fault-injector.js';
+import { Features } from './features.js';
 import { HostArrivals } from './host-arrivals.js';
 import { HostTurns } from './host-turns.js';
 import { Properties } from './properties.js';
@@ -46,8 +47,8 @@ export class Trial {
   readonly #stepLog = new StepLog();
   /** Up to the failure, the program's ending or `MOST_CHOICES`. Those between which nothing was chosen may be one. */
   readonly steps: readonly Step[] = this.#stepLog.steps;
-  /** If the plan asks: the hashes of the paths that it took through the code. */
-  readonly paths = new Set<number>();
+  /** If the plan asks for them. */
+  readonly features: Features | undefined;
   /** All of its steps, by weight. */
   length = 0;
   finding: Finding | undefined;
@@ -95,6 +96,7 @@ export class Trial {
         ? new Sharing(setup.sharedInstructions)
         : undefined;
     this.#properties = new Properties(this.#sharing);
+    this.features = plan.notesFeatures && new Features(() => this.choices.length);
     this.#stepper = new Stepper(core, tracker, arrivals, setup, {
       footprints:
         (plan.reduction ?? 'none') === 'none'
@@ -107,7 +109,7 @@ export class Trial {
             }),
       sharing: this.#sharing,
       onCall: (call) => this.#noteCall(call),
-      paths: plan.notesPaths && this.paths,
+      features: this.features,
       onAccess: story && ((access: Access) => this.#log.isOpen && story.noteAccess(access)),
     });
     tracker.onLookup = (name) => this.#introspection.noteLookup(name);

@@ -1,58 +1,87 @@
 /**
- * Steers random runs toward what is rare, as a fuzzer does. A deep bug lies behind several unusual events, so odds that
- * have led to one are worth trying again. This counts the runs that take each path through the program's code, keeps the
- * odds of one such run for each, and uses those of the rare paths most.
+ * Steers random runs toward what is rare, as a fuzzer does. A deep bug lies behind several unusual events, so a run that has
+ * met one is worth building on. This counts the runs that show each of the `Features`, and keeps one such run for each.
+ * A new run mostly takes the odds of a rare feature's run, and may also follow that run up to the feature.
  */
-import type { Plan } from './plan.js';
+import type { Option } from '../run/fairness.js';
+import type { Choice, Plan } from './plan.js';
 import { fractions } from './sampling.js';
 import { swarmPlan } from './swarm.js';
 
-/** The share of runs that have new odds. */
-const FRESH_SHARE = 0.33;
-const MOST_PATHS = 5000;
+/** The share of runs that start afresh; of the others, that which follows a run; and of those, that with new odds. */
+const SHARES = { fresh: 0.3, following: 0.4, newOdds: 0.3 };
+/** By how many choices at most a run turns off before the feature. */
+const MOST_LEAD = 20;
+const MOST_FEATURES = 5000;
 
-interface Path {
-  /** The runs that have taken it, and those that have used its odds. */
+/** A run that has shown a feature after `serial` choices. */
+interface Example {
+  readonly seed: number;
+  readonly odds: number;
+  readonly answers: Int32Array;
+  readonly serial: number;
+}
+
+interface Feature {
+  /** The runs that have shown it, and those that have built on it. */
   visits: number;
-  odds: number;
+  example: Example;
+}
+
+function following({ seed, answers }: Example, turn: number, rest: Plan): Plan {
+  return {
+    ...rest,
+    seed,
+    choose: (options, serial, steps) =>
+      serial < turn ? (answers[serial] ?? (options[0] as Option).actor) : rest.choose(options, serial, steps),
+    decide: (kind, count, serial, site) =>
+      serial < turn ? Math.max(0, answers[serial] ?? 0) : rest.decide(kind, count, serial, site),
+  };
 }
 
 export class Guided {
-  readonly #paths = new Map<number, Path>();
+  readonly #features = new Map<number, Feature>();
   /** The choices in a run, on a moving average. */
   #length: number | undefined;
-  #last: { readonly odds: number; readonly random: () => number } | undefined;
+  /** Those of the last plan. */
+  #odds = 0;
+  #random = fractions(0);
 
   /** `usualLength` is a guess at the number of choices in a run. */
   next(seed: number, usualLength: number): Plan {
     const random = fractions(~seed);
-    const rare = random() < FRESH_SHARE ? undefined : this.#pickRare(random);
-    const odds = rare?.odds ?? seed;
-    if (rare) rare.visits++;
-    this.#last = { odds, random };
-    return swarmPlan(seed, odds, this.#length ?? usualLength);
+    const rare = random() < SHARES.fresh ? undefined : this.#pickRare(random);
+    const follows = random() < SHARES.following;
+    this.#random = random;
+    this.#odds = !rare || (follows && random() < SHARES.newOdds) ? seed : rare.odds;
+    const plan = swarmPlan(seed, this.#odds, this.#length ?? usualLength);
+    if (!rare || !follows) return plan;
+    return following(rare, rare.serial - (random() < 0.5 ? 0 : Math.floor(random() * MOST_LEAD)), plan);
   }
 
-  /** From the run of the last plan: the hashes of its paths, and how many choices it had. */
-  learn(paths: ReadonlySet<number>, length: number): void {
-    if (!this.#last) return;
-    const { odds, random } = this.#last;
-    this.#length = 0.95 * (this.#length ?? length) + 0.05 * length;
-    for (const hash of paths) {
-      const known = this.#paths.get(hash);
-      if (!known && this.#paths.size < MOST_PATHS) this.#paths.set(hash, { visits: 1, odds });
+  /** From the run of the last plan. */
+  learn(found: ReadonlyMap<number, number>, choices: readonly Choice[], seed: number): void {
+    this.#length = 0.95 * (this.#length ?? choices.length) + 0.05 * choices.length;
+    let answers: Int32Array | undefined;
+    for (const [hash, serial] of found) {
+      const known = this.#features.get(hash);
       // Odds that often lead there get many chances to take the place of those that did so once by luck.
-      else if (known && random() * ++known.visits < 2) known.odds = odds;
+      if (known ? this.#random() * ++known.visits >= 2 : this.#features.size >= MOST_FEATURES) continue;
+      answers ??= Int32Array.from(choices, ({ answer }) => answer);
+      this.#features.set(hash, { visits: known?.visits ?? 1, example: { seed, odds: this.#odds, answers, serial } });
     }
   }
 
-  #pickRare(random: () => number): Path | undefined {
-    let total = 0;
-    let picked: Path | undefined;
-    for (const path of this.#paths.values()) {
-      total += 1 / path.visits;
-      if (random() * total < 1 / path.visits) picked = path;
+  #pickRare(random: () => number): Example | undefined {
+    let left = 0;
+    for (const { visits } of this.#features.values()) left += 1 / visits;
+    left *= random();
+    for (const feature of this.#features.values()) {
+      left -= 1 / feature.visits;
+      if (left > 0) continue;
+      feature.visits++;
+      return feature.example;
     }
-    return picked;
+    return undefined;
   }
 }

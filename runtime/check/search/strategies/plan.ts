@@ -16,8 +16,7 @@ export interface Plan {
   readonly seed: number;
   /** For an exhaustive search. With one, the steps have footprints. */
   readonly reduction?: Reduction;
-  /** Whether the run is to note the paths that it takes through the code. */
-  readonly notesPaths?: true;
+  readonly notesFeatures?: true;
   /** From the choice of this number on, the run is expected to go round in a circle. */
   readonly cycleStart?: number | undefined;
   /** One of the options' actors. `steps` are those so far. */

@@ -75,7 +75,7 @@ export class Strategy {
     const { newFacts, steps, choices, plan, setup } = trial;
     this.usedRandom ||= trial.usedRandom;
     this.hasSharedHeap ||= trial.hasSharedHeap;
-    if (plan.notesPaths) this.#guided.learn(trial.paths, choices.length);
+    if (trial.features) this.#guided.learn(trial.features.found, choices, plan.seed);
     if (newFacts && this.exhaustive) {
       this.setup = { ...this.setup, ...newFacts };
       this.#restart();
@@ -98,7 +98,7 @@ export class Strategy {
       }
       if (this.#needsBound) this.exhaustive = this.#createExhaustive('bounded');
     }
-    const isPlain = plan.cycleStart === undefined && !plan.notesPaths && setup === this.setup;
+    const isPlain = plan.cycleStart === undefined && !trial.features && setup === this.setup;
     if (this.#name === 'auto' && isPlain) this.#cycleCandidates.learn(steps, choices, plan.seed);
   }
 

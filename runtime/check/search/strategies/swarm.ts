@@ -81,7 +81,7 @@ export function swarmPlan(seed: number, odds: number, length: number): Plan {
   const hasMishaps = (serial: number): boolean => isChaotic || (serial >= start && serial < end);
   return {
     seed,
-    notesPaths: true,
+    notesFeatures: true,
     choose(options, serial, steps) {
       // To hold threads up for ever would be unfair.
       if (serial > 8 * length + 500) return (options[0] as Option).actor;
