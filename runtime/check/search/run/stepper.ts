@@ -114,8 +114,6 @@ export class Stepper {
     private readonly observers: StepObservers,
   ) {
     tracker.onCall = (name, args) => this.#noteCall(name, args);
-    const { features } = observers;
-    tracker.onReply = features && ((reply) => features.noteReply(core.scheduler.current as Thread, reply));
     const monitor: Monitor = { passesLine: () => this.#passesLine, access: (access) => this.#noteAccess(access) };
     this.#followed = { ...LINE, monitor };
   }

@@ -96,7 +96,9 @@ export class Trial {
         ? new Sharing(setup.sharedInstructions)
         : undefined;
     this.#properties = new Properties(this.#sharing);
-    this.features = plan.notesFeatures && new Features(() => this.choices.length);
+    this.features = plan.features && new Features(() => this.choices.length);
+    if (plan.features === 'paths and orders')
+      tracker.onReply = (reply) => this.features?.noteReply(core.scheduler.current as Thread, reply);
     this.#stepper = new Stepper(core, tracker, arrivals, setup, {
       footprints:
         (plan.reduction ?? 'none') === 'none'

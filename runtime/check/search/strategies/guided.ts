@@ -8,8 +8,24 @@ import type { Choice, Plan } from './plan.js';
 import { fractions } from './sampling.js';
 import { swarmPlan } from './swarm.js';
 
-/** The share of runs that start afresh; of the others, that which follows a run; and of those, that with new odds. */
-const SHARES = { fresh: 0.3, following: 0.4, newOdds: 0.3 };
+/** The share of runs that start afresh, and of those that follow a run, the share with new odds. */
+const SHARES = { fresh: 0.25, newOdds: 0.3 };
+
+export interface Style {
+  /** The share of new odds that are chaotic, and of the other runs, the share that follow one. */
+  readonly chaotic: number;
+  readonly following: number;
+  readonly features: NonNullable<Plan['features']>;
+}
+
+/** Chaos shows the most features, and would crowd out the rest. So each style has its own count of them. */
+export const STYLES = {
+  /** For bugs that need the program to work before and after a few mishaps, such as over several elections. */
+  calm: { chaotic: 0, following: 0, features: 'paths' },
+  /** For those that need many mishaps in a short run, such as in one round of consensus. */
+  rough: { chaotic: 0.5, following: 0.6, features: 'paths and orders' },
+} as const satisfies Record<string, Style>;
+
 /** By how many choices at most a run turns off before the feature. */
 const MOST_LEAD = 20;
 const MOST_FEATURES = 5000;
@@ -47,14 +63,17 @@ export class Guided {
   #odds = 0;
   #random = fractions(0);
 
+  constructor(private readonly style: Style) {}
+
   /** `usualLength` is a guess at the number of choices in a run. */
   next(seed: number, usualLength: number): Plan {
     const random = fractions(~seed);
     const rare = random() < SHARES.fresh ? undefined : this.#pickRare(random);
-    const follows = random() < SHARES.following;
+    const follows = random() < this.style.following;
     this.#random = random;
     this.#odds = !rare || (follows && random() < SHARES.newOdds) ? seed : rare.odds;
-    const plan = swarmPlan(seed, this.#odds, this.#length ?? usualLength);
+    const { chaotic, features } = this.style;
+    const plan = { ...swarmPlan(seed, this.#odds, this.#length ?? usualLength, chaotic), features };
     if (!rare || !follows) return plan;
     return following(rare, rare.serial - (random() < 0.5 ? 0 : Math.floor(random() * MOST_LEAD)), plan);
   }

@@ -16,7 +16,8 @@ export interface Plan {
   readonly seed: number;
   /** For an exhaustive search. With one, the steps have footprints. */
   readonly reduction?: Reduction;
-  readonly notesFeatures?: true;
+  /** Which `Features` the run is to note. */
+  readonly features?: 'paths' | 'paths and orders';
   /** From the choice of this number on, the run is expected to go round in a circle. */
   readonly cycleStart?: number | undefined;
   /** One of the options' actors. `steps` are those so far. */

@@ -6,7 +6,7 @@ import { CycleCandidates } from '../run/cycles.js';
 import { Trial } from '../run/trial.js';
 import type { SearchSetup } from '../setup.js';
 import { Exhaustive } from './exhaustive.js';
-import { Guided } from './guided.js';
+import { Guided, STYLES } from './guided.js';
 import type { Plan, Reduction } from './plan.js';
 import { barrierCandidates, barrierPlan, priorityPlan, randomPlan } from './sampling.js';
 
@@ -31,7 +31,11 @@ export class Strategy {
   usedRandom = false;
   hasSharedHeap = false;
   #cycleCandidates = new CycleCandidates();
-  readonly #guided = new Guided();
+  readonly #calm = new Guided(STYLES.calm);
+  readonly #rough = new Guided(STYLES.rough);
+  /** The one that gave the last guided run. */
+  #guided = this.#calm;
+  #guidedRuns = 0;
   /** How many guided runs are to come before the next turn. */
   #guidedDue = 0;
   /** The other random runs. */
@@ -142,6 +146,7 @@ export class Strategy {
 
   #guide(): Trial {
     this.#guidedDue--;
+    this.#guided = ++this.#guidedRuns % 3 === 0 ? this.#rough : this.#calm;
     const plan = this.#guided.next(this.#nextSeed(), this.#length as number);
     return new Trial({ ...this.setup, isCoarse: this.#passesMessages }, plan);
   }

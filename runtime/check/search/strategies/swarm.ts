@@ -21,9 +21,6 @@ const FAULT_RATES = [0, 0, 0.003, 0.02];
 /** The latest start of the mishaps and their longest time, as parts of a typical run. */
 const WINDOW = { starts: [0, 0.3], lengths: [0.3, 0.7, Infinity] };
 
-/** Some bugs need mishaps everywhere. This share of runs has them throughout, with an even chance of each answer. */
-const CHAOTIC_SHARE = 0.4;
-
 /** How likely a mishap is at each place. */
 function ratesOf(seed: number, { shares, rates, evenRates }: typeof HOLDING): (place: number) => number {
   const draw = fractions(seed);
@@ -48,8 +45,11 @@ function answering(seed: number, random: () => number): (count: number, site: nu
   };
 }
 
-/** Runs with the same seed for their `odds` differ in their luck. `length` is the number of choices in a typical run. */
-export function swarmPlan(seed: number, odds: number, length: number): Plan {
+/**
+ * Runs with the same seed for their `odds` differ in their luck. `length` is the number of choices in a typical run. A
+ * `chaotic` share of odds has mishaps throughout, with an even chance of each answer.
+ */
+export function swarmPlan(seed: number, odds: number, length: number, chaotic: number): Plan {
   const random = fractions(seed);
   const draw = fractions(mix(odds, 1));
   const [switchRate, faultRate] = [pick(SWITCH_RATES, draw()), pick(FAULT_RATES, draw())];
@@ -77,11 +77,10 @@ export function swarmPlan(seed: number, odds: number, length: number): Plan {
     return actor;
   }
 
-  const isChaotic = draw() < CHAOTIC_SHARE;
+  const isChaotic = draw() < chaotic;
   const hasMishaps = (serial: number): boolean => isChaotic || (serial >= start && serial < end);
   return {
     seed,
-    notesFeatures: true,
     choose(options, serial, steps) {
       // To hold threads up for ever would be unfair.
       if (serial > 8 * length + 500) return (options[0] as Option).actor;
