@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cli, orrery, scratch, start } from '../support/command.js';
+import { cli, orrery, scratch, shell, start } from '../support/command.js';
 
 const ECHO = `local count = 0
   print "ready"
@@ -28,7 +28,22 @@ test('a program is saved at a signal and resumed, again and again', async () => 
   const last = await orrery(['resume', '--env', 'WHO=you', '--record', 'trace', 'game'], { cwd, input: 'b\n' });
   expect(last).toMatchObject({ status: 7, stdout: '2\tb\tyou\nfrom /app\n', stderr: '' });
   expect(await orrery(['replay', 'trace'], { cwd })).toMatchObject({ status: 7, stdout: last.stdout });
+  expect((await orrery(['run', 'game'], { cwd })).stderr).toContain('game is an image');
   expect(readdirSync(cwd).sort()).toEqual(['game', 'main.lua', 'part.lua', 'trace']);
+});
+
+test('no output is lost to a slow reader, and no input to reading ahead', async () => {
+  const lines = Array.from({ length: 60_000 }, (_, at) => `${at}\n`).join('');
+  const cwd = scratch({
+    'main.lua': 'io.stderr:write "ready" for line in io.lines() do print(line) end',
+    input: lines,
+  });
+  // The reader starts once the image is there, and the second command gets what the first has left of the input.
+  const script = `exec < input; mkfifo pipe; { until [ -f game ]; do sleep 0.05; done; cat; } < pipe > output &
+    orrery run --save game main.lua 0<&0 > pipe 2> errors & pid=$!
+    until [ -s errors ]; do sleep 0.05; done; sleep 0.5; kill $pid; wait; orrery resume game >> output`;
+  expect(await shell(script, { cwd })).toMatchObject({ status: 0, stderr: '' });
+  expect(readFileSync(join(cwd, 'output'), 'utf8') === lines).toBe(true);
 });
 
 test('check takes an image in place of a program', async () => {

@@ -1,11 +1,17 @@
 /** What the host gives and gets when it saves and restores. */
-import { createKernel, currentCall, ImageError, LuaError, results } from 'orrery-kernel';
+
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { currentCall, ImageError, LuaError, results } from 'orrery-kernel';
 import { record, replay } from 'orrery-kernel/check';
 import { wasmEngine } from 'orrery-kernel/wasm';
 import { Subject } from 'rxjs';
 import { describe, expect, test } from 'vitest';
 import { finish, NOTHING_LEFT, testKernel } from '../support/kernel.js';
 import { failureOf, moved, nextMessage, settled } from './support.js';
+
+setFlagsFromString('--expose-gc');
+const collectJavaScript = runInNewContext('gc');
 
 const load = (source, options, kernel) => testKernel(kernel).load({ source, name: 'test.lua', ...options });
 const never = () => new Promise(() => {});
@@ -40,7 +46,9 @@ describe('an image', () => {
   });
 
   test('is of the moment at which it was asked for', async () => {
-    const script = testKernel().spawn({ source: 'for n = 1, math.huge do require("host").send(n) require("zx").sleep(1) end' });
+    const script = testKernel().spawn({
+      source: 'for n = 1, math.huge do require("host").send(n) require("zx").sleep(1) end',
+    });
     const last = await nextMessage(script);
     expect(await nextMessage(await moved(script))).toBe(last + 1);
   });
@@ -96,7 +104,9 @@ describe('an image', () => {
   test('of the only script of a job that the host made holds that job', async () => {
     const kernel = testKernel();
     const job = kernel.createJob();
-    const instance = await job.load({ source: 'require("zx").job.self():spawn { source = "require \'zx\'.sleep(math.huge)" } function f() return 1 end' });
+    const instance = await job.load({
+      source: 'require("zx").job.self():spawn { source = "require \'zx\'.sleep(math.huge)" } function f() return 1 end',
+    });
     const again = await moved(instance);
     await instance.exited;
     await settled();
@@ -106,24 +116,39 @@ describe('an image', () => {
 
 describe('calls', () => {
   test('that were under way come back in order, with their results', async () => {
-    const instance = await load('function slow(n) require("zx").sleep(n) return n, "more" end function fail() error("boom", 0) end', {}, { clock: 'manual' });
+    const instance = await load(
+      'function slow(n) require("zx").sleep(n) return n, "more" end function fail() error("boom", 0) end',
+      {},
+      { clock: 'manual' },
+    );
     const old = [instance.call('slow', 2), instance.within({ results: 'all' }).call('slow', 1)];
     await settled();
     old.push(instance.call('fail'));
     const outcomes = Promise.all(old.map(failureOf));
     const { pending } = await moved(instance);
     expect(pending.map(({ name }) => name)).toEqual(['slow', 'slow', 'fail']);
-    expect(await Promise.all(pending.map(({ result }) => result.catch(({ message }) => message)))).toEqual([2, [1, 'more'], 'boom']);
+    expect(await Promise.all(pending.map(({ result }) => result.catch(({ message }) => message)))).toEqual([
+      2,
+      [1, 'more'],
+      'boom',
+    ]);
     expect((await outcomes).map(({ reason }) => reason)).toEqual(['killed', 'killed', 'killed']);
   });
 
   test('keep what is left of their budgets, which the restorer can only tighten', async () => {
     const kernel = testKernel({ clock: 'manual' });
-    const instance = await kernel.load({ source: 'function wait() require("zx").sleep(99) end', budget: { seconds: 10 } });
+    const instance = await kernel.load({
+      source: 'function wait() require("zx").sleep(99) end',
+      budget: { seconds: 10 },
+    });
     failureOf(instance.call('wait'));
     kernel.advance(4);
     const image = await instance.save();
-    for (const [budget, left] of [[undefined, 6], [{ seconds: 50 }, 6], [{ seconds: 5 }, 1]]) {
+    for (const [budget, left] of [
+      [undefined, 6],
+      [{ seconds: 50 }, 6],
+      [{ seconds: 5 }, 1],
+    ]) {
       const other = testKernel({ clock: 'manual' });
       const { pending } = await other.restore(image, { budget });
       let failure;
@@ -141,7 +166,9 @@ describe('calls', () => {
     const instance = await load('function fail() error("boom", 0) end');
     failureOf(instance.call('fail'));
     const kernel = testKernel();
-    const event = new Promise((resolve) => kernel.events$.subscribe((each) => each.type === 'unhandled' && resolve(each)));
+    const event = new Promise((resolve) =>
+      kernel.events$.subscribe((each) => each.type === 'unhandled' && resolve(each)),
+    );
     await kernel.restore(await instance.save({ stop: true }));
     expect(await event).toMatchObject({ message: 'boom' });
   });
@@ -154,13 +181,18 @@ describe('calls', () => {
       ({ signal } = currentCall());
       return never();
     };
-    const instance = await load('function pay() return select(2, pcall(require("bank").charge, 5, { "x" })) end', { modules: { bank: { charge } } });
+    const instance = await load('function pay() return select(2, pcall(require("bank").charge, 5, { "x" })) end', {
+      modules: { bank: { charge } },
+    });
     failureOf(instance.within({ results: 'all' }).call('pay'));
     await settled();
     const image = await instance.save({ stop: true });
-    const outcome = async (resume) => (await testKernel().restore(image, { modules: { bank: { charge } }, resume })).pending[0].result;
+    const outcome = async (resume) =>
+      (await testKernel().restore(image, { modules: { bank: { charge } }, resume })).pending[0].result;
     expect(await outcome(async ({ name, args }) => results(name, args))).toEqual(['bank.charge', [5, ['x']]]);
-    expect(await outcome(undefined)).toEqual([expect.stringContaining('bank.charge: the call was under way when the script was saved')]);
+    expect(await outcome(undefined)).toEqual([
+      expect.stringContaining('bank.charge: the call was under way when the script was saved'),
+    ]);
     expect([charges, signal.aborted]).toEqual([1, true]);
   });
 
@@ -189,11 +221,18 @@ describe('calls', () => {
       aborter.abort();
       instance.callSync('clear');
     };
-    const other = await kernel.load({ source: 'function run() for _ = 1, 1e5 do end disturb() end', globals: { disturb } });
+    const other = await kernel.load({
+      source: 'function run() for _ = 1, 1e5 do end disturb() end',
+      globals: { disturb },
+    });
     await instance.save();
     const [image] = await Promise.all([instance.save(), other.call('run')]);
     const again = await testKernel().restore(image);
-    expect([await again.pending[0].result, await again.call('last'), await instance.call('last')]).toEqual(['whole', 1e5, 0]);
+    expect([await again.pending[0].result, await again.call('last'), await instance.call('last')]).toEqual([
+      'whole',
+      1e5,
+      0,
+    ]);
   });
 });
 
@@ -201,7 +240,10 @@ describe('callbacks', () => {
   test('are found by their ids, until they are released', async () => {
     const held = [];
     const globals = { on: (handler) => held.push(handler) };
-    const instance = await load('local n = 0 on(function() end) on(function(by) n = n + by return n end) function more() on(print) end', { globals });
+    const instance = await load(
+      'local n = 0 on(function() end) on(function(by) n = n + by return n end) function more() on(print) end',
+      { globals },
+    );
     const [released, adder] = held;
     await adder(2);
     released.release();
@@ -215,7 +257,10 @@ describe('callbacks', () => {
   });
 
   test('that a host call under way was given reach resume', async () => {
-    const script = testKernel().spawn({ source: 'print(each(function(n) return n * 2 end))', globals: { each: never } });
+    const script = testKernel().spawn({
+      source: 'print(each(function(n) return n * 2 end))',
+      globals: { each: never },
+    });
     await settled();
     expect((await finish(await moved(script, { resume: ({ args: [double] }) => double(21) }))).stdout).toBe('42\n');
   });
@@ -236,20 +281,43 @@ describe("the host's modules and objects", () => {
     turn() {}
   }
 
-  const doors = new Map([[1, new Door(1)], [2, new Door(2)]]);
-  const door = { class: Door, name: 'Door', methods: ['open'], get: ['id'], save: ({ id }) => id, restore: (id) => doors.get(id) };
+  const doors = new Map([
+    [1, new Door(1)],
+    [2, new Door(2)],
+  ]);
+  const door = {
+    class: Door,
+    name: 'Door',
+    methods: ['open'],
+    get: ['id'],
+    save: ({ id }) => id,
+    restore: (id) => doors.get(id),
+  };
   const key = { class: Key, methods: ['turn'] };
   const TRY = 'function try(code) return (select(2, pcall(load("return " .. code))) or "nil") end';
 
   test('are bound again by path, and data stays as the script left it', async () => {
-    const modules = { db: { get: () => 'old', drop: () => 'dropped', deep: { put: () => 'old put' } }, late: { f: () => 'old' } };
-    const instance = await load(`db = require "db" kept = db.deep.put config.level = 2 ${TRY}`, { modules, globals: { config: { level: 1 }, gone() {} } });
+    const modules = {
+      db: { get: () => 'old', drop: () => 'dropped', deep: { put: () => 'old put' } },
+      late: { f: () => 'old' },
+    };
+    const instance = await load(`db = require "db" kept = db.deep.put config.level = 2 ${TRY}`, {
+      modules,
+      globals: { config: { level: 1 }, gone() {} },
+    });
     const again = await moved(instance, {
       modules: { db: { deep: { put: () => 'new put' }, get: () => 'new' }, late: { f: () => 'late' } },
       globals: { config: { level: 9 } },
     });
-    expect(['db.get()', 'kept()', 'config.level', 'require("late").f()', 'db.drop()', 'gone()'].map((code) => again.callSync('try', code))).toEqual([
-      'new', 'new put', 2, 'late',
+    expect(
+      ['db.get()', 'kept()', 'config.level', 'require("late").f()', 'db.drop()', 'gone()'].map((code) =>
+        again.callSync('try', code),
+      ),
+    ).toEqual([
+      'new',
+      'new put',
+      2,
+      'late',
       expect.stringContaining('db.drop: the script was restored without it'),
       expect.stringContaining('gone: the script was restored without it'),
     ]);
@@ -258,9 +326,13 @@ describe("the host's modules and objects", () => {
   test('come back through their classes, or revoked', async () => {
     const source = `front, back, key = ... front:open() key:turn() function same(door) return door == front end ${TRY}`;
     const image = await (await load(source, { classes: [key, door], args: [...doors.values(), new Key()] })).save();
-    const again = await testKernel().restore(image, { classes: [{ ...door, get: [], restore: (id) => (id === 1 ? doors.get(1) : undefined) }, key] });
+    const again = await testKernel().restore(image, {
+      classes: [{ ...door, get: [], restore: (id) => (id === 1 ? doors.get(1) : undefined) }, key],
+    });
     expect(again.callSync('same', doors.get(1))).toBe(true);
-    expect(['front:open()', 'back:open()', 'key:turn()', 'front.id'].map((code) => again.callSync('try', code))).toEqual([
+    expect(
+      ['front:open()', 'back:open()', 'key:turn()', 'front.id'].map((code) => again.callSync('try', code)),
+    ).toEqual([
       'opened 1',
       expect.stringContaining('revoked'),
       expect.stringContaining('revoked'),
@@ -274,14 +346,19 @@ describe("the host's modules and objects", () => {
       throw new Error('mine');
     };
     let save = fail;
-    const instance = await load('door = ... function f() return 1 end', { classes: [{ ...door, save: (each) => save(each) }], args: [doors.get(1)] });
+    const instance = await load('door = ... function f() return 1 end', {
+      classes: [{ ...door, save: (each) => save(each) }],
+      args: [doors.get(1)],
+    });
     await expect(instance.save({ stop: true })).rejects.toThrow('mine');
     save = () => Symbol();
     await expect(instance.save()).rejects.toThrow('what the save of class Door gave');
     save = door.save;
     const [image, kernel] = [await instance.save(), testKernel()];
     await expect(kernel.restore(image, { classes: [{ ...door, restore: fail }] })).rejects.toThrow('mine');
-    await expect(kernel.restore(image, { classes: [{ ...door, restore: () => ({}) }] })).rejects.toThrow('must give one of its instances');
+    await expect(kernel.restore(image, { classes: [{ ...door, restore: () => ({}) }] })).rejects.toThrow(
+      'must give one of its instances',
+    );
     expect(kernel.stats()).toMatchObject(NOTHING_LEFT);
   });
 });
@@ -298,7 +375,7 @@ describe("the restorer's limits and authority", () => {
     const image = await started(`${source} zx.sleep(9)`).script.save();
     const kernel = testKernel();
     const error = await failureOf(kernel.restore(image, { limits: { [name]: most } }));
-    expect([error instanceof LuaError, error.reason]).toEqual([true, 'memory']);
+    expect([error instanceof LuaError, error.reason, error.message.split(' ').at(-1)]).toEqual([true, 'memory', name]);
     expect(kernel.stats()).toMatchObject(NOTHING_LEFT);
     expect((await finish(await kernel.restore(image))).reason).toBe('exited');
   });
@@ -307,11 +384,16 @@ describe("the restorer's limits and authority", () => {
     const { script } = started('for _ = 1, 1e5 do end zx.sleep(1) for _ = 1, 1e5 do end');
     const [image, { instructions }] = [await script.save(), script.stats()];
     const reasonWith = async (limits) => (await finish(await testKernel().restore(image, { limits }))).reason;
-    expect([await reasonWith({ instructions: 1.5 * instructions }), await reasonWith({ instructions: 3 * instructions })]).toEqual(['instructions', 'exited']);
+    expect([
+      await reasonWith({ instructions: 1.5 * instructions }),
+      await reasonWith({ instructions: 3 * instructions }),
+    ]).toEqual(['instructions', 'exited']);
   });
 
   test('libraries and policy are as it gives them', async () => {
-    const image = await (await load('local zx = require "zx" function make() return select(2, pcall(zx.event.create)) or "denied" end')).save();
+    const image = await (
+      await load('local zx = require "zx" function make() return select(2, pcall(zx.event.create)) or "denied" end')
+    ).save();
     const make = async (options) => (await testKernel().restore(image, options)).call('make');
     expect(await make({ libraries: [] })).toMatch(/not allowed|ACCESS_DENIED|denied/);
     expect(await make({ policy: { NEW_EVENT: 'DENY' } })).toBe('denied');
@@ -320,11 +402,15 @@ describe("the restorer's limits and authority", () => {
   test('a file that is open in a mount is found again by name, with no more rights than the new mount gives', async () => {
     const mountOf = (text, writable) => ({
       writable,
-      stat: (path) => (path.length === 0 || path === '/' || path === '' ? { type: 'directory', size: 0, modified: 0 } : { type: 'file', size: text.length, modified: 0 }),
+      stat: (path) =>
+        path.length === 0 || path === '/' || path === ''
+          ? { type: 'directory', size: 0, modified: 0 }
+          : { type: 'file', size: text.length, modified: 0 },
       read: (_, offset, length) => Buffer.from(text).subarray(offset, offset + length),
       write() {},
     });
-    const source = 'local file = io.open("/data/a", "r+") file:seek("set", 2) function go() return { file:read "a" } end';
+    const source =
+      'local file = io.open("/data/a", "r+") file:seek("set", 2) function go() return { file:read "a" } end';
     const image = await (await load(source, { mounts: { '/data': mountOf('abcd', true) } })).save();
     const go = async (mounts) => (await testKernel().restore(image, { mounts })).call('go');
     expect(await go({ '/data': mountOf('ABCD', true) })).toEqual(['CD']);
@@ -333,7 +419,9 @@ describe("the restorer's limits and authority", () => {
   });
 
   test('a connection to the host comes back closed', async () => {
-    const { kernel, script } = started('local s = require("unix").socket "stream" s:bind "\\0x" s:listen() local c = s:accept() print(c:recv(9), #c:recv(9))');
+    const { kernel, script } = started(
+      'local s = require("unix").socket "stream" s:bind "\\0x" s:listen() local c = s:accept() print(c:recv(9), #c:recv(9))',
+    );
     await script.connect('\0x').write('hello');
     kernel.advance(0);
     expect((await finish(await moved(script))).stdout).toBe('hello\t0\n');
@@ -342,14 +430,28 @@ describe("the restorer's limits and authority", () => {
 
 describe('a save is refused by name, and the script goes on', () => {
   test.each([
-    ['pinned memory', 'local bti = zx.iommu.create "stub":create_bti(1)\nlocal pmt = bti:pin(zx.vmo.create(1), 0, 4096)\nzx.sleep(1) pmt:unpin()'],
-    ['an exception that is being handled', 'local channel = zx.process.self():exception_channel()\nzx.thread.spawn(function() error "x" end)\nlocal e = channel:receive_exception() zx.sleep(1) e:set_state "THREAD_EXIT" e:close()'],
-    ['a call of table.insert that is under way', 'local list = setmetatable({}, { __newindex = function() zx.sleep(1) end })\ntable.insert(list, 1)'],
+    [
+      'pinned memory',
+      'local bti = zx.iommu.create "stub":create_bti(1)\nlocal pmt = bti:pin(zx.vmo.create(1), 0, 4096)\nzx.sleep(1) pmt:unpin()',
+    ],
+    [
+      'an exception that is being handled',
+      'local channel = zx.process.self():exception_channel()\nzx.thread.spawn(function() error "x" end)\nlocal e = channel:receive_exception() zx.sleep(1) e:set_state "THREAD_EXIT" e:close()',
+    ],
+    [
+      'a call of table.insert that is under way',
+      'local list = setmetatable({}, { __newindex = function() zx.sleep(1) end })\ntable.insert(list, 1)',
+    ],
   ])('%s', async (what, source) => {
     const { kernel, script } = started(source);
     const error = await failureOf(script.save({ stop: true }));
     expect(error).toBeInstanceOf(ImageError);
-    expect(error).toMatchObject({ kind: 'unsavable', file: 'test.lua', line: 2, message: `test.lua:2: cannot save ${what}` });
+    expect(error).toMatchObject({
+      kind: 'unsavable',
+      file: 'test.lua',
+      line: 2,
+      message: `test.lua:2: cannot save ${what}`,
+    });
     kernel.advance(2);
     expect((await script.exited).reason).toBe('exited');
   });
@@ -361,9 +463,40 @@ describe('a save is refused by name, and the script goes on', () => {
     other.kill();
     await expect(other.save()).rejects.toThrow('cannot save a script that has ended');
     const wasm = testKernel({ engine: await wasmEngine() });
-    await expect((await wasm.load({ source: '' })).save()).rejects.toMatchObject({ kind: 'unsavable', message: expect.stringContaining('wasm') });
-    await expect(wasm.restore(await (await load('')).save())).rejects.toMatchObject({ kind: 'foreign', message: expect.stringContaining('wasm') });
+    await expect((await wasm.load({ source: '' })).save()).rejects.toMatchObject({
+      kind: 'unsavable',
+      message: expect.stringContaining('wasm'),
+    });
+    await expect(wasm.restore(await (await load('')).save())).rejects.toMatchObject({
+      kind: 'foreign',
+      message: expect.stringContaining('wasm'),
+    });
   });
+});
+
+test('a restored script keeps nothing of its image alive, and its kernel nothing of it once it has ended', async () => {
+  const held = [];
+  const globals = { on: (handler) => held.push(handler), ask: never };
+  const instance = await load('on(function() end) function wait() ask() end', { globals });
+  failureOf(instance.call('wait'));
+  await settled();
+  const kernel = testKernel();
+  const watched = {};
+  const isCollected = async (name) => {
+    for (let round = 0; round < 3; round++) await settled().then(collectJavaScript);
+    return !watched[name].deref();
+  };
+  async function restore() {
+    const image = await instance.save();
+    const again = await kernel.restore(image, { globals, resume: never });
+    failureOf(again.pending[0].result);
+    Object.assign(watched, { image: new WeakRef(image), script: new WeakRef(again.actor), kill: again.kill });
+  }
+  await restore();
+  expect(await isCollected('image')).toBe(true);
+  watched.kill();
+  watched.kill = undefined;
+  expect(await isCollected('script')).toBe(true);
 });
 
 test('wrong arguments are named', async () => {
@@ -381,8 +514,13 @@ test('a kill or a dispose in the middle of a save or a restore leaves nothing', 
     const kernel = testKernel();
     const instance = await kernel.load({ source });
     const end = () => (ending === 'kill' ? instance.kill() : kernel.dispose());
-    const other = await kernel.load({ source: 'function run() for _ = 1, 5e4 do end finish() end', globals: { finish: end } });
-    const [error] = await Promise.all([ending.includes('restore') ? kernel.restore(image) : instance.save(), other.call('run')].map(failureOf));
+    const other = await kernel.load({
+      source: 'function run() for _ = 1, 5e4 do end finish() end',
+      globals: { finish: end },
+    });
+    const [error] = await Promise.all(
+      [ending.includes('restore') ? kernel.restore(image) : instance.save(), other.call('run')].map(failureOf),
+    );
     expect(error?.message, ending).toMatch(/has ended|disposed/);
   }
 });
@@ -397,7 +535,11 @@ test('saves and restores are recorded and replayed', async () => {
   failureOf(instance.call('work'));
   await settled();
   await instance.save();
-  const again = await kernel.restore(await instance.save({ stop: true }), { globals, seed: 4, resume: async () => 'answer' });
+  const again = await kernel.restore(await instance.save({ stop: true }), {
+    globals,
+    seed: 4,
+    resume: async () => 'answer',
+  });
   await again.pending[0].result;
   await again.callback(held[0].id)();
   again.kill();

@@ -115,6 +115,7 @@ export class Crossing implements HostBridge {
   close(): void {
     this.#isClosed = true;
     this.owner = undefined;
+    for (const loan of this.callbacks.values()) loan.kept = undefined;
     this.callClient.functions.borrowers.delete(this);
   }
 

@@ -222,7 +222,7 @@ export class Builder {
   requireRoom(): void {
     for (let account: Account | undefined = this.top.account; account; account = account.parent) {
       const { used, limits } = account;
-      if (used.memory > limits.memory || used.handles > limits.handles) throw new TooLarge();
+      for (const name of ['memory', 'handles'] as const) if (used[name] > limits[name]) throw new TooLarge(name);
     }
   }
 

@@ -1,6 +1,5 @@
 /** An image's frame: a signature and a version, then its sections, and then a checksum of all that. */
 
-import { encode } from '../../kernel/bytes.js';
 import { ImageError } from '../../kernel/image/error.js';
 import {
   ByteReader,
@@ -11,11 +10,10 @@ import {
   SlicedCopier,
   type Slices,
 } from '../../kernel/image/section.js';
+import { hasSignature, SIGNATURE } from '../../kernel/image/signature.js';
 
 export const IMAGE_VERSION = 1;
 
-/** As in PNG, the first byte is no text, and a transfer that changes line ends spoils the rest. */
-const SIGNATURE = Uint8Array.of(0x89, ...encode('Orrery\r\n\x1a\n'));
 const CHECKSUM_BYTES = 4;
 
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
@@ -58,10 +56,6 @@ export function* seal(sections: readonly Uint8Array[]): Slices<Uint8Array> {
   viewOf(image).setInt32(offset, yield* checksumOf(image), true);
   return image;
 }
-
-/** Also if it is cut short within that. */
-export const hasSignature = (bytes: Uint8Array): boolean =>
-  bytes.length > 0 && SIGNATURE.every((byte, at) => at >= bytes.length || bytes[at] === byte);
 
 /** Gives a reader of the sections. */
 export function* unseal(image: Uint8Array): Slices<ByteReader> {

@@ -10,6 +10,7 @@ import {
   type Slices,
   TooLarge,
 } from '../../kernel/image/section.js';
+import { Refusal } from '../../kernel/status.js';
 import { FUNCTION_KIND, GuestObject, type Pinned } from '../../kernel/values.js';
 import { registryOf } from '../../objects/posix/registry.js';
 import { AddressSpace } from '../../objects/task/address-space.js';
@@ -79,7 +80,7 @@ export class Restoration {
     if (generation) useGeneration(job, generation);
     this.#jobSection = yield* readSection(rest, this.#room);
     ensure(host.heaps <= rest.left, 'a count is too large');
-    if (host.heaps > job.account.limits.processes) throw new TooLarge();
+    if (host.heaps > job.account.limits.processes) throw new TooLarge('processes');
     for (let left = host.heaps; left > 0; left--) {
       const [code, data] = [yield* readSection(rest, this.#room), yield* readSection(rest, this.#room)];
       this.#requireJob();
@@ -121,8 +122,10 @@ export class Restoration {
       builder.main.environment = new Map([...builder.main.environment, ...Object.entries(options.env ?? {})]);
       return this.#present(builder, options);
     } catch (error) {
+      const isFull = error instanceof Refusal && error.status === 'NO_RESOURCES';
+      const failure = isFull ? new TooLarge(scarcest(hosted.job)) : error;
       builder?.abandon();
-      throw error;
+      throw failure;
     } finally {
       this.dispose();
     }
@@ -169,6 +172,10 @@ export class Restoration {
     if (!this.callbacks.has(id)) this.callbacks.set(id, new GuestObject(FUNCTION_KIND, -1));
     return this.callbacks.get(id) as GuestObject;
   }
+}
+
+function scarcest({ account: { used, limits } }: Job): TooLarge['limit'] {
+  return (['processes', 'threads'] as const).find((name) => used[name] >= limits[name]) ?? 'handles';
 }
 
 export function useGeneration(job: Job, generation: Readonly<Record<string, string>>): void {

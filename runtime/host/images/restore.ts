@@ -69,7 +69,7 @@ function giveUp({ driver, core }: Runtime, { hosted }: Attempt, options: Restore
     for (let ticket = hosted?.job.group.pick(); ticket; ticket = hosted?.job.group.pick())
       core.scheduler.run(ticket, FULL_SLICE);
   });
-  return error instanceof TooLarge ? tooLarge(options) : error;
+  return error instanceof TooLarge ? tooLarge(options, error) : error;
 }
 
 function* restoreInSlices(
@@ -111,10 +111,7 @@ function launcherOf(restoration: Restoration): NonNullable<Launch['image']> {
       return restoration.start(options, launch);
     } catch (error) {
       // The builder leaves it to the kernel's own checks to find most of what cannot be.
-      if (error instanceof Refusal)
-        throw error.status === 'NO_RESOURCES'
-          ? new TooLarge()
-          : damaged(`the kernel refuses one of its objects with ${error.status}`);
+      if (error instanceof Refusal) damaged(`the kernel refuses one of its objects with ${error.status}`);
       throw error instanceof CopyError || error instanceof GuestError ? damaged(error.message) : error;
     }
   }
@@ -133,8 +130,10 @@ export function restoreInReplay(hosted: HostedJob, bytes: Uint8Array): NonNullab
   return launcherOf(restoration);
 }
 
-function tooLarge({ limits }: RestoreOptions): LuaError {
-  const { memory, processes, threads, handles } = withDefaults(limits);
-  const most = `${inUnits(memory)} of memory, ${processes} processes, ${threads} threads and ${handles} handles`;
-  return new LuaError('memory', `the image does not fit in the limits of ${most}`);
+function tooLarge({ limits }: RestoreOptions, { limit }: TooLarge): LuaError {
+  const most = withDefaults(limits)[limit];
+  return new LuaError(
+    'memory',
+    `the image does not fit in the limit of ${limit === 'memory' ? `${inUnits(most)} of` : most} ${limit}`,
+  );
 }

@@ -22,7 +22,9 @@ export function ensure(condition: unknown, what: string): asserts condition {
 }
 
 /** Thrown where the restorer's limits leave no room. */
-export class TooLarge {}
+export class TooLarge {
+  constructor(readonly limit: 'memory' | 'processes' | 'threads' | 'handles' = 'memory') {}
+}
 
 /** Holds one number for a moment. */
 const scratch = new DataView(new ArrayBuffer(8));

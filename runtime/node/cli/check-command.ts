@@ -8,6 +8,7 @@ import { LuaError } from '../../host/calls/lua-error.js';
 import type { SpawnOptions } from '../../host/options.js';
 import { NO_BYTES } from '../../kernel/bytes.js';
 import { ImageError } from '../../kernel/image/error.js';
+import { hasSignature } from '../../kernel/image/signature.js';
 import { engineNamed } from './engine.js';
 import { addFlags, count, type Flags, positive, spawnOptions, whole } from './flags.js';
 import { imageFile } from './image-file.js';
@@ -137,8 +138,7 @@ async function checkProgram(flags: CheckFlags, program: Subject): Promise<number
   return result.ok ? 0 : EXIT.failure;
 }
 
-async function programOrImage(file: string, args: readonly string[]): Promise<Subject> {
-  const { hasSignature } = await import('../../host/images/container.js');
+function programOrImage(file: string, args: readonly string[]): Subject {
   const source = readUserFile(file);
   if (!hasSignature(source)) return programFile(file, args, source);
   if (args.length > 0) throw new UsageError('an image takes no arguments');
@@ -171,6 +171,6 @@ export function addCheckCommand(orrery: Command): void {
     .option('--json', 'print the result as JSON')
     .passThroughOptions()
     .action(async (file: string, args: string[], flags: CheckFlags) => {
-      process.exitCode = await checkProgram(flags, await programOrImage(file, args));
+      process.exitCode = await checkProgram(flags, programOrImage(file, args));
     });
 }

@@ -7,9 +7,11 @@ import type { Launch, Started } from '../../host/hosted-job.js';
 import type { SpawnOptions } from '../../host/options.js';
 import type { Runtime } from '../../host/runtime.js';
 import { restoreScript } from '../../host/saving.js';
+import type { Script } from '../../host/script.js';
 import { ImageError } from '../../kernel/image/error.js';
 import { hostDirectory } from '../host-directory.js';
 import { type Flags, spawnOptions } from './flags.js';
+import type { ProcessInput } from './process-streams.js';
 import { readUserFile } from './program-file.js';
 import { TraceFile } from './trace-file.js';
 import { EXIT, reasonFor, report, UsageError } from './usage.js';
@@ -74,10 +76,20 @@ function replaceFile(name: string, bytes: Uint8Array): void {
   }
 }
 
+/** Node reads only a little ahead of a program that stands still, so this ends. */
+async function saveWithInput(script: Script, input: ProcessInput): Promise<Uint8Array> {
+  for (;;) {
+    const given = input.catchUp();
+    const image = await script.save();
+    if (input.catchUp() === given) return image;
+  }
+}
+
 /** Gives what to do at a signal. The program is stopped only once its file is safe, or at the second failure. */
 export function saveOnSignal(
   file: string,
   started: Started,
+  input: ProcessInput,
   stopWith: (status: number) => void,
 ): (status: number) => Promise<void> {
   let isSaving = false;
@@ -87,7 +99,7 @@ export function saveOnSignal(
     isSaving = true;
     const release = started.process.job.hold();
     try {
-      replaceFile(file, await started.script.save());
+      replaceFile(file, await saveWithInput(started.script, input));
       report(`saved to ${file}`);
       stopWith(status);
     } catch (error) {

@@ -9,26 +9,53 @@ import { ERRNO, type Errno, isErrno } from '../../kernel/status.js';
 import type { Job } from '../../objects/task/job.js';
 
 /** Reads only when a program does, so that input meant for a later command is left alone. */
-function connectInput({ core, account }: Job): Stream {
-  return new InputStream(core.scheduler, account, (push) => {
-    let isListening = false;
+export class ProcessInput {
+  #push: ((bytes: Uint8Array | null) => void) | undefined;
+  #isListening = false;
+  /** Bytes that the program has been given, and that Node has delivered. The first is ahead after `catchUp`. */
+  #given = 0;
+  #delivered = 0;
+
+  connect({ core, account }: Job): Stream {
     const onData = (chunk: Buffer): void => {
-      process.stdin.pause();
-      push(new Uint8Array(chunk));
+      this.#delivered += chunk.length;
+      if (this.#give(chunk, this.#delivered)) process.stdin.pause();
     };
-    const onEnd = (): void => push(null);
-    return {
-      isTerminal: isatty(0),
-      request() {
-        if (!isListening) process.stdin.on('data', onData).on('end', onEnd).on('error', onEnd);
-        isListening = true;
-        process.stdin.resume();
-      },
-      close() {
-        if (isListening) process.stdin.off('data', onData).destroy();
-      },
-    };
-  });
+    const onEnd = (): void => this.#push?.(null);
+    return new InputStream(core.scheduler, account, (push) => {
+      this.#push = push;
+      return {
+        isTerminal: isatty(0),
+        request: () => {
+          if (!this.#isListening) process.stdin.on('data', onData).on('end', onEnd).on('error', onEnd);
+          this.#isListening = true;
+          process.stdin.resume();
+        },
+        close: () => {
+          if (this.#isListening) process.stdin.off('data', onData).destroy();
+        },
+      };
+    });
+  }
+
+  /** Gives the program what Node has read ahead, so that an image has it. Returns how many bytes it has had in all. */
+  catchUp(): number {
+    if (!this.#isListening) return this.#given;
+    // To take the bytes out of the stream would make it read more.
+    const { readableBuffer } = process.stdin as unknown as { readableBuffer: Iterable<Buffer | null> };
+    const ahead = Buffer.concat([...readableBuffer].filter((chunk) => chunk !== null));
+    this.#give(ahead, this.#delivered + ahead.length);
+    return this.#given;
+  }
+
+  /** `end` is where the chunk ends in the input. False if none of it is new. */
+  #give(chunk: Buffer, end: number): boolean {
+    const count = end - this.#given;
+    if (count <= 0) return false;
+    this.#given = end;
+    this.#push?.(new Uint8Array(chunk.subarray(-count)));
+    return true;
+  }
 }
 
 /** Joins a turn's writes to one stream into one, and keeps the order between the two streams. */
@@ -79,6 +106,10 @@ export class ProcessOutput {
     else if (!target.write(bytes) && target.writableNeedDrain) this.#flows.get(target)?.('congested');
   }
 
+  async drained(): Promise<void> {
+    for (const target of [process.stdout, process.stderr]) await new Promise((resolve) => target.write('', resolve));
+  }
+
   /** Node would tell of a failure only later, when the program has been told that all went well. */
   #writeToFile(target: NodeJS.WriteStream, bytes: Uint8Array): void {
     try {
@@ -101,6 +132,6 @@ const descriptorOf = (target: NodeJS.WriteStream): number => (target === process
 /** Node gives pipes, sockets and terminals a socket, and anything else a plain stream. */
 const isFile = (target: NodeJS.WriteStream): boolean => !('connect' in target);
 
-export function processStreams(job: Job, output: ProcessOutput): StandardStreams {
-  return { stdin: connectInput(job), stdout: output.connect(job, 'stdout'), stderr: output.connect(job, 'stderr') };
+export function processStreams(job: Job, input: ProcessInput, output: ProcessOutput): StandardStreams {
+  return { stdin: input.connect(job), stdout: output.connect(job, 'stdout'), stderr: output.connect(job, 'stderr') };
 }

@@ -6,7 +6,7 @@ import { encode } from '../../kernel/bytes.js';
 import { type Flags, kernelOptions, spawnOptions } from './flags.js';
 import { checkSaveFile, resumeProgram, type SavedProgram, saveOnSignal } from './image-file.js';
 import { type InspectFlags, startInspector } from './inspect.js';
-import { ProcessOutput, processStreams } from './process-streams.js';
+import { ProcessInput, ProcessOutput, processStreams } from './process-streams.js';
 import { startRuntime } from './recording.js';
 import { TraceFile } from './trace-file.js';
 import { hasTerminal, terminalStreams } from './tty.js';
@@ -52,8 +52,9 @@ export async function runProgram(
     if (alarm.type === 'warning' || alarm.type === 'panic')
       output.write(process.stderr, encode(`orrery: ${alarm.type}: ${alarm.message}\n`));
   });
-  const connect = wantsTerminal && hasTerminal() ? terminalStreams : processStreams;
-  const streams: Launch['streams'] = (job) => connect(job, output);
+  const input = new ProcessInput();
+  const streams: Launch['streams'] = (job) =>
+    wantsTerminal && hasTerminal() ? terminalStreams(job, output) : processStreams(job, input, output);
   const started =
     'image' in program
       ? await resumeProgram(runtime, flags, program, streams).catch(async (error) => {
@@ -63,7 +64,7 @@ export async function runProgram(
           throw error;
         })
       : runtime.start(spawnOptions(flags, program), { streams });
-  const atSignal = flags.save === undefined ? stopWith : saveOnSignal(flags.save, started, stopWith);
+  const atSignal = flags.save === undefined ? stopWith : saveOnSignal(flags.save, started, input, stopWith);
   const interrupt = (): void => void atSignal(EXIT.interrupted);
   const terminate = (): void => void atSignal(EXIT.terminated);
   process.on('SIGINT', interrupt);
@@ -84,6 +85,8 @@ export async function runProgram(
   };
   output.flush();
   const isRecorded = isHeld || close();
+  // What a saved program has written is in no image, so its reader must get it.
+  if (flags.save !== undefined && (imposed === EXIT.interrupted || imposed === EXIT.terminated)) await output.drained();
   // Output that a stalled reader has not taken would keep Node alive.
   if (imposed !== undefined) process.exit(imposed);
   if (output.loss) report(`cannot write to standard output: ${output.loss}`);

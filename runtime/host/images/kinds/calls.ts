@@ -86,6 +86,13 @@ function tighter(saved: Budget, given: Budget = {}): Budget {
   return Object.fromEntries(parts.filter(([, most]) => most < Infinity));
 }
 
+/** The calls of a restore that fails are nobody's. Apart from its caller, so that a promise does not keep the image alive. */
+const reporterFor =
+  (process: Process, main: Process) =>
+  (error: unknown): void => {
+    if (main.hostScript) reportUnhandled(process, error);
+  };
+
 export class RestoredCalls {
   readonly pending: PendingCall[] = [];
   readonly #byThread = new Map<Thread, Call>();
@@ -124,7 +131,7 @@ export class RestoredCalls {
   }
 
   /** Asks the restorer for the answer to a call of the host's. Its first so many arguments say what was called. */
-  *resumeHostCall(thread: Thread, name: string, args: readonly Value[], first: number): Blocking<Results> {
+  resumeHostCall(thread: Thread, name: string, args: readonly Value[], first: number): Blocking<Results> {
     const {
       hosted: { crossing },
       options: { resume },
@@ -137,7 +144,7 @@ export class RestoredCalls {
       return resume({ name, args: values, ...(object && { object }) });
     }
 
-    return yield* callHost(
+    return callHost(
       thread,
       crossing,
       { label: name, invoke, profile: {} },
@@ -181,7 +188,7 @@ export class RestoredCalls {
           Math.min(seconds, 2 ** 50),
         );
       },
-      (error) => this.#isPresented && reportUnhandled(process, error),
+      reporterFor(process, this.builder.main),
     );
     ensure(call, 'a call cannot be made');
     Object.assign(call.spending, { instructions, burst, cpu });
@@ -197,10 +204,6 @@ export class RestoredCalls {
       queue.assign(call, thread);
     }
     return call;
-  }
-
-  get #isPresented(): boolean {
-    return this.builder.main.hostScript !== undefined;
   }
 
   #giveTurns(queue: CallQueue, calls: readonly Call[], saved: Shaped<typeof CALLS>): void {
