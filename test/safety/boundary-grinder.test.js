@@ -6,9 +6,10 @@ import { expect, onTestFinished, test } from 'vitest';
 import { runtimeOf } from '../../runtime/host/kernel.ts';
 import { createRandom } from '../../runtime/kernel/random.ts';
 import { replay } from '../check/support.js';
-import { engine } from '../support/engine.js';
+import { engine, engineName } from '../support/engine.js';
 import { NOTHING_LEFT, testKernel } from '../support/kernel.js';
 import { GrindingHost } from './boundary/host.js';
+import { GrindingImages } from './boundary/images.js';
 import { FUNCTIONS, rudeScript } from './boundary/scripts.js';
 
 /** `GRIND_SEEDS=1000` grinds for longer, and `GRIND_FROM` says where to begin. */
@@ -35,6 +36,7 @@ const ACTIONS = {
       const callable = instance.within({ instructions, results, context: host.context(), ...other });
       const call = random.pick([callable.call, callable.call, callable.callSync]);
       void host.follow(() => call(random.pick(FUNCTIONS), token));
+      if (other.signal && random.below(4) === 0) host.abort();
     });
   },
   has: ({ host, instance }) => host.follow(() => instance.has('f1')),
@@ -47,11 +49,24 @@ const ACTIONS = {
   suspend: ({ instance }) => setImmediate(instance.suspend().close),
   stats: ({ instance }) => instance.stats(),
   kill: ({ instance, random }) => random.below(10) === 0 && instance.kill(),
-  pid: ({ host, instance, sender }) => host.follow(() => sender.callSync('signal', instance.pid)),
+  pid: ({ host, instance, sender = instance, pid }) => host.follow(() => sender.callSync('signal', pid)),
+  save: (subject) => subject.grindingImages.save(subject),
+  pending: ({ host, instance }) => instance.pending.map(({ result }) => host.follow(() => result)),
+  callback({ host, instance, budget, random }) {
+    const id = random.pick([0, ...host.callbackIds.get(instance)]);
+    host.request(budget, (token) =>
+      host.follow(() => {
+        const callback = host.look(instance.callback(id));
+        host.seen.add('a callback by its id');
+        return random.pick([callback, callback.sync])(token);
+      }),
+    );
+  },
 };
 /** The same for the members of a kernel. */
 const KERNEL_ACTIONS = {
   advance: ({ kernel, random }) => pass(kernel, random.pick([0, 0.001, 0.01]), random.pick([1, 1e4, 1e6])),
+  restore: (subject) => subject.grindingImages.restore(subject),
   processes: ({ kernel }) => kernel.processes(),
 };
 const HOST_ACTIONS = [
@@ -63,6 +78,16 @@ const HOST_ACTIONS = [
 const OTHER_MEMBERS = 'stdout$ stderr$ messages$ state$ actor exited read connect listen devices'.split(' ');
 /** These start, watch and end a run. A job's `load` stands for the first three. */
 const OTHER_KERNEL_MEMBERS = 'spawn load evaluate createJob events$ faults$ stats dispose'.split(' ');
+
+const IMAGE_OUTCOMES = [
+  'a save',
+  'a save that stops',
+  'a restore',
+  'a pending call',
+  'a resumed call',
+  'a restored object',
+  'damaged',
+];
 
 function pass(kernel, seconds, instructions) {
   if (runtimeOf(kernel).core.clock.kind === 'manual') kernel.advance(seconds, { instructions });
@@ -97,42 +122,48 @@ async function grind(seed, seen) {
   kernel.events$.subscribe(({ type, message }) => (type === 'panic' ? host.violations.push(message) : seen.add(type)));
   try {
     const subjects = [];
+    const grindingImages = new GrindingImages(host, random, kernel);
+    host.useImages = (use, index) => grindingImages[use](subjects[index % subjects.length]);
     for (let count = 1 + random.below(3); count > 0; count--) {
       const budget = random.pick(BUDGETS);
-      const job = kernel.createJob({
+      const jobOptions = {
         classes: host.classes,
         limits: { threads: random.pick([5, 1024]) },
         values: { functions: random.below(4) > 0 },
         timeZone: random.pick([undefined, 'Europe/Berlin']),
-      });
-      const sender = await job.load({ source: 'function signal(pid) require("userland").signal(pid, "usr1") end' });
-      const options = {
-        source: rudeScript(random),
+      };
+      const job = kernel.createJob(jobOptions);
+      // A script that shares its job cannot be saved, so most signal themselves.
+      const source = 'function signal(pid) require("userland").signal(pid, "usr1") end';
+      const sender = random.below(3) === 0 ? await job.load({ source }) : undefined;
+      const ownOptions = {
         globals: { ...host.globals, own_index: subjects.length },
         budget: { instructions: budget },
         output: () => seen.add('output'),
       };
-      const instance = await job.load(options);
-      instance.messages$.subscribe((message) => host.look(message));
-      host.instances.push(instance);
-      subjects.push({ host, random, kernel, instance, sender, budget, job });
+      const instance = await job.load({ ...ownOptions, source: rudeScript(random) });
+      const [{ pid }, options] = [instance, { ...jobOptions, ...ownOptions }];
+      host.adopt(instance, subjects.length);
+      subjects.push({ host, random, kernel, instance, pid, sender, budget, job, options, grindingImages, images: [] });
     }
     const actions = [
       ...Object.values(ACTIONS),
       ...Object.values(KERNEL_ACTIONS),
       ...HOST_ACTIONS,
       ...Array(4).fill([ACTIONS.call, ACTIONS.within]).flat(),
+      ...Array(2).fill([ACTIONS.save, KERNEL_ACTIONS.restore]).flat(),
     ];
     for (let step = 0; step < STEPS; step++) {
       random.pick(actions)(random.pick(subjects));
       for (let turns = random.pick([0, 0, 1, 5]); turns > 0; turns--) await nextTurn();
     }
     host.drain();
+    grindingImages.drain();
     await settle(host, kernel);
     expect(host.violations).toEqual([]);
     for (const callback of host.callbacks) callback.release();
     for (const subject of subjects) await expectRecovery(subject);
-    for (const { job } of subjects) job.kill();
+    for (const each of subjects.flatMap(({ job, instance }) => [job, instance])) each.kill();
     await settle(host, kernel);
     expect(kernel.stats()).toMatchObject(NOTHING_LEFT);
   } finally {
@@ -142,7 +173,7 @@ async function grind(seed, seen) {
 }
 
 /** The instance answers and handles signals, unless it has ended; and no call has left anything in the books. */
-async function expectRecovery({ kernel, instance, sender }) {
+async function expectRecovery({ kernel, instance, sender, pid }) {
   const { ending } = instance.actor.getSnapshot().context;
   if (ending) return expect(ending.message ?? '').not.toMatch(/deadlock|memory|internal/);
   const calm = instance.within({ instructions: Infinity });
@@ -153,7 +184,7 @@ async function expectRecovery({ kernel, instance, sender }) {
     return count;
   };
   const handled = await countHandled();
-  await sender.call('signal', instance.pid);
+  await (sender ?? calm).call('signal', pid);
   expect(await countHandled()).toBe(handled + 1);
   expect(instance.stats().threads).toBeLessThanOrEqual(2);
 }
@@ -181,6 +212,11 @@ test('generated hosts and rude scripts break no promise of the boundary', { time
     'timeout',
     'aborted',
     'blocked',
+    'unsavable',
+    'foreign',
+    'a bad image',
+    'a callback by its id',
+    ...(engineName === 'wasm' ? [] : IMAGE_OUTCOMES),
   ];
   const hostFunctions = Object.keys(new GrindingHost().globals).filter((name) => name !== 'violation');
   expect([...outcomes, ...hostFunctions].filter((each) => !seen.has(each))).toEqual([]);

@@ -23,9 +23,16 @@ export class GrindingHost {
   pending = 0;
   /** What has happened, so that a test can tell that the grinder reaches it. */
   seen;
+  /** By script, the ids of the functions that it has passed as arguments. Those in its tables may be traps. */
+  callbackIds = new Map();
+  /** Set by the run: saves or restores the script at that index. */
+  useImages;
+  /** By script, the last request that it may have inherited from an image. Such a one has lost its context and its callers. */
+  #inherited = new Map();
   #requests = new AsyncLocalStorage();
   #made = 0;
   #detached = 0;
+  #resumed = 0;
   #emitter = new EventEmitter().setMaxListeners(0);
   #hung = [];
   #isDraining = false;
@@ -36,20 +43,24 @@ export class GrindingHost {
     this.largestBudget = largestBudget;
     this.Door = class Door {
       code = SECRET;
-      request = host.#requests.getStore();
+      token = host.#requests.getStore()?.token;
       get name() {
-        host.#expectRequest(this.request.token);
+        if (!host.#isInherited(this.token)) host.#expectRequest(this.token);
         return 'front';
       }
     };
-    this.classes = [{ class: this.Door, get: ['name'] }, { class: Rows }];
+    const restore = (token) => seen.add('a restored object') && Object.assign(new this.Door(), { token });
+    this.classes = [{ class: this.Door, get: ['name'], save: ({ token }) => token, restore }, { class: Rows }];
     const withToken = ([name, run]) => [
       name,
       (token, ...args) => {
-        this.#expectRequest(token);
-        this.#expectCall(token);
         seen.add(name);
         this.#keepCallbacks(args);
+        for (const arg of args) if (arg?.release) this.callbackIds.get(currentCall().script)?.add(arg.id);
+        if (this.#isInherited(token))
+          return this.#requests.run({ token, budget: Infinity, work: 0 }, () => run(token, ...args));
+        this.#expectRequest(token);
+        this.#expectCall(token);
         return run(token, ...args);
       },
     ];
@@ -58,6 +69,31 @@ export class GrindingHost {
       violation: (text) => void this.violations.push(text),
     };
   }
+
+  /** With `ids`, the script has been restored. */
+  adopt(instance, index, ids) {
+    this.instances[index] = instance;
+    this.callbackIds.set(instance, new Set(ids));
+    if (ids) this.#inherited.set(instance, this.#made);
+    instance.messages$.subscribe((message) => {
+      this.look(message);
+      if (typeof message !== 'object') void this.useImages(message ? 'save' : 'restore', index);
+    });
+  }
+
+  /** Answers the calls that were under way: in turn at once, later, with an error, and by calling back in. */
+  resume = ({ name, args: [token, callback] }) => {
+    this.seen.add('a resumed call');
+    this.#keepCallbacks(callback);
+    const request = { token, budget: Infinity, work: 0 };
+    const answers = [
+      () => undefined,
+      () => this.#later(() => name),
+      () => raise({ name }),
+      () => callback?.release && this.#requests.run(request, () => callback(token)),
+    ];
+    return answers[this.#resumed++ % answers.length]();
+  };
 
   /** Runs `action(token)` as an outermost call, which may do `budget` instructions of work with all that is inside it. */
   request(budget, action) {
@@ -109,6 +145,10 @@ export class GrindingHost {
     for (const answer of this.#hung.splice(0)) answer();
   }
 
+  #isInherited(token) {
+    return token <= this.#inherited.get(currentCall().script);
+  }
+
   #expectRequest(token) {
     const actual = this.#requests.getStore()?.token;
     if (actual !== token) this.violations.push(`a host function of request ${token} ran in the context of ${actual}`);
@@ -117,7 +157,7 @@ export class GrindingHost {
   /** Only calls through `within` have a context, and what is inside them. */
   #expectCall(token) {
     const { context, script } = currentCall();
-    if (!this.instances.includes(script)) this.violations.push('a host function was given an unknown script');
+    if (!this.callbackIds.has(script)) this.violations.push('a host function was given an unknown script');
     if (this.#requests.getStore()?.hasContext && context !== token)
       this.violations.push(`a host function of request ${token} was given the context ${context}`);
   }
@@ -202,6 +242,8 @@ export class GrindingHost {
       raise: (_, value) => raise(value),
       // A function of the host's, or one that any script has offered.
       lend: (_, index) => (index > 0 && this.shared.at(-index)) || this.globals.look,
+      save: (_, index) => this.useImages('save', index),
+      restore: (_, index) => this.useImages('restore', index),
       door: () => new this.Door(),
       rows: () => Rows.of(SECRET),
     };

@@ -21,6 +21,7 @@ local function search(...)
 end
 signals = signals or { handled = 0 }
 userland.on_signal("usr1", function() signals.handled = signals.handled + 1 end)
+function signal(pid) userland.signal(pid, "usr1") end
 function ping() return "pong" end
 function handled() zx.sleep(1) return signals.handled end
 `;
@@ -51,8 +52,10 @@ export function rudeScript({ pick, below }) {
       // Its own instance: once a caller has ended, its budget no longer follows a host function into other jobs.
       () => `call_later(token, own_index, "${pick(FUNCTIONS)}")`,
       () => `${pick(['listen', 'set_timer', 'chain'])}(token, ${callback(depth)})`,
-      () => `${pick(['emit', 'abort', 'hang'])}(token)`,
+      () => `${pick(['emit', 'abort'])}(token)`,
       () => `search(${pick(['several(', 'pcall(raise, '])}token, ${value(depth)}))`,
+      () => `${pick(['save', 'save', 'restore'])}(token, ${pick(['own_index', below(3)])})`,
+      () => 'hang(token)',
       () => `offer(token, ${callback(depth)})`,
       () => `lend(token, ${below(3)})(token)`,
       () => `print(os.date("%c %Z", ${pick(['0', '1e9 + 0.5', '-1 << 42'])}))`,
@@ -62,6 +65,7 @@ export function rudeScript({ pick, below }) {
   const statement = (depth) =>
     pick([
       () => 'work(token)',
+      () => 'kept_door = kept_door or door(token)',
       () => usesHost(depth),
       () => usesHost(depth),
       () => `pcall(function() ${usesHost(depth)} end)`,
