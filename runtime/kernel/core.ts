@@ -44,6 +44,8 @@ export class Core {
   readonly traffic = new Notifier<Delivery>();
 
   readonly next = { koid: FIRST_KOID, pid: 1, handle: 3 };
+  /** While a checkpoint is restored: the KoIDs that the next objects had. */
+  reservedKoids: number[] | undefined;
   readonly #cascade = new Queue<() => void>();
   #cascading = false;
 
@@ -76,7 +78,7 @@ export class Core {
   }
 
   newKoid(): number {
-    return this.next.koid++;
+    return this.reservedKoids?.shift() ?? this.next.koid++;
   }
 
   newPid(): number {

@@ -18,6 +18,9 @@ export class Progress {
   signals: readonly number[] | undefined = undefined;
   /** The host's function, once that has been called. */
   hostCall: string | undefined = undefined;
+  /** The number of the inlet that takes its answer, and the answer once that has come. */
+  answerInlet: number | undefined = undefined;
+  answer: unknown = undefined;
   /** Its place in line, if it has gone to the back since its wait began. */
   order: number | undefined = undefined;
   /** Whether its work is done, so that all that is left is to give the results. */

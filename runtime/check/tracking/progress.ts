@@ -36,6 +36,16 @@ export class Progress {
     return { mark: this.#mark, count: this.count(this.#mark), instructions };
   }
 
+  copy(): Progress {
+    const copy = Object.assign(new Progress(), this);
+    copy.#mark = this.#mark;
+    copy.#isAtMark = this.#isAtMark;
+    copy.#overshoot = this.#overshoot;
+    copy.#lines = this.#lines;
+    for (const [mark, count] of this.#counts) copy.#counts.set(mark, count);
+    return copy;
+  }
+
   count(mark: string): number {
     return mark === MARK.line ? this.#lines : (this.#counts.get(mark) ?? 0);
   }

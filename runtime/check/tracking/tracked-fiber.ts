@@ -54,6 +54,11 @@ export class TrackedFiber implements Fiber {
     return this.#inner.native;
   }
 
+  /** Whether it has come to a mark that the kernel has yet to hear of. */
+  get isHolding(): boolean {
+    return this.#held !== undefined;
+  }
+
   run(slice: Slice, reply?: Reply): Stop {
     const { tracker } = this;
     const held = this.#held;

@@ -34,7 +34,7 @@ export class Tracker {
   /** Hears of the reply that a fiber goes on with after a stop. */
   onReply: ((reply: Reply) => void) | undefined;
   #thread: Thread | undefined;
-  readonly #lastCalls = new WeakMap<Thread, string>();
+  readonly lastCalls = new WeakMap<Thread, string>();
 
   constructor(engine: Engine) {
     const track = (heap: Heap): Heap => ({
@@ -86,7 +86,7 @@ export class Tracker {
     const isCounting = thread.isRunnable && thread.process.job.account.reclaim !== undefined;
     const resumes = !isCounting && thread.isRunnable && thread.isInSyscall && !thread.exceptions.hasQueued;
     this.#thread = thread;
-    if (resumes) this.pass(`${this.#lastCalls.get(thread)} resumed`);
+    if (resumes) this.pass(`${this.lastCalls.get(thread)} resumed`);
     const used = thread.step(allowance);
     if (!isCounting && !resumes && !this.ranLua) this.pass(MARK.kernel);
     return used;
@@ -109,7 +109,7 @@ export class Tracker {
   }
 
   call(name: string, args: Arguments, isMark: boolean): void {
-    this.#lastCalls.set(this.#thread as Thread, name);
+    this.lastCalls.set(this.#thread as Thread, name);
     if (isMark) this.pass(name);
     else this.progress.leaveMark();
     this.onCall?.(name, args);

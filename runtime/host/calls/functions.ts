@@ -59,13 +59,17 @@ export class FunctionTable {
   /** The ids of those whose wrappers may have been collected. */
   readonly #suspects = new Queue<number>();
   #sweep: Promise<void> | undefined;
-  #made = 0;
+  made = 0;
+  /** While a checkpoint is restored: the ids that the next loans had. */
+  reservedIds: Iterator<number> | undefined;
 
   constructor(private readonly callClient: CallClient) {}
 
   lend(process: Process, crossing: Crossing, identity: unknown, pin: () => Pinned): GuestObject {
     if (this.#suspects.length > 0) void this.releaseCollected([]);
-    const reference = this.callClient.open(process).exportFunction(identity, pin, () => this.#made++);
+    const reference = this.callClient
+      .open(process)
+      .exportFunction(identity, pin, () => this.reservedIds?.next().value ?? this.made++);
     const { id } = reference;
     if (this.#loans.has(id)) return reference;
     const loan = { id, publicId: crossing.nextCallback++, process, crossing, wrapper: undefined };

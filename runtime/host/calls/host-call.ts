@@ -129,10 +129,11 @@ export function* callHost(
   let answer: Answer | undefined;
   let late: Subject<true> | undefined;
   const inlet = core.scheduler.openInlet((given: Answer) => {
-    answer = given;
+    answer = progress.answer = given;
     progress.isFinal = true;
     late?.next(true);
   }, 'answer');
+  progress.answerInlet = inlet.number;
   const reply = new Reply(inlet, { crossing, process });
   const frame = new HostFrame(call?.origin as CallNode | undefined, hostContext?.value);
   frame.script = process.hostScript;

@@ -97,7 +97,10 @@ export class Builder {
     const namespace = new Namespace();
     account.namespace = namespace;
     namespace.epoch = { local: document.time, kernel: core.clock.now() };
-    for (const record of document.objects) this.#make(record);
+    for (const record of document.objects) {
+      this.restoration.beforeObject?.(record, this);
+      this.#make(record);
+    }
     for (const counter of ['koid', 'pid', 'handle'] as const)
       namespace.offsets[counter] = document.next[counter] - core.next[counter];
     this.files.restoreNodes();

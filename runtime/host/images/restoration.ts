@@ -28,7 +28,7 @@ import { Builder } from './builder.js';
 import { unseal } from './container.js';
 import { readDocument } from './document.js';
 import { generationNamed } from './generations.js';
-import { HOST_DOCUMENT, JOB_DOCUMENT } from './records.js';
+import { HOST_DOCUMENT, JOB_DOCUMENT, type OBJECT } from './records.js';
 import type { Shaped } from './shapes.js';
 
 /** An image whose checksum is right, read as far as is needed to make its job. */
@@ -56,6 +56,8 @@ export class Restoration {
   readonly readers = new Map<AddressSpace, HeapReader>();
   /** Known once the heaps have been read. */
   options: RestoreOptions = {};
+  /** For a checkpoint, which gives the objects their old kernel-wide ids. Called before each is made. */
+  beforeObject: ((record: Shaped<typeof OBJECT>, builder: Builder) => void) | undefined;
   #jobSection: SectionReader | undefined;
 
   /** @param references The host's objects that have come back, by id. A replay has none. */
@@ -120,7 +122,7 @@ export class Restoration {
       builder = new Builder(this, document, (main) => hosted.connect(main, options, launch));
       builder.build();
       builder.main.environment = new Map([...builder.main.environment, ...Object.entries(options.env ?? {})]);
-      return this.#present(builder, options);
+      return this.#present(builder, options, launch);
     } catch (error) {
       const isFull = error instanceof Refusal && error.status === 'NO_RESOURCES';
       const failure = isFull ? new TooLarge(scarcest(hosted.job)) : error;
@@ -146,8 +148,8 @@ export class Restoration {
     for (const { space } of this.heaps.splice(0)) space.thaw();
   }
 
-  #present({ main, wiring, calls, top }: Builder, options: RestoreOptions): Started {
-    const started = this.hosted.present(main, wiring, options, true, calls.pending);
+  #present({ main, wiring, calls, top }: Builder, options: RestoreOptions, { ownsJob }: Launch): Started {
+    const started = this.hosted.present(main, wiring, options, ownsJob, calls.pending);
     const script = this.image.host.isInstance ? presentInstance(started, main.name) : started.script;
     for (const process of top.allProcesses()) {
       process.hostScript = script;

@@ -4,6 +4,7 @@ import { registryOf } from '../../objects/posix/registry.js';
 import type { Job } from '../../objects/task/job.js';
 import type { AsyncContext } from '../async-context.js';
 import { nextTask } from '../calls/host-collector.js';
+import type { Reference } from '../calls/objects.js';
 import { scriptHasEnded } from '../saving.js';
 import type { ScriptParts } from '../script.js';
 import { saveClasses } from './bindings.js';
@@ -88,7 +89,8 @@ function* writeWhileFrozen(picture: Picture, onSaved: OnSaved): Slices<Uint8Arra
   }
 }
 
-function* write(picture: Picture): Slices<Uint8Array> {
+/** Without `references`, no class's `save` is called. */
+export function* write(picture: Picture, references: Iterable<Reference> = picture.references): Slices<Uint8Array> {
   const { top, heaps, script } = picture;
   // First, since it finds the pinned values that the heaps must keep.
   let sections = writeDocument(picture.document, picture);
@@ -102,7 +104,7 @@ function* write(picture: Picture): Slices<Uint8Array> {
     system: registryOf(top).system,
     timeZone: top.surroundings.timeZone,
     heaps: heaps.length,
-    ...(yield* saveClasses(script.crossing, picture.references)),
+    ...(yield* saveClasses(script.crossing, references)),
   };
   sections = writeDocument(host).concat(sections);
   return yield* seal(sections);

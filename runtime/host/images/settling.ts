@@ -28,7 +28,7 @@ const RUN_ON = { most: 10_000_000, toSpareRestart: 2_000_000, turn: 200_000 };
 
 const ONE_INSTRUCTION: Allowance = { instructions: 1 };
 
-function obstacleIn(thread: Thread): Obstacle | undefined {
+export function obstacleIn(thread: Thread, settle = settleSyscall): Obstacle | undefined {
   const { exceptions, contexts, call } = thread;
   const here = (what: string): Obstacle => ({ what, position: thread.position() });
   if (exceptions.current || exceptions.hasQueued || contexts.some(({ hasEnded }) => hasEnded))
@@ -37,7 +37,7 @@ function obstacleIn(thread: Thread): Obstacle | undefined {
   // The host has its own form of the result already.
   if (call && ('reason' in call.outcome || call.outcome.result !== undefined)) return here('a call that is returning');
   for (const context of contexts.toReversed()) {
-    const syscall = settleSyscall(thread, context);
+    const syscall = settle(thread, context);
     if (syscall) return { what: `the syscall ${syscall} while it is under way`, position: context.fiber?.position() };
   }
   const builtins = contexts.flatMap(({ fiber }) => (fiber && findObstacle(fiber)) ?? []);

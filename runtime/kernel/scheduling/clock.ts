@@ -125,6 +125,12 @@ export class Clock {
     return timer;
   }
 
+  /** For a timer that is not due. It goes behind the others with that deadline. */
+  reschedule(timer: Timer, deadline: number): void {
+    this.#timers.remove(timer);
+    this.#timers.add(Object.assign(timer, { deadline, order: this.nextOrder() }));
+  }
+
   cancel(timer: Timer): void {
     if (timer.index === DUE) this.#cancelled.add(timer);
     else this.#timers.remove(timer);

@@ -4,7 +4,7 @@ import type { Choices } from './choices.js';
 export class Inlet<T> {
   constructor(
     private readonly inlets: InletsOfKind,
-    private readonly number: number,
+    readonly number: number,
     /** Undefined once it is closed, so that it keeps nothing of the kernel's alive. */
     public deliver: ((value: T) => void) | undefined,
   ) {}
@@ -26,7 +26,7 @@ export class Inlet<T> {
 /** They are numbered in the order in which they were opened, which is how a trace names them. */
 export class InletsOfKind {
   readonly open = new Map<number, Inlet<unknown>>();
-  #made = 0;
+  made = 0;
 
   constructor(
     readonly kind: string,
@@ -36,8 +36,8 @@ export class InletsOfKind {
   ) {}
 
   add<T>(deliver: (value: T) => void): Inlet<T> {
-    const inlet = new Inlet(this, this.#made, deliver);
-    this.open.set(this.#made++, inlet as Inlet<unknown>);
+    const inlet = new Inlet(this, this.made, deliver);
+    this.open.set(this.made++, inlet as Inlet<unknown>);
     return inlet;
   }
 }

@@ -27,7 +27,7 @@ export class Scheduler {
   readonly #deferred = new Queue<() => void>();
   /** What the host has pushed. It waits behind the kernel's own work, so that it always finds the kernel at rest. */
   readonly #arrivals = new Queue<() => void>();
-  readonly #inlets = new Map<string, InletsOfKind>();
+  readonly inlets = new Map<string, InletsOfKind>();
   #hostFunction: (() => void) | undefined;
   #busy = false;
   /** Whether the host is choosing the steps, as in a synchronous call. */
@@ -140,17 +140,21 @@ export class Scheduler {
 
   /** `kind` stands in recorded runs, so it never changes. */
   openInlet<T>(deliver: (value: T) => void, kind: string): Inlet<T> {
-    let inlets = this.#inlets.get(kind);
+    return this.inletsOf(kind).add(deliver);
+  }
+
+  inletsOf(kind: string): InletsOfKind {
+    let inlets = this.inlets.get(kind);
     if (!inlets) {
       inlets = new InletsOfKind(kind, this.choices, (arrival) => this.#arrive(arrival));
-      this.#inlets.set(kind, inlets);
+      this.inlets.set(kind, inlets);
     }
-    return inlets.add(deliver);
+    return inlets;
   }
 
   /** Delivers a recorded value in the host's place. False if there is no such inlet. */
   inject(name: InletName, value: unknown): boolean {
-    const deliver = this.#inlets.get(name.kind)?.open.get(name.number)?.deliver;
+    const deliver = this.inlets.get(name.kind)?.open.get(name.number)?.deliver;
     if (deliver) this.exclusively(() => deliver(value));
     return deliver !== undefined;
   }

@@ -10,6 +10,7 @@ import type { Info, KernelObject } from '../../kernel/object.js';
 import { rights } from '../../kernel/rights.js';
 import { Roster } from '../../kernel/roster.js';
 import { RunGroup } from '../../kernel/scheduling/run-queue.js';
+import type { Timer } from '../../kernel/scheduling/timer-heap.js';
 import { SIGNALS, type SignalName } from '../../kernel/signals.js';
 import { refuse } from '../../kernel/status.js';
 import { DeadlockWatch } from './deadlock.js';
@@ -67,6 +68,7 @@ export class Job extends Task {
 
   /** On its own clock, if it has a time limit and that runs. */
   startTime: number | undefined;
+  timeLimit: Timer | undefined;
   readonly #life: Lifecycle<typeof jobMachine, Job>;
   #files: FileSystem | undefined;
   #stopTimeLimit: (() => void) | undefined;
@@ -228,6 +230,7 @@ export class Job extends Task {
     const start = clock.now() - elapsed;
     this.startTime = this.account.namespace.localTime(start);
     const timer = clock.setTimer(start + seconds, () => this.#exceed('seconds'), true);
+    this.timeLimit = timer;
     // The end of a child job can wake those who wait for it; the end of the whole cannot.
     const withdraw = this.top === this ? undefined : this.deadlock.expect();
     const stop = (): void => {

@@ -13,7 +13,7 @@ export class PendingWait {
 
   #source: Unsubscribable | undefined;
   #cancellation: Unsubscribable | undefined;
-  #timer: Timer | undefined;
+  timer: Timer | undefined;
   #withdraw: (() => void) | undefined;
   #onOver: (() => void) | undefined;
 
@@ -42,9 +42,9 @@ export class PendingWait {
         this.outcome = CANCELLED;
       });
     if (deadline < Infinity)
-      this.#timer = core.clock.setTimer(deadline, () => this.#finish(undefined), false, job.top.group);
+      this.timer = core.clock.setTimer(deadline, () => this.#finish(undefined), false, job.top.group);
     const hostMayEnd = host === 'if-attended' ? job.surroundings.attended : host !== undefined;
-    if (this.#timer || hostMayEnd) this.#withdraw = job.deadlock.expect();
+    if (this.timer || hostMayEnd) this.#withdraw = job.deadlock.expect();
   }
 
   dispose(): void {
@@ -68,7 +68,7 @@ export class PendingWait {
     this.isOver = true;
     this.outcome = outcome;
     this.#source?.unsubscribe();
-    if (this.#timer) core.clock.cancel(this.#timer);
+    if (this.timer) core.clock.cancel(this.timer);
     core.open.waits--;
     if (this.wait.host === 'will') core.scheduler.owedByHost--;
     if (this.#awaitsInput) core.scheduler.awaitingInput--;

@@ -48,10 +48,10 @@ export class HeapReader {
   readonly positions = new PositionCache();
   /** The program's own chunks. */
   readonly loaded: [name: Uint8Array, source: Uint8Array][] = [];
-  private readonly state: HeapState;
+  readonly state: HeapState;
   private readonly catalog: Catalog;
   private readonly chunks: Chunk[] = [];
-  private readonly objects: Register[] = [];
+  readonly objects: Register[] = [];
   private readonly strings: string[] = [];
   private readonly layouts: Layout[] = [];
   private pinned: Values = NONE;

@@ -44,10 +44,10 @@ const MAP_PART = 1 << 17;
 export class HeapWriter {
   readonly out = new SectionWriter();
   readonly positions = new PositionCache();
-  private readonly state: HeapState;
+  readonly state: HeapState;
   private readonly catalog: Catalog;
   /** By number. An object's mark is the complement of its number, which spares a map. */
-  private readonly objects: (Numbered | LongString)[] = [];
+  readonly objects: (Numbered | LongString)[] = [];
   /** The numbers of those that have no mark of their own. */
   private readonly unmarked = new SplitMap<object, number>(MAP_PART);
   private readonly strings = new SplitMap<string, number>(MAP_PART);

@@ -8,6 +8,8 @@ import { SIZE } from './sizes.js';
  */
 const SLACK = { times: 6, least: 1 << 20, most: 4 << 20 };
 
+export type Balance = readonly [booked: number, credit: number, collectAt: number, isCollectionDue: number];
+
 /** A heap's account of memory. It books with the job in batches, and spends from those. */
 export class Ledger {
   /** What is left of the last batch. It is negative after a refusal. */
@@ -62,6 +64,16 @@ export class Ledger {
     if (surplus > 0) this.host.adjust(-surplus);
     this.isRefused = this.isCollectionDue = false;
     this.collectAt = 2 * this.used + Math.min(Math.max(SLACK.times * this.used, SLACK.least), SLACK.most);
+  }
+
+  /** What decides when the next collection begins. */
+  get balance(): Balance {
+    return [this.booked, this.credit, this.collectAt, Number(this.isCollectionDue)];
+  }
+
+  set balance([booked, credit, collectAt, isDue]: Balance) {
+    this.host.adjust(booked - this.booked);
+    Object.assign(this, { booked, credit, collectAt, isCollectionDue: isDue !== 0 });
   }
 
   /** How much is booked ahead of need. It grows with the heap. */

@@ -82,7 +82,7 @@ export function settleSyscall({ process }: Thread, context: Execution): string |
   return isRestartable ? undefined : name;
 }
 
-function hasOnlyResultsLeft({ request, progress, pendingWait }: Execution): boolean {
+export function hasOnlyResultsLeft({ request, progress, pendingWait }: Execution): boolean {
   const [name] = syscallAt(request?.number as number);
   return RESTARTS[name] === 'finish' || progress?.isFinal === true || pendingWait?.outcome === CANCELLED;
 }
