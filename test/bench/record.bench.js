@@ -37,6 +37,37 @@ for (const [name, source] of Object.entries(PROGRAMS)) {
   );
 }
 
+const RULES = `function price(order)
+  local total = 0
+  for _ = 1, 20 do total = total + order.cents end
+  return total
+end
+function taxed(order) return price(order) + tax(order.cents) end`;
+const CALLS = 20_000;
+
+async function calling(kernel, name, instances) {
+  const all = [];
+  while (all.length < instances)
+    all.push(await kernel.load({ source: RULES, globals: { tax: (cents) => cents >> 2 } }));
+  return () =>
+    milliseconds(async () => {
+      for (let cents = 0; cents < CALLS; cents++) await all[cents % instances].call(name, { cents });
+    });
+}
+
+for (const [what, name, instances] of [
+  ['small calls', 'price', 1],
+  ['calls that call the host', 'taxed', 1],
+  ['small calls of 200 instances', 'price', 200],
+]) {
+  const { plain, recorded } = await sideBySide({
+    plain: await calling(createKernel(), name, instances),
+    recorded: await calling(record({ keep: 'end', limit: 8 << 20 }), name, instances),
+  });
+  const detail = `${figure((1000 * recorded) / CALLS)} against ${figure((1000 * plain) / CALLS)} µs`;
+  report(`Keeping the end of ${what}`, recorded / plain, '× unrecorded', { atMost: 1.5 }, detail);
+}
+
 const RUNS = 200;
 const source = 'local zx = require "zx" zx.thread.spawn(print):wait(zx.signals.TERMINATED)';
 const { plain, checked } = await sideBySide({

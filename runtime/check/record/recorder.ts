@@ -1,7 +1,7 @@
 import type { Core } from '../../kernel/core.js';
 import { SCHEDULING } from '../../kernel/limits.js';
 import { type Choices, FULL_SLICE, type LimitViolation } from '../../kernel/scheduling/choices.js';
-import type { Allowance, Ticket } from '../../kernel/scheduling/run-queue.js';
+import type { Allowance, Runnable, Ticket } from '../../kernel/scheduling/run-queue.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';
 import {
@@ -28,6 +28,12 @@ export interface EntrySink {
   cut(reason: string): void;
 }
 
+/** For a recording that keeps the end of a run. */
+export interface FlightRecording {
+  beforeStep(runnable: Runnable): void;
+  beforePush(kind: string, number: number, value: unknown): void;
+}
+
 function pathTo(job: Job): number[] {
   return job.parent ? [...pathTo(job.parent), [...job.parent.jobs].indexOf(job)] : [];
 }
@@ -37,16 +43,17 @@ export class Recorder {
   readonly choices: Choices;
   /** Set as soon as the kernel is made. */
   core: Core | undefined;
+  flight: FlightRecording | undefined;
+  readonly numbers = new WeakMap<Thread, number>();
+  threadsNamed = 0;
   #time = 0;
   /** The number of the last action, which may be a turn that is yet to be written. */
   #action = { number: 0, isTurn: false };
   #turn: { readonly thread: Thread; readonly details: Detail[]; isLast: boolean } | undefined;
   /** Limits that were broken during a step, which follow its turn. */
   readonly #breaches: Action[] = [];
-  readonly #numbers = new WeakMap<Thread, number>();
   /** The system's own programs never change during a run, so each is written once. */
   readonly #programs = new Set<string>();
-  #threadsNamed = 0;
 
   constructor(
     base: Choices,
@@ -75,7 +82,9 @@ export class Recorder {
       ask: (question, answer) => note(question, base.ask(question, answer)),
       admit: (inlet, value) => {
         if (!base.admit(inlet, value)) return false;
-        if (!isUnrecorded(inlet.kind)) this.#act(['push', inlet.kind, inlet.number, this.encode(value)]);
+        if (isUnrecorded(inlet.kind)) return true;
+        this.flight?.beforePush(inlet.kind, inlet.number, value);
+        this.#act(['push', inlet.kind, inlet.number, this.encode(value)]);
         return true;
       },
       enforce: (breach) => this.#enforce(breach),
@@ -125,6 +134,13 @@ export class Recorder {
     for (const detail of turn.details) this.sink.add(detail);
   }
 
+  /** Before a checkpoint: the entries so far are to be whole, and the later ones are not to depend on them. */
+  endSegment(): void {
+    this.endTurn();
+    this.#noteTime();
+    this.#programs.clear();
+  }
+
   #act(action: Action): void {
     this.endTurn();
     this.#noteTime();
@@ -142,6 +158,7 @@ export class Recorder {
 
   #run(ticket: Ticket, allowance: Allowance): number {
     const thread = ticket.runnable;
+    this.flight?.beforeStep(thread);
     if (!(thread instanceof Thread)) return this.tracker.run(ticket, allowance);
     this.#noteTime();
     if (this.#turn?.thread !== thread || this.#isLongEnough) {
@@ -166,10 +183,10 @@ export class Recorder {
 
   /** KoIDs would change with every object that a release adds; PIDs do not. */
   #numberOf(thread: Thread): number {
-    let number = this.#numbers.get(thread);
+    let number = this.numbers.get(thread);
     if (number === undefined) {
-      number = this.#threadsNamed++;
-      this.#numbers.set(thread, number);
+      number = this.threadsNamed++;
+      this.numbers.set(thread, number);
       this.sink.add(['thread', thread.process.pid, [...thread.process.threads].indexOf(thread)]);
     }
     return number;

@@ -5,8 +5,14 @@ const DETAILS = new Set(['ask', 'inside', 'stdout', 'stderr', 'message', 'exit']
 
 export const lineOf = (entry: Entry | Header): string => `${JSON.stringify(entry)}\n`;
 
+/** Where the entries of a whole trace go. */
+export interface TraceSink extends EntrySink {
+  readonly hasEnded: boolean;
+  end(summary: Summary): void;
+}
+
 /** Turns entries into lines, until the trace has ended. */
-export class TraceWriter implements EntrySink {
+export class TraceWriter implements TraceSink {
   hasEnded = false;
   actions = 0;
   #length = 0;

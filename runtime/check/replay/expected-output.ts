@@ -11,6 +11,12 @@ import { Divergence } from './recorded-answers.js';
 
 export type Display = (name: 'stdout' | 'stderr', bytes: Uint8Array) => void;
 
+export interface OutputPosition {
+  readonly next: number;
+  readonly rest: Uint8Array | undefined;
+  readonly ended: readonly number[];
+}
+
 const EXCERPT = 60;
 
 const quote = (bytes: Uint8Array): string =>
@@ -30,12 +36,22 @@ export class ExpectedOutput {
   #next = 0;
   /** What is left of a recorded write that the replay has made in part. */
   #rest: Uint8Array | undefined;
-  readonly #ended = new Set<number>();
+  #ended = new Set<number>();
 
   constructor(
     private readonly trace: Trace,
     private readonly display: Display,
   ) {}
+
+  get position(): OutputPosition {
+    return { next: this.#next, rest: this.#rest, ended: [...this.#ended] };
+  }
+
+  set position({ next, rest, ended }: OutputPosition) {
+    this.#next = next;
+    this.#rest = rest;
+    this.#ended = new Set(ended);
+  }
 
   output(script: number, name: OutputName, data: unknown): void {
     if (name === 'message') {
@@ -99,15 +115,14 @@ export class ExpectedOutput {
 }
 
 /** What the trace says happened. Nothing is run. */
-export function recordedRun({ outputs, endings, scripts: count, summary }: Trace): RecordedRun {
-  const parts = Array.from(
-    { length: count },
-    () => ({ stdout: [], stderr: [], message: [] }) as Record<OutputName, Value[]>,
+export function recordedRun({ outputs, endings, scripts: numbers, summary }: Trace): RecordedRun {
+  const parts = new Map<number, Record<OutputName, Value[]>>(
+    [...numbers].sort((one, other) => one - other).map((script) => [script, { stdout: [], stderr: [], message: [] }]),
   );
-  for (const { script, name, data } of outputs) parts[script]?.[name].push(fromJson(data) as Value);
+  for (const { script, name, data } of outputs) parts.get(script)?.[name].push(fromJson(data) as Value);
   const text = (writes: Value[]): string => decode(concatBytes(writes as Uint8Array[]));
-  const scripts = parts.map(
-    ({ stdout, stderr, message }, script): RecordedScript => ({
+  const scripts = [...parts].map(
+    ([script, { stdout, stderr, message }]): RecordedScript => ({
       ...endings.get(script),
       stdout: text(stdout),
       stderr: text(stderr),

@@ -8,6 +8,11 @@ export class Divergence extends Error {}
 const hasEffect = (question: string): boolean => question.startsWith('call ');
 const needsHost = (question: string): boolean => /^(call|stat|list|read) /.test(question);
 
+export interface AnswersPosition {
+  readonly details: Episode['details'];
+  readonly nearest: ReadonlyMap<string, Json>;
+}
+
 /**
  * The host's part in a replay. Calls with an effect must come exactly as they were recorded. Mere looks, such as at the
  * time, may be more or fewer in another release: a spare one gets the nearest answer that the trace has,
@@ -17,20 +22,35 @@ export class RecordedAnswers {
   /** Of the present episode, those not yet used. */
   #details: Episode['details'] = [];
   /** For each look, the latest answer given, or else the first that will be. */
-  readonly #nearest = new Map<string, Json>();
+  #nearest = new Map<string, Json>();
 
   constructor(
     episodes: readonly Episode[],
     private readonly perform: (call: HostCall) => void,
   ) {
-    for (const detail of episodes.flatMap(({ details }) => details)) {
-      if (detail[0] === 'ask' && !hasEffect(detail[1]) && !this.#nearest.has(detail[1]))
-        this.#nearest.set(detail[1], detail[2]);
+    for (const { details } of episodes) {
+      for (const detail of details) {
+        if (detail[0] === 'ask' && !hasEffect(detail[1]) && !this.#nearest.has(detail[1]))
+          this.#nearest.set(detail[1], detail[2]);
+      }
     }
   }
 
+  get hasFaults(): boolean {
+    return [...this.#nearest.keys()].some((question) => question.startsWith('fault '));
+  }
+
+  get position(): AnswersPosition {
+    return { details: [...this.#details], nearest: new Map(this.#nearest) };
+  }
+
+  set position({ details, nearest }: AnswersPosition) {
+    this.#details = [...details];
+    this.#nearest = new Map(nearest);
+  }
+
   add({ details }: Episode): void {
-    this.#details = this.#details.concat(details);
+    if (details.length > 0) this.#details = this.#details.concat(details);
   }
 
   /** `ownAnswer` is what the replaying kernel would say. */
@@ -48,6 +68,7 @@ export class RecordedAnswers {
   }
 
   finish(): void {
+    if (this.#details.length === 0) return;
     while (this.#performCallBefore(this.#details.length));
     for (const [, question, answer] of this.#details.splice(0) as (readonly ['ask', string, Json])[]) {
       if (hasEffect(question)) throw new Divergence(`the program did not ask the host "${question}"`);

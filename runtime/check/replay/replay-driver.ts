@@ -6,6 +6,8 @@ export class ReplayDriver {
   paused = false;
   /** Called after each step of the replay. */
   afterStep: () => void = () => {};
+  /** How long it has run, without its pauses. It moves on with each turn of the host's event loop. */
+  milliseconds = 0;
   #isOver = false;
   #wake: () => void = () => {};
 
@@ -36,9 +38,11 @@ export class ReplayDriver {
   async run(): Promise<void> {
     const timeSlicer = new TimeSlicer();
     while (!this.#isOver) {
-      if (this.paused) await new Promise<void>((resolve) => this.#awaitWaking(resolve));
-      else if (timeSlicer.isDue) await timeSlicer.yieldToHost();
-      else this.#step();
+      const began = performance.now();
+      while (!this.paused && !this.#isOver && !timeSlicer.isDue) this.#step();
+      this.milliseconds += performance.now() - began;
+      if (this.#isOver) break;
+      await (this.paused ? new Promise<void>((resolve) => this.#awaitWaking(resolve)) : timeSlicer.yieldToHost());
     }
     timeSlicer.dispose();
   }

@@ -1,4 +1,4 @@
-import type { HostedJob, Launch } from '../../host/hosted-job.js';
+import type { HostedJob, Launch, Started, Wiring } from '../../host/hosted-job.js';
 import { restoreInReplay } from '../../host/images/index.js';
 import type { KernelOptions } from '../../host/options.js';
 import { DEFAULT_ENGINE, Runtime } from '../../host/runtime.js';
@@ -8,19 +8,34 @@ import type { Ticket } from '../../kernel/scheduling/run-queue.js';
 import { killed } from '../../objects/task/endings.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';
+import { Checkpointer, finishCheckpoint } from '../checkpoint/checkpointer.js';
+import { type Checkpoint, mapImages } from '../checkpoint/format.js';
+import { HostLog, type LoggedScript } from '../checkpoint/host-log.js';
+import { CheckpointRestoration } from '../checkpoint/restore.js';
 import { TraceError } from '../trace/error.js';
-import { type Action, type HostCall, isUnrecorded, type Moment, type Turn } from '../trace/format.js';
+import { type Action, type HostCall, isUnrecorded, type Json, type Moment, type Turn } from '../trace/format.js';
 import { restoreJob, restoreProcess } from '../trace/options.js';
 import type { Trace } from '../trace/read.js';
 import { restoreStreams, type StreamKind, watchEnding, watchOutput } from '../trace/streams.js';
 import { fromJson } from '../trace/values.js';
+import type { Progress } from '../tracking/progress.js';
 import { Tracker } from '../tracking/tracker.js';
-import { type Display, ExpectedOutput } from './expected-output.js';
-import { Divergence, RecordedAnswers } from './recorded-answers.js';
+import { type Display, ExpectedOutput, type OutputPosition } from './expected-output.js';
+import { type AnswersPosition, Divergence, RecordedAnswers } from './recorded-answers.js';
 import { ReplayedTurn } from './replayed-turn.js';
 
 /** A job that kept within its memory when it was recorded may need this many times as much in another release. */
 const MEMORY_LEEWAY = 4;
+
+/** A point between two steps of a replay, from which another can go on. */
+export interface Bookmark {
+  readonly checkpoint: Checkpoint;
+  readonly index: number;
+  /** Of the turn that is under way, if one is. */
+  readonly progress: Progress | undefined;
+  readonly answers: AnswersPosition;
+  readonly output: OutputPosition;
+}
 
 function diverge(why: string): never {
   throw new Divergence(why);
@@ -32,9 +47,14 @@ export class Replayer {
   readonly #tracker: Tracker;
   readonly #answers: RecordedAnswers;
   readonly #expected: ExpectedOutput;
-  readonly #jobs: (HostedJob | undefined)[] = [];
-  readonly #threads: Ticket[] = [];
-  #scripts = 0;
+  readonly #log: HostLog;
+  readonly #checkpointer: Checkpointer;
+  /** By their numbers in the trace. */
+  readonly #jobs = new Map<number, HostedJob>();
+  readonly #threads = new Map<number, Ticket>();
+  readonly #numbers = new WeakMap<Thread, number>();
+  #made = { job: 0, script: 0, thread: 0 };
+  #restoration: CheckpointRestoration | undefined;
   /** Of the episode that is under way. */
   #index = -1;
   #turn: ReplayedTurn | undefined;
@@ -45,6 +65,8 @@ export class Replayer {
     private readonly trace: Trace,
     { engine = DEFAULT_ENGINE, inspect }: Pick<KernelOptions, 'engine' | 'inspect'>,
     display: Display,
+    /** Where its first step goes to. */
+    private start?: Bookmark,
   ) {
     const { clock, attended, engine: recorded } = trace.header;
     this.#tracker = new Tracker(engine);
@@ -52,6 +74,9 @@ export class Replayer {
     this.#expected = new ExpectedOutput(trace, display);
     const options = { clock, inspect, engine: this.#tracker.engine };
     this.runtime = new Runtime(options, { choices: this.#createChoices(), attended });
+    this.#log = new HostLog(this.runtime.core.scheduler);
+    const names = { numbers: this.#numbers, lastCalls: this.#tracker.lastCalls };
+    this.#checkpointer = new Checkpointer(this.runtime, this.#log, names);
     if (recorded === engine.name) return;
     this.#problem = new TraceError(
       'diverged',
@@ -63,6 +88,34 @@ export class Replayer {
   get isAboutToBeCut(): boolean {
     const isNext = this.trace.episodes[this.#index + 1]?.action[0] === 'dispose' && this.#turn?.isOver !== false;
     return isNext && [...this.runtime.root.allProcesses()].some(({ ending }) => !ending);
+  }
+
+  /** The number of the action that is under way. */
+  get index(): number {
+    return this.#index;
+  }
+
+  /** Undefined in plain Lua, between two marks. */
+  get moment(): Moment | undefined {
+    if (this.#turn?.isOver !== false) return [this.#index, '', 0];
+    const { mark, count, instructions } = this.#tracker.progress.stopPoint;
+    return mark && instructions === 0 ? [this.#index, mark, count] : undefined;
+  }
+
+  /** Between two steps. Undefined if no checkpoint can be taken just now. */
+  bookmark(): Bookmark | undefined {
+    if (this.start || this.#isOver || this.#problem || !this.#tracker.engine.hasImages) return undefined;
+    const pending = this.#checkpointer.take(this.#made);
+    const checkpoint = pending && finishCheckpoint(pending);
+    if (!checkpoint || checkpoint instanceof Error) return undefined;
+    const progress = this.#turn?.isOver === false ? this.#tracker.progress.copy() : undefined;
+    return {
+      checkpoint,
+      index: this.#index,
+      progress,
+      answers: this.#answers.position,
+      output: this.#expected.position,
+    };
   }
 
   isNear([action]: Moment): boolean {
@@ -96,6 +149,7 @@ export class Replayer {
 
   #createChoices(): Choices {
     const ask = <T>(question: string, ownAnswer: () => T): T => {
+      if (this.#restoration) return this.#restoration.answer(question, ownAnswer) as T;
       let answer: { value: unknown } | undefined;
       this.#guard(() => {
         answer = { value: this.#answers.ask(question, ownAnswer) };
@@ -103,14 +157,12 @@ export class Replayer {
       // It ends the process that asked, in a kernel that nobody looks at any more.
       return (answer ?? diverge(question)).value as T;
     };
-    const hasFaults = this.trace.episodes.some(({ details }) =>
-      details.some((detail) => detail[0] === 'ask' && detail[1].startsWith('fault ')),
-    );
     return {
       ...createDefaultChoices(0),
       isManual: true,
       traceVersion: this.trace.header.version,
       run: (ticket, allowance) => {
+        this.#checkpointer.beforeStep(ticket.runnable);
         const used = this.#tracker.run(ticket, allowance);
         // Straight after the step, as when it was recorded: or the job might be found deadlocked first.
         if (this.#turn?.noteStep(ticket)) this.#killAsRecorded();
@@ -122,7 +174,7 @@ export class Replayer {
       },
       random: () => ask('random', () => 0),
       pick: (count) => ask(`pick of ${count}`, () => 0),
-      fault: hasFaults ? (kind) => ask(`fault ${kind}`, () => 0) : undefined,
+      fault: this.#answers.hasFaults ? (kind) => ask(`fault ${kind}`, () => 0) : undefined,
       ask,
       admit: ({ kind }) => isUnrecorded(kind),
       enforce: (breach) => this.#enforce(breach),
@@ -143,6 +195,7 @@ export class Replayer {
 
   #advance(): void {
     const { scheduler } = this.runtime.core;
+    if (this.start) return this.#goTo(this.start);
     if (this.#turn && !this.#turn.isOver) return this.#turn.step(scheduler);
     if ((this.#turn?.hasLeftWork || this.#mayAwaitDeadlock) && this.#runKernelWork()) return;
     this.#turn = undefined;
@@ -160,7 +213,7 @@ export class Replayer {
   /** A job is not found deadlocked while a count of its memory is under way. */
   get #mayAwaitDeadlock(): boolean {
     const next = this.trace.episodes[this.#index + 1]?.action;
-    return !next || ((next[0] === 'run' || next[0] === 'part') && !this.#threads[next[1]]?.queued);
+    return !next || ((next[0] === 'run' || next[0] === 'part') && !this.#threads.get(next[1])?.queued);
   }
 
   /** Counts of memory are not recorded. They run whenever they are due. */
@@ -180,21 +233,19 @@ export class Replayer {
       case 'run':
       case 'part':
         if (this.#hasRunAhead(action)) return;
-        this.#turn = new ReplayedTurn(
-          action,
-          this.#threads[action[1]] ?? diverge('it names an unknown thread'),
-          this.#tracker,
-        );
-        return this.#turn.step(scheduler);
+        return this.#beginTurn(action).step(scheduler);
       case 'thread':
-        return void this.#threads.push(this.#findReady(action[1], action[2]));
+        return this.#name(this.#findReady(action[1], action[2]), this.#made.thread++);
+      case 'checkpoint':
+        return this.#restore(
+          mapImages(action[1], ({ bytes, heaps }) => ({ bytes: fromJson(bytes) as Uint8Array, heaps })),
+        );
       case 'time':
         return clock.advanceTo(action[1]);
       case 'timer':
         return clock.hasDueTimer ? scheduler.fireTimer() : diverge('a timer is to fire, and none is due');
       case 'push':
-        if (scheduler.inject({ kind: action[1], number: action[2] }, fromJson(action[3]))) return;
-        return diverge(`nothing takes what the host sends to ${action[1]} ${action[2]}`);
+        return this.#push(action[1], action[2], action[3]);
       case 'limit':
         return scheduler.exclusively(() => this.#jobAt(action[1])?.kill(action[2]));
       default:
@@ -202,17 +253,70 @@ export class Replayer {
     }
   }
 
+  #beginTurn(turn: Turn): ReplayedTurn {
+    const ticket = this.#threads.get(turn[1]) ?? diverge('it names an unknown thread');
+    this.#turn = new ReplayedTurn(turn, ticket, this.#tracker);
+    return this.#turn;
+  }
+
+  #name(thread: Thread, number: number): void {
+    this.#threads.set(number, thread.ticket);
+    this.#numbers.set(thread, number);
+  }
+
+  #push(kind: string, number: number, json: Json): void {
+    const value = fromJson(json);
+    this.#log.notePush(kind, number, value);
+    if (!this.runtime.core.scheduler.inject({ kind, number }, value))
+      diverge(`nothing takes what the host sends to ${kind} ${number}`);
+  }
+
+  #goTo({ checkpoint, index, progress, answers, output }: Bookmark): void {
+    this.start = undefined;
+    this.#index = index;
+    this.#restore(checkpoint);
+    this.#answers.position = answers;
+    this.#expected.position = output;
+    if (!progress) return;
+    this.#beginTurn(this.trace.episodes[index]?.action as Turn);
+    this.#tracker.progress = progress.copy();
+  }
+
+  #restore(checkpoint: Checkpoint): void {
+    const { runtime } = this;
+    if (!this.#tracker.engine.hasImages) diverge('it has a checkpoint, and the engine has no images');
+    this.#restoration = new CheckpointRestoration(checkpoint, {
+      runtime,
+      createJob: ({ number, options }) => this.#createJob(number, options),
+      spawn: (job, { number, options, ownsJob, streams }, image) => {
+        const start = { ownsJob, hasStreams: streams !== undefined };
+        this.#startScript(job, { number, options, start }, { image }, () => streams ?? []);
+      },
+      nameThread: (thread, { number, lastCall }) => {
+        if (number !== undefined) this.#name(thread, number);
+        if (lastCall !== undefined) this.#tracker.lastCalls.set(thread, lastCall);
+      },
+      push: (push) => this.#push(...push),
+    });
+    try {
+      this.#restoration.run();
+    } finally {
+      this.#restoration = undefined;
+    }
+    const { job, script, thread } = checkpoint.next;
+    this.#made = { job, script, thread };
+  }
+
   /** A wait that the kernel's own work ended at once need not happen, if a slice now ends just before it. */
   #hasRunAhead([kind, thread]: Turn): boolean {
     const previous = this.trace.episodes[this.#index - 1]?.action;
-    return kind === 'run' && previous?.[0] === 'run' && previous[1] === thread && !this.#threads[thread]?.queued;
+    return kind === 'run' && previous?.[0] === 'run' && previous[1] === thread && !this.#threads.get(thread)?.queued;
   }
 
-  #findReady(pid: number, index: number): Ticket {
-    for (const ticket of this.runtime.core.scheduler.ready.tickets()) {
-      const thread = ticket.runnable;
+  #findReady(pid: number, index: number): Thread {
+    for (const { runnable: thread } of this.runtime.core.scheduler.ready.tickets()) {
       if (thread instanceof Thread && thread.process.pid === pid && [...thread.process.threads][index] === thread)
-        return ticket;
+        return thread;
     }
     return diverge(`a new thread of process ${pid} is to run, and there is none`);
   }
@@ -248,26 +352,46 @@ export class Replayer {
     if (call[0] === 'dispose') {
       runtime.core.scheduler.immediately(() => runtime.root.kill(killed('the kernel was disposed')));
     } else if (call[0] === 'job') {
-      this.#jobs.push(attempt(() => runtime.createJob(restoreJob(call[1]))));
+      attempt(() => this.#createJob(this.#made.job++, call[1]));
     } else this.#spawn(call);
   }
 
-  #spawn([, jobNumber, options, { ownsJob, hasStreams, isInstance = false, image }]: Extract<
-    HostCall,
-    { 0: 'spawn' }
-  >): void {
-    const number = this.#scripts++;
-    const job = this.#jobs[jobNumber] ?? diverge('a script is to start in a job that does not exist');
-    const launch: Launch = {
-      ownsJob,
-      isInstance,
-      ...(hasStreams && { streams: (owner) => restoreStreams(owner, this.#answers.ask('streams') as StreamKind[]) }),
-      watch: (stdio, link) =>
-        watchOutput(stdio, link, (name, data) => this.#guard(() => this.#expected.output(number, name, data))),
-    };
+  #createJob(number: number, options: Json): HostedJob {
+    const job = this.#log.addJob(number, options, () => this.runtime.createJob(restoreJob(options)));
+    this.#jobs.set(number, job);
+    return job;
+  }
+
+  #spawn([, jobNumber, options, start]: Extract<HostCall, { 0: 'spawn' }>): void {
+    const number = this.#made.script++;
+    const job = this.#jobs.get(jobNumber) ?? diverge('a script is to start in a job that does not exist');
+    const { isInstance = false, image } = start;
     const restored = image === undefined ? undefined : { image: restoreInReplay(job, fromJson(image) as Uint8Array) };
-    const script = attempt(() => this.runtime.spawnIn(job, restoreProcess(options), { ...launch, ...restored }).script);
-    if (!script) return;
+    const streams = (): StreamKind[] => this.#answers.ask('streams') as StreamKind[];
+    attempt(() => this.#startScript(job, { number, options, start }, { isInstance, ...restored }, streams));
+  }
+
+  #startScript(
+    job: HostedJob,
+    about: Pick<LoggedScript, 'number' | 'options' | 'start'>,
+    launch: Omit<Launch, 'ownsJob'>,
+    streams: () => readonly StreamKind[],
+  ): void {
+    const { number, options, start } = about;
+    const make = (connect: (wiring: Wiring) => void): Started =>
+      this.runtime.spawnIn(job, restoreProcess(options), {
+        ...launch,
+        ownsJob: start.ownsJob,
+        ...(start.hasStreams && { streams: (owner) => restoreStreams(owner, streams()) }),
+        watch: (stdio, link) => {
+          connect({ stdio, link });
+          watchOutput(stdio, link, (name, data) => {
+            // What a checkpoint has unread was written before it.
+            if (!this.#restoration) this.#guard(() => this.#expected.output(number, name, data));
+          });
+        },
+      });
+    const { script } = this.#log.addScript(job, about, make);
     // Output that nobody takes would count as the job's memory.
     for (const items$ of [script.stdout$, script.stderr$]) items$.subscribe();
     script.messages$.subscribe();

@@ -47,8 +47,57 @@ const HOST_CALLS: Record<string, Test[]> = {
   dispose: [],
 };
 
+const tuple =
+  (...tests: Test[]): Test =>
+  (field) =>
+    Array.isArray(field) && field.length === tests.length && tests.every((test, at) => test(field[at]));
+const all = (test: Test, ...names: string[]): Record<string, Test> =>
+  Object.fromEntries(names.map((name) => [name, test]));
+const inletCounts: Test = (field) =>
+  isPlainObject(field) && Object.values(field as Record<string, Json>).every(natural);
+const threadIds = record(
+  {
+    koid: natural,
+    isReady: boolean,
+    waits: list(record({ level: natural, isWaiting: boolean }, { inlet: natural, answer: value })),
+  },
+  { number: natural, lastCall: string, idle: natural },
+);
+const namespace = record({
+  offsets: record(all(Number.isSafeInteger, 'koid', 'pid', 'handle')),
+  epoch: record(all(number, 'local', 'kernel')),
+  tasks: list(tuple(natural, natural, natural)),
+});
+const savedScript = record(
+  {
+    number: natural,
+    options: readableBy(restoreProcess),
+    ownsJob: boolean,
+    inlets: inletCounts,
+    ids: record(
+      { threads: list(threadIds), ...all(list(natural), 'calls', 'callbacks'), timers: list(tuple(number, natural)) },
+      { namespace },
+    ),
+    image: record({ bytes, heaps: list(list(number)) }),
+  },
+  { streams: list(string) },
+);
+const checkpoint = record({
+  time: number,
+  next: record(all(natural, 'koid', 'pid', 'handle', 'callback', 'job', 'script', 'thread')),
+  inlets: inletCounts,
+  jobs: list(
+    record(
+      { number: natural, koid: natural, options: readableBy(restoreJob), inlets: inletCounts },
+      { script: savedScript },
+    ),
+  ),
+  pushes: list(tuple(string, natural, value)),
+});
+
 const SHAPES: Record<string, Test[]> = {
   ...HOST_CALLS,
+  checkpoint: [checkpoint],
   run: [natural, natural],
   part: [natural, natural, string, natural, natural],
   thread: [natural, natural],

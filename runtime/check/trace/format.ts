@@ -4,6 +4,7 @@
  */
 import type { Ending } from '../../../machines/ending.js';
 import type { ClockKind } from '../../kernel/scheduling/clock.js';
+import type { Checkpoint, Image } from '../checkpoint/format.js';
 
 export const FORMAT = 'orrery-trace';
 export const VERSION = 3;
@@ -70,6 +71,8 @@ export type Turn =
 export type Action =
   | HostCall
   | Turn
+  /** From version 3, and only as the first entry: the run began earlier, and had come to this. */
+  | readonly ['checkpoint', checkpoint: Checkpoint<Image<Json>>]
   /** Gives a number to the thread at `index` among those of a process. */
   | readonly ['thread', pid: number, index: number]
   | readonly ['time', seconds: number]

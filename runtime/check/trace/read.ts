@@ -37,7 +37,9 @@ export interface Trace {
   readonly episodes: Episode[];
   readonly outputs: Output[];
   readonly endings: Map<number, Ending>;
-  scripts: number;
+  /** The numbers of the scripts that it has, in order, and that of the next. */
+  readonly scripts: Set<number>;
+  nextScript: number;
   summary: Summary | undefined;
   /** Why the run can be repeated only in part. */
   flaw: TraceError | undefined;
@@ -80,18 +82,25 @@ function parseHeader(line: string, isAlone: boolean): Header {
 /** False if the entry cannot stand here. */
 function addEntry(trace: Trace, entry: Entry, line: number): boolean {
   if (trace.summary) return false;
-  if (entry[0] === 'spawn' || (entry[0] === 'inside' && entry[1][0] === 'spawn')) trace.scripts++;
+  if (entry[0] === 'spawn' || (entry[0] === 'inside' && entry[1][0] === 'spawn')) trace.scripts.add(trace.nextScript++);
   switch (entry[0]) {
     case 'end':
       trace.summary = entry[1];
       return true;
+    case 'checkpoint':
+      if (trace.episodes.length > 0 || trace.flaw || trace.header.version < 3) return false;
+      for (const { script } of entry[1].jobs) if (script) trace.scripts.add(script.number);
+      trace.nextScript = entry[1].next.script;
+      return trace.episodes.push({ line, action: entry, details: [] }) > 0;
     case 'exit':
       trace.endings.set(entry[1], entry[2]);
-      return entry[1] < trace.scripts;
+      return trace.scripts.has(entry[1]);
     case 'stdout':
     case 'stderr':
     case 'message':
-      return entry[1] < trace.scripts && trace.outputs.push({ name: entry[0], script: entry[1], data: entry[2] }) > 0;
+      return (
+        trace.scripts.has(entry[1]) && trace.outputs.push({ name: entry[0], script: entry[1], data: entry[2] }) > 0
+      );
     case 'ask':
     case 'inside':
       if (!trace.flaw) trace.episodes.at(-1)?.details.push(entry);
@@ -112,7 +121,8 @@ export function readTrace(saved: string | Uint8Array): Trace {
     episodes: [],
     outputs: [],
     endings: new Map(),
-    scripts: 0,
+    scripts: new Set(),
+    nextScript: 0,
     summary: undefined,
     flaw: undefined,
   };

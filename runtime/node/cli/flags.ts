@@ -26,6 +26,7 @@ export interface Flags {
   readonly system?: SystemName;
   readonly timeZone?: string;
   readonly record?: string;
+  readonly recordLast?: number;
 }
 
 function invalid(expected: string): never {
@@ -87,6 +88,10 @@ export function addFlags(command: Command): Command {
     .option('--seed <N>', 'seed random numbers', whole)
     .option('--virtual-time', 'skip the time in which nothing runs');
 }
+
+/** For the commands that run a program once. */
+export const addRecordLastFlag = (command: Command): Command =>
+  command.option('--record-last <SIZE>', 'with --record, keep only about so much of the end of the run', size);
 
 export async function kernelOptions(flags: Flags): Promise<KernelOptions> {
   return { seed: flags.seed, clock: flags.virtualTime ? 'virtual' : 'real', engine: await engineNamed(flags.engine) };

@@ -9,7 +9,7 @@ import version from 'virtual:version';
 import { Command, CommanderError } from 'commander';
 import { shellProgram } from '../../host/shell.js';
 import { addCheckCommand } from './check-command.js';
-import { addFlags, type Flags } from './flags.js';
+import { addFlags, addRecordLastFlag, type Flags } from './flags.js';
 import { imageFile } from './image-file.js';
 import { addInspectFlags } from './inspect.js';
 import { inlineProgram, programFile } from './program-file.js';
@@ -26,8 +26,10 @@ const orrery = new Command('orrery')
   .showHelpAfterError("(see 'orrery --help')")
   .exitOverride();
 
+const addProgramFlags = (command: Command): Command => addInspectFlags(addRecordLastFlag(addFlags(command)));
+
 const addRunFlags = (command: Command): Command =>
-  addInspectFlags(addFlags(command))
+  addProgramFlags(command)
     .option('--profile <FILE>', "write a .cpuprofile of the Lua functions, for Chromium's DevTools")
     .option('--save <FILE>', 'on SIGINT or SIGTERM, write an image for orrery resume, and exit');
 
@@ -53,7 +55,7 @@ addRunFlags(orrery.command('resume'))
     process.exitCode = await runProgram(flags, imageFile(file));
   });
 
-addInspectFlags(addFlags(orrery.command('repl')))
+addProgramFlags(orrery.command('repl'))
   .description('a Lua prompt, with the working directory at /app')
   .action(async (flags: Flags) => {
     process.exitCode = await runProgram(flags, inlineProgram({ path: '/sys/bin/lua', args: ['-i'] }), true);
@@ -65,7 +67,7 @@ orrery
   .argument('[DIR]', 'where to write them', 'orrery-types')
   .action(writeTypes);
 
-addInspectFlags(addFlags(orrery.command('sh')))
+addProgramFlags(orrery.command('sh'))
   .description('the shell')
   .option('-c <COMMAND>', 'run this command, then exit')
   .action(async (flags: Flags & { c?: string }) => {

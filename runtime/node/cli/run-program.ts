@@ -39,7 +39,7 @@ export async function runProgram(
 ): Promise<number> {
   if (flags.profile !== undefined) TraceFile.check(flags.profile, '--profile', 'profile');
   if (flags.save !== undefined) checkSaveFile(flags.save, flags);
-  const { runtime, finish } = await startRuntime(await kernelOptions(flags), flags.record);
+  const { runtime, finish } = await startRuntime(await kernelOptions(flags), flags);
   const inspector = await startInspector(flags, runtime);
   const saveProfile = flags.profile === undefined ? undefined : await startProfile(runtime, flags.profile);
   let imposed: number | undefined;
