@@ -6,6 +6,7 @@ import { runtimeOf } from '../../runtime/host/kernel.ts';
 import { Debugger } from '../../runtime/inspect/debug/debugger.ts';
 import { EVERY_LINE } from '../../runtime/inspect/debug/line-filter.ts';
 import { Rewinder } from '../../runtime/inspect/debug/rewinder.ts';
+import { showOnce } from '../../runtime/node/cli/replay-command.ts';
 import { record } from '../check/support.js';
 import { engine, engineName, onlyFengari } from '../support/engine.js';
 import { testKernel } from '../support/kernel.js';
@@ -32,13 +33,19 @@ const placeOf = ({ time }, thread) => ({
   depth: thread.fiber.locations(1000).length,
 });
 
+/** With the numbers among its locals, which tell the rounds of a loop apart. */
+const placeWithLocals = (core, thread) => ({
+  ...placeOf(core, thread),
+  numbers: thread.fiber.variables(0).locals.flatMap(([, { type, value }]) => (type === 'number' ? [value] : [])),
+});
+
 const haltOf = ({ run }) => placeOf(run.debugger, run.debugger.halt.thread);
 
 /** By stopping at each one, with all code interpreted. */
-async function everyLine(trace) {
+async function everyLine(trace, describe = placeOf) {
   const { run } = replaying(trace);
   const lines = [];
-  await run.go({ watch: () => EVERY_LINE, isAt: (thread) => lines.push(placeOf(run.debugger, thread)) < 0 });
+  await run.go({ watch: () => EVERY_LINE, isAt: (thread) => lines.push(describe(run.debugger, thread)) < 0 });
   expect(run.replayer.conclude()).toBeUndefined();
   return lines;
 }
@@ -91,6 +98,11 @@ const PROGRAMS = {
     print(total)`,
 };
 
+const INTERVALS = [
+  { with: 'from the start', interval: Infinity },
+  ...(engineName === 'wasm' ? [] : [{ with: 'from checkpoints', interval: 0 }]),
+];
+
 describe.each(Object.entries(PROGRAMS))('with %s', (_, source) => {
   test('a breakpoint on any line is hit just where a stop at every line finds it', async () => {
     const trace = await traceOf(source);
@@ -106,35 +118,47 @@ describe.each(Object.entries(PROGRAMS))('with %s', (_, source) => {
     }
   });
 
-  test('Back, Over and Reverse go to the lines that those stops predict', async () => {
-    const trace = await traceOf(source);
-    const lines = await everyLine(trace);
-    const rewinder = replaying(trace);
-    const last = source.split('\n').length;
-    rewinder.breakpoints.replace(() => true, [at(last)]);
-    await rewinder.run.go();
-    rewinder.breakpoints.replace(() => true, []);
-    const willDo = (from) => (each) => each.koid === from.koid && each.depth <= from.depth;
-    for (let steps = 0; steps < 5; steps++) {
-      const from = haltOf(rewinder);
-      await rewinder.stepBack(rewinder.run.debugger.halt.thread);
-      expect(haltOf(rewinder)).toEqual(lines.filter(({ time }) => time < from.time).findLast(willDo(from)));
-    }
-    for (let steps = 0; steps < 5; steps++) {
-      const [from, core] = [haltOf(rewinder), rewinder.run.debugger];
-      await new Promise((resolve) => {
-        core.halts$.subscribe(resolve);
-        core.step('over', core.halt.thread);
-      });
-      expect(haltOf(rewinder)).toEqual(lines.filter(({ time }) => time > from.time).find(willDo(from)));
-    }
-    for (const line of [3, 7]) {
-      const from = haltOf(rewinder);
-      rewinder.breakpoints.replace(() => true, [at(line)]);
-      await rewinder.reverse();
-      expect(haltOf(rewinder)).toEqual(lines.findLast((each) => each.line === line && each.time < from.time));
-    }
-  });
+  test.each(INTERVALS)(
+    'Back, Over and Reverse go to the lines that those stops predict, $with',
+    async ({ interval }) => {
+      const trace = await traceOf(source);
+      const lines = await everyLine(trace, placeWithLocals);
+      const rewinder = Object.assign(replaying(trace), { interval });
+      const last = source.split('\n').length;
+      rewinder.breakpoints.replace(() => true, [at(last)]);
+      await rewinder.run.go();
+      rewinder.breakpoints.replace(() => true, []);
+      rewinder.interval = Infinity;
+      let from = lines.find(({ line }) => line === last);
+      // From a checkpoint, times may differ a little.
+      function expectAt(place) {
+        const { debugger: core } = rewinder.run;
+        const found = placeWithLocals(core, core.halt.thread);
+        expect({ ...found, time: place.time }).toEqual(place);
+        expect(Math.abs(found.time - place.time)).toBeLessThanOrEqual(interval === 0 ? 200 : 0);
+        from = place;
+      }
+      const willDo = (each) => each.koid === from.koid && each.depth <= from.depth;
+      for (let steps = 0; steps < 5; steps++) {
+        await rewinder.stepBack(rewinder.run.debugger.halt.thread);
+        expectAt(lines.findLast((each) => each.time < from.time && willDo(each)));
+        if (steps === 0) expect(rewinder.run.origin !== undefined).toBe(interval === 0);
+      }
+      for (let steps = 0; steps < 5; steps++) {
+        const core = rewinder.run.debugger;
+        await new Promise((resolve) => {
+          core.halts$.subscribe(resolve);
+          core.step('over', core.halt.thread);
+        });
+        expectAt(lines.find((each) => each.time > from.time && willDo(each)));
+      }
+      for (const line of [3, 7]) {
+        rewinder.breakpoints.replace(() => true, [at(line)]);
+        await rewinder.reverse();
+        expectAt(lines.findLast((each) => each.line === line && each.time < from.time));
+      }
+    },
+  );
 });
 
 onlyFengari(test)('Back finds the last line of a hot loop that lies before a long call', async () => {
@@ -186,6 +210,90 @@ test('hits are counted from the start again after going back', async () => {
   };
   expect([await index(rewinder.run.go()), await index(rewinder.run.go())]).toEqual(['3', '6']);
   expect([await index(rewinder.reverse()), await index(rewinder.run.go())]).toEqual(['3', '6']);
+});
+
+onlyFengari(describe)('with checkpoints', () => {
+  const SOURCE = `for i = 1, 9 do
+      for _ = 1, 30000 do end
+      print(i)
+    end`;
+
+  async function index(rewinder, move) {
+    await move;
+    const { halt } = rewinder.run.debugger;
+    return halt.evaluate(halt.thread, 0, 'i').value;
+  }
+
+  test('hits are counted as from the start, also for a breakpoint that is newer than they are', async () => {
+    const rewinder = Object.assign(replaying(await traceOf(SOURCE), [at(3, { hitCondition: '%3' })]), { interval: 0 });
+    for (const expected of ['3', '6', '9']) expect(await index(rewinder, rewinder.run.go())).toBe(expected);
+    expect(await index(rewinder, rewinder.reverse())).toBe('6');
+    expect(rewinder.run.origin).toBeDefined();
+    rewinder.breakpoints.replace(() => true, [at(3, { hitCondition: '%4' })]);
+    expect(await index(rewinder, rewinder.reverse())).toBe('4');
+    expect(await index(rewinder, rewinder.run.go())).toBe('8');
+  });
+
+  test('each byte of output is shown once', async () => {
+    let shown = '';
+    const display = showOnce((_, bytes) => {
+      shown += Buffer.from(bytes);
+    });
+    const rewinder = Object.assign(new Rewinder(await traceOf(SOURCE), engine, display), { interval: 0 });
+    onTestFinished(() => rewinder.dispose());
+    rewinder.breakpoints.replace(() => true, [at(3, { condition: 'i == 5 or i == 7' })]);
+    for (const move of [() => rewinder.run.go(), () => rewinder.run.go(), () => rewinder.reverse()]) await move();
+    expect(rewinder.run.origin.written).toBe(8);
+    while (!rewinder.run.isOver) await rewinder.run.go();
+    expect(shown).toBe('1\n2\n3\n4\n5\n6\n7\n8\n9\n');
+  });
+
+  test.each([
+    [7, true],
+    [-7, true],
+    [-15_000, false],
+  ])('Back finds its line from one whose time is off by %d, or does without it', async (offset, isUsed) => {
+    const rewinder = Object.assign(replaying(await traceOf(SOURCE), [at(3, { condition: 'i == 9' })]), { interval: 0 });
+    await rewinder.run.go();
+    for (const { state } of rewinder.milestones.all) state.time += offset;
+    await rewinder.stepBack(rewinder.run.debugger.halt.thread);
+    const { halt } = rewinder.run.debugger;
+    expect([
+      rewinder.run.origin !== undefined,
+      haltOf(rewinder).line,
+      halt.evaluate(halt.thread, 0, 'i').value,
+    ]).toEqual([isUsed, 2, '9']);
+  });
+
+  test('Back from a failure goes to the line that failed, though times are off', async () => {
+    const kernel = record();
+    await kernel.spawn({ name: 'test.lua', source: 'for _ = 1, 1e5 do end\nlocal a = 1\nlocal b = a.b' }).exited;
+    const rewinder = Object.assign(replaying(readTrace(kernel.trace())), { interval: 0 });
+    rewinder.breakpoints.failures = 'fatal';
+    await rewinder.run.go();
+    for (const { state } of rewinder.milestones.all) state.time += 30;
+    await rewinder.stepBack(rewinder.run.debugger.halt.thread);
+    expect([rewinder.run.origin !== undefined, haltOf(rewinder).line]).toEqual([true, 3]);
+  });
+
+  test('only so many are kept, and most of those lie near the present', async () => {
+    const rewinder = Object.assign(replaying(await traceOf('for _ = 1, 2e6 do end')), { interval: 0 });
+    await rewinder.run.go();
+    const times = rewinder.milestones.all.map(({ state }) => state.time);
+    expect(times).toHaveLength(100);
+    expect(times[50]).toBeGreaterThan(0.6 * times[99]);
+    expect(times[0]).toBeLessThan(0.2 * times[99]);
+  });
+
+  test('a trace that keeps the end of a run has its source, and Back stops at its first line', async () => {
+    const kernel = record({ keep: 'end', limit: 3000 });
+    const script = await kernel.load({ name: 'test.lua', source: 'function f(i)\nreturn i\nend' });
+    for (let i = 1; i <= 100; i++) script.callSync('f', i);
+    const rewinder = replaying(readTrace(kernel.trace()), [at(2, { condition: 'i == 100' })]);
+    expect(await index(rewinder, rewinder.run.go())).toBe('100');
+    expect(await index(rewinder, rewinder.stepBack(undefined))).toBe('99');
+    expect(Number(await index(rewinder, rewinder.restart()))).toBeGreaterThan(70);
+  });
 });
 
 describe('looking', () => {

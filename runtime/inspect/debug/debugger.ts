@@ -19,7 +19,7 @@ import { type Breakpoint, type BreakpointSet, Breakpoints } from './breakpoints.
 import { type Cause, Halt, type HaltReason } from './halt.js';
 import { type Hit, HitCounter, messageOf } from './hits.js';
 import { EVERY_LINE, type LineFilter, linesOf, monitorFor, NO_LINE } from './line-filter.js';
-import { Sources } from './sources.js';
+import { type Source, Sources } from './sources.js';
 import { Undo } from './undo.js';
 
 export type PausableDriver = Pick<Driver, 'paused' | 'pause' | 'resume' | 'stepOnce'>;
@@ -38,6 +38,15 @@ export interface Goal {
   watch(thread: Thread): LineFilter | undefined;
   /** Asked with the thread stopped at a line of such a slice. `isHit` if a breakpoint would pause there. */
   isAt(thread: Thread, isHit: boolean): boolean;
+}
+
+/** What a debugger has gathered in a replay, for another that goes on from a checkpoint. Threads are named by KoID. */
+export interface DebuggerState {
+  readonly time: number;
+  readonly thread: number;
+  readonly firstRuns: ReadonlyMap<number, number>;
+  readonly hits: ReadonlyMap<Breakpoint, number>;
+  readonly sources: readonly Source[];
 }
 
 export const ANY_LINE: Goal = { reason: 'entry', watch: () => EVERY_LINE, isAt: () => true };
@@ -76,6 +85,8 @@ export class Debugger implements Tracer {
   readonly #subscription: Subscription;
   readonly #hitCounter = new HitCounter();
   readonly #firstRuns = new WeakMap<Thread, number>();
+  /** Of the run that it goes on from. */
+  #earlier: DebuggerState | undefined;
   /** Whether the goal may be in the slice at hand. */
   #isWatching = false;
   /** The thread of each process that had the last exception. */
@@ -99,13 +110,32 @@ export class Debugger implements Tracer {
     return halted && !halted.isTerminated && !threads.includes(halted) ? [halted, ...threads] : threads;
   }
 
+  get state(): DebuggerState {
+    const started = this.threads.filter((thread) => this.#firstRunOf(thread) !== undefined);
+    return {
+      time: this.time,
+      thread: this.#lastKoid ?? 0,
+      firstRuns: new Map(started.map((thread) => [thread.koid, this.startOf(thread)])),
+      hits: new Map(this.breakpoints.counting.all.map((each) => [each, this.#hitCounter.counts.get(each) ?? 0])),
+      sources: [...this.sources.all.values()],
+    };
+  }
+
+  /** Before the first step. */
+  set state(state: DebuggerState) {
+    this.#earlier = state;
+    this.time = this.sliceStart = state.time;
+    for (const [breakpoint, hits] of state.hits) this.#hitCounter.counts.set(breakpoint, hits);
+    this.sources.inherit(state.sources);
+  }
+
   threadOf(koid: number): Thread | undefined {
     return this.threads.find((thread) => thread.koid === koid);
   }
 
   /** The time at which it first ran. */
   startOf(thread: Thread): number {
-    return this.#firstRuns.get(thread) ?? this.time;
+    return this.#firstRunOf(thread) ?? this.time;
   }
 
   pause(cause: Cause = { reason: 'pause', thread: this.thread }): void {
@@ -157,10 +187,10 @@ export class Debugger implements Tracer {
   }
 
   adjust(thread: Thread, allowance: Allowance): Allowance {
-    if (this.isReplay && thread !== this.thread) {
+    if (this.isReplay && thread.koid !== this.#lastKoid) {
       // Two threads may each come to a line with no instruction in between.
       if (!this.#countsLines) this.time++;
-      if (!this.#firstRuns.has(thread)) this.#firstRuns.set(thread, this.time);
+      if (this.#firstRunOf(thread) === undefined) this.#firstRuns.set(thread, this.time);
     }
     this.thread = thread;
     this.sliceStart = this.time;
@@ -173,8 +203,10 @@ export class Debugger implements Tracer {
 
   afterRun(thread: Thread, stop: Stop, instructions: number): void {
     const isAtLine = stop.kind === 'preempted' && stop.line === true;
+    // A heap that comes from a checkpoint may collect its garbage at other times.
+    const work = instructions - (thread.contexts.at(-1)?.usedByCollector ?? 0);
     // Where lines are counted, their times are even, and all that lies between two is odd.
-    this.time = this.#countsLines ? this.time - (this.time % 2) + (isAtLine ? 2 : 1) : this.time + instructions;
+    this.time = this.#countsLines ? this.time - (this.time % 2) + (isAtLine ? 2 : 1) : this.time + work;
     if (!isAtLine) return;
     const { goal } = this;
     thread.ticket.keepsTurn = true;
@@ -202,6 +234,14 @@ export class Debugger implements Tracer {
     this.callFailures$.next({ thread, failure });
     if (!this.#pausesFor(reason, true) || !thread.fiber) return;
     this.pause({ reason: FAILURES[reason] as HaltReason, thread, message, fiber: thread.takeFiber() });
+  }
+
+  get #lastKoid(): number | undefined {
+    return this.thread?.koid ?? this.#earlier?.thread;
+  }
+
+  #firstRunOf(thread: Thread): number | undefined {
+    return this.#firstRuns.get(thread) ?? this.#earlier?.firstRuns.get(thread.koid);
   }
 
   /** In a synchronous call the host is waiting, and nobody could resume the kernel. */

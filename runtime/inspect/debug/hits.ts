@@ -45,7 +45,7 @@ export function messageOf({ breakpoint, problem }: Hit, thread: Thread, undo: Un
 
 /** Tests the conditions of breakpoints in one run, and counts how often each was true. */
 export class HitCounter {
-  readonly #counts = new WeakMap<Breakpoint, number>();
+  readonly counts = new WeakMap<Breakpoint, number>();
 
   /** The thread has come to the breakpoint. */
   arrive(thread: Thread, breakpoint: Breakpoint, undo: Undo | undefined): Hit | undefined {
@@ -55,8 +55,8 @@ export class HitCounter {
       : { answer: true };
     if ('problem' in outcome) return { breakpoint, problem: `the breakpoint's condition failed: ${outcome.problem}` };
     if (!outcome.answer) return undefined;
-    const hits = (this.#counts.get(breakpoint) ?? 0) + 1;
-    this.#counts.set(breakpoint, hits);
+    const hits = (this.counts.get(breakpoint) ?? 0) + 1;
+    this.counts.set(breakpoint, hits);
     return !hitCondition || parseHitCondition(hitCondition)?.(hits) ? { breakpoint } : undefined;
   }
 }

@@ -81,6 +81,15 @@ export class Sources {
     }
   }
 
+  /** Takes over those of an earlier run, with their ids. */
+  inherit(sources: readonly Source[]): void {
+    for (const source of sources) {
+      this.all.set(source.id, source);
+      this.#made = Math.max(this.#made, source.id);
+      this.#bytes += source.text.length;
+    }
+  }
+
   add({ process: { space, directory } }: Thread, chunk: Uint8Array, source: Uint8Array): void {
     const name = decode(chunk.subarray(0, MOST.nameBytes));
     if (source.length <= MOST.bytes) this.#name(space, name, this.#sourceFor({ name, directory, source }));

@@ -10,7 +10,8 @@ import type { Thread } from '../../objects/task/thread.js';
 import type { Breakpoint, FailureMode } from '../debug/breakpoints.js';
 import { ANY_LINE, type Debugger, type StepKind } from '../debug/debugger.js';
 import { type Halt, type HaltReason, RESULTS } from '../debug/halt.js';
-import type { Rewinder, Run } from '../debug/rewinder.js';
+import type { Rewinder } from '../debug/rewinder.js';
+import type { Run } from '../debug/run.js';
 import type { Source } from '../debug/sources.js';
 import { SCOPES } from '../debug/variables.js';
 

@@ -155,7 +155,7 @@ export class Probe {
     const scene = rewinder?.story[index];
     if (to === 'scene') return void (scene && rewinder.goToScene(scene));
     const from = this.history.sequence.sliceStartOf(index) - MARGIN;
-    void rewinder?.seek(({ debugger: core }) => {
+    void rewinder?.seek(rewinder.run.origin, ({ debugger: core }) => {
       const afterEvents: LineFilter = { selects: () => true, mayBeAt: () => core.runtime.core.scheduler.hasDeferred };
       return {
         watch: () => (core.time >= from ? afterEvents : undefined),

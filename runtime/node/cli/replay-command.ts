@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import type { Display } from '../../check/replay/expected-output.js';
 import type { Trace } from '../../check/trace/read.js';
-import type { Rewinder, Run } from '../../inspect/debug/rewinder.js';
+import type { Rewinder } from '../../inspect/debug/rewinder.js';
+import type { Run } from '../../inspect/debug/run.js';
 import { engineNamed } from './engine.js';
 import { addInspectFlags, type InspectFlags, startInspector, wantsInspector } from './inspect.js';
 import { ProcessOutput } from './process-streams.js';
@@ -22,11 +23,11 @@ export async function openTrace(file: string, saved: string | Uint8Array): Promi
   }
 }
 
-/** Gives a display for each run of a trace. Together they show each byte once. */
-export function showOnce(show: Display): () => Display {
+/** Gives a display for each run of a trace, which starts after so many bytes. Together they show each byte once. */
+export function showOnce(show: Display): (skipped?: number) => Display {
   let shown = 0;
-  return () => {
-    let written = 0;
+  return (skipped = 0) => {
+    let written = skipped;
     return (name, bytes) => {
       const unseen = bytes.subarray(Math.max(0, shown - written));
       written += bytes.length;
