@@ -1,7 +1,8 @@
 /** `keep: 'end'`: the trace is a checkpoint and the entries since. */
+import { wasmEngine } from 'orrery-kernel/wasm';
 import { describe, expect, test, vi } from 'vitest';
 import { SITUATIONS } from '../images/situations.js';
-import { engineName, onlyFengari } from '../support/engine.js';
+import { onlyFengari } from '../support/engine.js';
 import { grind } from './generated-host.js';
 import { record, replay } from './support.js';
 
@@ -24,8 +25,9 @@ function addUp(instance, count) {
   for (let call = 0; call < count; call++) instance.callSync('add', 1);
 }
 
-test.runIf(engineName === 'wasm')('the wasm engine is refused by name', () => {
-  expect(() => record({ keep: 'end' })).toThrow('the wasm engine has no images');
+test('the wasm engine is refused by name', async () => {
+  const engine = await wasmEngine();
+  expect(() => record({ keep: 'end', engine })).toThrow('the wasm engine has no images');
 });
 
 onlyFengari(describe)('the end of a run', () => {

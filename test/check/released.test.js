@@ -40,6 +40,7 @@ test('the traces hold every kind of entry between them', () => {
   expect([...kinds].sort()).toEqual(
     [
       ...each('', 'job, spawn, dispose, thread, run, part, time, timer, stdout, stderr, message, exit, end'),
+      ...(engineName === 'wasm' ? [] : ['checkpoint']),
       ...each('inside', 'job, spawn'),
       ...each('limit', 'instructions, memory, timeout'),
       ...each('ask', 'call, date, debugger, flush, list, pick, program, random, read, runtime, stat, streams'),
@@ -66,7 +67,8 @@ describe.each(TRACES)('$name, of version $version', ({ trace, contents, dependsO
     expect(await shownBy()).toEqual(contents);
   });
 
-  test.each(LATER_RELEASES)(
+  // Those engines are wrappers, whose heaps no image can be read into.
+  test.each(entriesOf(trace)[0][0] === 'checkpoint' ? [] : LATER_RELEASES)(
     'fares the same where work costs %d times as much, and memory %d times',
     async (cost, bulk) => {
       expect(await shownBy({ engine: laterEngine(cost, bulk) })).toEqual(contents);

@@ -40,6 +40,19 @@ test('so does a run that was slowed by its reader, and one that ran out of time'
   expect((await recordAndReplay(['run', '--timeout', '1', 'main.lua'], spin)).stderr).toContain('time limit of 1 s');
 });
 
+test('--record-last keeps the end of a run', async () => {
+  const cwd = scratch({
+    'main.lua': 'local name = io.read() for n = 1, 2000 do print(n) end print(name, io.read()) return 3',
+  });
+  const flags = ['--record', 'run.trace', '--record-last', '8K'];
+  const live = await orrery(['run', ...flags, 'main.lua'], { cwd, input: 'me\n' });
+  const { status, stdout } = await orrery(['replay', 'run.trace'], { cwd });
+  expect([status, live.stdout.endsWith(stdout)]).toEqual([3, true]);
+  expect(stdout).toMatch(/^1\d{3}\n.*\n2000\nme\tnil\n$/s);
+  expect((await orrery(['run', ...flags.slice(2), 'main.lua'], { cwd })).stderr).toContain('needs --record');
+  expect((await orrery(['run', '--engine', 'wasm', ...flags, 'main.lua'], { cwd })).stderr).toContain('no images');
+});
+
 test('so does the shell, with the programs that it ran', async () => {
   const command = 'cat /data/words | grep an | wc -l; sleep 0.01 & ps > /tmp/ps; grep -c sleep /tmp/ps; exit 4';
   const { status, stdout, trace } = await recordAndReplay(['sh', '--mount', '.:/data', '-c', command], {

@@ -75,7 +75,12 @@ const savedScript = record(
     ownsJob: boolean,
     inlets: inletCounts,
     ids: record(
-      { threads: list(threadIds), ...all(list(natural), 'calls', 'callbacks'), timers: list(tuple(number, natural)) },
+      {
+        threads: list(threadIds),
+        calls: list(Number.isSafeInteger),
+        callbacks: list(natural),
+        timers: list(tuple(number, natural)),
+      },
       { namespace },
     ),
     image: record({ bytes, heaps: list(list(number)) }),

@@ -62,7 +62,7 @@ function toolsFor(engineName, engine, folder, seen) {
 mkdirSync(destination, { recursive: true });
 for (const [engineName, engine] of Object.entries({ fengari: undefined, wasm: await orrery.wasmEngine() })) {
   for (const [name, scenario] of Object.entries(SCENARIOS)) {
-    if (chosen.length > 0 && !chosen.includes(name)) continue;
+    if ((chosen.length > 0 && !chosen.includes(name)) || (scenario.needsImages && engineName === 'wasm')) continue;
     const folder = mkdtempSync(join(tmpdir(), 'orrery-'));
     const seen = [];
     try {

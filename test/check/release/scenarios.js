@@ -752,4 +752,37 @@ const COMMANDS = {
   },
 };
 
-export const SCENARIOS = { ...CALLS, ...HOST, ...KERNEL, ...CHECKS, ...GAMES, ...COMMANDS };
+const ENDS = {
+  'kept-end': {
+    needsImages: true,
+    async record({ record }) {
+      const kernel = record({ keep: 'end', limit: 4000 });
+      const held = {};
+      const keep = (name) => (value) => void Object.assign(held, { [name]: value });
+      await kernel.evaluate('return 1');
+      const waiter = await kernel.load({
+        source: `local zx = require "zx"
+          keep(function(text) print(text, io.read "a") end)
+          function wait() print(slow()) zx.sleep(1) print(zx.now()) end`,
+        stdin: 'input',
+        globals: { keep: keep('callback'), slow: () => new Promise(keep('answer')) },
+      });
+      const waiting = waiter.within({ seconds: 60 }).call('wait');
+      const first = await kernel.load({
+        source: 'local n = 0 function count() n = n + 1 end function show() print(n) end',
+      });
+      const counter = await kernel.restore(await first.save({ stop: true }));
+      const empty = kernel.createJob();
+      for (let count = 0; count < 60; count++) await counter.call('count');
+      await held.callback('called');
+      held.answer('answered');
+      await waiting;
+      await counter.call('show');
+      await empty.spawn({ source: 'print(require("zx").process.self():info().pid)' }).exited;
+      kernel.dispose();
+      return kernel.trace();
+    },
+  },
+};
+
+export const SCENARIOS = { ...CALLS, ...HOST, ...KERNEL, ...CHECKS, ...GAMES, ...ENDS, ...COMMANDS };
