@@ -12,6 +12,8 @@ export const PING = '';
 
 /** Carries chunks in order and once, or else is lost. */
 export interface Link {
+  /** Tells the worker at its other end from others, where there are several. */
+  readonly worker?: string;
   /** The chunk then belongs to the link. */
   send(chunk: Chunk): void;
   /** The other side learns of it as a loss. */
@@ -29,6 +31,8 @@ export interface Receiver {
 /** What a script needs of its worker. */
 export interface Needs {
   readonly restores: boolean;
+  /** Those that it must not go to, as `Link.worker` names them. */
+  readonly avoids?: readonly string[];
 }
 
 export interface Transport {

@@ -43,9 +43,15 @@ export function describeError(error: unknown, isLast: boolean): ErrorDescription
   if (error instanceof ImageError)
     return { kind: error.kind, message: error.message, file: error.file, line: error.line };
   if (!(error instanceof LuaError)) return { message: error instanceof Error ? error.message : String(error) };
-  const { reason, message, file, line, traceback, value, cause } = error;
+  const { reason, message, file, line, traceback, value, cause, mayHaveRun = true } = error;
   const causeId = cause instanceof HostFunctionError ? cause.id : undefined;
-  return { reason, message, file, line, traceback, value, causeId, isLast };
+  return { reason, message, file, line, traceback, value, causeId, mayHaveRun, isLast };
+}
+
+/** For a failure that stands for more than its own call, or for another. */
+export function withMayHaveRun(error: unknown, mayHaveRun: boolean): unknown {
+  if (!(error instanceof LuaError)) return error;
+  return new LuaError(error.reason, error.message, { ...error, cause: error.cause, mayHaveRun });
 }
 
 export function errorFrom({ reason, kind, message, ...details }: ErrorDescription, cause: unknown): Error {

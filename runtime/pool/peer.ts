@@ -253,5 +253,5 @@ function parseList(json: string): [number, string, unknown, number | undefined] 
 }
 
 function refuseReleased(): never {
-  throw new LuaError('missing', 'the function has been released');
+  throw new LuaError('missing', 'the function has been released', { mayHaveRun: false });
 }

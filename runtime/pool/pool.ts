@@ -8,7 +8,18 @@
 import { type Observable, Subject } from 'rxjs';
 import { describeFailure, type LuaError } from '../host/calls/lua-error.js';
 import { disposing } from '../host/disposing.js';
-import type { LoadOptions, RestoreOptions, SpawnOptions } from '../host/options.js';
+import {
+  checkImage,
+  checkProgram,
+  fields,
+  JOB_CHECKS,
+  type LoadOptions,
+  must,
+  mustBeOneOf,
+  PROCESS_CHECKS,
+  type RestoreOptions,
+  type SpawnOptions,
+} from '../host/options.js';
 import { RETCODE } from '../kernel/status.js';
 import { Copies, type RemoteInstance } from './caller/instance.js';
 import { type RemoteScript, Sessions } from './caller/script.js';
@@ -52,7 +63,7 @@ export interface Pool extends Disposable {
     options?: Omit<PoolLoadOptions, 'source' | 'path' | 'copies'>,
   ): Promise<Result>;
   load(options: PoolLoadOptions): Promise<RemoteInstance>;
-  /** An option that the worker refuses ends the script with an error. */
+  /** Throws a `TypeError` for a wrong option, as `Kernel.spawn` does. */
   spawn(options: PoolSpawnOptions): RemoteScript;
   /** As `Kernel.restore`. It gives a `RemoteInstance` if the script was loaded. */
   restore<Restored extends RemoteScript = RemoteInstance>(
@@ -63,28 +74,25 @@ export interface Pool extends Disposable {
   close(): Promise<void>;
 }
 
-function demand(isRight: boolean, problem: string): void {
-  if (!isRight) throw new TypeError(problem);
-}
-
-const isCount = (value: unknown): boolean =>
-  value === undefined || (Number.isSafeInteger(value) && (value as number) > 0);
+const checkCount = must('a positive integer', (value) => Number.isSafeInteger(value) && (value as number) > 0);
+const checkPoolOptions = fields({
+  workers: checkCount,
+  engine: mustBeOneOf(['fengari', 'wasm']),
+  nats: must('a NATS connection', (value) => typeof (value as NatsConnection | null)?.request === 'function'),
+  name: must('letters, digits, - and _', isPoolName),
+});
+/** The worker checks all options, but `spawn` does not wait for its answer. */
+const checkSpawnOptions = fields({ ...PROCESS_CHECKS, ...JOB_CHECKS });
 
 function transportFor(options: PoolOptions, machine: Machine): Transport {
-  const { workers, engine, nats, name, ...others } = options;
-  for (const key of Object.keys(others)) demand(false, `options has no "${key}"; it takes workers, engine, nats, name`);
-  demand(isCount(workers), 'options.workers must be a positive integer');
-  demand([undefined, 'fengari', 'wasm'].includes(engine), 'options.engine must be one of fengari, wasm');
-  demand(
-    name === undefined || (isPoolName(name) && nats !== undefined),
-    'options.name goes with nats, and must be letters, digits, - and _',
-  );
-  if (nats === undefined) return new Threads(machine, workers, { engine, caps: undefined });
-  demand(typeof nats?.request === 'function', 'options.nats must be a NATS connection');
-  demand(
-    workers === undefined && engine === undefined,
-    'with options.nats, each worker chooses its workers and engine',
-  );
+  checkPoolOptions(options, 'options');
+  const { workers, engine, nats, name } = options;
+  if (nats === undefined) {
+    if (name !== undefined) throw new TypeError('options.name goes with nats');
+    return new Threads(machine, workers, { engine, caps: undefined });
+  }
+  if (workers !== undefined || engine !== undefined)
+    throw new TypeError('with options.nats, each worker chooses its workers and engine');
   return new NatsTransport(nats, name ?? DEFAULT_NAME);
 }
 
@@ -113,7 +121,7 @@ export async function openPool(options: PoolOptions, machine: Machine): Promise<
     async load(given) {
       refuseLocalOptions(given);
       const { copies, ...others } = given;
-      demand(isCount(copies), 'options.copies must be a positive integer');
+      if (copies !== undefined) checkCount(copies, 'options.copies');
       const sessions = new Sessions(transport, onUnhandled, given);
       const instance = await new Copies(sessions, others, copies).open();
       if (copies) fleets.add(sessions);
@@ -122,6 +130,8 @@ export async function openPool(options: PoolOptions, machine: Machine): Promise<
     },
     spawn(given) {
       refuseLocalOptions(given);
+      checkSpawnOptions(given, 'options');
+      checkProgram(given);
       const sessions = new Sessions(transport, onUnhandled, given);
       const session = sessions.open();
       try {
@@ -136,7 +146,7 @@ export async function openPool(options: PoolOptions, machine: Machine): Promise<
       return sessions.present(session.exited, session);
     },
     async restore(image, given = {}) {
-      demand(image instanceof Uint8Array, 'the image must be a Uint8Array');
+      checkImage(image, 'the image');
       refuseLocalOptions(given);
       const sessions = new Sessions(transport, onUnhandled, given);
       const session = sessions.open({ restores: true });

@@ -6,6 +6,8 @@ import { has } from '../support/packages.js';
 import { collect, currentCall, eventually, failureOf, gate, startFleet } from './support.js';
 
 const COUNTER = 'count = 0 function add() count = count + 1 return count end';
+const LARGE = 'kept = ("x"):rep(2e6)';
+const FAILED = 'hand_overs_total{outcome="failed"}';
 
 /** Resolves when the worker has gone, and gives the one that was started in its place. */
 async function replace(worker, add, ...flags) {
@@ -115,13 +117,15 @@ describe.runIf(has('nats-server'))('after SIGTERM', () => {
     }
   });
 
-  test('calls wait for a worker that comes within the grace time', async () => {
+  test('calls wait for a worker that comes within the grace time, though an earlier one could not restore their scripts', async () => {
     const { pool, workers, add } = await startFleet(['--grace', '100']);
     // More than move at once.
-    const all = await Promise.all(Array.from({ length: 12 }, () => pool.load({ source: `${COUNTER} add()` })));
+    const all = await Promise.all(Array.from({ length: 12 }, () => pool.load({ source: `${COUNTER} add() ${LARGE}` })));
     const addToAll = () => Promise.all(all.map((lua) => lua.call('add')));
     await workers[0].drain();
     const calls = addToAll();
+    await add('--memory', '1M');
+    await eventually(() => workers[0].metric(FAILED)).toBe(12);
     await add();
     expect([await calls, (await workers[0].done).status, await addToAll()]).toEqual([
       Array(12).fill(2),
@@ -138,7 +142,7 @@ describe.runIf(has('nats-server'))('after SIGTERM', () => {
     ['there is no other worker', { why: 'no worker serves the pool "default"', endsAtOnce: false }],
     ['its engine has no images', { why: 'the wasm engine has no images', flags: ['--engine', 'wasm'] }],
     ['it cannot be saved', { why: 'cannot save', other: [], prelude: PINNED }],
-    ['no other can restore it', { why: 'does not fit', other: ['--memory', '1M'], prelude: 'kept = ("x"):rep(2e6)' }],
+    ['no other can restore it', { why: 'does not fit', other: ['--memory', '1M'], prelude: LARGE, endsAtOnce: false }],
   ])('if %s, calls under way finish, with their callbacks, and the error says why', async (_, given) => {
     const { why, flags = [], other, prelude = '', endsAtOnce = true } = given;
     const { pool, workers, add } = await startFleet([...flags, '--grace', '100']);
@@ -156,6 +160,7 @@ describe.runIf(has('nats-server'))('after SIGTERM', () => {
     await held.reached;
     if (other) await add(...other);
     await worker.drain();
+    if (other) await eventually(() => worker.metric(FAILED)).toBe(1);
     const message = expect.stringMatching(new RegExp(`the script could not be handed over: .*${why}`));
     const refusal = { reason: 'lost', mayHaveRun: false };
     // Until the caller knows, a new call may still run.

@@ -1,13 +1,15 @@
 /** More than either side has room for: calls, results, functions and memory. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { AsyncContext } from '../../runtime/host/async-context.ts';
 import { currentCall } from '../../runtime/host/calls/host-functions.ts';
 import { RemoteCall } from '../../runtime/pool/caller/remote-call.ts';
 import { Session } from '../../runtime/pool/caller/session.ts';
 import { Counters } from '../../runtime/pool/counters.ts';
 import { Survey } from '../../runtime/pool/nats/survey.ts';
+import { openPool } from '../../runtime/pool/pool.ts';
 import { Threads } from '../../runtime/pool/threads.ts';
+import { serveThread } from '../../runtime/pool/worker/in-thread.ts';
 import { serve } from '../../runtime/pool/worker/serve.ts';
 import { createThreadRuntime } from '../../runtime/pool/worker/thread-kernel.ts';
 import { shell } from '../support/command.js';
@@ -52,7 +54,7 @@ async function loadHere(source, globals) {
     async open(receiver) {
       caller = receiver;
       const send = (chunk) => (held ? held.push(chunk) : caller.receive(chunk));
-      const worker = serve({ runtime, counters: new Counters(), reportMemory() {} }, { send, close() {} });
+      const worker = serve({ runtime, counters: new Counters() }, { send, close() {} });
       return { send: worker.receive, close() {} };
     },
   };
@@ -187,6 +189,27 @@ test('scripts that outgrow a small heap end or are refused, and the host and the
     status: 0,
     stdout: 'memory\nmemory\nmemory\nlost the worker has no memory for another script false\n100000 1\n',
   });
+});
+
+test('what a call has allocated counts before its caller hears of it', async () => {
+  const receive = serveThread(
+    (message) => deliver(message),
+    async () => {},
+    Infinity,
+  );
+  let deliver;
+  const start = (given) => {
+    deliver = given;
+    return { post: (message) => void receive(message), terminate() {} };
+  };
+  // Only the thread's periodic report is held back.
+  vi.useFakeTimers({ toFake: ['setInterval'] });
+  onTestFinished(() => vi.useRealTimers());
+  const pool = await openPool({}, { start, cores: 1, memory: 4e6 });
+  onTestFinished(() => pool.close());
+  const lua = await pool.load({ source: 'function grow() kept = ("x"):rep(4e6) end' });
+  await lua.call('grow');
+  await expect(pool.evaluate('')).rejects.toThrow('the worker has no memory for another script');
 });
 
 test('a thread that dies loses only its own scripts and is replaced, and a full machine takes none', async () => {

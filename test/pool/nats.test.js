@@ -57,6 +57,7 @@ describe.runIf(has('nats-server'))('over NATS', () => {
     const [{ child }] = workers;
     const lua = await pool.load({ source: `${WAITER} function spin() while true do end end` });
     child.kill('SIGSTOP');
+    const unplaced = failureOf(pool.evaluate('', { budget: { seconds: 0.01 } }));
     const controller = new AbortController();
     const calls = [{ signal: controller.signal }, { seconds: 0.01 }].map((options) => lua.within(options).call('spin'));
     controller.abort();
@@ -64,6 +65,7 @@ describe.runIf(has('nats-server'))('over NATS', () => {
       { reason: 'aborted', mayHaveRun: true },
       { reason: 'timeout', mayHaveRun: true, message: 'timeout: time limit of 0.01 s exceeded' },
     ]);
+    expect(await unplaced).toMatchObject({ reason: 'timeout', mayHaveRun: false });
     child.kill('SIGCONT');
     expect(await lua.call('g')).toBe('fine');
   });
@@ -174,7 +176,14 @@ describe.runIf(has('nats-server'))('over NATS', () => {
 
   test('a worker takes credentials, caps limits, refuses what is malformed, and frees what a vanished caller left', async () => {
     const broker = await startBroker('authorization { user: app, password: secret }');
-    await expect(startWorker(broker.address)).rejects.toThrow(/cannot connect to NATS/);
+    for (const [url, why] of [
+      [`nats://app:wrong@${broker.address}`, 'missing or wrong'],
+      [`tls://app:secret@${broker.address}`, 'does not offer TLS'],
+    ])
+      expect(await orrery(['worker', '--nats', url])).toMatchObject({
+        status: 2,
+        stderr: expect.stringContaining(why),
+      });
     await startWorker(`nats://app:secret@${broker.address}`, '--memory', '1M', '--scripts', '1');
     const [connection, other] = await Promise.all([1, 2].map(() => connectTo(broker, { user: 'app', pass: 'secret' })));
     const pool = await testPool({ nats: connection });

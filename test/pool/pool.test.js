@@ -56,8 +56,8 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
 
     const error = await failureOf(rules.call('fail'));
     expect(error).toBeInstanceOf(LuaError);
-    expect(error).toMatchObject({ reason: 'error', file: 'rules.lua', line: 2, value: { code: 7 } });
-    expect(await failureOf(rules.call('spin'))).toMatchObject({ reason: 'instructions', line: 3 });
+    expect(error).toMatchObject({ reason: 'error', file: 'rules.lua', line: 2, value: { code: 7 }, mayHaveRun: true });
+    expect(await failureOf(rules.call('spin'))).toMatchObject({ reason: 'instructions', line: 3, mayHaveRun: true });
     expect(await failureOf(rules.call('none'))).toMatchObject({ reason: 'missing' });
     const controller = new AbortController();
     const endless = failureOf(rules.within({ instructions: Infinity, signal: controller.signal }).call('spin'));
@@ -70,13 +70,13 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     expect([await counter(2), await counter(3), await rules.call('is_counter', counter)]).toEqual([2, 5, true]);
     expect(await rules.call('lend')).toBe(counter);
     counter.release();
-    expect(await failureOf(counter(1))).toMatchObject({ reason: 'missing' });
+    expect(await failureOf(counter(1))).toMatchObject({ reason: 'missing', mayHaveRun: false });
 
     await rules.reload({ source: 'function added() return 1 end' });
     expect([await rules.has('added'), await rules.has('none')]).toEqual([true, false]);
     rules.kill();
     expect(await rules.exited).toMatchObject({ reason: 'killed' });
-    expect(await failureOf(rules.call('added'))).toMatchObject({ reason: 'killed' });
+    expect(await failureOf(rules.call('added'))).toMatchObject({ reason: 'killed', mayHaveRun: false });
   });
 
   run('scripts have their output, messages and limits, and what cannot cross is refused by name', async () => {
@@ -97,10 +97,9 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
 
     const flood = pool.spawn({ source: 'while true do io.write(("x"):rep(1000)) end', limits: { memory: 1 << 20 } });
     expect(await flood.exited).toMatchObject({ reason: 'memory' });
-    expect(await pool.spawn({ source: '', limit: 1 }).exited).toMatchObject({
-      reason: 'error',
-      message: expect.stringContaining('no "limit"'),
-    });
+    expect(() => pool.spawn({ source: '', limit: 1 })).toThrow('options has no "limit"');
+    expect(() => pool.spawn({ source: '', limits: { memory: '8M' } })).toThrow(TypeError);
+    expect(() => pool.spawn({})).toThrow('exactly one of source and path');
 
     expect(() => pool.spawn({ source: '', classes: [] })).toThrow('options.classes cannot cross to a worker');
     expect(() => pool.spawn({ source: '', stdin: new Subject() })).toThrow(/Subject\w* to a worker, at stdin/);
@@ -136,6 +135,19 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     expect(await collect(fleet.map('f', [1, Symbol('no'), 3, 4]))).toEqual([10, 'TypeError', 'error', 40]);
     const numbers = Array.from({ length: 2000 }, (_, at) => at + 4);
     expect(await collect(fleet.map('f', numbers))).toEqual(numbers.map((n) => 10 * n));
+
+    await expect(collect(fleet.map('f', 5))).rejects.toThrow(
+      'map: the items must be an iterable or an async iterable, not 5',
+    );
+
+    const mortal = await pool.load({
+      source: 'function f(n) if n == 100 then return ("x"):rep(1e8) end end',
+      limits: { memory: 8e6 },
+    });
+    const failures = [];
+    for await (const { reason } of mortal.map('f', Array(400).keys()))
+      if (reason) failures.push(`${reason.reason} ${reason.mayHaveRun}`);
+    expect(failures).toEqual(['memory true', ...Array(299).fill('memory false')]);
 
     let given = 0;
     const endless = (async function* () {

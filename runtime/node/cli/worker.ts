@@ -26,6 +26,18 @@ export interface WorkerFlags extends Flags {
   readonly metrics?: Address;
 }
 
+/** For these, the client's own message is only a code, or the name of an option. */
+const EXPLANATIONS: Readonly<Record<string, string>> = {
+  CONNECTION_REFUSED: 'no server listens at that address',
+  TIMEOUT: 'the server did not answer in time',
+  SERVER_OPT_NA: 'the address starts with tls://, and the server does not offer TLS',
+  AUTHORIZATION_VIOLATION: 'the server asks for credentials, and these are missing or wrong',
+};
+
+function explain({ code = '', message }: Error & { code?: string }): string {
+  return code in EXPLANATIONS ? `${EXPLANATIONS[code]} (${message})` : message;
+}
+
 async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConnection> {
   const nats = await import('nats').catch(() =>
     Promise.reject(new UsageError('orrery worker needs the package nats: npm install nats')),
@@ -45,7 +57,7 @@ async function connect({ nats: address, creds }: WorkerFlags): Promise<NatsConne
       ...(creds && { authenticator: nats.credsAuthenticator(readFileSync(creds)) }),
     });
   } catch (error) {
-    throw new UsageError(`cannot connect to NATS: ${(error as Error).message}`);
+    throw new UsageError(`cannot connect to NATS: ${explain(error as Error)}`);
   }
 }
 

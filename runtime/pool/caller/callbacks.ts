@@ -54,7 +54,7 @@ export class RemoteFunctions {
   /** Throws if it has been released. */
   find(id: number): RemoteFunction {
     const loan = this.#loans.get(id);
-    if (!loan) throw new LuaError('missing', `the script has no callback with the id ${id}`);
+    if (!loan) throw new LuaError('missing', `the script has no callback with the id ${id}`, { mayHaveRun: false });
     return loan.wrapper?.deref() ?? this.#wrap(id, loan);
   }
 
@@ -82,7 +82,8 @@ export class RemoteFunctions {
     const { lender } = this;
     const wrapper = ((...args) =>
       CallbackPromise.start((resolve, reject) => {
-        if (!this.#ids.has(wrapper)) throw new LuaError('missing', 'the function has been released');
+        if (!this.#ids.has(wrapper))
+          throw new LuaError('missing', 'the function has been released', { mayHaveRun: false });
         lender.apply(wrapper, args).then(resolve, reject);
       }, lender.reportUnhandled)) as RemoteFunction & { id: number };
     wrapper.id = id;

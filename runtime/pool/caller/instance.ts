@@ -3,6 +3,7 @@ import { LuaError } from '../../host/calls/lua-error.js';
 import type { ReloadOptions } from '../../host/instance.js';
 import type { PendingCall } from '../../host/script.js';
 import { RETCODE } from '../../kernel/status.js';
+import { withMayHaveRun } from '../outcomes.js';
 import type { Waiting } from '../peer.js';
 import { mapInBatches } from './map.js';
 import { Reloads } from './reloads.js';
@@ -46,11 +47,16 @@ export class Copies {
 
   async open(): Promise<RemoteInstance> {
     const { sessions } = this;
+    const starts = Array.from({ length: this.count ?? 1 }, () => this.#start());
     try {
-      await Promise.all(Array.from({ length: this.count ?? 1 }, () => this.#start()));
+      await Promise.all(starts);
     } catch (error) {
       for (const { peer } of sessions.live) peer.lose('the script could not be loaded');
-      throw error;
+      const outcomes = await Promise.allSettled(starts);
+      throw withMayHaveRun(
+        error,
+        outcomes.some((each) => each.status === 'fulfilled' || each.reason.mayHaveRun),
+      );
     }
     return this.#present();
   }
@@ -106,7 +112,7 @@ export class Copies {
     const { count } = this;
     let least: Session | undefined;
     try {
-      if (this.#ending) throw new LuaError('killed', this.#ending.message as string);
+      if (this.#ending) throw new LuaError('killed', this.#ending.message as string, { mayHaveRun: false });
       for (const session of this.#ready) {
         if (count && !session.takesCalls) this.#ready.delete(session);
         else if (!least || session.load < least.load) least = session;
@@ -120,7 +126,8 @@ export class Copies {
     }
     Promise.any(this.#starting).then(
       () => this.#onCopy(waiting, use),
-      ({ errors: [error] }: AggregateError) => waiting.reject(beforeItRan(error)),
+      // The main chunk of a new copy may have run, but the call that waited for it has not.
+      ({ errors: [error] }: AggregateError) => waiting.reject(withMayHaveRun(error, false)),
     );
   }
 
@@ -155,7 +162,8 @@ export class Copies {
   #reload(options: ReloadOptions): Promise<void> {
     return new Promise((resolve, reject) =>
       this.#onCopy({ resolve, reject }, () => {
-        const reloading = Promise.all([...this.#ready].map((session) => this.#reloadCopy(session, options)));
+        const each = [...this.#ready].map((session) => this.#reloadCopy(session, options));
+        const reloading = this.count ? joinReloads(each) : Promise.all(each);
         if (this.count) this.#reloads.add({ ...options }, reloading);
         reloading.then(() => resolve(), reject);
       }),
@@ -169,8 +177,13 @@ export class Copies {
   }
 }
 
-/** The main chunk of a new copy may have run, but the call that waited for it has not. */
-const beforeItRan = (error: unknown): unknown =>
-  error instanceof LuaError && error.mayHaveRun
-    ? new LuaError(error.reason, error.message, { mayHaveRun: false })
-    : error;
+/**
+ * A copy that is lost does not fail a reload that another has run, since its replacement will run it too. For the same reason,
+ * no failure can promise that the reload will never run.
+ */
+async function joinReloads(reloads: readonly Promise<void>[]): Promise<void> {
+  const outcomes = await Promise.allSettled(reloads);
+  const errors = outcomes.flatMap((each) => (each.status === 'rejected' ? [each.reason] : []));
+  const error = errors.find(({ reason }) => reason !== 'lost') ?? (errors.length === reloads.length && errors[0]);
+  if (error) throw withMayHaveRun(error, true);
+}

@@ -1,6 +1,7 @@
 /** Many calls at once: in batches, in order, and no further ahead of the reader than a few batches. */
 
 import { isPlainObject } from '../../host/calls/values.js';
+import { must } from '../../host/options.js';
 import { COPY_LIMITS } from '../../kernel/limits.js';
 
 type Settled = PromiseSettledResult<never>;
@@ -32,14 +33,19 @@ function sizeOf(value: unknown, depth = 0): number {
   return bytes;
 }
 
+function iterate(items: Iterable<unknown> | AsyncIterable<unknown>): Iterator<unknown> | AsyncIterator<unknown> {
+  const start = Object(items)[Symbol.asyncIterator] ?? Object(items)[Symbol.iterator];
+  must('an iterable or an async iterable', () => typeof start === 'function')(items, 'map: the items');
+  return start.call(items);
+}
+
 /** The calls of a batch are made in one task, so they travel together. */
 export async function* mapInBatches(
   items: Iterable<unknown> | AsyncIterable<unknown>,
   copies: number,
   call: (item: unknown) => Promise<never>,
 ): AsyncGenerator<Settled, void> {
-  const source: Iterator<unknown> | AsyncIterator<unknown> =
-    (items as AsyncIterable<unknown>)[Symbol.asyncIterator]?.() ?? (items as Iterable<unknown>)[Symbol.iterator]();
+  const source = iterate(items);
   const running: Promise<Settled[]>[] = [];
   let next: IteratorResult<unknown> | Promise<IteratorResult<unknown>> | undefined;
   let [taken, isDone] = [0, false];

@@ -30,6 +30,11 @@ export class OutgoingCalls {
 
   constructor(private readonly peer: Peer) {}
 
+  /** How many have been given up here, without a word from the worker since. */
+  get unanswered(): number {
+    return this.#abandoned.size;
+  }
+
   find(id: number | undefined): RemoteCall | undefined {
     return this.#sent.get(id)?.call ?? this.#abandoned.get(id);
   }
@@ -88,9 +93,13 @@ export class OutgoingCalls {
     for (const outgoing of later) this.#unsent.push(outgoing);
   }
 
-  failAll(errorFor: (mayHaveRun: boolean) => Error): void {
-    for (const [id, { call }] of this.#sent) call.reject(errorFor(this.peer.hasSent(id as number)));
-    for (const { call } of [...this.#unsent.extract(), ...this.#deferred.extract()]) call.reject(errorFor(false));
+  /** @param lastStartedId As the worker has reported it, or Infinity if it has not. */
+  failAll(lastStartedId: number, errorFor: (mayHaveRun: boolean) => Error): void {
+    const hasStarted = (id: number): boolean => id <= lastStartedId && this.peer.hasSent(id);
+    for (const [id, { call, kind }] of this.#sent)
+      call.reject(errorFor(kind === 'pending' || hasStarted(id as number)));
+    for (const { call, kind } of [...this.#unsent.extract(), ...this.#deferred.extract()])
+      call.reject(errorFor(kind === 'pending'));
   }
 
   #send(outgoing: Outgoing): void {

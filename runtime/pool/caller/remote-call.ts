@@ -7,7 +7,7 @@ import type { Oversight } from '../link.js';
 import type { Waiting } from '../peer.js';
 
 /** The worker's own verdict on a deadline names the line, so it is given this long to come. */
-const VERDICT_MILLISECONDS = 50;
+export const VERDICT_MILLISECONDS = 50;
 const LONGEST_TIMER_SECONDS = 2 ** 31 / 1000 - 1;
 
 export interface Terms extends Pick<CallOptions, 'signal' | 'seconds' | 'context'> {
@@ -22,7 +22,8 @@ export class RemoteCall implements Waiting {
   id: number | undefined;
   /** Set by the session that has taken it. `isAbandoned` says that the worker has not answered. */
   onEnd: ((isAbandoned: boolean) => void) | undefined;
-  readonly #seconds: number | undefined;
+  /** Undefined if it has no deadline. */
+  readonly seconds: number | undefined;
   readonly #stopWatching: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -35,7 +36,7 @@ export class RemoteCall implements Waiting {
     this.node = new CallNode(name, HostFrame.current(), undefined, undefined, context);
     // The worker refuses a number that is no budget.
     const hasDeadline = typeof seconds === 'number' && seconds > 0 && seconds < LONGEST_TIMER_SECONDS;
-    this.#seconds = hasDeadline ? seconds : undefined;
+    this.seconds = hasDeadline ? seconds : undefined;
     this.oversight = hasDeadline && countsFromStart ? 'start' : hasDeadline || signal ? 'abort' : null;
     this.#stopWatching = signal && onAbort(signal, () => this.#abandon(this.#aborted(signal)));
     if (!countsFromStart) this.startClock();
@@ -58,7 +59,7 @@ export class RemoteCall implements Waiting {
   }
 
   startClock(): void {
-    const seconds = this.#seconds;
+    const { seconds } = this;
     if (seconds === undefined || this.#timer !== undefined) return;
     const giveUp = (): void =>
       this.#abandon(

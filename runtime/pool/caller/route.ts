@@ -1,7 +1,8 @@
 /**
  * The way from a caller to its script, which changes when a worker stops. The caller then finds another worker, has the old one
  * save the script, and gives the image to the new one. The ids of requests stay the same, so what is under way goes on. If
- * nobody can restore the script, it stays where it was, to finish its calls. worker/hand-over.ts is the workers' part.
+ * the new worker cannot restore the script, it goes on where it was while the caller looks for another. worker/hand-over.ts is
+ * the workers' part.
  */
 import { type Chunk, type Departure, type Link, type Needs, PING, type Transport } from '../link.js';
 import type { Peer } from '../peer.js';
@@ -35,8 +36,6 @@ interface Leg {
 }
 
 const SEARCH_MILLISECONDS = 250;
-/** How many new workers are tried, if each is lost before it has answered. */
-const MOST_ARRIVALS = 3;
 /** For each pool. If all its scripts moved at once, each would pause until the last had arrived. */
 const MOVES_AT_ONCE = 8;
 const MOVES = new WeakMap<Transport, Semaphore>();
@@ -45,6 +44,8 @@ export class Route {
   phase: Phase = 'settled';
   /** Why the script has not left a worker that stops. */
   #hindrance: string | undefined;
+  /** The workers that have failed to take it over in this hand-over, and what went wrong last. */
+  #failures: { readonly workers: readonly string[]; readonly last?: string } = { workers: [] };
   readonly #legs = new Set<Leg>();
   /** That of the worker which has the script. */
   #home: Leg | undefined;
@@ -54,8 +55,8 @@ export class Route {
     private readonly traveller: Traveller,
   ) {}
 
-  open(needs: Needs): void {
-    this.#connect(needs).then(
+  open(needs: Needs): Promise<void> {
+    return this.#connect(needs).then(
       (leg) => this.#settleAt(leg),
       (error: Error) => this.traveller.peer.lose(error.message),
     );
@@ -97,7 +98,7 @@ export class Route {
 
   /** A thread takes longer to start than most scripts do to move, so that is waited for before the pause. */
   async #connectToRunning(): Promise<Leg> {
-    const leg = await this.#connect({ restores: true });
+    const leg = await this.#connect({ restores: true, avoids: this.#failures.workers });
     return new Promise((resolve, reject) => {
       if (leg.loss !== undefined) throw new Error(leg.loss);
       leg.onPing = () => resolve(leg);
@@ -115,20 +116,19 @@ export class Route {
     this.traveller.onPhaseChange();
   }
 
-  /** With a hindrance, the script is to end there. */
-  #settleAt(leg: Leg, hindrance?: string): void {
+  #settleAt(leg: Leg, phase: Phase = 'settled', hindrance?: string): void {
     const { peer } = this.traveller;
     this.#home = leg;
     this.#hindrance = hindrance;
     for (const other of this.#legs) if (other !== leg) this.#leave(other);
     if (leg.loss !== undefined) return peer.lose(this.explain(leg.loss));
     peer.attach(leg.link as Link);
-    this.#enter(hindrance ? 'stopping' : 'settled');
-    if (!hindrance && leg.obstacle !== undefined) void this.#handOver(leg);
+    this.#enter(phase);
+    if (phase !== 'stopping' && leg.obstacle !== undefined) void this.#handOver(leg);
   }
 
   async #handOver(home: Leg): Promise<void> {
-    if (home.obstacle) return this.#settleAt(home, home.obstacle);
+    if (home.obstacle) return this.#settleAt(home, 'stopping', home.obstacle);
     const next = await this.#findWorker();
     if (!next) return;
     await this.traveller.whenRestored();
@@ -145,24 +145,23 @@ export class Route {
     try {
       departure = await peer.detach<Departure>('handOver');
     } catch (error) {
-      return this.#settleAt(home, (error as Error).message);
+      return this.#settleAt(home, 'stopping', (error as Error).message);
     }
     this.#home = undefined;
-    const problem = await this.#arriveElsewhere(next, departure);
-    if (problem === undefined) return;
+    if (await this.#arriveElsewhere(home, next, departure)) return;
     peer.requestOver(home.link as Link, 'stay', []).catch(() => {});
-    this.#settleAt(home, problem);
+    this.#settleAt(home, 'stranded', this.#failures.last);
   }
 
   /** Looks until the script has ended, at the latest with its worker. */
   async #findWorker(): Promise<Leg | undefined> {
     const { peer } = this.traveller;
-    this.#hindrance = 'no other worker answered';
+    this.#hindrance = this.#failures.last ?? 'no other worker answered';
     while (peer.loss === undefined) {
       try {
         return await this.#connectToRunning();
       } catch (error) {
-        this.#hindrance = (error as Error).message;
+        this.#hindrance = this.#failures.last ?? (error as Error).message;
         this.#enter('stranded');
         await settlesWithin(SEARCH_MILLISECONDS, new Promise(() => {}));
       }
@@ -170,20 +169,23 @@ export class Route {
     return undefined;
   }
 
-  /** Gives what went wrong, if the script has run nowhere else. */
-  async #arriveElsewhere(first: Leg, departure: Departure): Promise<string | undefined> {
-    try {
-      for (let [leg, tries] = [first, 1]; ; leg = await this.#connectToRunning(), tries++) {
-        try {
-          return void (await this.#arrive(leg, departure));
-        } catch (error) {
-          this.#leave(leg);
-          if (leg.loss === undefined || tries === MOST_ARRIVALS) throw error;
-        }
+  /** False if the script has run nowhere else. */
+  async #arriveElsewhere(home: Leg, first: Leg, departure: Departure): Promise<boolean> {
+    for (let leg: Leg | undefined = first; leg; ) {
+      try {
+        await this.#arrive(leg, departure);
+        return true;
+      } catch (error) {
+        this.#leave(leg);
+        this.#failures = {
+          workers: [...this.#failures.workers, leg.link?.worker ?? ''],
+          last: (error as Error).message,
+        };
       }
-    } catch (error) {
-      return (error as Error).message;
+      // Once the old worker has gone, the image is all that is left of the script.
+      leg = home.loss === undefined ? undefined : await this.#connectToRunning().catch(() => undefined);
     }
+    return false;
   }
 
   /** Rejects only if the script has done nothing there that anybody could have seen. */
@@ -195,6 +197,7 @@ export class Route {
       leg.onLoss = (error) => (leg.hasSpoken ? resolve(undefined) : reject(error));
       peer.requestOver(leg.link as Link, 'takeOver', [image, options(), state]).then(resolve, reject);
     });
+    this.#failures = { workers: [] };
     this.traveller.sendAgain(unstarted);
     this.#settleAt(leg);
   }

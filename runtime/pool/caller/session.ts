@@ -10,11 +10,12 @@ import { RETCODE } from '../../kernel/status.js';
 import type { Needs, Restored, StreamName, Transport } from '../link.js';
 import { type ErrorDescription, errorFrom } from '../outcomes.js';
 import { type Handlers, Peer } from '../peer.js';
+import { settlesWithin } from '../waiting.js';
 import { type IdOfFunction, toWire, type Written } from '../wire.js';
 import { type RemoteFunction, RemoteFunctions } from './callbacks.js';
 import { HostFunctions, type HostFunctionsOwner } from './host-functions.js';
 import { type CallKind, isNeeded, OutgoingCalls } from './outgoing-calls.js';
-import { RemoteCall } from './remote-call.js';
+import { RemoteCall, VERDICT_MILLISECONDS } from './remote-call.js';
 import { Route } from './route.js';
 
 export type RemoteEnding = Omit<Ending, 'reason'> & { readonly reason: Ending['reason'] | 'lost' };
@@ -30,6 +31,9 @@ export interface SessionOwner extends HostFunctionsOwner {
 }
 
 const FLOWS = { settled: 'all', stranded: 'needed', moving: 'none', stopping: 'all' } as const;
+const UNANSWERED_LOAD = 2 ** 32;
+/** However small the budget is, there is time to ask the workers, and to pass over one that is frozen. */
+const LEAST_PLACEMENT_MILLISECONDS = 500;
 
 export class Session {
   readonly peer: Peer;
@@ -41,6 +45,10 @@ export class Session {
   readonly #hostFunctions: HostFunctions;
   readonly #calls: OutgoingCalls;
   readonly #route: Route;
+  /** Resolves when a worker has taken the script, or none will. */
+  readonly #placed: Promise<void>;
+  /** No call with a higher id has started. The worker says so when the script ends. */
+  #lastStartedId = Infinity;
   /** Those that the script needs again on another worker. */
   #lastingOptions: Written | undefined;
   /** While a call's arguments are being written, the callbacks among them. */
@@ -90,24 +98,26 @@ export class Session {
         this.#stopIfIdle();
       },
     });
-    this.#route.open(needs);
+    this.#placed = this.#route.open(needs);
   }
 
   get takesCalls(): boolean {
     return !this.ending && !this.#isEnding && this.#route.phase !== 'stopping';
   }
 
-  /** For choosing among copies. */
+  /** For choosing among copies. A worker that has left a call unanswered may be frozen, so it comes after all that are only busy. */
   get load(): number {
-    return this.#route.phase === 'settled' ? this.#calls.count : Infinity;
+    const { count, unanswered } = this.#calls;
+    return this.#route.phase === 'settled' ? count + UNANSWERED_LOAD * unanswered : Infinity;
   }
 
-  /** Runs the main chunk. */
+  /** Runs the main chunk. Its seconds start with it, because a new thread takes longer to start than many budgets allow. */
   async runMain<Result>(kind: 'load' | 'evaluate', options: object): Promise<Result> {
     const terms = { seconds: this.owner.seconds, countsFromStart: true };
-    const result = await RemoteCall.make<Result>('the main chunk', terms, (call) =>
-      this.start(call, kind, () => this.writeOptions(options)),
-    );
+    const result = await RemoteCall.make<Result>('the main chunk', terms, (call) => {
+      this.start(call, kind, () => this.writeOptions(options));
+      void this.#limitPlacement(call);
+    });
     this.#isInstance = kind === 'load';
     this.#stopIfIdle();
     return result;
@@ -143,7 +153,7 @@ export class Session {
   request<Reply>(name: string, ...args: unknown[]): Promise<Reply> {
     return this.peer
       .request<Reply>(name, ...args)
-      .catch((error) => Promise.reject(error.reason === 'lost' ? this.failure(error.mayHaveRun) : error));
+      .catch((error) => Promise.reject(error.reason === 'lost' ? this.#failure(error.mayHaveRun) : error));
   }
 
   /** Throws if the call is refused here. `write` gives its request's arguments, which are copied at once. */
@@ -159,7 +169,7 @@ export class Session {
       this.#mentioned = outer;
     }
     if (call.hasEnded) return;
-    if (this.ending) throw this.failure(false);
+    if (this.ending) throw this.#failure(kind === 'pending');
     if (this.#route.phase === 'stopping' && this.#isInstance && !isNeeded(call, kind))
       throw new LuaError('lost', this.#route.explain('the worker is stopping'), { mayHaveRun: false });
     const giveBack = mentioned.length > 0 ? this.callbacks.retain(mentioned) : undefined;
@@ -173,10 +183,9 @@ export class Session {
   }
 
   /** What a call fails with, as a local one does, once the script has ended. */
-  failure(mayHaveRun: boolean | undefined): LuaError {
+  #failure(mayHaveRun: boolean): LuaError {
     const { reason, code, message } = this.ending as RemoteEnding;
-    const details = reason === 'lost' ? { mayHaveRun } : {};
-    return new LuaError(reason, message ?? `the script has exited with status ${code}`, details);
+    return new LuaError(reason, message ?? `the script has exited with status ${code}`, { mayHaveRun });
   }
 
   /**
@@ -227,7 +236,8 @@ export class Session {
       room: () => {},
       collect: () => this.callbacks.releaseDropped(),
       output: (_, stream, item) => owner.context.run(() => owner.onOutput(stream, item)),
-      exit: (_, ending, stats) => {
+      exit: (_, ending, stats, lastStartedId) => {
+        this.#lastStartedId = lastStartedId;
         this.stats = stats;
         this.ending ??= ending;
         this.peer.lose('the script has ended');
@@ -236,11 +246,21 @@ export class Session {
     };
   }
 
+  async #limitPlacement(call: RemoteCall): Promise<void> {
+    if (call.seconds === undefined) return;
+    // In two steps, as for a call's own deadline.
+    for (const milliseconds of [Math.max(1000 * call.seconds, LEAST_PLACEMENT_MILLISECONDS), VERDICT_MILLISECONDS])
+      if (await settlesWithin(milliseconds, this.#placed)) return;
+    const message = `timeout: no worker took the script within the time limit of ${call.seconds} s`;
+    call.reject(new LuaError('timeout', message, { mayHaveRun: false }));
+    this.peer.lose(message);
+  }
+
   #end(loss: RemoteEnding): void {
     this.ending ??= loss;
     this.#route.close();
     this.#noteExit(this.ending);
-    this.#calls.failAll((mayHaveRun) => this.failure(mayHaveRun));
+    this.#calls.failAll(this.#lastStartedId, (mayHaveRun) => this.#failure(mayHaveRun));
     this.#hostFunctions.abandonAll();
   }
 

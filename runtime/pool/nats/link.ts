@@ -21,15 +21,11 @@ export interface NatsConnection {
   readonly info?: { readonly max_payload: number } | undefined;
   publish(subject: string, data: Uint8Array, options?: { reply: string }): void;
   request(subject: string, data: Uint8Array, options: { timeout: number }): Promise<{ readonly data: Uint8Array }>;
-  subscribe(
-    subject: string,
-    options: { queue?: string; callback(error: Error | null, delivery: Delivery): void },
-  ): NatsSubscription;
+  subscribe(subject: string, options: { callback(error: Error | null, delivery: Delivery): void }): NatsSubscription;
 }
 
 export interface NatsSubscription {
   unsubscribe(): void;
-  drain(): Promise<void>;
 }
 
 /** A frame has its number in four bytes, its kind in one, and in four the byte up to which the other side may send. */

@@ -8,6 +8,9 @@ import type { Needs } from '../link.js';
 /** Of this and of everything on a link. Callers and workers of different versions refuse each other. */
 export const VERSION = 2;
 
+export const describeMismatch = (workers: number, callers: number): string =>
+  `a worker speaks version ${workers} of the pool's protocol and this caller version ${callers}: use the same release of Orrery for both`;
+
 export const DEFAULT_NAME = 'default';
 export const isPoolName = (name: unknown): boolean => typeof name === 'string' && /^[\w-]{1,64}$/.test(name);
 
@@ -25,7 +28,7 @@ export interface Offer {
   readonly threads: number;
 }
 
-export interface Question extends Needs {
+export interface Question extends Pick<Needs, 'restores'> {
   readonly version: number;
   /** The caller's end of the link to be opened. */
   readonly inbox: string;

@@ -5,7 +5,17 @@
 import type { Link } from '../link.js';
 import type { Threads } from '../threads.js';
 import { type Delivery, type NatsConnection, NatsLink, type NatsSubscription } from './link.js';
-import { type Answer, createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './protocol.js';
+import {
+  type Answer,
+  createInbox,
+  describeMismatch,
+  fromJson,
+  isInbox,
+  type Offer,
+  subjectOf,
+  toJson,
+  VERSION,
+} from './protocol.js';
 
 /** A caller of version 1 takes the first answer, which should be that of a worker of its own version if there is one. */
 const REFUSAL_MILLISECONDS = 300;
@@ -70,8 +80,7 @@ export class NatsService {
   #answerSurvey(delivery: Delivery): void {
     const { version } = fromJson(delivery.data);
     if (version === VERSION) return respond(delivery, this.#offer);
-    const error = `a worker speaks version ${VERSION} of the pool's protocol and this caller version ${Number(version)}: use the same release of Orrery for both`;
-    setTimeout(respond, REFUSAL_MILLISECONDS, delivery, { error });
+    setTimeout(respond, REFUSAL_MILLISECONDS, delivery, { error: describeMismatch(VERSION, Number(version)) });
   }
 
   async #accept(request: Uint8Array): Promise<{ inbox: string }> {

@@ -2,7 +2,16 @@
 
 import { settlesWithin } from '../waiting.js';
 import type { NatsConnection, NatsSubscription } from './link.js';
-import { createInbox, fromJson, isInbox, type Offer, subjectOf, toJson, VERSION } from './protocol.js';
+import {
+  createInbox,
+  describeMismatch,
+  fromJson,
+  isInbox,
+  type Offer,
+  subjectOf,
+  toJson,
+  VERSION,
+} from './protocol.js';
 
 /** How long answers are waited for: the first, and after it the others. Later ones still count for later scripts. */
 const WAIT_MILLISECONDS = { first: 250, others: 25 };
@@ -102,10 +111,7 @@ export class Survey {
     // The server's "no responders" is a message with only a header.
     if (data.length === 0) this.isDeserted = true;
     else if (answer.version === VERSION) this.noteOffer(answer);
-    else {
-      const { version = 1 } = answer;
-      this.objection = `a worker speaks version ${version} of the pool's protocol and this caller version ${VERSION}: use the same release of Orrery for both`;
-    }
+    else this.objection = describeMismatch(answer.version ?? 1, VERSION);
     this.#onAnswer(answer.address);
   }
 }

@@ -70,8 +70,8 @@ export class NatsTransport implements Transport {
     try {
       for (let surveys = 0; !chosen; ) {
         if (this.#isClosed) throw new Error(CLOSED);
-        const address =
-          surveys > 0 || survey.isFresh ? survey.leastLoaded(new Set([...refusers, ...unanswered.keys()])) : undefined;
+        const passedOver = new Set([...(needs.avoids ?? []), ...refusers, ...unanswered.keys()]);
+        const address = surveys > 0 || survey.isFresh ? survey.leastLoaded(passedOver) : undefined;
         if (address) {
           if (!(await settlesWithin(PATIENCE_MILLISECONDS, ask(address)))) survey.forget(address);
           continue;
@@ -90,7 +90,7 @@ export class NatsTransport implements Transport {
     }
   }
 
-  async #openAt(address: string, needs: Needs): Promise<Opened> {
+  async #openAt(address: string, { restores }: Needs): Promise<Opened> {
     const early: ((receiver: Receiver) => void)[] = [];
     let receiver: Receiver | undefined;
     const tell = (event: (to: Receiver) => void): void => void (receiver ? event(receiver) : early.push(event));
@@ -109,7 +109,7 @@ export class NatsTransport implements Transport {
     this.#links.add(link);
     this.#survey.noteArriving(address, 1);
     try {
-      const { data } = await this.connection.request(address, toJson({ ...needs, inbox: link.inbox }), {
+      const { data } = await this.connection.request(address, toJson({ restores, inbox: link.inbox }), {
         timeout: OPEN_MILLISECONDS,
       });
       const answer = fromJson(data);
@@ -126,6 +126,6 @@ export class NatsTransport implements Transport {
       receiver = given;
       for (const event of early.splice(0)) event(given);
     };
-    return { send: (chunk) => link.send(chunk), close, deliverTo };
+    return { worker: address, send: (chunk) => link.send(chunk), close, deliverTo };
   }
 }

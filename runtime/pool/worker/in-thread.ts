@@ -38,10 +38,14 @@ export function serveThread(
     if (id === 0) report(true);
     else if (content === true) {
       const link = {
-        send: (chunk: Chunk) => postChunk(post, id, chunk),
+        send(chunk: Chunk): void {
+          // First, so that whatever the caller does next is admitted by the new figure.
+          report();
+          postChunk(post, id, chunk);
+        },
         close: () => void (receivers.delete(id) && post([id], [])),
       };
-      receivers.set(id, serve({ runtime: ready, caps: setup?.caps, counters, reportMemory: () => report() }, link));
+      receivers.set(id, serve({ runtime: ready, caps: setup?.caps, counters }, link));
     } else if (content !== undefined) receivers.get(id)?.receive(content as Chunk);
     else receivers.get(id)?.lose('the caller has gone');
   }

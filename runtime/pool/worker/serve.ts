@@ -26,8 +26,6 @@ export interface ThreadContext {
   /** The most that a script may ask for. */
   readonly caps: Limits | undefined;
   readonly counters: Counters;
-  /** Called before the caller hears of a start or an end, so that its next script is admitted by the new figure. */
-  reportMemory(): void;
 }
 
 export function serve(thread: ThreadContext, link: Link): Receiver {
@@ -164,7 +162,7 @@ class Server {
     checkLoadOptions(options, 'options');
     const served = this.#adopt(startInstance(this.thread.runtime, options));
     served.isEvaluation = run === evaluateIn;
-    return served.calls.run(request, oversight, () => run(served, options)).finally(this.thread.reportMemory);
+    return served.calls.run(request, oversight, () => run(served, options));
   }
 
   async #restore(image: Uint8Array, given: RestoreOptions, setUp?: (served: Served) => void): Promise<Served> {
@@ -182,7 +180,6 @@ class Server {
       served.script.kill();
       throw error;
     }
-    this.thread.reportMemory();
     void this.#reportExit(served);
     return served;
   }
@@ -205,7 +202,7 @@ class Server {
     return this.#served;
   }
 
-  async #reportExit({ script, pumps }: Served): Promise<void> {
+  async #reportExit({ script, pumps, calls }: Served): Promise<void> {
     const ending = await script.exited;
     // The caller listens no more after this, and a save may be what has stopped the script.
     if (this.#saving)
@@ -214,8 +211,7 @@ class Server {
         () => {},
       );
     await pumps.finish();
-    this.thread.reportMemory();
-    this.peer.notify('exit', ending, script.stats());
+    this.peer.notify('exit', ending, script.stats(), calls.lastStartedId);
   }
 
   /** The job stands still while its caller is behind, so that results and requests do not pile up here. */

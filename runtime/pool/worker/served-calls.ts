@@ -1,9 +1,10 @@
 /** The caller's calls of one script, as the worker makes them, ends them and counts them. */
 import { withTag } from '../../host/async-context.js';
-import { LuaError } from '../../host/calls/lua-error.js';
+import { errorFor, LuaError } from '../../host/calls/lua-error.js';
 import { type CallNode, HostFrame } from '../../host/calls/nesting.js';
 import type { Started } from '../../host/hosted-job.js';
 import type { Call } from '../../objects/task/call.js';
+import { endedWith } from '../../objects/task/call-queue.js';
 import type { Counters } from '../counters.js';
 import type { Oversight } from '../link.js';
 import type { Peer, Request } from '../peer.js';
@@ -13,6 +14,8 @@ import type { HostRequests } from './host-requests.js';
 /** A call that has waited at the gate may be let in during any host function, and is not inside that one. */
 const NO_FRAME = new HostFrame(undefined);
 NO_FRAME.close();
+
+const ABORTED = { reason: 'aborted', message: 'the call was aborted' } as const;
 
 /** A call that came in an image. */
 interface RestoredCall {
@@ -24,6 +27,8 @@ export class ServedCalls {
   readonly gate: CallGate;
   /** Whether the script has been saved to go on elsewhere, where its calls will be counted. */
   hasLeft = false;
+  /** No call whose request has a higher id has started. */
+  lastStartedId = 0;
   readonly #aborters = new Map<number, Pick<AbortController, 'abort'>>();
   /** In the order of `Script.pending`, and in that of `#inKernel`. */
   readonly #pending: readonly RestoredCall[];
@@ -54,8 +59,14 @@ export class ServedCalls {
     const { id, cause } = request;
     const aborter = oversight ? new AbortController() : undefined;
     const start = (): Promise<unknown> => {
+      const { ending } = this.started.process;
+      const refusal = ending ? endedWith(ending) : aborter?.signal.aborted && ABORTED;
+      if (refusal)
+        return Promise.reject(
+          Object.assign(errorFor(refusal, this.started.crossing.exportOptions), { mayHaveRun: false }),
+        );
+      this.lastStartedId = Math.max(this.lastStartedId, id);
       try {
-        if (aborter?.signal.aborted) throw new LuaError('aborted', 'the call was aborted');
         if (oversight === 'start') this.peer.notify('started', id);
         return (this.hostRequests.frameOf(cause) ?? NO_FRAME).enter(() => withTag(id, () => call(aborter?.signal)));
       } catch (error) {
@@ -94,8 +105,9 @@ export class ServedCalls {
 
   #adopt(id: number, call: RestoredCall | undefined): Promise<unknown> {
     if (!call) throw new TypeError('no such call was under way');
+    this.lastStartedId = Math.max(this.lastStartedId, id);
     this.hostRequests.adoptedCalls.set(call.node, id);
-    const abort = (): void => call.node.end({ reason: 'aborted', message: 'the call was aborted' });
+    const abort = (): void => call.node.end(ABORTED);
     return this.#follow(id, { abort }, call.result);
   }
 
