@@ -41,6 +41,12 @@ export function systemSources(isForWasm = false): Record<string, string> {
   return Object.fromEntries(sources.map(withoutPadding));
 }
 
+/** The names that a program may require. They are apart from the sources, which a pool's caller does not load. */
+const systemModules = (): string[] =>
+  Object.keys(luaSources('lib'))
+    .map((path) => path.slice('lib/'.length))
+    .filter((name) => !name.includes('/') && name !== 'boot' && name !== 'yield');
+
 const generators: Record<string, () => string | Promise<string>> = {
   'virtual:examples': () => exportJson(luaSources('examples')),
   'virtual:inspector-page': async () =>
@@ -49,6 +55,7 @@ const generators: Record<string, () => string | Promise<string>> = {
   'virtual:fengari': bundleFengari,
   'virtual:generations': () => exportJson(describeGenerations(systemSources())),
   'virtual:programs': () => exportJson(systemSources()),
+  'virtual:system-modules': () => exportJson(systemModules()),
   'virtual:wasm-programs': () => exportJson(systemSources(true)),
   'virtual:statecharts': async () => exportJson(await layOutMachines()),
   'virtual:version': () => exportJson(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version),

@@ -23,3 +23,9 @@ declare module 'virtual:version' {
   const version: string;
   export default version;
 }
+
+/** The names of the system's public modules. */
+declare module 'virtual:system-modules' {
+  const names: readonly string[];
+  export default names;
+}

@@ -1,14 +1,10 @@
-/** The system's modules, and which syscalls each needs. That is read from their source, so it cannot fall out of step. */
+/** Which syscalls each of the system's modules needs. That is read from their source, so it cannot fall out of step. */
 import programs from 'virtual:programs';
 import type { Surroundings } from '../objects/task/job.js';
 import { syscallNumber } from '../syscalls/table.js';
 
 const librariesIn = (sources: object): string[] =>
   Object.keys(sources).flatMap((path) => /^lib\/(.*)/.exec(path)?.[1] ?? []);
-
-export const SYSTEM_MODULES = librariesIn(programs).filter(
-  (name) => !name.includes('/') && name !== 'boot' && name !== 'yield',
-);
 
 /** What Lua's own libraries and the host's calls stand on. Engines load these without naming them in any source. */
 const ALWAYS = ['boot', 'yield', 'class/callable', 'class/file', 'class/object'];

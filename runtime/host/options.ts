@@ -1,4 +1,5 @@
 /** What the host may ask for, and the checks on it: a mistake is a `TypeError` that names the option. */
+import systemModules from 'virtual:system-modules';
 import type { Mount } from '../fs/host-volume.js';
 import type { Inspector } from '../kernel/core.js';
 import type { Engine } from '../kernel/engine.js';
@@ -13,7 +14,6 @@ import type { ModuleDefinition } from './calls/modules.js';
 import type { ClassDefinition } from './calls/objects.js';
 import { isPlainObject, type ValueOptions } from './calls/values.js';
 import type { DeviceOptions } from './devices.js';
-import { SYSTEM_MODULES } from './libraries.js';
 import type { Input } from './stdio.js';
 
 export interface KernelOptions {
@@ -205,7 +205,7 @@ export const JOB_CHECKS = {
   modules: eachValue(members),
   classes: eachItem(classDefinition, CALL_LIMITS.classes),
   values: fields({ functions: boolean, maps: boolean, null: mustBeOneOf(['null', 'nil']) }),
-  libraries: eachItem(mustBeOneOf(SYSTEM_MODULES)),
+  libraries: eachItem(mustBeOneOf(systemModules)),
   devices: eachValue(fields({ iommu: mustBeOneOf(IOMMU_KINDS), aspaceSize: spaceSize })),
   policy: sameFor(POLICY_CONDITIONS, mustBeOneOf(POLICY_ACTIONS)),
   system: mustBeOneOf(SYSTEMS),

@@ -23,7 +23,7 @@ export class LuaError extends Error {
   readonly traceback: string | undefined;
   /** A copy of what was raised. */
   readonly value: unknown;
-  /** In a pool, when the worker has given no answer. If it is false, none of the call has run, or ever will. */
+  /** Only in a pool, and there always. If it is false, none of the call has run, or ever will. */
   declare readonly mayHaveRun?: boolean;
 
   constructor(
