@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { createRandom } from '../../runtime/kernel/random.ts';
 import { createVmEngine } from '../../runtime/engines/vm/index.js';
+import { createRandom } from '../../runtime/kernel/random.ts';
 import { program } from '../engine/programs.js';
 import { grindPrograms, OVERSEER } from '../safety/grind-programs.js';
 import { sample } from '../strings/differential.js';
@@ -58,7 +58,8 @@ describe('programs that are moved to a new kernel at random steps', () => {
 
   /** The oldest ready thread runs, up to its next syscall. So the order does not depend on how steps are counted. */
   const OLDEST_FIRST = {
-    next: (ready) => ready.tickets().sort((one, other) => (one.runnable.localKoid ?? 0) - (other.runnable.localKoid ?? 0))[0],
+    next: (ready) =>
+      ready.tickets().sort((one, other) => (one.runnable.localKoid ?? 0) - (other.runnable.localKoid ?? 0))[0],
     allowance: () => ({ instructions: 1e6, oneCall: true }),
     random: () => 7,
     pick: () => 0,
@@ -69,24 +70,40 @@ describe('programs that are moved to a new kernel at random steps', () => {
     platform.library = (name) => (name === 'raw' ? 'local vm = ... return { vm.sys, vm.identify }' : library(name));
   }
 
-  test.each(seeds)('over the table of syscalls, get what they would have got where they were: seed %d', async (seed) => {
-    const files = grindPrograms(seed, { processes: 2, calls: 120 });
-    for (const [path, source] of Object.entries(files)) {
-      files[path] = source
-        .replaceAll('while true do end', 'sys.sleep(9)')
-        // Sums of these are exact, so timers that fall due together still do.
-        .replace(/\b0\.(001|01|2)\b/g, (time) => `2 ^ ${Math.round(Math.log2(time))}`)
-        .replace('keep(sys.process_handles()', `${OBJECTS} $&`)
-        .replace('local function number()', `${REPORT} local function number()`)
-        .replace(/return sys\.(\w+)(\(.*\)) end\)$/gm, 'return report("$1", sys.$1$2) end)');
-    }
-    const options = { source: OVERSEER.replace('handles = 60, threads = 30, memory = 2 << 20', 'threads = 30'), args: [2], files };
-    const grind = (stays) => runMoving(options, { gap: (() => { const random = createRandom(seed); return () => 1 + (random() % 120); })(), choices: OLDEST_FIRST, prepare, stays });
-    const [stayed, moved] = [await grind(true), await grind(false)];
-    const at = stayed.messages.findIndex((line, index) => String(line) !== String(moved.messages[index]));
-    const around = ({ messages }) => (at < 0 ? messages.length : messages.slice(Math.max(0, at - 3), at + 3));
-    expect(around(moved)).toEqual(around(stayed));
-    expect([moved.reason, moved.stderr]).toEqual([stayed.reason, stayed.stderr]);
-    expect(moved.moved).toBeGreaterThan(0);
-  });
+  test.each(seeds)(
+    'over the table of syscalls, get what they would have got where they were: seed %d',
+    async (seed) => {
+      const files = grindPrograms(seed, { processes: 2, calls: 120 });
+      for (const [path, source] of Object.entries(files)) {
+        files[path] = source
+          .replaceAll('while true do end', 'sys.sleep(9)')
+          // Sums of these are exact, so timers that fall due together still do.
+          .replace(/\b0\.(001|01|2)\b/g, (time) => `2 ^ ${Math.round(Math.log2(time))}`)
+          .replace('keep(sys.process_handles()', `${OBJECTS} $&`)
+          .replace('local function number()', `${REPORT} local function number()`)
+          .replace(/return sys\.(\w+)(\(.*\)) end\)$/gm, 'return report("$1", sys.$1$2) end)');
+      }
+      const options = {
+        source: OVERSEER.replace('handles = 60, threads = 30, memory = 2 << 20', 'threads = 30'),
+        args: [2],
+        files,
+      };
+      const grind = (stays) =>
+        runMoving(options, {
+          gap: (() => {
+            const random = createRandom(seed);
+            return () => 1 + (random() % 120);
+          })(),
+          choices: OLDEST_FIRST,
+          prepare,
+          stays,
+        });
+      const [stayed, moved] = [await grind(true), await grind(false)];
+      const at = stayed.messages.findIndex((line, index) => String(line) !== String(moved.messages[index]));
+      const around = ({ messages }) => (at < 0 ? messages.length : messages.slice(Math.max(0, at - 3), at + 3));
+      expect(around(moved)).toEqual(around(stayed));
+      expect([moved.reason, moved.stderr]).toEqual([stayed.reason, stayed.stderr]);
+      expect(moved.moved).toBeGreaterThan(0);
+    },
+  );
 });
