@@ -2,7 +2,10 @@
 import { TraceError } from 'orrery-kernel/check';
 import { hostDirectory } from 'orrery-kernel/node';
 import { expect, test } from 'vitest';
+import { textOf } from '../../runtime/check/record/lines.ts';
+import { toJson } from '../../runtime/check/trace/values.ts';
 import { createRandom } from '../../runtime/kernel/random.ts';
+import { GuestTable, WholeFloat } from '../../runtime/kernel/values.ts';
 import { scratch } from '../support/command.js';
 import { engineName } from '../support/engine.js';
 import { laterEngine, record, replay } from './support.js';
@@ -150,4 +153,13 @@ test('whatever is done to its entries, a trace replays as it was or is refused',
     kinds.add(outcome.kind);
   }
   expect([...kinds]).toEqual(expect.arrayContaining(['damaged', 'diverged', undefined]));
+});
+
+test('the quick way to write a value gives the text of its JSON', () => {
+  const deep = (levels) =>
+    levels > 0 ? new GuestTable([deep(levels - 1)], [['key', [levels]]], levels % 2 === 0) : 'end';
+  const texts = ['', 'plain', 'a "quote"', 'back\\slash', 'line\n', '\x7f', 'é', '\ud800'];
+  const numbers = [0, -0, -1, 0.1, 1e21, NaN, -Infinity, 2n ** 60n, new WholeFloat(2)];
+  const values = [...texts, ...numbers, true, null, undefined, Uint8Array.of(255), { $key: undefined }, deep(7), []];
+  for (const value of [...values, values]) expect(textOf(value)).toBe(JSON.stringify(toJson(value)));
 });

@@ -6,8 +6,8 @@
  */
 import { type Kernel, presentKernel } from '../../host/kernel.js';
 import { fields, KERNEL_CHECKS, type KernelOptions, must, mustBeOneOf } from '../../host/options.js';
+import { lineOf } from './lines.js';
 import { RecordingRuntime } from './recording-runtime.js';
-import { lineOf } from './trace-writer.js';
 
 export interface RecordOptions extends KernelOptions {
   /** The most characters that the trace may have. There the recording stops, and the kernel goes on. */

@@ -1,6 +1,6 @@
 import type { Core } from '../../kernel/core.js';
 import { SCHEDULING } from '../../kernel/limits.js';
-import { type Choices, FULL_SLICE, type LimitViolation } from '../../kernel/scheduling/choices.js';
+import { type Choices, FULL_SLICE, type InletName, type LimitViolation } from '../../kernel/scheduling/choices.js';
 import type { Allowance, Runnable, Ticket } from '../../kernel/scheduling/run-queue.js';
 import type { Job } from '../../objects/task/job.js';
 import { Thread } from '../../objects/task/thread.js';
@@ -16,12 +16,14 @@ import {
 import { toJson } from '../trace/values.js';
 import { Progress } from '../tracking/progress.js';
 import type { Tracker } from '../tracking/tracker.js';
+import { lineOfPush } from './lines.js';
 
 /** A turn is written when it ends. One with details ends after this many, or this much work, so that few are lost. */
 const LONGEST_TURN = { details: 256, work: 100 * SCHEDULING.slice };
 
 export interface EntrySink {
   add(entry: Entry): void;
+  addLine(line: string, isAction: boolean): void;
   /** How many actions have been added. */
   readonly actions: number;
   /** Ends the trace before its time. The reason completes "the recording stopped because". */
@@ -84,7 +86,7 @@ export class Recorder {
         if (!base.admit(inlet, value)) return false;
         if (isUnrecorded(inlet.kind)) return true;
         this.flight?.beforePush(inlet.kind, inlet.number, value);
-        this.#act(['push', inlet.kind, inlet.number, this.encode(value)]);
+        this.#notePush(inlet, value);
         return true;
       },
       enforce: (breach) => this.#enforce(breach),
@@ -142,10 +144,23 @@ export class Recorder {
   }
 
   #act(action: Action): void {
+    this.#beginAction();
+    this.sink.add(action);
+  }
+
+  #notePush({ kind, number }: InletName, value: unknown): void {
+    this.#beginAction();
+    try {
+      this.sink.addLine(lineOfPush(kind, number, value), true);
+    } catch (error) {
+      this.sink.cut((error as Error).message);
+    }
+  }
+
+  #beginAction(): void {
     this.endTurn();
     this.#noteTime();
     this.#action = { number: this.sink.actions, isTurn: false };
-    this.sink.add(action);
   }
 
   #noteTime(): void {

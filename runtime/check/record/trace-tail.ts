@@ -2,7 +2,8 @@ import { finishCheckpoint, type PendingCheckpoint } from '../checkpoint/checkpoi
 import { mapImages } from '../checkpoint/format.js';
 import type { Entry, Header, Summary } from '../trace/format.js';
 import { toJson } from '../trace/values.js';
-import { lineOf, type TraceSink } from './trace-writer.js';
+import { lineOf } from './lines.js';
+import type { TraceSink } from './trace-writer.js';
 
 /** While checkpoints are put off, entries are kept up to this many times the limit. */
 const OVERDRAFT = 4;
@@ -47,12 +48,15 @@ export class TraceTail implements TraceSink {
   }
 
   add(entry: Entry): void {
+    this.addLine(lineOf(entry));
+  }
+
+  addLine(line: string): void {
     if (this.#summary || this.#isFull) return;
-    const line = lineOf(entry);
     this.#last.length += line.length;
     if (this.#lines.push(line) === LINES_PER_BLOCK) this.#closeBlock();
-    if (this.#last.length + (this.#segments.at(-2)?.length ?? 0) > OVERDRAFT * this.limit)
-      this.#isFull = this.#tries > 0;
+    if (this.#tries > 0)
+      this.#isFull = this.#last.length + (this.#segments.at(-2)?.length ?? 0) > OVERDRAFT * this.limit;
   }
 
   cut(reason: string): void {

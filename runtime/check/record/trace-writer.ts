@@ -1,9 +1,8 @@
 import type { Entry, Header, Summary } from '../trace/format.js';
+import { lineOf } from './lines.js';
 import type { EntrySink } from './recorder.js';
 
 const DETAILS = new Set(['ask', 'inside', 'stdout', 'stderr', 'message', 'exit']);
-
-export const lineOf = (entry: Entry | Header): string => `${JSON.stringify(entry)}\n`;
 
 /** Where the entries of a whole trace go. */
 export interface TraceSink extends EntrySink {
@@ -27,10 +26,13 @@ export class TraceWriter implements TraceSink {
   }
 
   add(entry: Entry): void {
+    if (!this.hasEnded) this.addLine(lineOf(entry), !DETAILS.has(entry[0]));
+  }
+
+  addLine(line: string, isAction: boolean): void {
     if (this.hasEnded) return;
-    const line = lineOf(entry);
     this.#length += line.length;
-    if (!DETAILS.has(entry[0])) this.actions++;
+    if (isAction) this.actions++;
     if (this.#length > this.limit) this.cut(`it reached its limit of ${this.limit} characters`);
     else this.write(line);
   }

@@ -126,9 +126,9 @@ const SHAPES: Record<string, Test[]> = {
 
 function fits(json: Json, shapes: Record<string, Test[]>): boolean {
   if (!Array.isArray(json)) return false;
-  const [kind, ...fields] = json as Json[];
+  const kind = json[0];
   const shape = typeof kind === 'string' && Object.hasOwn(shapes, kind) ? shapes[kind] : undefined;
-  return shape?.length === fields.length && shape.every((test, index) => test(fields[index] as Json));
+  return shape?.length === json.length - 1 && shape.every((test, index) => test(json[index + 1]));
 }
 
 /** Undefined if the line is no entry. */

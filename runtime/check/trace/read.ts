@@ -17,6 +17,8 @@ import {
 
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
+/** A string cannot be much longer. */
+const DECODED_AT_ONCE = 256 << 20;
 
 export interface Episode {
   readonly line: number;
@@ -45,16 +47,21 @@ export interface Trace {
   flaw: TraceError | undefined;
 }
 
-/** Each line that is not blank, with its number; undefined if it is not UTF-8. Editors may have changed the line ends. */
-function* linesOf(bytes: Uint8Array): Generator<[number, string | undefined], void> {
-  for (let start = 0, number = 1; start < bytes.length; number++) {
+/** Undefined for one that is not UTF-8. Editors may have changed the line ends. */
+function linesOf(bytes: Uint8Array): (string | undefined)[] {
+  const whole = bytes.length <= DECODED_AT_ONCE ? decodeExactly(bytes) : undefined;
+  if (whole !== undefined) return whole.split(whole.includes('\r') ? /\r\n?|\n/ : '\n');
+  const lines: (string | undefined)[] = [];
+  for (let start = 0; start < bytes.length; ) {
     let end = start;
     while (end < bytes.length && bytes[end] !== NEWLINE && bytes[end] !== RETURN) end++;
-    const line = decodeExactly(bytes.subarray(start, end));
-    if (line?.trim() !== '') yield [number, line];
+    lines.push(decodeExactly(bytes.subarray(start, end)));
     start = end + (bytes[end] === RETURN && bytes[end + 1] === NEWLINE ? 2 : 1);
   }
+  return lines;
 }
+
+const isFilled = (line: string | undefined): boolean => line?.trim() !== '';
 
 function parseHeader(line: string, isAlone: boolean): Header {
   const opening = JSON.stringify({ format: FORMAT }).slice(0, -1);
@@ -113,9 +120,11 @@ function addEntry(trace: Trace, entry: Entry, line: number): boolean {
 
 /** Throws a `TraceError` if nothing of it can be used. */
 export function readTrace(saved: string | Uint8Array): Trace {
-  const lines = [...linesOf(decodeScript(toBytes(saved)))];
-  if (lines.length === 0) throw new TraceError('foreign', 'this is not an Orrery trace: it is empty');
-  const header = parseHeader(lines[0]?.[1] ?? '', lines.length === 1);
+  const lines = linesOf(decodeScript(toBytes(saved)));
+  // Both count from 1.
+  const [first, last] = [lines.findIndex(isFilled) + 1, lines.findLastIndex(isFilled) + 1];
+  if (first === 0) throw new TraceError('foreign', 'this is not an Orrery trace: it is empty');
+  const header = parseHeader(lines[first - 1] ?? '', first === last);
   const trace: Trace = {
     header,
     episodes: [],
@@ -132,8 +141,9 @@ export function readTrace(saved: string | Uint8Array): Trace {
     // Some of its details may be missing.
     if (!trace.summary || trace.summary.cut) trace.episodes.pop();
   };
-  const last = lines.at(-1)?.[0];
-  for (const [number, text] of lines.slice(1)) {
+  for (let number = first + 1; number <= last; number++) {
+    const text = lines[number - 1];
+    if (!isFilled(text)) continue;
     const entry = text === undefined ? undefined : parseEntry(text);
     if (entry && addEntry(trace, entry, number)) continue;
     if (trace.summary) blame('damaged', `line ${number} comes after its end`);

@@ -10,8 +10,12 @@ import type { Json } from './format.js';
 const DEEPEST = 4 * COPY_LIMITS.depth;
 const REFERENCES = [FUNCTION_KIND, OBJECT_KIND, CALLABLE_KIND];
 
-export const mapValues = <T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value)]));
+export function mapValues<T, U>(object: Readonly<Record<string, T>>, convert: (value: T) => U): Record<string, U> {
+  // A copy has each key as its own already, so that assigning to `__proto__` is nothing special.
+  const mapped: Record<string, unknown> = { ...object };
+  for (const key of Object.keys(mapped)) mapped[key] = convert(mapped[key] as T);
+  return mapped as Record<string, U>;
+}
 
 /** Turns the host's own objects into Lua values: those that are not plain, and those that it `claims`. */
 export interface Converter {
@@ -65,7 +69,12 @@ const text = (json: Json): string => expect(json, typeof json === 'string');
 
 function isLuaValue(value: unknown): value is Value {
   if (typeof value !== 'object') return typeof value !== 'function';
-  return [Uint8Array, WholeFloat, GuestTable, GuestObject].some((kind) => value instanceof kind);
+  return (
+    value instanceof GuestTable ||
+    value instanceof Uint8Array ||
+    value instanceof WholeFloat ||
+    value instanceof GuestObject
+  );
 }
 
 function toTable(parts: unknown): GuestTable {
@@ -89,10 +98,12 @@ function toReference(parts: Json): GuestObject {
 /** Throws if the JSON is not something that `toJson` writes. */
 export function fromJson(json: Json, depth = 0): unknown {
   expect(json, depth <= DEEPEST);
-  const inner = (part: Json): unknown => fromJson(part, depth + 1);
   if (typeof json !== 'object' || json === null) return json;
+  const inner = (part: Json): unknown => (typeof part === 'object' ? fromJson(part, depth + 1) : part);
   if (Array.isArray(json)) return json.map(inner);
-  const [tag = '', content = null] = Object.entries(json)[0] ?? [];
+  const tag = Object.keys(json)[0] ?? '';
+  if (!tag.startsWith('$')) return mapValues(json as Record<string, Json>, inner);
+  const content = (json as Record<string, Json>)[tag] ?? null;
   switch (tag) {
     case '$nil':
       return undefined;
@@ -117,6 +128,6 @@ export function fromJson(json: Json, depth = 0): unknown {
     case '$object':
       return mapValues(expect<Record<string, Json>>(content, isPlainObject(content)), inner);
     default:
-      return mapValues(expect<Record<string, Json>>(json, !tag.startsWith('$')), inner);
+      return expect(json, false);
   }
 }
