@@ -18,7 +18,7 @@ const BEYOND_PROGRAMS = {
   bti: ['bti.active: pagesReturned', 'bti.active: unplug', 'bti.active: close', 'bti.fault: unplug'],
 };
 
-const manual = readFileSync(new URL('../../docs/checking.md', import.meta.url), 'utf8').replace(/ +/g, ' ');
+const manual = readFileSync(new URL('../../docs/architecture.md', import.meta.url), 'utf8').replace(/ +/g, ' ');
 
 test('every machine is checked', () => {
   expect(new Set(SUBJECTS.map(({ machine }) => machine))).toEqual(new Set(Object.values(machines)));
@@ -68,7 +68,7 @@ describe.each(SUBJECTS)('the machine of a $type', (subject) => {
       driven.length - legal(driven).length,
     ];
     const row = `| \`${machine.id}Machine\` | ${counts.join(' | ')} |`;
-    expect(manual.includes(row), `docs/checking.md should have ${row}`).toBe(true);
+    expect(manual.includes(row), `docs/architecture.md should have ${row}`).toBe(true);
   });
 
   test('is caught when it is broken, though the model is broken with it', () => {

@@ -6,13 +6,13 @@ import { explore } from './explore.js';
 import { sabotage } from './rig.js';
 import { WORLDS } from './worlds.js';
 
-const manual = readFileSync(new URL('../../docs/checking.md', import.meta.url), 'utf8').replace(/ +/g, ' ');
+const manual = readFileSync(new URL('../../docs/architecture.md', import.meta.url), 'utf8').replace(/ +/g, ' ');
 
 test.each(Object.values(WORLDS))('every law holds in every state of: $name', (world) => {
   const { states, steps, broken } = explore(world);
   expect(broken).toEqual([]);
   const row = `| ${world.name} | ${states} | ${steps} |`;
-  expect(manual.includes(row), `docs/checking.md should have ${row}`).toBe(true);
+  expect(manual.includes(row), `docs/architecture.md should have ${row}`).toBe(true);
 });
 
 const nothing = () => {};
