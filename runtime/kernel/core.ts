@@ -2,7 +2,7 @@
  * The kernel's mechanisms, on which the objects are built. A `Core` holds the `Scheduler`, the `Clock` and the event
  * stream. A `Driver` takes the scheduler's steps from the host's event loop, and `Choices` decide all that could go
  * another way. A `KernelObject` is reached through a `Handle`, is charged to an `Account`, and may have a machine,
- * which a `Lifecycle` runs. `wait.ts` is how a call blocks, and `engine.ts` and `values.ts` are the seam to a Lua VM.
+ * which a `Lifecycle` runs. `wait.ts` is how a call blocks, and `engine.ts` and `values.ts` are the interface to a Lua VM.
  */
 import { type Observable, Subject, type Unsubscribable } from 'rxjs';
 import type { AnyActorRef, AnyEventObject, InspectionEvent, Observer } from 'xstate';

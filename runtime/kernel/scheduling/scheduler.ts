@@ -7,7 +7,11 @@ import { type Allowance, RunGroup, type Runnable, type Ticket } from './run-queu
 
 export type { Inlet };
 
-/** Runs the kernel one step at a time. It knows nothing of wall time: a driver decides when steps are taken. */
+/**
+ * Runs the kernel one step at a time. A step fires one timer or runs one thread. The scheduler knows nothing of wall time:
+ * a driver decides when steps are taken. Work that must not happen in the middle of a step, such as calling the host's
+ * listeners or taking its input, is queued and done straight after it. The kernel is "at rest" when neither is under way.
+ */
 export class Scheduler {
   readonly ready = new RunGroup(undefined);
   /** Who is running now. */

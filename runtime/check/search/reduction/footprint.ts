@@ -1,4 +1,7 @@
-/** What steps can have in common, besides kernel objects, which go by their KoIDs, and Lua's data, which is negative. */
+/**
+ * Each thing that a step can touch has a number. A kernel object's is its KoID, Lua's data has negative ones, and these
+ * are the rest.
+ */
 export enum SharedState {
   /** The next KoID, PID and handle value, and how much of a job's limits is left. */
   NAMES = 1,
@@ -39,7 +42,7 @@ export class Footprint {
   firstUnused = -Infinity;
   /** Thing, part and whether it is written, three numbers for each use. */
   readonly #uses: number[] = [];
-  /** A bit for each thing, by which most pairs of steps are told apart at once. */
+  /** A bit for each thing's number, modulo 32. If these do not overlap, the lists need not be compared. */
   #touched = 0;
   #written = 0;
 
@@ -75,7 +78,10 @@ export class Footprint {
     return this.#meets(other, -Infinity);
   }
 
-  /** For a step of another run, which was the same until this step. Data that was new to both may be the same. */
+  /**
+   * For a step of another run, which was the same until this step. Data that was first used after that point may have
+   * different numbers in the two runs, so any two such things are taken to be the same.
+   */
   mayConflictWith(other: Footprint): boolean {
     return this.isGlobal || other.isGlobal || this.#meets(other, this.firstUnused);
   }

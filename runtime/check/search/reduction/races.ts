@@ -1,4 +1,8 @@
-/** Dynamic partial-order reduction: which other choices in a run could lead anywhere new. */
+/**
+ * Dynamic partial-order reduction: which other choices in a run could lead anywhere new. Two steps conflict if their
+ * footprints do. They race if they belong to different actors and nothing else forces their order, which vector clocks
+ * tell. Swapping steps that do not conflict changes nothing, so the search need only reverse the races.
+ */
 import { isTimer } from '../run/fairness.js';
 import type { Step } from '../strategies/plan.js';
 
@@ -9,9 +13,11 @@ interface Actor {
   /** All timers are one actor here. */
   readonly id: number;
   readonly number: number;
-  /** The indexes of its steps, but for attempts. */
+  /** The indexes of its steps, except for attempts: steps that only began to wait. */
   readonly history: number[];
+  /** What its next step comes after, before that step's own conflicts are known. */
   nextClock: VectorClock;
+  /** The latest step at which it was an option. */
   lastReady: number;
   /** After an attempt, the step that has woken it; -1 until one has. */
   waker: number | undefined;
@@ -21,7 +27,7 @@ interface Actor {
 export interface Race {
   /** The index of the earlier. */
   readonly index: number;
-  /** That of the later. */
+  /** The actor of the later. */
   readonly actor: number;
   /** The actors that can begin a schedule from the earlier step on in which the later comes first, its own foremost. */
   initials(): number[];
@@ -76,7 +82,7 @@ class HappensBefore {
     const clock = actor.nextClock.slice();
     const rivals = this.#rivalsOf(actor, index, this.isBounded && onRace !== undefined);
     for (const rival of rivals) mergeClock(clock, this.#clockOf(rival));
-    // It would have taken an earlier message, so its own does not keep it from racing.
+    // Merged only after the rivals are found: in another order it would have taken an earlier message, so it still races.
     if (footprint.cause !== undefined && footprint.cause < index) mergeClock(clock, this.#clockOf(footprint.cause));
     clock[actor.number] = index;
     this.#clocks.push(clock);
@@ -138,7 +144,10 @@ class HappensBefore {
     return rivals;
   }
 
-  /** Of the steps between the two that do not depend on the earlier, followed by the later. */
+  /**
+   * To reverse the race, run the steps between the two that do not depend on the earlier, and then the later. This gives
+   * the actors whose first step in that sequence depends on no other in it.
+   */
   #initials(earlier: number, later: number): number[] {
     const own = this.#actorOf(later);
     const firsts = [firstAfter(own.history, earlier) ?? later];

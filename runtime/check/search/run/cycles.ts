@@ -46,10 +46,14 @@ export class CycleDetector {
   #lastTimer = 0;
   readonly #stackHashes = new StackHashes();
   readonly #lastRan = new Map<number, number>();
-  /** When each last lost what it was woken for. That is no turn, or every lock would be a livelock. */
+  /**
+   * When each was last woken only to find that another had taken what it waited for. That is not a turn, or any lock
+   * would look like a livelock.
+   */
   readonly #lastLostWakeRace = new Map<number, number>();
   /** The options of the last step. A thread that was ready earlier, and has not run, is among them. */
   #options: readonly Option[] = [];
+  /** Where the threads stood when comparing began. The slow digest of the state is taken only when they stand there again. */
   #anchor:
     | (RunPoint & { readonly stackHashes: number; comparisonsLeft: number; seen: Map<string, RunPoint[]> })
     | undefined;

@@ -17,15 +17,21 @@ export const HOST = 1;
 export const HOST_WAIT = 2;
 
 const TIMER = timerActor(0);
-/** In steps: how long a thread runs before it counts as having yielded, and all run before the clock moves. */
+/** After so many steps in a row, a thread counts as having yielded. */
 const SPIN = 1000;
+/** After so many steps with no timer, the clock moves by a tick. A yield counts as `YIELD_LOAD` steps. */
 const LOAD = 5000;
 const YIELD_LOAD = 100;
+/** Each tick is twice the last, so that a busy program soon reaches even a distant timer. */
 const FIRST_TICK_SECONDS = 0.01;
 
 /**
  * Says what can go next, and at what cost. The first option is the default, and a run of defaults is fair: a thread
- * that yields or spins lets the others go first, and time passes under load.
+ * that yields or spins lets the others go first, and time passes under load. Without that, a loop that waits for a flag
+ * would never let the flag be set, and would be reported as a livelock.
+ *
+ * A thread that yields owes a turn to each thread that was ready. Until all those have moved or blocked, choosing it again
+ * costs a pre-emption.
  */
 export class Fairness {
   /** Whether a timer was too far off to fire early. */

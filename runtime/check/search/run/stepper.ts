@@ -213,13 +213,14 @@ export class Stepper {
     return { footprint, weight, thread, call: step.call, lostWakeRace };
   }
 
-  /** Gives the weight. */
+  /** Runs the thread until the next point at which another could notice. Returns how many steps that counts as. */
   #runOnce(thread: Thread): number {
     const { tracker, granularity, observers } = this;
     const step = this.#step as RunningStep;
     const { footprint, mode } = step;
     const { space } = thread.process;
     if (sharesHeap(thread) && mode !== 'idle' && !this.#heaps.has(space)) {
+      // The fraction keeps it apart from the process's own KoID, and from `tableOf`.
       this.#heaps.set(space, thread.process.koid + 0.25);
     }
     const heap = this.#heaps.get(space);

@@ -5,14 +5,14 @@ import { type Sleeper, SleepSet, wakingFootprints } from '../reduction/sleep-set
 import { isTimer, type Option } from '../run/fairness.js';
 import type { Choice, Plan, Reduction, Step } from './plan.js';
 
-/** More schedules than this are not kept waiting; the least promising go. */
+/** The most schedules that can wait to be run. Beyond it, those of the highest rank are dropped. */
 const MOST_WAITING = 200_000;
-/** Of one call of `choose`. */
+/** The most answers that are tried for one call of `choose`. */
 const MOST_ANSWERS = 10_000;
 
-/** A choice at which schedules part. */
+/** A choice at which schedules diverge. */
 interface Fork {
-  /** The answers that have been taken up. */
+  /** The answers that have been run or queued. */
   readonly answers: Set<number>;
   /** Of a choice among actors, those that have been run, in that order. */
   readonly tried: Sleeper[];
@@ -26,9 +26,9 @@ interface Branch {
   readonly answer: number;
   /** Schedules with fewer departures from the default, at places that have been passed less often, come first. */
   readonly rank: number;
-  /** How many of the fork's actors had been tried when this was first run. */
+  /** How many of the fork's actors had been tried when this was first run. Only those are asleep in it and its descendants. */
   elders?: number;
-  /** At this branch's own choices, by their numbers. */
+  /** The forks at the choices after `serial`, by their numbers. Earlier ones belong to its ancestors. */
   forks?: Map<number, Fork>;
 }
 
@@ -46,10 +46,14 @@ const includes = (list: readonly { readonly actor: number }[] | undefined, wante
   list?.some(({ actor }) => actor === wanted) === true;
 
 /**
- * Every schedule with at most `bound` pre-emptions, each once, in order of rank rather than depth first. A reduction
- * leaves out those that cannot differ:
- * - `free` is the source sets of Abdulla, Aronis, Jonsson and Sagonas. It pays no heed to pre-emptions, so it has covered
- *   nothing for sure once it has hit the bound.
+ * Tries every schedule with at most `bound` pre-emptions, each once. No state is saved: each run starts the program afresh,
+ * repeats an earlier run up to some choice, answers that differently, and then takes the defaults. `next` gives such a
+ * `Branch` as a plan, and `learn` looks through its run for further choices to change. Branches wait in order of rank
+ * rather than depth first, so that a simple bug is found early.
+ *
+ * A reduction leaves out schedules that differ only in the order of steps that do not conflict:
+ * - `free` is the source sets of Abdulla, Aronis, Jonsson and Sagonas. It ignores pre-emptions, so the one schedule that it
+ *   keeps of an equivalent set may be over the bound. Once it has hit the bound, it guarantees nothing.
  * - `bounded` is the reduction of Coons, Musuvathi and McKinley, which makes more runs and is sound under the bound.
  */
 export class Exhaustive {
@@ -59,7 +63,7 @@ export class Exhaustive {
   wasNondeterministic = false;
   runs = 0;
   waiting = 0;
-  /** The most that a schedule which it knows of has. */
+  /** The most pre-emptions in any schedule that has been proposed. */
   preemptions = 0;
   readonly #byRank: Queue<Branch>[] = [];
   /** The present branch, then its ancestors. */
@@ -102,7 +106,7 @@ export class Exhaustive {
     };
   }
 
-  /** From the run of the last plan. */
+  /** Takes the run of the last plan, and queues the schedules that branch off it. */
   learn(allSteps: readonly Step[], choices: readonly Choice[]): void {
     const { reduction } = this;
     const lineage = this.#lineage;
@@ -114,6 +118,7 @@ export class Exhaustive {
     }
     sleepSet.catchUp(allSteps);
     const steps = allSteps.slice(0, sleepSet.end);
+    // The pre-emptions that had been used before each choice.
     const spent = [0];
     for (const { cost } of choices) spent.push((spent.at(-1) as number) + cost);
     const repetitions = repetitionsOf(steps);
@@ -123,6 +128,7 @@ export class Exhaustive {
     if (ownFork) ownFork.tried.push(...sleeperAt(choices[own] as Choice));
     const ownerOf = (serial: number): Branch => lineage.find((branch) => branch.serial < serial) as Branch;
 
+    /** Queues the schedule that gives this answer at that choice, unless it is known or over the bound. */
     const propose = (serial: number, answer: number, cost: number): void => {
       const preemptions = (spent[serial] as number) + cost;
       this.hitBound ||= preemptions > this.bound;
@@ -148,6 +154,7 @@ export class Exhaustive {
           propose(serial, actor, cost);
     };
 
+    /** One actor that can start the reversed order is enough, so nothing is added if one is already tried or asleep. */
     const reverseFreely = ({ index, actor: later, initials }: Race): void => {
       const { options, serial } = steps[index] as Step;
       const actors = initials().filter((actor) => includes(options, actor));
@@ -157,11 +164,12 @@ export class Exhaustive {
       if (actors.length > 0 || !isTimer(later)) depart(index, (actor) => actor === (actors[0] ?? actor));
     };
 
+    // For each step, where its actor's unbroken run of steps began.
     const stretches: number[] = [];
     for (const [index, { actor }] of steps.entries())
       stretches.push(steps[index - 1]?.actor === actor ? (stretches[index - 1] as number) : index);
     const reverseWithinBound = ({ index, actor: wanted }: Pick<Race, 'index' | 'actor'>): void => {
-      // The same reversal may fit within the bound only where there is a switch anyway.
+      // Switching at the race may cost a pre-emption too many, so also try where the run switched anyway.
       for (const at of [index, stretches[index] as number]) {
         const canMove = includes(steps[at]?.options, wanted) && !includes(sleepSet.before[at], wanted);
         depart(at, (actor) => actor === wanted || !canMove);
@@ -183,7 +191,7 @@ export class Exhaustive {
       else depart(step, isTimer);
     }
     if (reduction === 'none') return;
-    // A step races with whoever it keeps from moving, as the program's ending does.
+    // A step that disables another actor, as the program's end does, races with it. `findRaces` sees only steps that ran.
     for (let index = first; index < steps.length; index++) {
       const { options, actor: taken } = steps[index] as Step;
       for (const { actor } of options) {
@@ -195,7 +203,7 @@ export class Exhaustive {
     findRaces(steps, first, reduction === 'bounded', reduction === 'free' ? reverseFreely : reverseWithinBound);
   }
 
-  /** Has the first run made again, to see whether the program repeats itself. */
+  /** Queues the first run again, to see whether the program repeats itself. */
   repeat(choices: readonly Choice[]): void {
     const [serial, last] = [choices.length - 1, choices.at(-1)];
     if (last) this.#enqueue({ parent: this.#lineage[0], fork: undefined, serial, answer: last.answer, rank: 0 });

@@ -91,6 +91,7 @@ export class Guided {
     }
   }
 
+  /** Picks a feature with a weight of 1 / visits, and counts that as another visit. */
   #pickRare(random: () => number): Example | undefined {
     let left = 0;
     for (const { visits } of this.#features.values()) left += 1 / visits;

@@ -1,4 +1,7 @@
-/** What a strategy decides in one run, and what it learns from it. */
+/**
+ * What a strategy decides in one run, and what it learns from it. In the search, an "actor" is anything that can take the
+ * next step: a thread, a timer or the host. It has nothing to do with XState's actors.
+ */
 
 import type { Fault } from '../options.js';
 import type { Footprint } from '../reduction/footprint.js';
@@ -57,7 +60,7 @@ const STEADY_CHOICES = 64;
 /** The choices of one run. */
 export class ChoiceLog {
   readonly choices: Choice[] = [];
-  /** False once nothing matters any more. */
+  /** Once it is false, every choice takes its default and is not logged. */
   isOpen = true;
   hadLateChoices = false;
   #preemptions = 0;

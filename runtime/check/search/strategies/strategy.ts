@@ -43,7 +43,7 @@ export class Strategy {
   /** Whether few of its steps use shared data, so that guided runs may pass over those. */
   #passesMessages = false;
   #turn = 0;
-  /** Those that have not yet been tried as a barrier. */
+  /** The places in the code, by the hash of their stacks, that have not yet been tried as a barrier. */
   #barriers: number[] = [];
   /** The choices in a run under the default schedule. */
   #length: number | undefined;
@@ -59,7 +59,7 @@ export class Strategy {
     return this.options.strategy ?? 'auto';
   }
 
-  /** Not yet run. Undefined when there is nothing left to try. */
+  /** The next trial, which the caller runs. Undefined when there is nothing left to try. */
   async next(): Promise<Trial | undefined> {
     const { exhaustive } = this;
     if (!exhaustive) return this.#sampleByName();
@@ -74,7 +74,7 @@ export class Strategy {
     return exhaustive.waiting > 0 || this.#wantsSamples(exhaustive) ? this.#sample() : undefined;
   }
 
-  /** From the run that `next` gave last. */
+  /** Takes the run that `next` gave last. If that changed what is known of the program, the exhaustive search starts again. */
   learn(trial: Trial): void {
     const { newFacts, steps, choices, plan, setup } = trial;
     this.usedRandom ||= trial.usedRandom;

@@ -3,14 +3,17 @@ import { interrupt } from './meter.js';
 import { SIZE } from './sizes.js';
 
 /**
- * How much a heap may grow, beyond twice what the last collection found, before the next. It is a multiple of that within
- * these bounds, or a heap of a megabyte that makes much garbage would spend a tenth of its time in collections.
+ * A collection starts when the heap has doubled since the last one, plus some slack: `times` the live size, kept between
+ * `least` and `most`. With less, a heap of a megabyte that makes much garbage would spend a tenth of its time in collections.
  */
 const SLACK = { times: 6, least: 1 << 20, most: 4 << 20 };
 
 export type Balance = readonly [booked: number, credit: number, collectAt: number, isCollectionDue: number];
 
-/** A heap's account of memory. It books with the job in batches, and spends from those. */
+/**
+ * A heap's account of memory. Asking the job for every allocation would be slow, so the ledger reserves memory from the job
+ * in batches, and allocations only subtract from `credit`.
+ */
 export class Ledger {
   /** What is left of the last batch. It is negative after a refusal. */
   credit: number = -SIZE.heap;
