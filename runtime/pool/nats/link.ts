@@ -21,10 +21,15 @@ export interface NatsConnection {
   readonly info?: { readonly max_payload: number } | undefined;
   publish(subject: string, data: Uint8Array, options?: { reply: string }): void;
   request(subject: string, data: Uint8Array, options: { timeout: number }): Promise<{ readonly data: Uint8Array }>;
-  subscribe(subject: string, options: { callback(error: Error | null, delivery: Delivery): void }): NatsSubscription;
+  subscribe(
+    subject: string,
+    options: { queue?: string; callback(error: Error | null, delivery: Delivery): void },
+  ): NatsSubscription;
 }
 
 export interface NatsSubscription {
+  /** Pools use neither this nor `queue`, but programs that wrap a connection may name them. */
+  drain(): Promise<void>;
   unsubscribe(): void;
 }
 
