@@ -101,7 +101,7 @@ test.runIf(has('nats-server')).each(SEEDS)(
     const isRight = ({ outcome, runs, mayHaveRun }) =>
       outcome === 'ok'
         ? runs === 1
-        : ['lost', 'timeout', 'aborted'].includes(outcome) && runs <= (mayHaveRun === false ? 0 : 1);
+        : ['lost', 'timeout', 'aborted'].includes(outcome) && mayHaveRun !== undefined && runs <= Number(mayHaveRun);
     expect(run.calls.filter((call) => !isRight(call))).toEqual([]);
     for (const worker of workers)
       await eventually(() => Promise.all(['scripts', 'script_memory_bytes'].map(worker.metric))).toEqual([0, 0]);
