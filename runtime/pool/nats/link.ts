@@ -31,7 +31,6 @@ export interface NatsSubscription {
   /** Pools use neither this nor `queue`, but programs that wrap a connection may name them. */
   drain(): Promise<void>;
   unsubscribe(): void;
-  drain(): Promise<void>;
 }
 
 /** A frame has its number in four bytes, its kind in one, and in four the byte up to which the other side may send. */
