@@ -12,7 +12,7 @@ const LANGUAGE = ['test/engine/{collection,differential,language,seam}.test.js',
 const ENGINE_BLIND = [
   'test/{docs,examples,package}.test.js',
   'test/{browser,cli,images,model,pool}/**',
-  'test/check/reduction-model.*',
+  'test/check/{checkpoints,reduction-model}.*',
   'test/host/runtimes.*',
   'test/shell/terminal.*',
   'test/interface/{command,released,types}.*',
