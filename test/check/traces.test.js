@@ -2,7 +2,7 @@
 import { TraceError } from 'orrery-kernel/check';
 import { hostDirectory } from 'orrery-kernel/node';
 import { expect, test } from 'vitest';
-import { textOf } from '../../runtime/check/record/lines.ts';
+import { LineBuffer, lineOf } from '../../runtime/check/record/lines.ts';
 import { toJson } from '../../runtime/check/trace/values.ts';
 import { createRandom } from '../../runtime/kernel/random.ts';
 import { GuestTable, WholeFloat } from '../../runtime/kernel/values.ts';
@@ -161,5 +161,10 @@ test('the quick way to write a value gives the text of its JSON', () => {
   const texts = ['', 'plain', 'a "quote"', 'back\\slash', 'line\n', '\x7f', 'é', '\ud800'];
   const numbers = [0, -0, -1, 0.1, 1e21, NaN, -Infinity, 2n ** 60n, new WholeFloat(2)];
   const values = [...texts, ...numbers, true, null, undefined, Uint8Array.of(255), { $key: undefined }, deep(7), []];
-  for (const value of [...values, values]) expect(textOf(value)).toBe(JSON.stringify(toJson(value)));
+  const buffer = new LineBuffer();
+  for (const value of [...values, values, 'long '.repeat(999), 2 ** 31 - 1, 2 ** 31, 10]) {
+    buffer.addPush('script', 0, value);
+    expect(() => buffer.addPush('script', 0, [1, new Map()])).toThrow('not plain data');
+    expect(buffer.take()).toBe(lineOf(['push', 'script', 0, toJson(value)]));
+  }
 });

@@ -16,14 +16,14 @@ import {
 import { toJson } from '../trace/values.js';
 import { Progress } from '../tracking/progress.js';
 import type { Tracker } from '../tracking/tracker.js';
-import { lineOfPush } from './lines.js';
 
 /** A turn is written when it ends. One with details ends after this many, or this much work, so that few are lost. */
 const LONGEST_TURN = { details: 256, work: 100 * SCHEDULING.slice };
 
 export interface EntrySink {
   add(entry: Entry): void;
-  addLine(line: string, isAction: boolean): void;
+  /** Throws if the value cannot be written. */
+  addPush(kind: string, number: number, value: unknown): void;
   /** How many actions have been added. */
   readonly actions: number;
   /** Ends the trace before its time. The reason completes "the recording stopped because". */
@@ -151,7 +151,7 @@ export class Recorder {
   #notePush({ kind, number }: InletName, value: unknown): void {
     this.#beginAction();
     try {
-      this.sink.addLine(lineOfPush(kind, number, value), true);
+      this.sink.addPush(kind, number, value);
     } catch (error) {
       this.sink.cut((error as Error).message);
     }

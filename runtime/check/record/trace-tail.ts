@@ -2,13 +2,12 @@ import { finishCheckpoint, type PendingCheckpoint } from '../checkpoint/checkpoi
 import { mapImages } from '../checkpoint/format.js';
 import type { Entry, Header, Summary } from '../trace/format.js';
 import { toJson } from '../trace/values.js';
-import { lineOf } from './lines.js';
+import { LineBuffer, lineOf } from './lines.js';
 import type { TraceSink } from './trace-writer.js';
 
 /** While checkpoints are put off, entries are kept up to this many times the limit. */
 const OVERDRAFT = 4;
-/** Lines are joined, since many short strings take several times their length. */
-const LINES_PER_BLOCK = 256;
+const BLOCK_BYTES = 1 << 15;
 
 /** The entries from one checkpoint, or from the start of the run, up to the next. */
 interface Segment {
@@ -29,7 +28,7 @@ export class TraceTail implements TraceSink {
   #summary: Summary | undefined;
   #segments: Segment[];
   #last: Segment = { checkpoint: undefined, blocks: [], length: 0 };
-  #lines: string[] = [];
+  readonly #buffer = new LineBuffer();
   /** Whether entries have been left out since the last checkpoint. */
   #isFull = false;
   /** How often the next checkpoint has been put off, and how many chances are passed over before another try. */
@@ -48,15 +47,11 @@ export class TraceTail implements TraceSink {
   }
 
   add(entry: Entry): void {
-    this.addLine(lineOf(entry));
+    if (this.#hasRoom()) this.#buffer.add(entry);
   }
 
-  addLine(line: string): void {
-    if (this.#summary || this.#isFull) return;
-    this.#last.length += line.length;
-    if (this.#lines.push(line) === LINES_PER_BLOCK) this.#closeBlock();
-    if (this.#tries > 0)
-      this.#isFull = this.#last.length + (this.#segments.at(-2)?.length ?? 0) > OVERDRAFT * this.limit;
+  addPush(kind: string, number: number, value: unknown): void {
+    if (this.#hasRoom()) this.#buffer.addPush(kind, number, value);
   }
 
   cut(reason: string): void {
@@ -69,7 +64,7 @@ export class TraceTail implements TraceSink {
 
   /** Asked at each chance for a checkpoint. True if one is to be tried now. */
   wantsCheckpoint(): boolean {
-    if (this.#last.length < this.limit / 2 || this.#summary || this.#wait-- > 0) return false;
+    if (this.#length < this.limit / 2 || this.#summary || this.#wait-- > 0) return false;
     // One image at a time, of the jobs that have not run since the last checkpoint.
     const unwritten = this.#last.checkpoint?.jobs.find(({ script }) => script?.image.isWritten === false);
     unwritten?.script?.image.finish();
@@ -116,8 +111,20 @@ export class TraceTail implements TraceSink {
     };
   }
 
+  /** Of the last segment. */
+  get #length(): number {
+    return this.#last.length + this.#buffer.length;
+  }
+
+  #hasRoom(): boolean {
+    if (this.#buffer.length >= BLOCK_BYTES) this.#closeBlock();
+    if (this.#tries > 0) this.#isFull = this.#length + (this.#segments.at(-2)?.length ?? 0) > OVERDRAFT * this.limit;
+    return !this.#summary && !this.#isFull;
+  }
+
   #closeBlock(): void {
-    if (this.#lines.length > 0) this.#last.blocks.push(this.#lines.join(''));
-    this.#lines = [];
+    if (this.#buffer.length === 0) return;
+    this.#last.length += this.#buffer.length;
+    this.#last.blocks.push(this.#buffer.take());
   }
 }

@@ -1,5 +1,5 @@
 import type { Entry, Header, Summary } from '../trace/format.js';
-import { lineOf } from './lines.js';
+import { LineBuffer, lineOf } from './lines.js';
 import type { EntrySink } from './recorder.js';
 
 const DETAILS = new Set(['ask', 'inside', 'stdout', 'stderr', 'message', 'exit']);
@@ -15,6 +15,7 @@ export class TraceWriter implements TraceSink {
   hasEnded = false;
   actions = 0;
   #length = 0;
+  readonly #buffer = new LineBuffer();
 
   constructor(
     header: Header,
@@ -26,15 +27,13 @@ export class TraceWriter implements TraceSink {
   }
 
   add(entry: Entry): void {
-    if (!this.hasEnded) this.addLine(lineOf(entry), !DETAILS.has(entry[0]));
+    if (!this.hasEnded) this.#addLine(lineOf(entry), !DETAILS.has(entry[0]));
   }
 
-  addLine(line: string, isAction: boolean): void {
+  addPush(kind: string, number: number, value: unknown): void {
     if (this.hasEnded) return;
-    this.#length += line.length;
-    if (isAction) this.actions++;
-    if (this.#length > this.limit) this.cut(`it reached its limit of ${this.limit} characters`);
-    else this.write(line);
+    this.#buffer.addPush(kind, number, value);
+    this.#addLine(this.#buffer.take(), true);
   }
 
   cut(reason: string): void {
@@ -44,5 +43,12 @@ export class TraceWriter implements TraceSink {
   end(summary: Summary): void {
     if (!this.hasEnded) this.write(lineOf(['end', summary]));
     this.hasEnded = true;
+  }
+
+  #addLine(line: string, isAction: boolean): void {
+    this.#length += line.length;
+    if (isAction) this.actions++;
+    if (this.#length > this.limit) this.cut(`it reached its limit of ${this.limit} characters`);
+    else this.write(line);
   }
 }
