@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { record } from 'orrery-kernel/check';
 import { serveInspector } from 'orrery-kernel/node';
 import { wasmEngine } from 'orrery-kernel/wasm';
 import { expect, onTestFinished, test } from 'vitest';
@@ -105,7 +106,77 @@ test('log points speak in synchronous calls too, beside what scripts print', asy
   await breakAt('scripts/rules.lua', { line: 5, logMessage: 'total {total}' }, 4);
   expect(rules.callSync('price', 4)).toBe(8);
   await kernel.spawn({ source: 'print "hello"' }).exited;
-  await eventually(() => expect(output.join('')).toBe('total 8\nhello\n'));
+  await eventually(() => expect(output.slice(1).join('')).toBe('total 8\nhello\n'));
+});
+
+test('the console says once that a synchronous call has skipped a breakpoint', async () => {
+  const { kernel, rules, output, breakAt } = await attached();
+  await breakAt('scripts/rules.lua', { line: 4, condition: 'cents < 0' }, 5);
+  const other = await kernel.load({
+    name: 'other.lua',
+    source: 'function f() require("zx").breakpoint() print "end" end',
+  });
+  expect([rules.callSync('price', 4), rules.callSync('price', 5)]).toEqual([8, 10]);
+  other.callSync('f');
+  await eventually(() => expect(output.at(-1)).toBe('end\n'));
+  expect(output.slice(0, -1)).toEqual([
+    expect.stringContaining('scripts/rules.lua:5: the breakpoint is skipped inside callSync'),
+    expect.stringContaining('other.lua:1: the breakpoint is skipped'),
+  ]);
+});
+
+test.each([
+  ['is not there', 'fengari', {}],
+  ['does not compile', 'wasm', { 'late.lua': 'x = = 1' }],
+])('a breakpoint set while its file %s is hit as soon as that is loaded, on %s', async (_, name, files) => {
+  const engine = name === 'wasm' ? await wasmEngine() : undefined;
+  const { client, cwd, kernel, breakAt, stopAfter } = await attached(files, { engine });
+  const source = 'local a = 1\nfunction one()\n\n  return 1\nend\none()';
+  expect(await breakAt('late.lua', 1, 3)).toMatchObject([{ verified: false }, { verified: false }]);
+  writeFileSync(join(cwd, 'late.lua'), source);
+  const { line, threadId } = await stopAfter(() => void kernel.load({ name: 'late.lua', source }).catch(() => {}));
+  expect([line, (await stopAfter(() => client.continueRequest({ threadId }))).line]).toEqual([1, 4]);
+});
+
+test.each(['fengari', 'wasm'])('an expression takes effect on %s, or is refused before it runs', async (name) => {
+  const engine = name === 'wasm' ? await wasmEngine() : undefined;
+  const { client, kernel, stopInCall, value } = await attached(undefined, { engine });
+  const source = `local up, t = 1, { v = 1 } G = 1
+    function f() local own = 1 require("zx").breakpoint() return { up, own, G, t.v } end`;
+  const { top, threadId, result } = await stopInCall(await kernel.load({ name: 'set.lua', source }), 'f');
+  for (const [expression, problem] of [
+    ['(function() G = 9 own = 9 end)()', "cannot assign to 'own'"],
+    ['function() return function() t.v, up = own, 9 end end', "cannot assign to 'up'"],
+    ['own = 5', 'expected an expression, not a statement'],
+    ['1 +', 'unexpected symbol near <eof>'],
+    ['1 end)(), (function()', "near 'end'"],
+  ])
+    await expect(value(expression, top)).rejects.toThrow(problem);
+  await value('(function() local own = own; (function() own = own + 1 end)() G, t.v = G + own, own end)()', top);
+  await client.continueRequest({ threadId });
+  expect(await result).toEqual([1, 1, 3, 2]);
+});
+
+test('a breakpoint whose condition or hit count can never hold is unverified', async () => {
+  const { breakAt } = await attached();
+  const counts = ['% 0', '0', '< 1', '<= 0', '> 0', '< 2'].map((hitCondition) => ({ line: 4, hitCondition }));
+  const [wrong, ...told] = await breakAt('scripts/rules.lua', { line: 4, condition: 'cents ===' }, ...counts);
+  expect(wrong).toMatchObject({
+    verified: false,
+    message: "The condition does not compile: unexpected symbol near '='",
+  });
+  expect(told.map(({ verified }) => verified)).toEqual([false, false, false, false, true, true]);
+});
+
+test("the replay of an application's trace opens at its last failure", async () => {
+  const kernel = record({ keep: 'end', limit: 3000 });
+  const script = await kernel.load({ source: 'function f(n) if n % 3 == 0 then error("call " .. n, 0) end end' });
+  for (let n = 1; n <= 100; n++) await script.call('f', n).catch(() => {});
+  const { cwd, begin, run, value } = await openEditor({ 'run.trace': kernel.trace() });
+  kernel.dispose();
+  await begin('attach', { url: (await inspecting(['replay', '--inspect', join(cwd, 'run.trace')])).url });
+  const { text, top } = await run();
+  expect([text, await value('n', top)]).toEqual([expect.stringContaining('call 99'), '99']);
 });
 
 test('a failure pauses it only if the editor asks, and an idle instance can be looked into', async () => {

@@ -1,5 +1,6 @@
 /** What the inspector keeps of the host's calls. */
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { Store } from '../../runtime/inspect/viewer/store.ts';
 import { inspected, openViewer } from './viewer-client.js';
 
 const SOURCE = `function fine() end
@@ -46,6 +47,26 @@ test('each failure has its own message and line, however many end together', asy
       'exception: rules.lua > host: broken failed: error',
     ]),
   );
+});
+
+test('the page awaits a source until the kernel has answered for that one', () => {
+  let listener;
+  const connect = (given) => {
+    listener = given;
+    return { send() {}, close() {} };
+  };
+  const store = new Store(connect, () => {});
+  onTestFinished(() => store.close());
+  const detail = { calls: { source: 7, failed: [] } };
+  const update = { status: 'running', rows: [], removed: [], entries: [], output: '', debug: store.debug, detail };
+  const awaitsAfter = (more) => {
+    listener.onUpdate({ ...update, ...more });
+    return store.awaitsCallSource;
+  };
+  store.show({ view: 'calls' });
+  expect([awaitsAfter({}), awaitsAfter({ sight: { source: null } })]).toEqual([true, false]);
+  store.showCall({ failure: { frames: [{ source: 8, line: 1 }] } });
+  expect([store.awaitsCallSource, awaitsAfter({ sight: { source: null } })]).toEqual([true, false]);
 });
 
 test('a call that takes its instance with it still leads to its line', async () => {

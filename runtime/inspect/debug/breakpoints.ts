@@ -13,6 +13,8 @@ export interface Breakpoint {
   readonly hitCondition?: string | undefined;
   /** With this it never pauses, and logs the text. */
   readonly logMessage?: string | undefined;
+  /** Its file's text is not known yet, so it may move to any later line. It is not hit until one takes its place. */
+  readonly isUnplaced?: boolean | undefined;
   /** The editor that has set it, and its number there. The inspector's pages share those with no owner. */
   readonly owner?: object;
   readonly id?: number;
@@ -33,31 +35,36 @@ const HIT_TESTS: Readonly<Record<string, (hits: number, count: number) => boolea
   '%': (hits, count) => hits % count === 0,
 };
 
-/** Takes a count, alone or after one of the operators above. Undefined for any other text. */
+/** Takes a count, alone or after one of the operators above. Undefined for any other text, and if no hit would count. */
 export function parseHitCondition(text: string): ((hits: number) => boolean) | undefined {
   const [, operator = '==', count] = /^(?:([<>]=?|%)|==?)? *(\d+)$/.exec(text.trim()) ?? [];
   const test = HIT_TESTS[operator];
-  return test && count ? (hits) => test(hits, Number(count)) : undefined;
+  if (!test || !count) return undefined;
+  const bound = Number(count);
+  return [1, bound, bound + 1].some((hits) => hits > 0 && test(hits, bound)) ? (hits) => test(hits, bound) : undefined;
 }
 
-const pathsOf = ({ path, aliases = [] }: Breakpoint): string[] => [path, ...aliases];
+export const pathsOf = ({ path, aliases = [] }: Breakpoint): string[] => [path, ...aliases];
 
 export class BreakpointSet implements LineFilter {
   readonly #lines: ReadonlySet<number>;
+  /** A file runs in the slice that loads it, so that slice must stop wherever an unplaced one may come to be. */
+  readonly #firstUnplaced: number;
 
   constructor(readonly all: readonly Breakpoint[] = []) {
     this.#lines = new Set(all.map(({ line }) => line));
+    this.#firstUnplaced = Math.min(...all.map(({ line, isUnplaced }) => (isUnplaced ? line : Infinity)));
   }
 
   readonly selects: Selection = ({ source, hasLine }) =>
-    this.all.some(({ path, line }) => mayBeShownAs(path, source) && hasLine(line));
+    this.all.some(({ path, line, isUnplaced }) => mayBeShownAs(path, source) && (isUnplaced || hasLine(line)));
 
   mayBeAt(line: number): boolean {
-    return this.#lines.has(line);
+    return line >= this.#firstUnplaced || this.#lines.has(line);
   }
 
   at(path: string, line: number): Breakpoint[] {
-    return this.all.filter((each) => each.line === line && pathsOf(each).includes(path));
+    return this.all.filter((each) => each.line === line && !each.isUnplaced && pathsOf(each).includes(path));
   }
 }
 
@@ -67,8 +74,7 @@ export class Breakpoints {
   /** How many people are looking. With none, `zx.breakpoint()` does not pause the kernel. */
   viewerCount = 0;
   every = new BreakpointSet();
-  /** Those that only log, and those that count their hits. */
-  logging = this.every;
+  /** Those that count their hits. */
   counting = this.every;
 
   /** Takes the place of those that `isReplaced`. Gives the added ones for which there was room. */
@@ -77,7 +83,6 @@ export class Breakpoints {
     const admitted = added.slice(0, MOST_BREAKPOINTS - kept.length);
     const all = [...kept, ...admitted];
     this.every = new BreakpointSet(all);
-    this.logging = new BreakpointSet(all.filter(({ logMessage }) => logMessage));
     this.counting = new BreakpointSet(all.filter(({ hitCondition }) => hitCondition));
     return admitted;
   }

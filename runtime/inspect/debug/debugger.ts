@@ -7,7 +7,7 @@
 import { Subject, type Subscription } from 'rxjs';
 import type { Runtime } from '../../host/runtime.js';
 import { decode } from '../../kernel/bytes.js';
-import type { Stop } from '../../kernel/engine.js';
+import type { Position, Stop } from '../../kernel/engine.js';
 import type { KernelEvent } from '../../kernel/events.js';
 import type { Driver } from '../../kernel/scheduling/driver.js';
 import type { Allowance } from '../../kernel/scheduling/run-queue.js';
@@ -69,6 +69,11 @@ export class Debugger implements Tracer {
   readonly callFailures$ = new Subject<{ readonly thread: Thread; readonly failure: CallFailure }>();
   /** What log points say, inside the step. */
   readonly logs$ = new Subject<{ readonly breakpoint: Breakpoint; readonly message: string }>();
+  /** Where a breakpoint would have paused the kernel, but for a synchronous call. Inside the step. */
+  readonly skips$ = new Subject<Position>();
+  /** How many steps have had a fatal failure, and how many of the first such steps are not to pause. */
+  failureCount = 0;
+  failuresToPass = 0;
   /** Set while the kernel is paused from here. */
   halt: Halt | undefined;
   goal: Goal | undefined;
@@ -89,6 +94,7 @@ export class Debugger implements Tracer {
   #earlier: DebuggerState | undefined;
   /** Whether the goal may be in the slice at hand. */
   #isWatching = false;
+  #lastFailedStep: number | undefined;
   /** The thread of each process that had the last exception. */
   readonly #faulted = new WeakMap<Process, Thread>();
 
@@ -211,7 +217,9 @@ export class Debugger implements Tracer {
     const { goal } = this;
     thread.ticket.keepsTurn = true;
     const hits = this.#hitsAt(thread);
-    if (hits.length > 0 && !goal?.isSeeking) {
+    if (!this.#canPause) {
+      if (hits.length > 0) this.#skipBreakpoint(thread);
+    } else if (hits.length > 0 && !goal?.isSeeking) {
       const message = hits.find(({ problem }) => problem)?.problem;
       this.pause({ reason: 'breakpoint', thread, message, breakpoints: hits.map(({ breakpoint }) => breakpoint) });
     } else if (this.#isWatching && goal?.isAt(thread, hits.length > 0))
@@ -224,15 +232,15 @@ export class Debugger implements Tracer {
   }
 
   onBreakpoint(thread: Thread): boolean {
-    if (this.breakpoints.viewerCount > 0 && this.#canPause && !this.goal?.isSeeking)
-      this.pause({ reason: 'breakpoint', thread });
+    if (!this.#canPause) this.#skipBreakpoint(thread);
+    else if (this.breakpoints.viewerCount > 0 && !this.goal?.isSeeking) this.pause({ reason: 'breakpoint', thread });
     return true;
   }
 
   onCallFailure(thread: Thread, failure: CallFailure): void {
     const { reason, message } = failure;
     this.callFailures$.next({ thread, failure });
-    if (!this.#pausesFor(reason, true) || !thread.fiber) return;
+    if (!thread.fiber || !this.#noteFailure(reason, true)) return;
     this.pause({ reason: FAILURES[reason] as HaltReason, thread, message, fiber: thread.takeFiber() });
   }
 
@@ -260,14 +268,13 @@ export class Debugger implements Tracer {
 
   /** The breakpoints that need the thread to stop for them. */
   get #activeBreakpoints(): BreakpointSet {
-    const { every, logging, counting } = this.breakpoints;
-    if (!this.#canPause) return logging;
+    const { every, counting } = this.breakpoints;
     return this.goal?.isSeeking ? counting : every;
   }
 
   /** Tries the breakpoints of the line that the thread has come to, and lets log points speak. Gives those that pause. */
   #hitsAt(thread: Thread): Hit[] {
-    const candidates = this.#canPause ? this.breakpoints.every : this.breakpoints.logging;
+    const candidates = this.breakpoints.every;
     const position = candidates.all.length > 0 ? thread.position() : undefined;
     const source = position && candidates.mayBeAt(position.line) ? this.sources.find(thread, position) : undefined;
     if (!source || !position) return [];
@@ -283,9 +290,22 @@ export class Debugger implements Tracer {
     return hits.filter(({ breakpoint }) => !breakpoint.logMessage);
   }
 
-  #pausesFor(reason: string, isFatal: boolean): boolean {
+  #skipBreakpoint(thread: Thread): void {
+    const position = this.goal?.isSeeking ? undefined : thread.position();
+    if (position) this.skips$.next(position);
+  }
+
+  /** Gives whether to pause for it. */
+  #noteFailure(reason: string, isFatal: boolean): boolean {
     const { failures } = this.breakpoints;
-    if (!FAILURES[reason] || this.halt?.isFailure || this.goal?.isSeeking) return false;
+    const { steps } = this.runtime.core.scheduler;
+    if (!FAILURES[reason]) return false;
+    if (isFatal && steps !== this.#lastFailedStep) {
+      this.#lastFailedStep = steps;
+      this.failureCount++;
+    }
+    if (isFatal && this.failureCount <= this.failuresToPass) return false;
+    if (this.halt?.isFailure || this.goal?.isSeeking) return false;
     return failures === 'every' || (failures === 'fatal' && isFatal);
   }
 
@@ -295,7 +315,7 @@ export class Debugger implements Tracer {
     if (faulted instanceof Thread) this.#faulted.set(faulted.process, faulted);
     const process = event.type === 'state' && event.state === 'dying' ? objects.get(event.object.koid) : undefined;
     const ending = process instanceof Process ? process.ending : null;
-    if (!(process instanceof Process) || !ending || !this.#pausesFor(ending.reason, process.parentPid === 0)) return;
+    if (!(process instanceof Process) || !ending || !this.#noteFailure(ending.reason, process.parentPid === 0)) return;
     const reason = FAILURES[ending.reason] as HaltReason;
     const suspect = { error: this.#faulted.get(process), limit: process.job.account.lastRun }[
       reason as 'error' | 'limit'

@@ -67,6 +67,14 @@ export class Rewinder {
     return this.#scan !== undefined;
   }
 
+  /** Call it before the first step. It runs the trace aside, so that the run which is shown pauses only at the last failure. */
+  async passEarlierFailures(): Promise<void> {
+    const run = this.#beginAside(undefined);
+    const toEnd: Goal = { reason: 'end', isSeeking: true, watch: () => undefined, isAt: () => false };
+    if (await this.#finishAside(run, toEnd, () => false))
+      this.run.debugger.failuresToPass = Math.max(0, run.debugger.failureCount - 1);
+  }
+
   /** To the first line. */
   restart(): Promise<void> {
     return this.#rerun(undefined).go({ ...ANY_LINE, isSeeking: true });

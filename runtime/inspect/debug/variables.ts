@@ -4,6 +4,7 @@ import { writeKey, writeView } from '../../check/lua-text.js';
 import { OPERATION } from '../../host/calls/operation.js';
 import type { Member, Variables, View } from '../../kernel/engine.js';
 import type { Thread } from '../../objects/task/thread.js';
+import { chunkFor, problemWith } from './expression.js';
 import type { Undo } from './undo.js';
 
 /** Of one table. An expression reaches the rest. */
@@ -61,7 +62,7 @@ export function listVariables(root: Named, path: readonly string[]): Variable[] 
     : listed;
 }
 
-/** The frame's variables are copied in, so an expression can change tables but no variable. */
+/** The frame's variables are copied in, so an expression can change tables and globals. One that sets a copy is refused. */
 export function evaluate<Answer>(
   thread: Thread,
   variables: Variables | undefined,
@@ -73,9 +74,11 @@ export function evaluate<Answer>(
   const words = new Set(['_ENV', ...(expression.match(/[A-Za-z_]\w*/g) ?? [])]);
   const inScope = [...new Map([...byName(variables?.self.members() ?? []), ...(variables?.locals ?? [])])];
   const used = inScope.filter(([name]) => words.has(name));
+  const names = used.map(([name]) => name);
+  const problem = problemWith(expression, names);
+  if (problem) return { problem };
   const pins = used.map(([, view]) => view.pin());
-  const declaration = used.length > 0 ? `local ${used.map(([name]) => name)} = ...; ` : '';
-  const source = `${declaration}return (function() return ${expression}\nend)()`;
+  const source = chunkFor(expression, names);
   const outcome = evaluateInHeap(thread, [OPERATION.evaluate, source, ...pins], take, monitor);
   for (const pin of pins) pin.release();
   return 'problem' in outcome ? { problem: outcome.problem.replace(/^\(expression\):\d+: /, '') } : outcome;

@@ -4,10 +4,12 @@
  * the debugger's own: only the adapter knows the editor's files. A thread's id is its KoID.
  */
 import { Subscription } from 'rxjs';
+import { linesWithCode } from '../../engines/vm/compiler/code-lines.js';
 import { type Check, must, string } from '../../host/options.js';
+import type { Position } from '../../kernel/engine.js';
 import type { KernelEvent } from '../../kernel/events.js';
 import type { Thread } from '../../objects/task/thread.js';
-import type { Breakpoint, FailureMode } from '../debug/breakpoints.js';
+import { type Breakpoint, type FailureMode, pathsOf } from '../debug/breakpoints.js';
 import { ANY_LINE, type Debugger, type StepKind } from '../debug/debugger.js';
 import { type Halt, type HaltReason, RESULTS } from '../debug/halt.js';
 import type { Rewinder } from '../debug/rewinder.js';
@@ -23,6 +25,7 @@ const REASONS: Partial<Record<HaltReason, string>> = {
 };
 /** Stands in where no thread is left, as at the end of a replay: an editor's commands need one. */
 const NO_THREAD = { id: 1, name: '(no thread)' };
+const MOST_SKIPS = 1000;
 const THREAD_CHANGES: Readonly<Record<string, string>> = { new: 'started', terminated: 'exited' };
 
 export type EditorBreakpoint = Omit<Breakpoint, 'path' | 'aliases' | 'owner' | 'id'> & { readonly id: number };
@@ -47,6 +50,15 @@ export function fail(message: string): never {
   throw new Error(message);
 }
 
+/** The engine reports a text that does not compile. */
+function linesOf({ path, text }: Source): readonly number[] {
+  try {
+    return linesWithCode(path, text);
+  } catch {
+    return [];
+  }
+}
+
 export class EditorSession {
   readonly #subscriptions = new Subscription();
   readonly #rewinder: Rewinder | undefined;
@@ -55,6 +67,8 @@ export class EditorSession {
   /** The numbers of these are never used again, so that one from an earlier halt is refused. */
   readonly #references = new Map<number, Reference>();
   #lastReference = 0;
+  /** The places of the skipped breakpoints that the editor has heard of since it last set any. */
+  readonly #skipped = new Set<string>();
   #hasStarted = false;
   /** Whether the editor takes the kernel to be paused. */
   #showsHalt = false;
@@ -169,7 +183,8 @@ export class EditorSession {
     this.#ofCore = core.runtime.core.events.events$.subscribe((event) => this.#noteEvent(event));
     this.#ofCore.add(core.halts$.subscribe((halt) => this.#hasStarted && this.#showHalt(halt)));
     this.#ofCore.add(core.resumes$.subscribe(() => this.#noteResume()));
-    this.#ofCore.add(core.sources.added$.subscribe(({ path, isFile }) => isFile && emit('loaded', { path })));
+    this.#ofCore.add(core.sources.added$.subscribe((source) => source.isFile && this.#noteLoad(source)));
+    this.#ofCore.add(core.skips$.subscribe((position) => this.#noteSkip(position)));
     this.#ofCore.add(
       core.logs$.subscribe(({ breakpoint, message }) => {
         if (breakpoint.owner === this) emit('output', { category: 'console', output: `${message}\n` });
@@ -187,6 +202,31 @@ export class EditorSession {
     if (event.type !== 'state' || event.object.type !== 'thread') return;
     const reason = THREAD_CHANGES[event.state];
     if (reason) this.emit('thread', { reason, threadId: event.object.koid });
+  }
+
+  /** The file runs before the adapter can answer, so its unplaced breakpoints get their lines here. */
+  #noteLoad(source: Source): void {
+    const { breakpoints } = this.#core;
+    const awaitsIt = (each: Breakpoint): boolean =>
+      each.owner === this && each.isUnplaced === true && pathsOf(each).includes(source.path);
+    const waiting = breakpoints.every.all.filter(awaitsIt);
+    if (waiting.length > 0) {
+      const lines = linesOf(source);
+      const placed = waiting.flatMap((each) => {
+        const line = lines.find((candidate) => candidate >= each.line);
+        return line === undefined ? [] : [{ ...each, line, isUnplaced: false }];
+      });
+      breakpoints.replace(awaitsIt, placed);
+    }
+    this.emit('loaded', { path: source.path });
+  }
+
+  #noteSkip({ source, line }: Position): void {
+    const place = `${source}:${line}`;
+    if (this.#skipped.has(place) || this.#skipped.size >= MOST_SKIPS) return;
+    this.#skipped.add(place);
+    const output = `${place}: the breakpoint is skipped inside callSync, which cannot pause. A log point works there.\n`;
+    this.emit('output', { category: 'console', output });
   }
 
   /** The editor is told only if somebody else has resumed the kernel. */
@@ -223,12 +263,26 @@ export class EditorSession {
     const isReplaced = (old: Breakpoint): boolean => old.owner === this && old.path === path;
     const earlier = breakpoints.every.all.filter(isReplaced);
     for (const each of [path, ...aliases]) string(each, 'a path');
-    const added = wanted.map(({ id, line, condition, hitCondition = '', logMessage = '' }): Breakpoint => {
+    this.#skipped.clear();
+    const added = wanted.map(({ id, line, condition, hitCondition = '', logMessage = '', ...rest }): Breakpoint => {
+      const isUnplaced = rest.isUnplaced === true;
       integer(line, 'line');
       for (const [name, text] of Object.entries({ condition, hitCondition, logMessage })) string(text, name);
       // One that stays keeps its count of hits.
-      const same = earlier.find((old) => old.id === id && old.line === line);
-      return same ?? { path: path as string, aliases, line, condition, hitCondition, logMessage, owner: this, id };
+      const same = earlier.find((old) => old.id === id && old.line === line && old.isUnplaced === isUnplaced);
+      return (
+        same ?? {
+          path: path as string,
+          aliases,
+          line,
+          condition,
+          hitCondition,
+          logMessage,
+          isUnplaced,
+          owner: this,
+          id,
+        }
+      );
     });
     return { ids: breakpoints.replace(isReplaced, added).map(({ id }) => id) };
   }

@@ -54,6 +54,9 @@ export class Store {
   readonly #link: Link;
   /** The failed call that the user has picked, and the index of one of its frames. */
   #picked: { readonly call: CallRow; readonly frame: number } | undefined;
+  /** The ids of the sources that the last request asked for, and that `sight` is the answer for. */
+  #askedSource = 0;
+  #answeredSource = 0;
   #unshownOutput = '';
   #isChosenByUser = false;
   #isAwaiting = false;
@@ -94,6 +97,12 @@ export class Store {
     const { failedCall, failedFrame, calls } = this;
     const place = failedCall ? failedCall.failure?.frames[failedFrame] : { source: calls?.source ?? 0, line: 0 };
     return place ?? { source: 0, line: 0 };
+  }
+
+  /** Whether the kernel has yet to say if it has the text of `callPlace`. */
+  get awaitsCallSource(): boolean {
+    const { source } = this.callPlace;
+    return source !== 0 && source !== this.#answeredSource;
   }
 
   showCall(call: CallRow, frame = 0): void {
@@ -147,13 +156,14 @@ export class Store {
     if (this.#isAwaiting || this.status === 'disconnected') return;
     this.#isAwaiting = true;
     const { selected, view, focus, hasThreadLanes: wantsThreads } = this;
+    this.#askedSource = view === 'calls' ? this.callPlace.source : 0;
     this.#link.send({
       type: 'look',
       selected,
       wantsThreads,
       wantsFlame: view === 'profile',
       ...(view === 'debugger' && { focus }),
-      ...(view === 'calls' && { focus: { thread: 0, frame: 0, source: this.callPlace.source, opened: [] } }),
+      ...(view === 'calls' && { focus: { thread: 0, frame: 0, source: this.#askedSource, opened: [] } }),
     });
   }
 
@@ -165,7 +175,6 @@ export class Store {
     if (this.status === 'disconnected') return;
     const { status, time, steps, rows, removed, entries, output, detail, fresh, flame } = update;
     const isFirst = this.status === 'connecting';
-    const { source: askedFor } = this.callPlace;
     if (fresh) this.#picked = undefined;
     if (fresh && !isFirst) this.#unshownOutput = CLEAR_SCREEN;
     if (fresh) Object.assign(this, { rows: new Map(), entries: [], story: fresh.story });
@@ -181,7 +190,7 @@ export class Store {
     this.#unshownOutput = (this.#unshownOutput + output).slice(-HISTORY.output);
     this.#chooseForUser();
     if (isFirst && this.view === 'actors' && this.instances.length >= MANY_INSTANCES) this.view = 'calls';
-    this.#isStale ||= this.view === 'calls' && this.callPlace.source !== askedFor;
+    this.#isStale ||= this.view === 'calls' && this.callPlace.source !== this.#askedSource;
     this.#isAwaiting = false;
     this.draw();
     if (this.#isStale) this.#poll();
@@ -195,7 +204,10 @@ export class Store {
     this.debug = debug;
     if (sight?.source?.text !== undefined) this.lines = sight.source.text.split(/\r\n|\r|\n/);
     // What was seen with the old focus would only flicker.
-    if (sight && !(isNew && this.sight)) this.sight = sight;
+    if (sight && !(isNew && this.sight)) {
+      this.sight = sight;
+      this.#answeredSource = this.#askedSource;
+    }
     if (!isNew) return;
     this.focus = { ...this.focus, thread: halt.thread, frame: 0, source: 0 };
     if (halt.reason !== 'pause') this.view = 'debugger';

@@ -65,6 +65,8 @@ export async function replayTrace(file: string, saved: string | Uint8Array, flag
   const display = showOnce((name, bytes) => output.write(process[name], bytes));
   const debugging = wantsInspector(flags) ? await import('../../inspect/debug/rewinder.js') : undefined;
   const rewinder = debugging && new debugging.Rewinder(trace, engine, display);
+  // An application outlives failures, and writes its trace for the last one. The checker stops at the first.
+  if (trace.header.attended && !trace.summary?.failure && !flags.inspectBrk) await rewinder?.passEarlierFailures();
   const settled = rewinder && untilSettled(rewinder);
   const inspector = rewinder && (await startInspector(flags, rewinder));
   await settled;

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import type { DebugProtocol as Dap } from '@vscode/debugprotocol';
 import { linesWithCode } from '../../engines/vm/compiler/code-lines.js';
 import { parseHitCondition } from '../../inspect/debug/breakpoints.js';
+import { problemWith } from '../../inspect/debug/expression.js';
 import type { EditorBreakpoint } from '../../inspect/editor/session.js';
 import type { Target } from './target.js';
 import { hasText, readSource, type Workspace } from './workspace.js';
@@ -34,9 +35,16 @@ function linesOf(path: string, text: string): readonly number[] | Obstacle {
   }
 }
 
-function placeOne({ line, hitCondition }: EditorBreakpoint, lines: readonly number[]): number | Obstacle {
+/** What is wrong with it on any line. */
+function flawOf({ condition, hitCondition }: EditorBreakpoint): Obstacle | undefined {
   if (hitCondition && !parseHitCondition(hitCondition))
-    return failed('A hit count is a whole number, alone or after ==, >, >=, <, <= or %.');
+    return failed('A hit count is a whole number, alone or after ==, >, >=, <, <= or %, that some hit can meet.');
+  const problem = condition && problemWith(condition);
+  return problem ? failed(`The condition does not compile: ${problem}`) : undefined;
+}
+
+function placeOne({ line }: EditorBreakpoint, lines: readonly number[] | Obstacle): number | Obstacle {
+  if ('reason' in lines) return lines;
   return lines.find((each) => each >= line) ?? failed('There is no code on this line or after it.');
 }
 
@@ -86,11 +94,16 @@ export class Binder {
       group.told = wanted.map(({ id, line }) => ({ id, line, verified: false, ...NOT_STARTED }));
       return;
     }
-    const { paths, lines, doubt } = await this.#survey(place, this.#session.target, this.#session.workspace);
-    const placed = wanted.map((each) => ('reason' in lines ? lines : placeOne(each, lines)));
+    const { paths, lines, doubt, awaitsText } = await this.#survey(
+      place,
+      this.#session.target,
+      this.#session.workspace,
+    );
+    const placed = wanted.map((each) => flawOf(each) ?? placeOne(each, lines));
     const breakpoints = wanted.flatMap((each, at) => {
       const line = placed[at];
-      return typeof line === 'number' ? [{ ...each, line }] : [];
+      if (typeof line === 'number') return [{ ...each, line }];
+      return awaitsText && !flawOf(each) ? [{ ...each, isUnplaced: true }] : [];
     });
     const { ids } = await this.#session.target.ask('setBreakpoints', { paths, breakpoints });
     group.paths = paths;
@@ -102,12 +115,20 @@ export class Binder {
     });
   }
 
-  /** With a `doubt` they are set all the same, so that none is missed when the file is loaded. */
+  /**
+   * With a `doubt` they are set all the same, so that none is missed when the file is loaded. With `awaitsText`, so are
+   * those that have no line now: the file may be written before it is loaded.
+   */
   async #survey(
     place: Place,
     target: Target,
     workspace: Workspace,
-  ): Promise<{ paths: string[]; lines: readonly number[] | Obstacle; doubt?: Obstacle | undefined }> {
+  ): Promise<{
+    paths: string[];
+    lines: readonly number[] | Obstacle;
+    doubt?: Obstacle | undefined;
+    awaitsText?: boolean;
+  }> {
     if (typeof place === 'number') {
       const { source } = await target.ask('findSource', { id: place });
       return { paths: [source.path], lines: linesOf(source.path, source.text) };
@@ -118,9 +139,14 @@ export class Binder {
     if (target.kind === 'program' && !isInside && !source)
       return { paths, lines: failed(`The program can only load files that are in ${workspace.folder}.`) };
     const text = readSource(place) ?? source?.text;
-    if (text === undefined) return { paths, lines: failed('The file cannot be read.') };
+    if (text === undefined)
+      return {
+        paths,
+        lines: target.kind === 'attached' ? NOT_LOADED : failed('The file cannot be read.'),
+        awaitsText: true,
+      };
     const lines = linesOf(place, text);
     if (source) return { paths, lines, doubt: hasText(source, text) ? undefined : CHANGED };
-    return { paths, lines, doubt: target.kind === 'attached' || !isInside ? NOT_LOADED : undefined };
+    return { paths, lines, doubt: target.kind === 'attached' || !isInside ? NOT_LOADED : undefined, awaitsText: true };
   }
 }

@@ -12,8 +12,11 @@ function addLines({ code, inner }: Prototype, lines: Set<number>): Set<number> {
   return lines;
 }
 
+/** For looking at, not for running. Throws an `Error` if it does not compile. */
+export const compileForAnyEngine = (name: string, source: string): Prototype =>
+  new Compiler(Infinity).compileLibrary(name, source.replace(ATTRIBUTE, ''));
+
 /** The lines at which a program for either engine can stop, in order. Throws an `Error` if it does not compile. */
 export function linesWithCode(name: string, source: string): number[] {
-  const main = new Compiler(Infinity).compileLibrary(name, source.replace(ATTRIBUTE, ''));
-  return [...addLines(main, new Set())].sort((one, other) => one - other);
+  return [...addLines(compileForAnyEngine(name, source), new Set())].sort((one, other) => one - other);
 }
