@@ -80,7 +80,7 @@ export class Recorder {
       },
       random: () => note('random', base.random()),
       pick: (count) => note(`pick of ${count}`, base.pick(count)),
-      fault: fault && ((kind) => note(`fault ${kind}`, fault(kind))),
+      fault: fault && ((kind, hostFunction) => note(`fault ${kind}`, fault(kind, hostFunction))),
       ask: (question, answer) => note(question, base.ask(question, answer)),
       admit: (inlet, value) => {
         if (!base.admit(inlet, value)) return false;

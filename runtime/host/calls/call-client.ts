@@ -17,6 +17,7 @@ import { located } from '../../objects/task/endings.js';
 import type { Process } from '../../objects/task/process.js';
 import type { Thread } from '../../objects/task/thread.js';
 import { onAbort } from './abort.js';
+import type { FailureWatcher } from './callback-promise.js';
 import type { Crossing } from './crossing.js';
 import { undoFailedForgetting } from './forgetting.js';
 import { FunctionTable } from './functions.js';
@@ -63,6 +64,10 @@ export class CallClient implements CallListener {
   readonly functions = new FunctionTable(this);
   /** The calls that are inside a host function at this moment. */
   readonly inHost = new Set<Call>();
+  /** For the checker, which cannot wait for an `unhandled` event. */
+  watchFailure: FailureWatcher | undefined;
+  /** Set by the checker when it has done with a run. From then on, no call settles. */
+  isAbandoned = false;
   readonly #inlet: Inlet<Command>;
   readonly #queues = new Roster<CallQueue>();
   /** The budgets of instances, which hold for their functions too. */
@@ -106,6 +111,7 @@ export class CallClient implements CallListener {
     resolve: (result: unknown) => void,
     reject: (error: LuaError) => void,
   ): void {
+    if (this.isAbandoned) return;
     const request = this.#request(callee, name, args, options, false);
     const node = this.expect(callee, request, options, resolve, reject);
     this.#inlet.push({ pid: callee.process.pid, call: withinDeadline(request, node) });
@@ -126,6 +132,7 @@ export class CallClient implements CallListener {
     const stopWatching = signal && onAbort(signal, abort);
     const answer = (outcome: Outcome): void => {
       stopWatching?.();
+      if (this.isAbandoned) return;
       if ('result' in outcome) resolve(outcome.result);
       else reject(this.#errorFor(callee, outcome, signal));
     };

@@ -3,12 +3,16 @@
  * failure that nobody takes is reported, where an ordinary promise would end a Node process.
  */
 
+/** Hears at once of each promise that a failure reaches. It can ask later whether the host has taken that promise. */
+export type FailureWatcher = (error: unknown, isTaken: () => boolean) => void;
+
 /** Shared by a promise and those that `then` derives from it. */
 interface Source {
   /** Holds the callback's failure, once it has one. Any other rejection is the host's own, and is left alone. */
   failure: { readonly error: unknown } | undefined;
   /** Cleared once it has been used. */
   report: ((error: unknown) => void) | undefined;
+  readonly watch: FailureWatcher | undefined;
 }
 
 type Executor<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => void;
@@ -33,8 +37,8 @@ export class CallbackPromise<T> extends Promise<T> {
     return Promise;
   }
 
-  static start<T>(executor: Executor<T>, report: (error: unknown) => void): Promise<T> {
-    const source: Source = { failure: undefined, report };
+  static start<T>(executor: Executor<T>, report: (error: unknown) => void, watch?: FailureWatcher): Promise<T> {
+    const source: Source = { failure: undefined, report, watch };
     return CallbackPromise.#guard(source, (resolve, reject) => {
       const fail = (error: unknown): void => {
         source.failure = { error };
@@ -81,6 +85,7 @@ export class CallbackPromise<T> extends Promise<T> {
 
   #noteFailure(source: Source, error: unknown): void {
     super.then(undefined, () => {});
+    source.watch?.(error, () => this.#isTaken);
     if (this.#isTaken) return;
     // An `await` takes a promise some microtasks after it is reached.
     setTimeout(() => {

@@ -185,6 +185,7 @@ export class FunctionTable {
       CallbackPromise.start(
         (resolve, reject) => begin(prepare(args), resolve, reject),
         (error) => reportUnhandled(loan.process, error),
+        callClient.watchFailure,
       );
     const wrapper: LuaFunction = Object.assign(call, {
       id: loan.publicId,

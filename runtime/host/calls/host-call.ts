@@ -124,7 +124,7 @@ export function* callHost(
   const describe = (index: number): string => `${label}: argument #${index + 1}`;
   const count = outgoing.args.count - outgoing.first;
   const args = yield* new OutgoingValues(crossing, process, describe).convert(outgoing, count);
-  if (core.choices.fault?.('host-error')) throw new GuestError(`${label}: the checker made this call fail`);
+  if (core.choices.fault?.('host-error', label)) throw new GuestError(`${label}: the checker made this call fail`);
   const { progress } = thread;
   let answer: Answer | undefined;
   let late: Subject<true> | undefined;

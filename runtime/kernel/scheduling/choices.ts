@@ -24,7 +24,7 @@ export interface Choices {
   /** One of so many, from 0, where the program leaves the choice to the checker. */
   pick(count: number): number;
   /** Only where faults are injected, and asked at each chance for one. Gives its size in seconds, or 0 for none. */
-  readonly fault?: ((kind: KernelFault) => number) | undefined;
+  readonly fault?: ((kind: KernelFault, hostFunction?: string) => number) | undefined;
   /**
    * Asks the world outside the kernel: for the time, a host file or a host function's result. `answer` does not throw,
    * and gives plain data or Lua values. A question that has an effect on the host starts with `call `.

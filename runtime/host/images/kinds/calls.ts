@@ -189,6 +189,7 @@ export class RestoredCalls {
         );
       },
       reporterFor(process, this.builder.main),
+      (error, isTaken) => callClient.watchFailure?.(error, isTaken),
     );
     ensure(call, 'a call cannot be made');
     Object.assign(call.spending, { instructions, burst, cpu });
