@@ -20,13 +20,17 @@ test('a program with one thread needs one run', async () => {
     ok: true,
     runs: 1,
     exhausted: true,
-    unchecked: ['other input'],
+    unchecked: [expect.stringContaining('there is no host'), 'other input'],
   });
   expect(await check('print "alone"', EXHAUSTIVE)).toMatchObject({
     ok: true,
     runs: 1,
     exhausted: true,
-    unchecked: ['pre-emption within a line of Lua, other than after a syscall', 'other input and other random numbers'],
+    unchecked: [
+      expect.stringContaining('there is no host'),
+      'pre-emption within a line of Lua, other than after a syscall',
+      'other input and other random numbers',
+    ],
   });
 });
 
@@ -206,8 +210,8 @@ test('each run gets the same files, arguments and input, and modules of its own'
     return { counter: { add } };
   };
   const options = { files: { '/lib/one.lua': 'return 1' }, args: [2], stdin: '4', modules, preemptions: 1 };
-  const { failure, exhausted, runs } = await check(source, options);
-  expect([failure?.message, exhausted, runs > 1]).toEqual([undefined, true, true]);
+  const { failure, covered, runs } = await check(source, options);
+  expect([failure?.message, covered[0], runs > 1]).toEqual([undefined, expect.stringMatching(/^every schedule/), true]);
 });
 
 test('a program that does not repeat itself is not said to be exhausted', async () => {
@@ -219,7 +223,7 @@ test('a program that does not repeat itself is not said to be exhausted', async 
 
 test.each([
   [{ strategy: 'dfs' }, 'options.strategy must be one of auto, exhaustive, random, pct, not "dfs"'],
-  [{ faults: ['fire'] }, 'options.faults must be an array of kill, delay, clock and host-error'],
+  [{ faults: ['fire'] }, 'options.faults[0] must be one of kill, delay, clock, host-error, not "fire"'],
   [{ earlyTimers: -1 }, 'options.earlyTimers must be a boolean or a number from 0 up, not -1'],
   [{ budget: { instructions: 1 } }, 'options.budget is for calls, which only options.host can make'],
   [{ runs: 0 }, 'options.runs must be a positive integer, not 0'],

@@ -96,7 +96,7 @@ test.each(Object.entries(RACES))('the checker finds and replays %s, and passes i
   expect(failure.message).not.toContain('did not fail when');
   expect((await replay(failure.trace)).failure.kind).toBe('error');
   const twin = await check(undefined, { ...program(true), strategy: 'exhaustive' });
-  expect([twin.failure?.message, twin.exhausted]).toEqual([undefined, true]);
+  expect([twin.failure?.message, twin.covered[0]]).toEqual([undefined, expect.stringMatching(/^every schedule/)]);
 });
 
 test("a story has the host's steps, and the read that went stale", async () => {

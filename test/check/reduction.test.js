@@ -93,7 +93,7 @@ async function outcomesOf(source, options) {
     { watch },
   );
   expect(result.failure?.message).toBeUndefined();
-  expect(result.exhausted).toBe(true);
+  expect(result.covered[0]).toMatch(/^every schedule/);
   return { runs: result.runs, outcomes: [...outcomes].sort() };
 }
 

@@ -16,8 +16,9 @@ import { TimeSlicer } from '../time-slicer.js';
 import { type CheckOptions, checkOptions, DEFAULTS, spawnOptionsOf } from './options.js';
 import { type Coverage, coverageOf, type Tally } from './report/coverage.js';
 import { explain, type Failure } from './report/explain.js';
-import type { Host } from './run/host-side.js';
-import type { Trial } from './run/trial.js';
+import { DEFAULT_OUTLINE, following } from './report/shrink.js';
+import { awaitPendingCalls } from './run/host-side.js';
+import { Trial } from './run/trial.js';
 import type { SearchSetup } from './setup.js';
 import { Strategy } from './strategies/strategy.js';
 import type { Finding } from './verdict.js';
@@ -47,6 +48,10 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
     hadLateChoices: false,
     hostGaps: new Set(),
     hadFarTimer: false,
+    hadChoices: false,
+    hasMeasuredTime: false,
+    hadOverlappingCalls: false,
+    hasLostProperties: false,
   };
   const fail = async (trial: Trial, finding: Finding): Promise<CheckResult> => {
     const failure = await explain(trial, finding);
@@ -71,13 +76,25 @@ async function search(options: CheckOptions, setup: SearchSetup): Promise<CheckR
     tally.hadLateChoices ||= trial.hadLateChoices;
     for (const gap of trial.hostGaps) tally.hostGaps.add(gap);
     tally.hadFarTimer ||= trial.hadFarTimer;
+    tally.hadChoices ||= trial.choices.length > 0;
+    tally.hasMeasuredTime ||= trial.hasMeasuredTime;
+    tally.hadOverlappingCalls ||= trial.hadOverlappingCalls;
+    tally.hasLostProperties ||= trial.hasLostProperties;
     strategy.learn(trial);
     options.onProgress?.({ runs: tally.runs, ...(strategy.exhaustive && { waiting: strategy.exhaustive.waiting }) });
   }
   return { ok: true, runs: tally.runs, ...coverageOf(options, tally, strategy) };
 }
 
-const awaitPendingCalls: Host = ({ pending }) => Promise.all(pending.map(({ result }) => result));
+/**
+ * The host's side may be written for an instance or for a script. One run as an instance shows which: if the host calls
+ * nothing in it, the search starts with a script, and changes over if the host calls that after all.
+ */
+async function withKindOfProgram(setup: SearchSetup, seed = 0): Promise<SearchSetup> {
+  if (!setup.host || setup.isInstance || setup.image) return setup;
+  const probe = new Trial({ ...setup, isInstance: true, isProbe: true }, following(DEFAULT_OUTLINE, { seed }));
+  return { ...setup, isInstance: (await probe.run()).suitsInstance };
+}
 
 function setupOf(options: CheckOptions, timeSlicer: TimeSlicer): SearchSetup {
   const { strategy = 'auto', engine = DEFAULT_ENGINE, reduce = true, withinLines, image } = options;
@@ -120,7 +137,10 @@ export async function checkWith(options: CheckOptions, internals: CheckInternals
   checkOptions(options);
   const timeSlicer = new TimeSlicer();
   try {
-    return await search(options, { ...setupOf(options, timeSlicer), ...internals });
+    return await search(
+      options,
+      await withKindOfProgram({ ...setupOf(options, timeSlicer), ...internals }, options.seed),
+    );
   } finally {
     timeSlicer.dispose();
   }

@@ -79,11 +79,12 @@ export interface CheckOptions extends Omit<LoadOptions, 'modules' | 'stdin'>, Pi
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) || value === Infinity;
 const positiveCount = must('a positive integer', (value) => isCount(value) && value > 0);
 const aFunction = must('a function', (value) => typeof value === 'function');
-const listOf = (names: readonly string[]): Check =>
-  must(
-    `an array of ${names.slice(0, -1).join(', ')} and ${names.at(-1)}`,
-    (value) => Array.isArray(value) && value.every((name) => names.includes(name)),
-  );
+const listOf =
+  (names: readonly string[]): Check =>
+  (value, name) => {
+    must(`an array of ${names.slice(0, -1).join(', ')} and ${names.at(-1)}`, Array.isArray)(value, name);
+    for (const [index, item] of (value as unknown[]).entries()) mustBeOneOf(names)(item, `${name}[${index}]`);
+  };
 
 const SEARCH_CHECKS = {
   engine: KERNEL_CHECKS.engine,

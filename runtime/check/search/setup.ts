@@ -31,6 +31,8 @@ export interface SearchSetup extends ProgramFacts, Granularity {
   readonly image: Uint8Array | undefined;
   readonly engine: Engine;
   readonly host: Host | undefined;
+  /** Set for the run that only finds out whether the host's side wants an instance. */
+  readonly isProbe?: true;
   /** By how many seconds in all the clock may be put forward while threads are ready. */
   readonly slack: number;
   /** Whether it may be so where a thread reads the clock, too. */

@@ -1,5 +1,6 @@
 /** What a search that found nothing has to say for itself. */
 import { type CheckOptions, DEFAULTS, FAULTS } from '../options.js';
+import { PAUSES } from '../run/fault-injector.js';
 import { SPLIT_INSTRUCTIONS } from '../run/stepper.js';
 import { MOST_CHOICES } from '../strategies/plan.js';
 import type { Strategy } from '../strategies/strategy.js';
@@ -26,6 +27,11 @@ export interface Tally {
   readonly hostGaps: Set<string>;
   /** Whether a timer was too far off to fire early. */
   hadFarTimer: boolean;
+  hadChoices: boolean;
+  /** These are as in `Trial`, for any run. */
+  hasMeasuredTime: boolean;
+  hadOverlappingCalls: boolean;
+  hasLostProperties: boolean;
 }
 
 const phrases = (...candidates: (string | false | undefined)[]): string[] =>
@@ -58,12 +64,19 @@ export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strate
     tally.hadLateChoices && `choices after the first ${MOST_CHOICES} of a run`,
     ...tally.hostGaps,
   );
+  const longestPause = Math.max(0, ...PAUSES.filter((pause) => setup.pauses && pause <= setup.slack));
+  // No schedule would cover these.
+  const omissions = phrases(
+    tally.hasLostProperties && 'the conditions that the program gave to always and eventually before it was saved',
+    tally.hadOverlappingCalls && 'other orders in which overlapping calls of host functions take effect',
+    tally.hasMeasuredTime && longestPause === 0 && 'time that passes after the program reads the clock',
+  );
   const bound = exhaustive?.hitBound ? ` with up to ${count(preemptions, 'pre-emption')}` : '';
   const lines = withinLines(isAuto, strategy);
   const hasFarTimers = tally.hadFarTimer && setup.slack > 0;
   const otherFaults = FAULTS.filter((fault) => !faults.includes(fault));
   return {
-    exhausted: gaps.length === 0,
+    exhausted: gaps.length === 0 && omissions.length === 0,
     covered: phrases(
       exhaustive &&
         (gaps.length === 0 ? `every schedule${bound}` : `${count(runs - samples, 'schedule')} close to the default`),
@@ -72,9 +85,14 @@ export function coverageOf(options: CheckOptions, tally: Tally, strategy: Strate
     ),
     unchecked: phrases(
       ...gaps,
+      ...omissions,
+      !options.host && !tally.hadChoices && "calls of the program's functions, as there is no host to make any",
       exhaustive?.hitBound && `schedules with more than ${count(preemptions, 'pre-emption')}`,
       setup.slack === 0 && 'timers that fire while threads are ready',
       hasFarTimers && `timers that fire more than ${setup.slack} s early`,
+      tally.hasMeasuredTime &&
+        longestPause > 0 &&
+        `pauses of more than ${longestPause} s after the program reads the clock`,
       allow.includes('child-error') && 'errors in child processes',
       allow.includes('leak') && 'leaked pins',
       lines,

@@ -134,6 +134,12 @@ export class Story implements FaultLog, HostLog {
     else if (asked.note && result) asked.note.text += `, which returns${result}`;
   }
 
+  /** The calls that were under way in an image come before those that the host makes. */
+  notePending(calls: readonly Call[]): void {
+    for (const id of calls.map(({ request }) => request.id).sort((a, b) => a - b))
+      this.#callNumbers.set(id, this.#callNumbers.size + 1);
+  }
+
   noteCommand(payload: Payload): void {
     const action = this.isOpen && this.#describeCommand(payload);
     if (action) this.noteBetweenSteps('the host', action);

@@ -10,7 +10,7 @@ import type { HostArrivals } from './host-arrivals.js';
 
 const DAY = 86_400;
 /** By how many seconds a thread may be held up after it has read the clock. */
-const PAUSES = [0.01, 1, 30];
+export const PAUSES = [0.01, 1, 30];
 /** When a host function fails: in place of its effect, or after it. */
 const HOST_ERROR = { before: 1, after: 2 };
 /** For the faults that the kernel asks about; in seconds where they have a size. */
@@ -20,10 +20,11 @@ const SIZES: Record<KernelFault, readonly number[]> = {
   'host-error': Object.values(HOST_ERROR),
 };
 
-const DESCRIPTIONS: Record<KernelFault, (seconds: number) => string> = {
+const DESCRIPTIONS: Record<KernelFault, (seconds: number, hostFunction?: string) => string> = {
   delay: (seconds) => `the next message is delayed by ${seconds} s`,
   clock: (seconds) => `the calendar jumps ${seconds < 0 ? 'back' : 'forward'} by ${Math.abs(seconds)} s`,
-  'host-error': (when) => `a call to the host ${when === HOST_ERROR.after ? 'takes effect, and then ' : ''}fails`,
+  'host-error': (when, name) =>
+    `a call of the host's ${name} ${when === HOST_ERROR.after ? 'takes effect, and then ' : ''}fails`,
 };
 
 export interface FaultLog {
@@ -51,9 +52,9 @@ export class FaultInjector {
   }
 
   /** For `Choices.fault`. */
-  sizeOf(kind: KernelFault): number {
+  sizeOf(kind: KernelFault, hostFunction?: string): number {
     const seconds = this.#choose(kind, SIZES[kind]);
-    if (seconds) this.log?.note(`fault: ${DESCRIPTIONS[kind](seconds)}`);
+    if (seconds) this.log?.note(`fault: ${DESCRIPTIONS[kind](seconds, hostFunction)}`);
     if (kind !== 'host-error' || seconds !== HOST_ERROR.after) return seconds ?? 0;
     this.arrivals.failsNextCall = true;
     return 0;

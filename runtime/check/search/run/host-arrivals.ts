@@ -77,6 +77,10 @@ export class HostArrivals {
   questionCount = 0;
   answerCount = 0;
   ownCommandCount = 0;
+  /** Whether it has called a function that the program gave it. */
+  hasCalledBack = false;
+  /** Whether one of its functions was called while the answer of another had yet to arrive. */
+  hadOverlappingCalls = false;
   /** Set while the checker takes a step of the kernel's. */
   isInStep = false;
   /** What the host did at one moment only, though the program could have moved first. */
@@ -126,6 +130,7 @@ export class HostArrivals {
     const failsAfterwards = this.failsNextCall;
     this.failsNextCall = false;
     const question = { thread, call: thread.call, label, inlet, age: this.#age++, failsAfterwards };
+    this.hadOverlappingCalls ||= this.#questions.size > 0;
     this.#questions.set(inlet.number, question);
     this.log?.noteQuestion(question);
   }
@@ -148,6 +153,7 @@ export class HostArrivals {
     const isNested = HostFrame.current() !== undefined;
     this.#commands.push({ inlet, value, payload, age, joinsPrevious, isNested });
     if (isRelease) return false;
+    this.hasCalledBack ||= !isNested && payload.call?.args[0] === OPERATION.apply;
     if (!isNested) this.ownCommandCount++;
     this.#lastCommand = { age, step, isMessage: isMessage(payload) };
     const canWait = payload.call !== undefined || isMessage(payload);

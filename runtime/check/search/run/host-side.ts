@@ -1,5 +1,7 @@
 /** Plays the host's side of one run. */
 
+import { concatWith, defer, EMPTY, filter, NEVER, type Observable } from 'rxjs';
+import { CallbackPromise } from '../../../host/calls/callback-promise.js';
 import { LuaError } from '../../../host/calls/lua-error.js';
 import { describeThrow } from '../../../host/calls/values.js';
 import type { Started } from '../../../host/hosted-job.js';
@@ -10,6 +12,9 @@ import type { HostArrivals } from './host-arrivals.js';
 
 export type Host = (script: Instance) => unknown;
 
+/** The host's side for an image of an instance, if none is given. */
+export const awaitPendingCalls: Host = ({ pending }) => Promise.all(pending.map(({ result }) => result));
+
 interface Program {
   readonly started: Started;
   readonly isInstance: boolean;
@@ -17,58 +22,43 @@ interface Program {
   readonly options: LoadOptions | undefined;
 }
 
-const OF_INSTANCES = ['call', 'callSync', 'has', 'within', 'reload'];
-
-class WatchedPromise extends Promise<unknown> {
-  isAwaited = false;
-
-  static override get [Symbol.species](): PromiseConstructor {
-    return Promise;
-  }
-
-  // biome-ignore lint/suspicious/noThenProperty: it is a promise.
-  override then<Value, Caught>(
-    ...reactions: Parameters<typeof Promise.prototype.then<Value, Caught>>
-  ): Promise<Value | Caught> {
-    this.isAwaited = true;
-    return super.then(...reactions);
-  }
-}
+const never = (): Promise<never> => new Promise(() => {});
 
 export class HostSide {
+  /** Whether the host's function has been called. For an instance, that is after the main chunk. */
+  hasBegun = false;
   isOver = false;
   finding: Finding | undefined;
   /** Set when the host has tried to call a program that was started as a script. The run then counts for nothing. */
   needsInstance = false;
-  readonly #failures: { readonly promise: WatchedPromise; readonly error: unknown }[] = [];
+  /** Whether the host has used what only an instance has. */
+  hasUsedInstance = false;
+  /** Whether it has asked for `exited`. A script ends by itself, but an instance does not. */
+  expectsExit = false;
+  readonly #failures: { readonly error: unknown; isTaken(): boolean }[] = [];
 
   /** `onEnd` is called when the host's function has returned or thrown. */
-  constructor({ started, isInstance, options }: Program, play: Host, arrivals: HostArrivals, onEnd: () => void) {
-    const refuse = (): never => {
-      if (!options) throw new Error('the image is of a script that was spawned, which cannot be called');
-      this.needsInstance = true;
-      throw new Error('the program will be loaded as an instance');
-    };
-    const standIn = {
-      ...started.script,
-      ...Object.fromEntries(OF_INSTANCES.map((name) => [name, refuse])),
-    } as Instance;
-    // Messages that are held back would seem to have been taken.
-    const drained = (): Promise<void> => {
-      arrivals.letAllIn();
-      return started.script.drained();
-    };
+  constructor(
+    private readonly program: Program,
+    play: Host,
+    private readonly arrivals: HostArrivals,
+    onEnd: () => void,
+  ) {
+    const { started, isInstance, options } = program;
+    arrivals.runtime.callClient.watchFailure = (error, isTaken) => this.#failures.push({ error, isTaken });
     const open = async (): Promise<Instance> =>
       options ? openInstance(started, options) : (started.process.hostScript as Instance);
-    const played = async (): Promise<unknown> =>
-      play({ ...(isInstance ? this.#watched(await open()) : standIn), drained });
-    // A call that was held back finds the script gone.
-    const hasExited = ({ reason }: LuaError): boolean =>
-      reason === 'exited' || (reason === 'killed' && started.process.ending?.reason === 'exited');
+    const played = async (): Promise<unknown> => {
+      const script = this.#shielded(isInstance ? this.#watched(await open()) : this.#standIn());
+      this.hasBegun = true;
+      return play(script);
+    };
     played()
       .catch((error: unknown) => {
-        this.needsInstance ||= !isInstance && options !== undefined && error instanceof LuaError && hasExited(error);
-        this.finding = judgeThrow(error);
+        this.finding = this.#judge(
+          error,
+          play === awaitPendingCalls ? 'a call that was pending in the image failed' : "the host's side threw",
+        );
       })
       .finally(() => {
         this.isOver = true;
@@ -76,28 +66,102 @@ export class HostSide {
       });
   }
 
-  /** For the end of the run: the failure of a call that the host's side never awaited. */
-  get unheardFailure(): Finding | undefined {
-    const failure = this.#failures.find(({ promise }) => !promise.isAwaited);
-    return failure && judgeThrow(failure.error, 'did not await a call, which failed');
+  /** For the end of the run: the failure of a call or a callback that the host's side never awaited. */
+  judgeUnheard(): Finding | undefined {
+    const failure = this.#failures.find(({ isTaken }) => !isTaken());
+    return failure && this.#judge(failure.error, "the host's side did not await a call, which failed");
   }
 
-  /** A run may be cut short before the host has awaited a call. That rejection must not end the checker's process. */
+  #judge(error: unknown, heading: string): Finding {
+    const { started, isInstance, options } = this.program;
+    const { reason, traceback } = error instanceof LuaError ? error : ({} as Partial<LuaError>);
+    // A call that was held back finds the script gone.
+    const hasExited = reason === 'exited' || (reason === 'killed' && started.process.ending?.reason === 'exited');
+    this.needsInstance ||= !isInstance && options !== undefined && hasExited;
+    const message = `${heading}: ${describeThrow(error)}${traceback ? `\n${traceback}` : ''}`;
+    return { kind: 'error', message, endsRun: true };
+  }
+
+  /** A script cannot be called. A call gives the run up, and never settles, so that the host sees nothing of it. */
+  #standIn(): Instance {
+    const giveUp = (): Promise<never> => {
+      if (!this.program.options) throw new Error('the image is of a script that was spawned, which cannot be called');
+      this.needsInstance = true;
+      return never();
+    };
+    const refuse = (): never => {
+      giveUp();
+      throw new Error('the program will be loaded as an instance');
+    };
+    const callable = { call: giveUp, callSync: refuse };
+    return { ...this.program.started.script, ...callable, within: () => callable, has: refuse, reload: giveUp };
+  }
+
+  /** A call that fails before the host has awaited it must not end the checker's process. */
   #watched(instance: Instance): Instance {
-    const watch = (callable: Callable): Callable => ({
-      ...callable,
-      call: (name, ...args) => {
-        const outcome = callable.call(name, ...args);
-        const promise = new WatchedPromise((resolve) => resolve(outcome));
-        Promise.prototype.then.call(promise, undefined, (error: unknown) => this.#failures.push({ promise, error }));
-        return promise as never;
-      },
+    const { watchFailure } = this.arrivals.runtime.callClient;
+    const noted =
+      <Args extends unknown[], Result>(method: (...args: Args) => Result) =>
+      (...args: Args): Result => {
+        this.hasUsedInstance = true;
+        return method(...args);
+      };
+    const guarded = <Args extends unknown[]>(method: (...args: Args) => Promise<unknown>) =>
+      noted((...args: Args) =>
+        CallbackPromise.start<never>(
+          (resolve, reject) => method(...args).then(resolve as (result: unknown) => void, reject),
+          () => {},
+          watchFailure,
+        ),
+      );
+    const watch = ({ call, callSync }: Callable): Callable => ({
+      call: guarded(call),
+      callSync: noted(callSync) as Callable['callSync'],
     });
-    return { ...instance, ...watch(instance), within: (options) => watch(instance.within(options)) };
+    return {
+      ...instance,
+      ...watch(instance),
+      within: (options) => watch(instance.within(options)),
+      has: noted(instance.has),
+      reload: guarded(instance.reload),
+    };
   }
-}
 
-function judgeThrow(error: unknown, what = 'threw'): Finding {
-  const traceback = error instanceof LuaError && error.traceback ? `\n${error.traceback}` : '';
-  return { kind: 'error', message: `the host's side ${what}: ${describeThrow(error)}${traceback}`, endsRun: true };
+  /** The kernel is disposed of after the run. The host must not hear of that, or it would take it for the program's end. */
+  #shielded(script: Instance): Instance {
+    const { arrivals } = this;
+    const { callClient } = arrivals.runtime;
+    const shield = <Value>(promise: Promise<Value>): Promise<Value> =>
+      promise.finally(() => (callClient.isAbandoned ? never() : undefined));
+    const shieldEnd = <Value>(values$: Observable<Value>): Observable<Value> =>
+      values$.pipe(concatWith(defer(() => (callClient.isAbandoned ? NEVER : EMPTY))));
+    const exited = shield(script.exited);
+    const expectExit = (): Instance['exited'] => {
+      this.expectsExit = true;
+      return exited;
+    };
+    return {
+      ...script,
+      get exited() {
+        return expectExit();
+      },
+      messages$: shieldEnd(script.messages$),
+      stdout$: shieldEnd(script.stdout$),
+      stderr$: shieldEnd(script.stderr$),
+      state$: shieldEnd(script.state$.pipe(filter(() => !callClient.isAbandoned))),
+      read(stream) {
+        const texts = script.read(stream);
+        return (async function* () {
+          yield* texts;
+          if (callClient.isAbandoned) await never();
+        })();
+      },
+      save: (options) => shield(script.save(options)),
+      drained() {
+        // Messages that are held back would seem to have been taken.
+        arrivals.letAllIn();
+        return shield(script.drained());
+      },
+    };
+  }
 }

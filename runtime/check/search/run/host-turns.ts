@@ -9,6 +9,8 @@ import type { TrialKernel } from './trial-kernel.js';
 
 /** How long the host is awaited before the run goes on without it. */
 const PATIENCE_MILLISECONDS = 1000;
+/** The same in a probe, where waiting in vain is usual. */
+const PROBE_PATIENCE_MILLISECONDS = 100;
 /** While the host is at work, the event loop gets a turn after so many steps. */
 const STEPS_PER_TURN = 500;
 /** Where the end of the queue of promise reactions cannot be awaited, so many of them are. */
@@ -98,7 +100,7 @@ export class HostTurns implements Pick<ProgramFacts, 'stallingFunctions' | 'host
 
   /** For when nothing else can happen. False if the host did nothing either. */
   awaitAnything(): Promise<boolean> {
-    return this.#await(PATIENCE_MILLISECONDS);
+    return this.#await(this.setup.isProbe ? PROBE_PATIENCE_MILLISECONDS : PATIENCE_MILLISECONDS);
   }
 
   get #acts(): number {

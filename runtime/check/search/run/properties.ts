@@ -3,6 +3,7 @@ import { OPERATION } from '../../../host/calls/operation.js';
 import { decode } from '../../../kernel/bytes.js';
 import type { Monitor, Position, View } from '../../../kernel/engine.js';
 import type { Pinned } from '../../../kernel/values.js';
+import type { Call } from '../../../objects/task/call.js';
 import { located } from '../../../objects/task/endings.js';
 import type { Process } from '../../../objects/task/process.js';
 import { evaluateInHeap, isTrue } from '../../evaluate.js';
@@ -17,6 +18,8 @@ interface Property {
   readonly process: Process;
   readonly condition: Pinned;
   readonly position: Position | undefined;
+  /** The call that had the turn when it was last looked at. */
+  turn: Call | undefined;
 }
 
 const failure = ({ isInvariant, name, position }: Property, what: string): Finding => ({
@@ -24,6 +27,12 @@ const failure = ({ isInvariant, name, position }: Property, what: string): Findi
   message: located(position, `"${name}" ${what}`),
   endsRun: true,
 });
+
+/** Whether a call has kept the turn, in a process with no other thread that could see what it has half done. */
+function isHidden({ process: { calls, liveThreads }, turn }: Property): boolean {
+  if (!turn || calls?.running !== turn) return false;
+  return liveThreads.every((thread) => thread.call || thread.isDying || calls.idle.includes(thread));
+}
 
 export class Properties {
   /** Invariants, and the others until they have come true. */
@@ -57,6 +66,7 @@ export class Properties {
       process: thread.process,
       condition: condition.pin(),
       position: thread.position(),
+      turn: thread.call,
     });
   }
 
@@ -67,6 +77,8 @@ export class Properties {
       const [thread] = process.threads;
       if (!thread || (process.ending && process.ending.reason !== 'exited')) this.#close(property);
       if (!thread || !this.#open.has(property) || process.job.account.reclaim) continue;
+      if (isInvariant && isHidden(property)) continue;
+      property.turn = process.calls?.running;
       const outcome = evaluateInHeap(thread, [OPERATION.apply, condition], isTrue, this.#monitor);
       if ('problem' in outcome) return failure(property, `could not be told: ${outcome.problem}`);
       if (isInvariant && !outcome.answer) return failure(property, 'does not hold');

@@ -16,6 +16,7 @@ import { Fairness, HOST_WAIT, isTimer, type Option } from './fairness.js';
 import { FaultInjector } from './fault-injector.js';
 import { Features } from './features.js';
 import { HostArrivals } from './host-arrivals.js';
+import type { HostSide } from './host-side.js';
 import { HostTurns } from './host-turns.js';
 import { Properties } from './properties.js';
 import { StepLog } from './step-log.js';
@@ -25,6 +26,7 @@ import { TrialKernel } from './trial-kernel.js';
 /** How many of a thread's frames tell where it stands. */
 const HASHED_FRAMES = 4;
 const READS_CLOCK = ['clock_now', 'calendar_now'];
+const EXCHANGES_MESSAGES = ['host_send', 'host_receive'];
 
 /** For a run that is to be reported and recorded. */
 export interface Reporting {
@@ -55,6 +57,8 @@ export class Trial {
   isOutOfTime = false;
   /** Whether the program used `math.random`. */
   usedRandom = false;
+  /** Whether it had stated properties before it was saved. An image does not keep their conditions. */
+  hasLostProperties = false;
 
   readonly #kernel: TrialKernel;
   readonly #arrivals: HostArrivals;
@@ -68,6 +72,9 @@ export class Trial {
   readonly #cycles: CycleDetector;
   readonly #introspection = new Introspection();
   #hasStarted = false;
+  #clockReadings = 0;
+  /** Whether the program has sent or awaited a message before the host's side began. */
+  #needsEarlyHost = false;
   /** The index in `steps` of the step that is under way. */
   #current = 0;
 
@@ -141,6 +148,21 @@ export class Trial {
     return this.#arrivals.questionCount > 0;
   }
 
+  get hadOverlappingCalls(): boolean {
+    return this.#arrivals.hadOverlappingCalls;
+  }
+
+  /** Whether the program could tell how long something took, or when the host's side acted. */
+  get hasMeasuredTime(): boolean {
+    return this.#clockReadings > (this.hasCalledHost || this.setup.host ? 0 : 1);
+  }
+
+  /** What a probe has found. */
+  get suitsInstance(): boolean {
+    const { hasUsedInstance, expectsExit } = this.#kernel.host as HostSide;
+    return hasUsedInstance || (this.#arrivals.hasCalledBack && !expectsExit);
+  }
+
   get hostGaps(): string[] {
     return this.#hostTurns.gaps;
   }
@@ -171,9 +193,12 @@ export class Trial {
       if (this.setup.timeSlicer.isDue) await this.setup.timeSlicer.yieldToHost();
       this.isOutOfTime = performance.now() >= this.setup.deadline;
       this.#kernel.start();
+      this.hasLostProperties = [...runtime.root.allProcesses()].some(({ space }) => space.hasProperties);
+      if (this.setup.image) reporting?.story.notePending([...(this.#kernel.main.calls?.calls.values() ?? [])]);
       await this.#runToEnd();
     } finally {
       if (this.#kernel.host?.needsInstance) this.finding = undefined;
+      runtime.callClient.isAbandoned = true;
       runtime.dispose();
       const failure = reporting?.verdict ?? this.finding;
       if (failure?.lastReportedStep !== undefined) reporting?.story.cutAfter(failure.lastReportedStep);
@@ -204,12 +229,14 @@ export class Trial {
       if (this.finding && reporting) limit = Math.min(limit, this.length + MOST_CHOICES);
       if (this.isOutOfTime || kernel.host?.needsInstance || (this.finding && (!reporting || this.finding.endsRun)))
         return;
+      if (setup.isProbe && (this.#needsEarlyHost || this.length >= MOST_CHOICES)) return;
       if (this.length >= limit) return this.#fail(this.#cycles.giveUp(limit));
       const ready = this.#stepper.findReady();
       if (ready.length === 0 && kernel.isAbandoned) break;
       hostTurns.offerWait(ready);
       const options = this.#fairness.options(ready);
       if (options.length === 0) {
+        if (setup.isProbe && kernel.host?.expectsExit) return;
         if (kernel.isUnderWay) await this.#awaitWork();
       } else if (this.#take(this.#isExplored ? options : options.slice(0, 1), ready) === HOST_WAIT) {
         // A wait in which nothing happens leads to no run that another schedule does not.
@@ -218,7 +245,7 @@ export class Trial {
       }
     }
     if (kernel.host) await hostTurns.give(this.length);
-    this.finding ??= kernel.judge() ?? kernel.host?.unheardFailure ?? this.#properties.unmet('the run ended');
+    this.finding ??= kernel.judge() ?? kernel.host?.judgeUnheard() ?? this.#properties.unmet('the run ended');
   }
 
   /** What the host does in its turn may touch anything. */
@@ -360,6 +387,8 @@ export class Trial {
   #noteCall(call: Syscall): void {
     if (!this.#log.isOpen) return;
     this.#hasStarted ||= call.name === 'check_start';
+    if (READS_CLOCK.includes(call.name)) this.#clockReadings++;
+    this.#needsEarlyHost ||= this.#kernel.host?.hasBegun === false && EXCHANGES_MESSAGES.includes(call.name);
     this.#properties.noteCall(call);
     this.#cycles.noteCall(this.#kernel.isHostBusy && call.name === 'host_send' ? '' : call.name);
     this.reporting?.story.noteCall(call);
