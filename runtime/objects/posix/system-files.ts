@@ -111,7 +111,7 @@ function sources({ core }: Job, programs: Readonly<Record<string, string>>, pref
     names: () => inside().flatMap((name) => (name.includes('/') ? [] : [name + suffix])),
     find(name) {
       const key = prefix + name.slice(0, name.length - suffix.length);
-      // Through the seam, so that a trace keeps the programs that it ran.
+      // Through `Choices`, so that a trace keeps the programs that it ran.
       return name.endsWith(suffix) ? core.choices.ask(`program ${key}`, () => programs[key]) : undefined;
     },
   };
