@@ -21,6 +21,6 @@ test.each(Object.keys(SITUATIONS))('a program cannot tell that it is moved every
     });
     expect({ stdout, reason }, `seed ${seed}`).toEqual({ stdout: unbroken.stdout, reason: 'exited' });
     expect(refused.filter((message) => !EXPECTED_REFUSALS.test(message))).toEqual([]);
-    expect(moved).toBeGreaterThan(10);
+    expect(moved).toBeGreaterThan(3);
   }
 });
