@@ -1,7 +1,8 @@
 /** The examples of docs/browser.md, in a plain Vite app that has installed the packed package. */
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { afterAll, expect } from 'vitest';
 import { root, scratch, shell } from '../support/command.js';
 import { codeBlocks } from '../support/markdown.js';
 import { browserTest, openPage, screenText, soon, viewerIn } from './chromium.js';
@@ -12,16 +13,29 @@ const { 'vite.config.js': workerConfig, ...files } = Object.fromEntries(
   blocks.flatMap(({ language, code }) => (language.includes(' ') ? [[language.split(' ')[1], code]] : [])),
 );
 
+const apps = mkdtempSync(join(realpathSync(tmpdir()), 'orrery-apps-'));
+afterAll(() => rmSync(apps, { recursive: true, force: true }));
+
 /** Packs a copy without the scripts: building again would take dist/ from under other tests. */
-async function installApp(main, otherPackages = '') {
+async function install(app, otherPackages) {
   const copy = scratch();
   const { scripts: _, ...manifest } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
   cpSync(join(root, 'dist'), join(copy, 'dist'), { recursive: true });
-  const app = scratch({ ...files, 'main.js': files[main], 'package.json': '{ "private": true, "type": "module" }' });
-  const install = `npm install --prefer-offline --no-audit --no-fund "./$(npm pack --silent "${copy}")" ${otherPackages}`;
-  const { status, stderr } = await shell(install, { cwd: app });
+  mkdirSync(app);
+  writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
+  const command = `npm install --prefer-offline --no-audit --no-fund "./$(npm pack --silent "${copy}")" ${otherPackages}`;
+  const { status, stderr } = await shell(command, { cwd: app });
   expect(status, stderr).toBe(0);
+}
+
+/** Tests with the same packages share an installation, and each finds it as new. */
+async function installApp(main, otherPackages = '') {
+  const app = join(apps, `with-${otherPackages.split('@')[0]}`);
+  if (!existsSync(app)) await install(app, otherPackages);
+  for (const left of ['dist', 'vite.config.js', 'node_modules/.vite'])
+    rmSync(join(app, left), { recursive: true, force: true });
+  for (const [name, code] of Object.entries({ ...files, 'main.js': files[main] })) writeFileSync(join(app, name), code);
   return app;
 }
 

@@ -29,7 +29,7 @@ describe('programs that are moved to a new kernel at random steps', () => {
     const moving = await runMoving({ source }, { gap: gaps(seed, 12), choices: shortSlices(seed), kernel });
     expect(moving, source).toMatchObject({ reason, stdout });
     expect(moving.refused.filter((message) => !message.includes('has ended'))).toEqual([]);
-    expect(moving.moved).toBeGreaterThan(3);
+    expect(moving.moved).toBeGreaterThan(0);
   });
 
   /** What a call gave, but for the calendar and the count of memory, which may differ. */

@@ -27,7 +27,10 @@ function* placing(integer, shape) {
 const numbersIn = (value) => (typeof value === 'object' ? Object.values(value).flatMap(numbersIn) : [value]);
 
 test('every parameter keeps a huge integer, refuses it, or takes it for no bound at all', () => {
-  const thread = { core: { clock: { deadline: (seconds) => seconds } } };
+  const thread = {
+    core: { clock: { deadline: (seconds) => seconds } },
+    process: { job: { top: { surroundings: {} } } },
+  };
   const rounding = new Set();
   const seen = { kept: 0, refused: 0 };
   for (const [name, { parameters }] of Object.entries(SYSCALLS)) {
