@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { createVmEngine } from '../../runtime/engines/vm/index.js';
+import { RESTARTS } from '../../runtime/host/images/kinds/syscalls.ts';
 import { createRandom } from '../../runtime/kernel/random.ts';
 import { program } from '../engine/programs.js';
 import { grindPrograms, OVERSEER } from '../safety/grind-programs.js';
@@ -104,6 +105,8 @@ describe('programs that are moved to a new kernel at random steps', () => {
       expect(around(moved)).toEqual(around(stayed));
       expect([moved.reason, moved.stderr]).toEqual([stayed.reason, stayed.stderr]);
       expect(moved.moved).toBeGreaterThan(0);
+      const inTheWay = moved.refused.flatMap((message) => /the syscall (\w+)/.exec(message)?.[1] ?? []);
+      expect(inTheWay.filter((name) => !(name in RESTARTS))).toEqual([]);
     },
   );
 });

@@ -45,7 +45,9 @@ export function obstacleIn(thread: Thread, settle = settleSyscall): Obstacle | u
 }
 
 export class Settling {
+  /** In instructions: all the work so far, and the part that threads have done. */
   #spent = 0;
+  #runOnSpent = 0;
 
   constructor(private readonly job: Job) {}
 
@@ -66,8 +68,6 @@ export class Settling {
     }
     return true;
   }
-
-  #runOnSpent = 0;
 
   /** False if it need not. */
   #runOn(thread: Thread): boolean {
