@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { createKernel } from 'orrery-kernel';
 import { firstValueFrom } from 'rxjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { engine } from '../support/engine.js';
+import { engine, onlyFengari } from '../support/engine.js';
 import { check } from './support.js';
 
 const globals = { pause: async () => {} };
@@ -106,7 +106,7 @@ test('a story names the host function that a fault strikes', async () => {
   expect(failure.message).toContain("fault: a call of the host's pause");
 });
 
-describe.skipIf(engine?.name === 'wasm')('from an image', () => {
+onlyFengari(describe)('from an image', () => {
   function load(source) {
     const kernel = createKernel({ engine });
     onTestFinished(() => kernel.dispose());
